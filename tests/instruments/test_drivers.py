@@ -143,9 +143,10 @@ def test_smu_exchange_from_power_up():
         ":SENS:CURR:RSEN ON",
         ":SOUR:VOLT:HIGH:CAP ON",
         ":SOUR:VOLT:RANG 20",
-        ":SENS:CURR:RANG:AUTO:LLIM 0.0001",
+        ":SENS:CURR:RANG:AUTO:REB ON",
         ":SOUR:VOLT 3.7",
-        ":SOUR:VOLT:ILIM 0.2",
+        ":SENS:CURR:RANG:AUTO ON;:SOUR:VOLT:ILIM 0.2;:SENS:CURR:RANG 1",
+        ":SENS:CURR:RANG:AUTO:LLIM 0.1",
         ":OUTP ON",
     ]
     bench.driver.voltage()
@@ -157,8 +158,8 @@ def test_smu_that_is_on_changes_only_what_differs_and_the_lower_limit_holds_betw
     seen = bench.wire(lambda volts: 0.0)
     bench.driver.source(5.0, limit=0.5)
     assert bench.settings() == []
-    bench.driver.source(4.1, limit=0.1)
-    assert bench.settings() == [":SOUR:VOLT:ILIM 0.1", ":SOUR:VOLT 4.1"]
+    bench.driver.source(4.1, limit=0.2)
+    assert bench.settings() == [":SOUR:VOLT:ILIM 0.2", ":SOUR:VOLT 4.1"]
     bench.driver.source(4.2, limit=1)
     assert bench.settings() == [":SOUR:VOLT 4.2", ":SOUR:VOLT:ILIM 1"]
     assert min(setting.level for setting in seen) > 4
@@ -188,6 +189,7 @@ def test_smu_left_on_by_others_never_passes_through_zero_volts(left):
 def test_smu_charge_current_is_positive_and_unknown_at_the_limit(model):
     bench = running(model)
     bench.wire(lambda volts: -0.05 if volts < 6 else 0)
+    bench.driver.source(5.0, limit=0.1)
     assert bench.driver.charge_current().value == pytest.approx(
         0.05, abs=3.4e-5 if "2400" in model else 2e-5
     )

@@ -43,7 +43,7 @@ def test_noise_leaves_an_emulator_listening(model, noise):
 @pytest.mark.parametrize("ending", ["CR", "LF", "CR+LF", "LF+CR"])
 def test_2400_works_with_each_serial_terminator(ending):
     bench = running(SMU, address="ASRL1::INSTR", reply_end=ending)
-    assert bench.driver.current().value == pytest.approx(0.05, abs=1e-4)
+    assert bench.driver.current().value == pytest.approx(0.05, abs=7e-4)
     wanted = ending.replace("+", "").replace("CR", "\r").replace("LF", "\n").encode()
     assert bench.serve(b":OUTP OFF\x03:OUTP?\r") == b"1" + wanted
 

@@ -138,14 +138,14 @@ def test_the_smu_powers_up_and_resets_to_a_zero_volt_source():
     assert bench.terminals.setting.mode == "source"
 
 
-def test_the_smu_takes_its_time_and_overflows_a_fixed_range():
+def test_the_smu_takes_its_time_and_a_fixed_range_holds_its_current_back():
     bench = emulated(SMU)
     bench.wire(lambda volts: volts / 100)
     bench.tell(":SOUR:VOLT 5;VOLT:ILIM 0.1;:OUTP ON")
     answer = bench.emulator.receive(b":MEASure? 'defbuffer1'\n")
     assert float(answer.data) == pytest.approx(0.05, rel=1e-3)
     assert answer.delay > 0.02
-    assert float(bench.tell(":SENS:CURR:RANG 1e-3;:READ?")) == 9.9e37
+    assert float(bench.tell(":SENS:CURR:RANG 1e-3;:READ?")) == pytest.approx(1.05e-3, rel=1e-3)
 
 
 def test_readings_are_seeded_and_noisy():

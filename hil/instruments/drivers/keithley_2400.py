@@ -2,12 +2,9 @@
 
 from typing import Literal
 
-from hil.errors import Inconclusive
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Range, Smu
-from hil.instruments.scpi import Accuracy, ScpiInstrument
+from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
+from hil.instruments.scpi import Accuracy
 from hil.reading import Reading
-from hil.units import show
 
 # SPEC-2400 Rev. H: one year, 23 ± 5 °C, 1 PLC.
 _VOLTAGE = Accuracy(0.015, 1.5e-3)
@@ -18,29 +15,27 @@ _CURRENT = {
     1e-1: Accuracy(0.055, 6e-6),
     1.0: Accuracy(0.22, 570e-6),
 }
-_OVER_RANGE = 1.05
 # Bits of a reading's status word.
 _OVERFLOWED, _PROTECTED = 1 << 0, 1 << 4
 _LIMITED = 1 << 3 | 1 << 16
 _BOTH_MEASURED = 1 << 11 | 1 << 12
 
 
-class Keithley2400Options(VisaOptions):
-    four_wire: bool = False
-    #: If false, current is measured on the lowest range that holds the limit.
-    autorange: bool = True
-    #: Left out, they stay as the panel has them.
-    terminals: Literal["front", "rear"] | None = None
+class Keithley2400Options(KeithleyOptions):
+    """The station keys of a Keithley 2400."""
+
     #: The panel's RS-232 terminator.
     reply_end: Literal["CR", "LF", "CR+LF", "LF+CR"] = "CR"
 
 
-class Keithley2400(ScpiInstrument, Smu):
+class Keithley2400(Keithley):
+    """The driver of a Keithley 2400."""
+
     options_table = Keithley2400Options
     options: Keithley2400Options
     models = ("MODEL 2400",)
-    volts = Range(-21.0, 21.0)
-    amps = Range(20e-6, 1.05)
+    current_accuracy = _CURRENT
+    limit_header = ":SENS:CURR:PROT"
 
     def _line_ends(self) -> tuple[bytes, bytes]:
         if not self.options.address.startswith("ASRL"):
@@ -59,17 +54,8 @@ class Keithley2400(ScpiInstrument, Smu):
         if not self._driving:
             self._set_up()
         ceiling = self._number(":SOUR:VOLT:PROT?")
-        if abs(volts) > ceiling:
-            raise self.fault(
-                f"its overvoltage protection would hold {show(volts, 'V')} down to "
-                f"{show(ceiling, 'V')}. Raise the protection at its panel."
-            )
-        self._set_level_and_limit((":SOUR:VOLT", volts, 500e-6), (":SENS:CURR:PROT", limit, 0.0))
-        if not self.options.autorange:
-            # A range below the limit would clamp the current. None above it can be chosen.
-            span = next(span for span in _CURRENT if limit <= _OVER_RANGE * span * (1 + 1e-9))
-            self._ensure_range(":SENS:CURR:RANG", span)
-            self._ensure(":SENS:CURR:RANG:AUTO", False)
+        self._require_below_protection(volts, ceiling)
+        self._set_output(volts, limit)
         self._ensure(":OUTP", True)
 
     def _set_up(self) -> None:
@@ -101,41 +87,19 @@ class Keithley2400(ScpiInstrument, Smu):
         self._ensure(":SENS:CURR:NPLC", 1.0)
         self._ensure(":SYST:AZER:STAT", True)
         self._ensure(":SENS:AVER", False)
-        if options.autorange:
-            self._ensure(":SENS:CURR:RANG:AUTO", True)
-
-    def _ensure_range(self, header: str, span: float) -> None:
-        """A range reads back as the most that it holds, which is 5 % more than its name."""
-        if not self._holds(header, span, 0.12 * span):
-            self._ensure(header, span, step=0.12 * span)
-
-    def is_on(self) -> bool:
-        return self._flag(":OUTP?")
 
     def voltage(self) -> Reading:
+        """The voltage measured at the terminals."""
         return _VOLTAGE.reading(self._read()[0], "V")
 
-    def current(self) -> Reading:
-        _, amps, status = self._read()
-        limit = self._number(":SENS:CURR:PROT?")
-        if status & _LIMITED or abs(amps) >= 0.99 * limit:
-            raise Inconclusive(
-                f"{self.hookup.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise the limit."
-            )
-        span = self._number(":SENS:CURR:RANG?")
-        # The ranges below the table's are at least as good as its lowest.
-        known = next((known for known in _CURRENT if span < 1.1 * known), max(_CURRENT))
-        return _CURRENT[known].reading(amps, "A")
+    def _read_current(self, before: str = "", after: str = "") -> tuple[float, bool]:
+        _, amps, status = self._read(before, after)
+        return amps, bool(status & _LIMITED)
 
-    def _read(self) -> tuple[float, float, int]:
-        self.confirm()
-        if not self._driving:
-            raise self.fault(
-                "it measures only while it sources: off, its relay parts it from the terminals. "
-                "Call source() first."
-            )
-        volts, amps, word = self._numbers(":READ?", 3)  # Never :MEAS?, which turns the output on.
+    def _read(self, before: str = "", after: str = "") -> tuple[float, float, int]:
+        self._require_sourcing()
+        # Never :MEAS?, which turns the output on.
+        volts, amps, word = self._numbers(f"{before}:READ?{after}", 3)
         status = int(word)
         # A voltage that is not measured is reported all the same, as the set value.
         if status & (_OVERFLOWED | _PROTECTED) or status & _BOTH_MEASURED != _BOTH_MEASURED:

@@ -1,14 +1,10 @@
 """Keithley 2450 SourceMeter in its SCPI command set, as a voltage source on the 20 V range."""
 
 import math
-from typing import Literal
 
-from hil.errors import Inconclusive
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Range, Smu
-from hil.instruments.scpi import Accuracy, ScpiInstrument, parse_number
+from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
+from hil.instruments.scpi import Accuracy, parse_number
 from hil.reading import Reading
-from hil.units import show
 
 # SPEC-2450 Rev. A: one year, 23 ± 5 °C, 1 PLC.
 _VOLTAGE = Accuracy(0.015, 1e-3)
@@ -19,29 +15,29 @@ _CURRENT = {
     1e-1: Accuracy(0.025, 6e-6),
     1.0: Accuracy(0.030, 500e-6),
 }
-_OVER_RANGE = 1.05
 
 
 def _parse_protection(reply: str) -> float:
     return math.inf if reply == "NONE" else parse_number(reply.removeprefix("PROT"))
 
 
-class Keithley2450Options(VisaOptions):
-    four_wire: bool = False
+class Keithley2450Options(KeithleyOptions):
+    """The station keys of a Keithley 2450."""
+
     #: For more than 20 nF across the terminals, such as a charger's output capacitor.
     high_capacitance: bool = False
-    #: If false, current is measured on the lowest range that holds the limit.
-    autorange: bool = True
-    #: Left out, they stay as the panel has them.
-    terminals: Literal["front", "rear"] | None = None
 
 
-class Keithley2450(ScpiInstrument, Smu):
+class Keithley2450(Keithley):
+    """The driver of a Keithley 2450."""
+
     options_table = Keithley2450Options
     options: Keithley2450Options
     models = ("MODEL 2450", "2450")
-    volts = Range(-21.0, 21.0)
-    amps = Range(20e-6, 1.05)
+    current_accuracy = _CURRENT
+    limit_header = ":SOUR:VOLT:ILIM"
+    #: False once its firmware has refused autorange rebound.
+    _has_rebound = True
 
     def _greet(self) -> None:
         language = self._port.query("*LANG?")
@@ -65,16 +61,8 @@ class Keithley2450(ScpiInstrument, Smu):
         if not self._driving:
             self._set_up()
         ceiling = self._lines.query_as(":SOUR:VOLT:PROT?", _parse_protection)
-        if abs(volts) > ceiling:
-            raise self.fault(
-                f"its overvoltage protection would hold {show(volts, 'V')} down to "
-                f"{show(ceiling, 'V')}. Raise the protection at its panel."
-            )
-        if not self.options.autorange:
-            # The range puts a floor under the limit, so it goes first.
-            span = next(span for span in _CURRENT if limit <= _OVER_RANGE * span * (1 + 1e-9))
-            self._ensure(":SENS:CURR:RANG", span)
-        self._set_level_and_limit((":SOUR:VOLT", volts, 500e-6), (":SOUR:VOLT:ILIM", limit, 0.0))
+        self._require_below_protection(volts, ceiling)
+        self._set_output(volts, limit)
         self._ensure(":OUTP", True)
 
     def _set_up(self) -> None:
@@ -104,40 +92,18 @@ class Keithley2450(ScpiInstrument, Smu):
         self._ensure(":SENS:CURR:AVER", False)
         self._ensure(":CALC:CURR:MATH:STAT", False)
         self._ensure(":SENS:COUN", 1.0)
-        self._ensure(":SENS:CURR:RANG:AUTO", options.autorange)
-        if options.autorange:
-            self._ensure(":SENS:CURR:RANG:AUTO:LLIM", min(_CURRENT))
-
-    def is_on(self) -> bool:
-        return self._flag(":OUTP?")
+        if options.autorange and self._has_rebound:
+            # Rebound returns to the limit's range even sooner than the driver's own command does.
+            self._drain_errors()
+            self._write(":SENS:CURR:RANG:AUTO:REB ON")
+            self._has_rebound = not self._drain_errors()
 
     def voltage(self) -> Reading:
-        return _VOLTAGE.reading(self._read("SOUR"), "V")
+        """The voltage measured at the terminals."""
+        self._require_sourcing()
+        return _VOLTAGE.reading(self._number(':READ? "defbuffer1",SOUR'), "V")
 
-    def current(self) -> Reading:
-        amps = self._read("READ")
-        tripped = self._flag(":SOUR:VOLT:ILIM:TRIP?")
-        limit = self._number(":SOUR:VOLT:ILIM?")
-        # The flag is asked for after the reading, and a pulse may have ended by then.
-        if tripped or abs(amps) >= 0.99 * limit:
-            raise Inconclusive(
-                f"{self.hookup.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise the limit."
-            )
-        span = self._number(":SENS:CURR:RANG?")
-        for known, accuracy in _CURRENT.items():
-            if abs(span / known - 1) < 0.1:
-                return accuracy.reading(amps, "A")
-        raise self.fault(
-            f"it measured on the {show(span, 'A')} range, which this driver did not choose. "
-            "Check that nothing else is controlling it."
-        )
-
-    def _read(self, element: str) -> float:
-        self.confirm()
-        if not self._driving:
-            raise self.fault(
-                "it measures only while it sources: off, its relay parts it from the terminals. "
-                "Call source() first."
-            )
-        return self._number(f':READ? "defbuffer1",{element}')
+    def _read_current(self, before: str = "", after: str = "") -> tuple[float, bool]:
+        self._require_sourcing()
+        amps = self._number(f'{before}:READ? "defbuffer1",READ{after}')
+        return amps, self._flag(":SOUR:VOLT:ILIM:TRIP?")

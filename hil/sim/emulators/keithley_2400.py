@@ -88,6 +88,8 @@ class Keithley2400(SourceMeter):
         self.command(f"{sense}:PROTection:TRIPped?", partial(self._tripped, other))
         # One integration time serves every function.
         self.setting(f"{sense}:NPLCycles", "CURR.nplc", Number(0.01, 10, 1))
+        lowest = Number(_LOWEST[key], top, _LOWEST[key])
+        self.setting(f"{sense}:RANGe:AUTO:LLIMit", f"{key}.lowest", lowest)
         for root, side in (f"{source}:RANGe", "source"), (f"{sense}:RANGe", "sense"):
             name, header = f"{key}.{side}", root + "[:UPPer]" * (side == "sense")
             self.setting(
@@ -128,13 +130,6 @@ class Keithley2400(SourceMeter):
             limit = state["CURR.sense"] * (1 if state["VOLT.off"] == "ZERO" else 0.005)
             setting = Setting("source", 0.0, limit, limit)
         self._terminals.apply(setting)
-
-    def _current_limit(self) -> float:
-        """A fixed measure range below the limit clamps the current: range compliance."""
-        limit = abs(float(self.state["VOLT.limit"]))
-        return (
-            limit if self.state["CURR.sense.auto"] else min(limit, 1.05 * self.state["CURR.sense"])
-        )
 
     def _sink_limit(self) -> float:
         limit = self._current_limit()
@@ -198,7 +193,7 @@ class Keithley2400(SourceMeter):
         taken = dict.fromkeys(_FUNCTIONS, _NOT_A_NUMBER) | {source: state[f"{source}.level"]}
         for key in (key for key in WORDS if key in measured):
             if key != source and state[f"{key}.sense.auto"]:
-                state[f"{key}.sense"] = max(range_for(key, self._true(key)), _LOWEST[key])
+                self._autorange(key, state[f"{key}.lowest"])
             taken[key] = self._convert(
                 key, state[f"{key}.{'source' if key == source else 'sense'}"]
             )

@@ -42,6 +42,8 @@ class Keithley2450(SourceMeter):
     queue_length = 1000
     #: The command set that it started in. A new choice waits for a power cycle.
     language = "SCPI"
+    #: Whether its firmware knows autorange rebound. Early firmware does not.
+    has_rebound = True
 
     def define(self) -> None:
         self._terminals = self.rig.terminals(self.name)
@@ -88,6 +90,7 @@ class Keithley2450(SourceMeter):
         self.setting(f"{source}:DELay", f"{key}.delay", Number(0, 1e4, 0))
         self.setting(f"{source}:DELay:AUTO", f"{key}.delay.auto", Switch(True))
         self.setting(f"{sense}:RANGe:AUTO:LLIMit", f"{key}.lowest", Number(lowest, top, lowest))
+        self.setting(f"{sense}:RANGe:AUTO:REBound", f"{key}.rebound", Switch())
         self.setting(f"{sense}:NPLCycles", f"{key}.nplc", Number(0.01, 10, 1))
         self.setting(f"{sense}:AZERo[:STATe]", f"{key}.zero", Switch(True))
         self.setting(f"{sense}:RELative", f"{key}.offset", Number(-top, top, 0))
@@ -102,6 +105,8 @@ class Keithley2450(SourceMeter):
     def execute(self, unit: Unit) -> str | None:
         if self.language == "TSP" and not unit.header.startswith("*"):
             raise Refusal(-285)
+        if not self.has_rebound and "REB" in unit.header.upper():
+            raise Refusal(-113)
         return super().execute(unit)
 
     def entry(self, code: int) -> str:
@@ -151,9 +156,8 @@ class Keithley2450(SourceMeter):
         if sense == source:
             span = state[f"{source}.source"]
         elif state[f"{sense}.sense.auto"]:
-            span = range_for(sense, max(abs(self._true(sense)), state[f"{sense}.lowest"]))
-            self.busy += 0.01 if span != state[f"{sense}.sense"] else 0.0
-            state[f"{sense}.sense"] = span
+            self._autorange(sense, state[f"{sense}.lowest"])
+            span = state[f"{sense}.sense"]
         else:
             span = state[f"{sense}.sense"]
         reading = self._convert(sense, span)
@@ -164,6 +168,9 @@ class Keithley2450(SourceMeter):
             sourced = self._convert(source, state[f"{source}.source"])
         unit = "Volt DC" if sense == "VOLT" else "Amp DC"
         limited = self._tripped(source) == "1"
+        if sense != source and state[f"{sense}.sense.auto"] and state[f"{sense}.rebound"]:
+            state[f"{sense}.sense"] = range_for(sense, state[f"{source}.limit"])
+            self.drive()
         return Record(
             reading, sourced, self.rig.timeline.now + self.busy, unit, limited, state["on"]
         )

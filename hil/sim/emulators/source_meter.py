@@ -34,7 +34,26 @@ class SourceMeter(ScpiEmulator):
         return Spec(percent, offset * span / nearest, step * span / nearest)
 
     def _current_limit(self) -> float:
-        return float(self.state["VOLT.limit"])
+        """The limit in force: the lesser of the programmed one and 105 % of the measure range.
+
+        Autorange is no cure, since it stays on the range of its last reading until the next.
+        """
+        limit = abs(float(self.state["VOLT.limit"]))
+        if self.state["sense"] != "CURR":
+            return limit
+        return min(limit, 1.05 * float(self.state["CURR.sense"]))
+
+    def _autorange(self, function: str, lowest: float) -> None:
+        """Move to the measure range that suits the present value, as a reading does first."""
+        state, key = self.state, f"{function}.sense"
+        before = state[key]
+        if function == "CURR" and state["source"] == "VOLT":
+            # A current that the range holds back sends it up, as far as the limit's own range.
+            state[key] = range_for("CURR", state["VOLT.limit"])
+            self.drive()
+        state[key] = range_for(function, max(abs(self._true(function)), lowest))
+        self.busy += 0.01 if state[key] != before else 0.0
+        self.drive()
 
     def _voltage_source(self) -> Setting:
         state = self.state
