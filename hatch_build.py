@@ -14,6 +14,6 @@ class BenchProject(BuildHookInterface):
             return
         root = Path(self.root)
         for path in (path for part in PARTS for path in root.glob(part)):
-            if path.suffix in (".py", ".toml", ".ini"):
+            if path.suffix in (".py", ".toml", ".ini", ".md"):
                 target = f"hil/_project/{path.relative_to(root).as_posix()}"
                 build_data["force_include"][str(path)] = target

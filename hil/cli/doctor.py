@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hil.cli.project import find_project, suite_folders
 from hil.cli.safe import Here, StationName, on_its_own_pc, open_station
+from hil.project import find_project, suite_folders
 
 if TYPE_CHECKING:
     from hil.station import Bench, Station

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.project import bundled_project
 from hil.errors import InputError
+from hil.project import bundled_project
 
 _PARTS = (
     "conftest.py",
@@ -15,6 +15,7 @@ _PARTS = (
     "fixtures/**/*.py",
     "test_suites/**/*.py",
     "test_suites/**/*.toml",
+    "test_suites/**/*.md",
     "stations/**/*.toml",
 )
 _TEMPLATES = Path(__file__).with_name("templates")

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.project import find_project, suite_folders
 from hil.cli.run import Suites
+from hil.project import find_project, suite_folders
 
 
 def qualify(
@@ -15,7 +15,7 @@ def qualify(
     seeds: Annotated[
         int,
         typer.Option(
-            min=0, metavar="N", help="Good devices with spread values, in shuffled order."
+            min=0, metavar="N", help="Good devices with drawn values and habits, in shuffled order."
         ),
     ] = 2,
     only: Annotated[

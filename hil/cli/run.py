@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from hil.cli.project import bundled_project, find_project, suite_folders
+from hil.project import bundled_project, find_project, suite_folders
 
 Suites = Annotated[list[str] | None, typer.Argument(metavar="[SUITE]...", help="Default: all.")]
 Settings = Annotated[

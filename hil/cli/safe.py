@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.project import find_project
+from hil.project import find_project
 
 if TYPE_CHECKING:
     from hil.station import Station

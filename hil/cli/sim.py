@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.project import find_project
 from hil.cli.run import Seed
 from hil.errors import InputError, suggest
+from hil.project import find_project
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 

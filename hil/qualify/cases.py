@@ -67,8 +67,8 @@ def bound_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
 def spread_case(
     spec: Spec, simulation: Simulation, seed: int, margins: Mapping[str, float]
 ) -> Case:
-    """A good device with every value drawn from inside its limit, by at least its margin."""
-    draw = random.Random(seed)
+    """A good device with every value drawn from inside its limit, and with drawn habits."""
+    draw, catalogue = random.Random(seed), catalogue_of(simulation.device)
     for _ in range(1000):
         values = {}
         for name, limit in spec.limits.items():
@@ -77,6 +77,7 @@ def spread_case(
             if low <= high:
                 values[name] = draw.uniform(low, high)
         try:
+            values = dict(catalogue.draw_habits(draw, values))
             with_values(simulation, values)
         except Exempt:
             continue

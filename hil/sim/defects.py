@@ -1,5 +1,6 @@
 """Seeded defects: faulty parts that take the place of a simulated device's healthy ones."""
 
+import random
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -41,6 +42,8 @@ class Catalogue:
     defects: Mapping[str, Defect]
     #: Turns values of limits into the device's settings, where the two are not simply the same.
     settings_for: Callable[[Values], Values]
+    #: Adds randomly drawn habits to a good device's values, and keeps it within its limits.
+    draw_habits: Callable[[random.Random, Values], Values] = lambda draw, values: values
 
 
 def catalogue_of(device: type[Device]) -> Catalogue:
@@ -51,4 +54,8 @@ def catalogue_of(device: type[Device]) -> Catalogue:
     names = {key: value for module in modules for key, value in vars(module).items()}
     marked = (vars(each).get("__defect__") for each in names.values() if isinstance(each, type))
     defects = {each.name: each for each in marked if each}
-    return Catalogue(defects, names.get("settings_for", lambda values: values))
+    return Catalogue(
+        defects,
+        names.get("settings_for", lambda values: values),
+        names.get("draw_habits", lambda draw, values: values),
+    )

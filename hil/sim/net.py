@@ -27,6 +27,8 @@ class Net:
         self.noise = 0.0
         #: Added to the samples: detail too fast to be worth an event, such as modulation.
         self.ripple: Callable[[Samples], Samples] | None = None
+        #: Takes the times and the samples, and returns the samples with hum and the like on them.
+        self.disturbance: Callable[[Samples, Samples], Samples] | None = None
 
     @property
     def target(self) -> float:
@@ -78,6 +80,8 @@ class Net:
                 start = self._starts[index]
                 end = min(end, int(times.searchsorted(start + 20 * tau)))
                 values[begin:end] += (initial - target) * np.exp((start - times[begin:end]) / tau)
+        if self.disturbance is not None:
+            values = self.disturbance(times, values)
         return values if self.ripple is None else values + self.ripple(times)
 
 

@@ -46,12 +46,23 @@ class Terminals:
             self.setting = setting
             self.changed()
 
-    def settle(self, draw: Draw, tau: float = 0.0) -> tuple[float, float]:
-        """Move to the voltage and current on which instrument and circuit agree."""
+    def settle(
+        self, draw: Draw, tau: float = 0.0, amps_tau: float | None = None
+    ) -> tuple[float, float]:
+        """Move to the voltage and current on which instrument and circuit agree.
+
+        Args:
+            draw: The current in amperes that the circuit takes at each voltage.
+            tau: The time constant of the move, in seconds.
+            amps_tau: The current's time constant, where it differs from the voltage's.
+
+        Returns:
+            The voltage and current that the terminals settle to.
+        """
         volts, amps = self.solve(draw)
         self.limited = self.setting.mode == "source" and volts != self.setting.level
         self.volts.set(volts, tau)
-        self.amps.set(amps, tau)
+        self.amps.set(amps, tau if amps_tau is None else amps_tau)
         return volts, amps
 
     def solve(self, draw: Draw) -> tuple[float, float]:

@@ -176,7 +176,8 @@ def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) ->
             emulator = slot.driver.emulator or slot.driver_name
             _named(path, f"instruments.{name}.driver: its emulator", emulator, find_emulator)
     table = dict(table)
-    device = _named(path, "sim.device", _take(path, table, "device", "sim"), find_device)
+    named = _take(path, table, "device", "sim")
+    device = _named(path, "sim.device", named, lambda name: find_device(name, path))
     return Simulation(device, files.validate(device.settings_table, table, path, "sim"))
 
 

@@ -1,8 +1,8 @@
 """The linear stage: its current, its heat and the end of the charge."""
 
 from fixtures.cell import highest
-from fixtures.contact_headroom import extremes, headroom_in
 from hil import abuse, requirement
+from test_suites.contact.support.headroom import extremes, headroom_in
 
 
 @requirement("CT-04")

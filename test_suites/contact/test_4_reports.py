@@ -1,8 +1,8 @@
 """When the device reports, and what. The dock's moves time the reports on any link."""
 
-from fixtures.contact_reports import intervals, whole_reports
 from hil import requirement
 from hil.protocols.pattern import pulse_widths
+from test_suites.contact.support.reports import intervals, whole_reports
 
 
 def check_silence_while_the_headroom_holds(dock, spec, check, case):

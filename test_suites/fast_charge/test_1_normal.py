@@ -3,8 +3,8 @@
 import pytest
 
 from fixtures import PATIENCE
-from fixtures.fast_charge_thresholds import raise_the_pack_out_of_trickle
 from hil import abuse, requirement, steps
+from test_suites.fast_charge.support.thresholds import raise_the_pack_out_of_trickle
 
 pytestmark = abuse
 each_path = pytest.mark.parametrize("path", ["normal", "direct"])

@@ -1,11 +1,11 @@
 """The offer and the match."""
 
 from fixtures import PATIENCE
-from fixtures.fast_charge import RAISED
-from fixtures.fast_charge_measures import headrooms, voltage_steps
-from fixtures.fast_charge_messages import MATCH, OFFER
-from fixtures.fast_charge_thresholds import find_offer_current
 from hil import abuse, requirement, steps
+from test_suites.fast_charge.support.measures import headrooms, voltage_steps
+from test_suites.fast_charge.support.messages import MATCH, OFFER
+from test_suites.fast_charge.support.phone import RAISED
+from test_suites.fast_charge.support.thresholds import find_offer_current
 
 pytestmark = abuse
 #: Where the last step lands depends on the pack, so that is tried at so many places of one step.

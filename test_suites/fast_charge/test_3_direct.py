@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from fixtures.fast_charge_measures import (
+from hil import abuse, requirement, steps
+from test_suites.fast_charge.support.measures import (
     current_on_both_paths,
     direct_current,
     largest_rise,
@@ -12,12 +13,11 @@ from fixtures.fast_charge_measures import (
     steps_down,
     worst_reported_error,
 )
-from fixtures.fast_charge_messages import CURRENT, MATCH, OFFER, PACK_VOLTAGE
-from fixtures.fast_charge_thresholds import (
+from test_suites.fast_charge.support.messages import CURRENT, MATCH, OFFER, PACK_VOLTAGE
+from test_suites.fast_charge.support.thresholds import (
     raise_the_pack_through_the_direct_path,
     raise_the_pack_until_the_charge_ends,
 )
-from hil import abuse, requirement, steps
 
 pytestmark = abuse
 PATHS = "pack_current", "normal_current"

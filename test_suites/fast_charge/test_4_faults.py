@@ -3,11 +3,11 @@
 import pytest
 
 from fixtures import PATIENCE
-from fixtures.fast_charge import RAISED
-from fixtures.fast_charge_measures import direct_current
-from fixtures.fast_charge_messages import BAD_CONTACT, OFFER, OUTPUT_VOLTAGE
-from fixtures.fast_charge_thresholds import find_contact_limit, leave_bad_contacts_to
 from hil import abuse, requirement
+from test_suites.fast_charge.support.measures import direct_current
+from test_suites.fast_charge.support.messages import BAD_CONTACT, OFFER, OUTPUT_VOLTAGE
+from test_suites.fast_charge.support.phone import RAISED
+from test_suites.fast_charge.support.thresholds import find_contact_limit, leave_bad_contacts_to
 
 pytestmark = abuse
 each_side = pytest.mark.parametrize("finder", ["adapter", "device"])

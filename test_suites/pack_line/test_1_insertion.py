@@ -2,8 +2,12 @@
 
 from itertools import pairwise
 
-from fixtures.pack_phases import first_weak_phase_began, wait_for_strong_phase, wait_for_weak_phase
 from hil import requirement, steps
+from test_suites.pack_line.support.phases import (
+    first_weak_phase_began,
+    wait_for_strong_phase,
+    wait_for_weak_phase,
+)
 
 CYCLES_TIMED = 6
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from fixtures.pack_line import CELLS
-from fixtures.pack_stop_time import stop_time_for_cell
-from fixtures.pack_thresholds import find_stop_voltage
 from hil import abuse, requirement
+from test_suites.pack_line.support.pack import CELLS
+from test_suites.pack_line.support.stop_time import stop_time_for_cell
+from test_suites.pack_line.support.thresholds import find_stop_voltage
 
 
 @requirement("PK-04")

@@ -2,9 +2,9 @@
 
 import pytest
 
-from fixtures.pack_phases import disturb, first_weak_phase_began, time_phases
-from fixtures.pack_stop_time import stop_time_for_open_line
 from hil import abuse, requirement
+from test_suites.pack_line.support.phases import disturb, first_weak_phase_began, time_phases
+from test_suites.pack_line.support.stop_time import stop_time_for_open_line
 
 
 @requirement("PK-07")

@@ -1,11 +1,11 @@
 """A stop that lasts: a shorted line, and a pack that is abnormal or complete."""
 
-from fixtures.pack_stop_time import stop_time_for_short
-from fixtures.pack_thresholds import (
+from hil import abuse, requirement, steps
+from test_suites.pack_line.support.stop_time import stop_time_for_short
+from test_suites.pack_line.support.thresholds import (
     find_healthy_voltage_with_a_full_cell,
     find_healthy_voltage_with_a_short,
 )
-from hil import abuse, requirement, steps
 
 
 def check_the_verdict(pack, trace, expected, spec, check):

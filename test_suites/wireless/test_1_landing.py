@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
-from fixtures.wireless_pad import DRIVE_ON, probes_in
-from fixtures.wireless_thresholds import (
+from hil import requirement, steps
+from test_suites.wireless.support.pad import DRIVE_ON, probes_in
+from test_suites.wireless.support.thresholds import (
     find_landing_threshold,
     lift_slowly,
     rectified_in_each_probe,
 )
-from hil import requirement, steps
 
 A_FEW_PACKETS = 0.1  # s
 GAP_STEP = 0.001  # m

@@ -1,7 +1,7 @@
 """The start period and the output."""
 
-from fixtures.wireless_thresholds import find_cutoff_current, find_cutoff_voltage
 from hil import abuse, requirement
+from test_suites.wireless.support.thresholds import find_cutoff_current, find_cutoff_voltage
 
 CELLS = (3.0, 3.6, 4.2)  # V: nearly empty, half full, and full
 

@@ -1,8 +1,8 @@
 """A full receiver on the pad."""
 
 from fixtures.cell import highest
-from fixtures.wireless_pad import DRIVE_ON
 from hil import requirement
+from test_suites.wireless.support.pad import DRIVE_ON
 
 #: They are captured at the rate of telemetry, so they are few.
 HEARD_PROBES = 4

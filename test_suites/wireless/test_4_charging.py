@@ -3,10 +3,10 @@
 import pytest
 
 from fixtures.cell import highest
-from fixtures.wireless_charge_voltage import ChargeVoltage
-from fixtures.wireless_pad import DRIVE_ON
-from fixtures.wireless_thresholds import find_end_of_precharge, find_overvoltage
 from hil import abuse, requirement, steps, steps_across, sweep
+from test_suites.wireless.support.charge_voltage import ChargeVoltage
+from test_suites.wireless.support.pad import DRIVE_ON
+from test_suites.wireless.support.thresholds import find_end_of_precharge, find_overvoltage
 
 CLEAR = 0.03  # V from a threshold's range, where the cell is surely on one side of it
 CELL_STEP = 0.1  # V

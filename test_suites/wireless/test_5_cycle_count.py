@@ -1,7 +1,7 @@
 """The cycle count: what adds to it, and how it stands up to power cuts and damage."""
 
-from fixtures.wireless_count import COUNT, RUIN, PowerCuts, store_damaged_count
 from hil import Dut, abuse, requirement
+from test_suites.wireless.support.count import COUNT, RUIN, PowerCuts, store_damaged_count
 
 WORD_BITS = 32
 A_DATA_BIT = 1 << 20

@@ -1,7 +1,11 @@
 """The cycle count after a temperature error. It stands apart, to share the chamber's heat."""
 
-from fixtures.wireless_count import added_by_a_break, count_after_two_waits, find_recount_drop
 from hil import abuse, requirement
+from test_suites.wireless.support.count import (
+    added_by_a_break,
+    count_after_two_waits,
+    find_recount_drop,
+)
 
 
 @requirement("WL-20")

@@ -1,8 +1,8 @@
 """The temperature errors, and the wait that follows. Cold is last, so the chamber falls once."""
 
 from fixtures.cell import highest
-from fixtures.wireless_pad import DRIVE_ON
 from hil import abuse, requirement
+from test_suites.wireless.support.pad import DRIVE_ON
 
 A_FEW_PROBES = 8  # WL-15 watches the whole wait.
 

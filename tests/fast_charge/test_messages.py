@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixtures.fast_charge_line import pair
-from fixtures.fast_charge_messages import Format, Message
 from hil import Inconclusive, Trace
-from hil.sim.devices.fast_charge.cable import Frame, pack
 from hil.spec.file import load_spec
+from test_suites.fast_charge.simulated.cable import Frame, pack
+from test_suites.fast_charge.support.line import pair
+from test_suites.fast_charge.support.messages import Format, Message
 
 SPEC = Path(__file__).parents[2] / "test_suites/fast_charge/spec.toml"
 FORM = load_spec(SPEC, sections={"messages": Format}).section("messages")

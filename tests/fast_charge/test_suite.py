@@ -64,6 +64,6 @@ def test_a_station_that_does_not_suit_is_refused_untouched(tmp_path, changes, re
 
 
 def test_the_example_station_is_wired_like_the_simulated_one():
-    example = load_station(STATIONS / "example-fast_charge.toml")
+    example = load_station(STATIONS / "examples/fast_charge.toml")
     simulated = load_station(STATIONS / "sim/fast_charge.toml")
     assert (example.signals, example.outputs) == (simulated.signals, simulated.outputs)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from fixtures.pack_cycle import at_the_worst_moment
 from hil import Limit, Reading
+from test_suites.pack_line.support.cycle import at_the_worst_moment
 from tests.command import run
 
 

@@ -1,5 +1,0 @@
-"""A cradle, and a device that pauses its own charge to read the cell's open-circuit voltage."""
-
-from hil.sim.devices.ocv_pause.circuit import OcvPause
-
-DEVICE = OcvPause

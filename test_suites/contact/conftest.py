@@ -1,0 +1,31 @@
+"""The fixtures of the contact suite: the states that its tests start from."""
+
+import pytest
+
+from hil import Bench, Daq, Smu, Spec, Supply
+from test_suites.contact.support.dock import Dock, pytest_hil_spec_sections
+
+__all__ = ["pytest_hil_spec_sections"]
+
+
+@pytest.fixture
+def dock(bench: Bench, spec: Spec, daq: Daq, smu: Smu, supply: Supply) -> Dock:
+    """For a test that docks the device itself. The dock has power, and the cell is half full."""
+    device = Dock(bench, spec, daq)
+    device.cell.set(spec.condition("cell_voltage"))
+    supply.source(spec.condition("input_voltage"), limit=spec.condition("input_current_limit"))
+    device.undock()
+    return device
+
+
+@pytest.fixture
+def undocked(dock: Dock) -> Dock:
+    """The same, for a test that is about the docking itself."""
+    return dock
+
+
+@pytest.fixture
+def docked(dock: Dock) -> Dock:
+    """The device is docked and charges."""
+    dock.dock()
+    return dock

@@ -1,0 +1,1 @@
+"""Helpers of the fast_charge suite."""

@@ -1,0 +1,1 @@
+"""Helpers of the ocv_pause suite."""

@@ -1,0 +1,326 @@
+"""Faults that chargers and packs really have, each a change to one part of the healthy model."""
+
+from hil.sim.defects import defect
+
+from .charger import Charger, Phase, State
+from .pack import Pack
+
+
+@defect("PK-01")
+class IgnoresTheDetectContact(Charger):
+    def sense(self, powered: bool, contact: bool) -> None:
+        super().sense(powered, True)
+
+
+@defect("PK-01")
+class MissesTheRemoval(Charger):
+    def sense(self, powered: bool, contact: bool) -> None:
+        super().sense(powered, contact or self.state is State.CHARGING)
+
+
+@defect("PK-01")
+class OutputSwitchLeaks(Charger):
+    def amps(self) -> float:
+        return max(super().amps(), 0.015)
+
+
+@defect("PK-02")
+class StaysStrongOnceCharging(Charger):
+    def next_phase(self) -> None:
+        self.begin(Phase.STRONG if self.output_on or self.phase is Phase.WEAK else Phase.WEAK)
+
+
+@defect("PK-02")
+class FirstWeakPhaseIsCutShort(Charger):
+    def length(self, phase: Phase) -> float:
+        first = phase is Phase.WEAK and self.state is State.INSERTED
+        return super().length(phase) * (0.5 if first else 1)
+
+
+@defect("PK-03")
+class ChargesFromInsertion(Charger):
+    def insert(self) -> None:
+        self.output_on = True
+        super().insert()
+
+
+@defect("PK-03")
+class ChargesBeforeTheStrongReading(Charger):
+    def next_phase(self) -> None:
+        if self.state is State.INSERTED:
+            self.output_on = True
+        super().next_phase()
+
+
+@defect("PK-03")
+class ChargesOnlyInTheStrongPhase(Charger):
+    def amps(self) -> float:
+        return super().amps() if self.phase is Phase.STRONG else 0.0
+
+
+@defect("PK-03")
+class CurrentSagsNearFull(Charger):
+    def amps(self) -> float:
+        return super().amps() * (0.85 if self.pack.target > 8.2 else 1)
+
+
+@defect("PK-04")
+class IgnoresTheUpperCell(Pack):
+    def must_stop(self, lower: float, upper: float) -> bool:
+        return super().must_stop(lower, 0.0)
+
+
+@defect("PK-04")
+class LowerCellReadsLow(Pack):
+    def must_stop(self, lower: float, upper: float) -> bool:
+        return super().must_stop(lower - 0.04, upper)
+
+
+@defect("PK-04")
+class WatchesOnlyTheSum(Pack):
+    def must_stop(self, lower: float, upper: float) -> bool:
+        return lower + upper >= 2 * self.settings.cell_stop_voltage
+
+
+@defect("PK-04", "PK-10")
+class StopsOnTheSecondLowReading(Charger):
+    """Its output stage is a little slow too, so it is late in a tenth of the cycle."""
+
+    lows = 0
+
+    def decide(self, weak_high: bool, strong_high: bool) -> None:
+        self.lows = 0 if strong_high else self.lows + 1
+        if self.lows != 1:
+            super().decide(weak_high, strong_high)
+
+    def wind_down(self, slowest_to_notice: float) -> None:
+        self.off_timer.start(0.1)
+
+
+@defect("PK-05")
+class GivesEveryPackOneCycle(Charger):
+    def stop(self) -> None:
+        if self.state is State.INSERTED:
+            self.charge()
+        else:
+            super().stop()
+
+
+@defect("PK-05")
+class StopsOnlyOnAFallingLine(Charger):
+    was_high = False
+
+    def insert(self) -> None:
+        self.was_high = False
+        super().insert()
+
+    def decide(self, weak_high: bool, strong_high: bool) -> None:
+        self.was_high |= strong_high
+        super().decide(weak_high, strong_high or not self.was_high)
+
+
+@defect("PK-06")
+class NeverResumes(Charger):
+    def charge(self) -> None:
+        if self.state is not State.STOPPED:
+            super().charge()
+
+
+@defect("PK-06")
+class PackHoldsTheLineLow(Pack):
+    def must_stop(self, lower: float, upper: float) -> bool:
+        return super().must_stop(lower, upper) or (self.grounding and max(lower, upper) > 4.0)
+
+
+@defect("PK-06")
+class StopsWatchingHalfWay(Charger):
+    cycles = 0
+
+    def decide(self, weak_high: bool, strong_high: bool) -> None:
+        self.cycles = self.cycles + 1 if self.state is State.STOPPED else 0
+        if self.cycles <= 5:
+            super().decide(weak_high, strong_high)
+
+
+@defect("PK-06")
+class VerdictTimerRunsOn(Charger):
+    def cancel_verdict(self) -> None:
+        pass
+
+
+@defect("PK-07")
+class WaitsForTheStrongPhaseAtInsertion(Charger):
+    def read_weak(self, high: bool) -> None:
+        self.weak_high = high
+
+
+@defect("PK-07", "PK-08")
+class TakesAnOpenLineForHealthy(Charger):
+    def read_weak(self, high: bool) -> None:
+        self.weak_high = False
+
+
+@defect("PK-08")
+class MissesAnOpenLineWhileStopped(Charger):
+    def see_open_line(self) -> None:
+        if self.state is not State.STOPPED:
+            super().see_open_line()
+
+
+@defect("PK-08")
+class ShowsBadContactAndChargesOn(Charger):
+    def see_open_line(self) -> None:
+        self.finish(State.BAD_CONTACT)
+
+
+@defect("PK-08")
+class ConfirmsAnOpenLineTwice(Charger):
+    """It is in time or late, according to the moment at which the line opens."""
+
+    opens = 0
+
+    def decide(self, weak_high: bool, strong_high: bool) -> None:
+        self.opens = self.opens + 1 if weak_high and strong_high else 0
+        if self.opens != 1:
+            super().decide(weak_high, strong_high)
+
+
+@defect("PK-08")
+class BadContactClearsItself(Charger):
+    def see_open_line(self) -> None:
+        self.state = State.BAD_CONTACT
+        self.turn_off()
+
+
+@defect("PK-08")
+class BadContactOutlastsThePack(Charger):
+    latched = False
+
+    def sense(self, powered: bool, contact: bool) -> None:
+        self.latched = powered and (self.latched or self.state is State.BAD_CONTACT)
+        super().sense(powered, contact or self.latched)
+
+
+@defect("PK-08")
+class AnOpenLineUndoesAVerdict(Charger):
+    """After a verdict it looks only for a high strong phase, to top the pack up."""
+
+    def give_verdict(self) -> None:
+        super().give_verdict()
+        self.begin(Phase.WEAK)
+
+    def decide(self, weak_high: bool, strong_high: bool) -> None:
+        if self.state not in (State.COMPLETE, State.ABNORMAL):
+            super().decide(weak_high, strong_high)
+        elif strong_high:
+            self.charge()
+
+
+@defect("PK-09")
+class OneHighWeakPhaseIsAnOpenLine(Charger):
+    def see_disturbance(self) -> None:
+        self.see_open_line()
+
+
+@defect("PK-09")
+class DisturbanceStopsTheCharge(Charger):
+    def see_disturbance(self) -> None:
+        self.stop()
+
+
+@defect("PK-09")
+class DisturbanceStartsTheCharge(Charger):
+    def see_disturbance(self) -> None:
+        self.charge()
+
+
+@defect("PK-09")
+class DisturbanceRestartsTheVerdictTimer(Charger):
+    def see_disturbance(self) -> None:
+        if self.verdict_timer.running:
+            self.await_verdict()
+
+
+@defect("PK-09")
+class DisturbancesAddUp(Charger):
+    seen = 0
+
+    def see_disturbance(self) -> None:
+        self.seen += 1
+        if self.seen % 2 == 0:
+            self.see_open_line()
+
+
+@defect("PK-10")
+class StopsOnlyAFullPack(Charger):
+    def stop(self) -> None:
+        if self.is_healthy():
+            super().stop()
+
+
+@defect("PK-10")
+class EveryVerdictIsComplete(Charger):
+    def is_healthy(self) -> bool:
+        return True
+
+
+@defect("PK-10", "PK-11")
+class VerdictIsReversed(Charger):
+    def is_healthy(self) -> bool:
+        return not super().is_healthy()
+
+
+@defect("PK-11")
+class JudgesTheVoltageUnderCharge(Charger):
+    judged = 0.0
+
+    def stop(self) -> None:
+        if self.state is not State.STOPPED:
+            self.judged = self.pack.value + 0.2 * self.amps()  # with the drop in its own switch
+        super().stop()
+
+    def is_healthy(self) -> bool:
+        return self.judged >= self.settings.healthy_pack_voltage
+
+
+@defect("PK-11")
+class VerdictLapses(Charger):
+    def give_verdict(self) -> None:
+        if self.state is State.STOPPED:
+            super().give_verdict()
+            self.verdict_timer.start(5.0)
+        else:
+            self.insert()
+
+
+@defect("PK-11", "PK-12")
+class EachLowReadingRestartsTheTimer(Charger):
+    def stop(self) -> None:
+        super().stop()
+        if self.verdict_timer.running:
+            self.await_verdict()
+
+
+@defect("PK-12")
+class JudgesTheVoltageAtInsertion(Charger):
+    judged = 0.0
+
+    def insert(self) -> None:
+        self.judged = self.pack.value
+        super().insert()
+
+    def is_healthy(self) -> bool:
+        return self.judged >= self.settings.healthy_pack_voltage
+
+
+@defect("PK-12")
+class ARestartMakesThePackAbnormal(Charger):
+    restarted = False
+
+    def charge(self) -> None:
+        if self.state is not State.CHARGING:
+            self.restarted = self.state is State.STOPPED
+        super().charge()
+
+    def is_healthy(self) -> bool:
+        return super().is_healthy() and not self.restarted

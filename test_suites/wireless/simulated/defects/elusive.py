@@ -1,0 +1,124 @@
+"""Faults that a short look misses: they show late, briefly, or only in a running charge."""
+
+from hil.sim.defects import defect
+
+from ..coil import Status
+from ..firmware import Firmware
+from ..pad import Pad, State
+from ..receiver import Receiver
+
+
+@defect("WL-01", "WL-13")
+class DozesOffAfterAFewProbes(Pad):
+    missed = 0
+
+    def hear_answer(self) -> None:
+        self.missed = 0
+        super().hear_answer()
+
+    def miss_answer(self) -> None:
+        self.missed += 1
+        super().miss_answer()
+
+    def probe_period(self) -> float:
+        return super().probe_period() * (2 if self.missed > 15 else 1)
+
+
+class _OnlySlowsItsProbes(Pad):
+    """After a lift its probes look like landing probes, yet an answer brings no power."""
+
+    stuck_in: State
+    slowed = False
+
+    def enter(self, state: State) -> None:
+        self.slowed = False
+        super().enter(state)
+
+    def miss_answer(self) -> None:
+        if self.state is self.stuck_in:
+            self.slowed = True
+            self.wait.stop()
+        else:
+            super().miss_answer()
+
+    def probe_period(self) -> float:
+        return self.settings.landing_probe_period if self.slowed else super().probe_period()
+
+
+@defect("WL-13")
+class StaysLatchedAfterALiftFromFull(_OnlySlowsItsProbes):
+    stuck_in = State.REMOVAL_PROBES
+
+
+@defect("WL-17")
+class StaysLatchedAfterALiftInTheWait(_OnlySlowsItsProbes):
+    stuck_in = State.TEMPERATURE_WAIT
+
+
+@defect("WL-17")
+class WaitTimerOutlivesALift(Pad):
+    waits_until = 0.0
+
+    def begin_wait(self) -> None:
+        super().begin_wait()
+        self.waits_until = self.timeline.now + self.settings.temperature_wait
+
+    def miss_answer(self) -> None:
+        super().miss_answer()
+        if self.waits_until > self.timeline.now:
+            self.wait.start_at(self.waits_until)
+
+
+class _MisnamesAnErrorInACharge(Firmware):
+    """It names the error rightly at a landing, but says full if it was charging."""
+
+    misnamed: int
+
+    def stop(self, reason: int) -> None:
+        charging = self.normal or self.precharging
+        super().stop(Status.FULL if charging and reason == self.misnamed else reason)
+
+
+@defect("WL-14")
+class HeatInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    misnamed = Status.HOT
+
+
+@defect("WL-18")
+class ColdInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    misnamed = Status.COLD
+
+
+@defect("WL-29")
+class ADyingCellIsReportedAsFull(_MisnamesAnErrorInACharge):
+    misnamed = Status.BATTERY_ERROR
+
+
+@defect("WL-30")
+class OvervoltageInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    misnamed = Status.OVERVOLTAGE
+
+
+@defect("WL-29", "WL-30")
+class ForgetsAnErrorAfterTwentySeconds(Pad):
+    def hear_status(self, status: int) -> None:
+        super().hear_status(status)
+        if status & (Status.BATTERY_ERROR | Status.OVERVOLTAGE):
+            self.wait.start(20)
+
+
+@defect("WL-14", "WL-18")
+class ChargesOnProbesWhileHotOrCold(Firmware):
+    def demand(self) -> float:
+        unaware = not self.identified and self.error(3.7)
+        return self.charge_current if unaware else super().demand()
+
+    def introduce(self) -> None:
+        super().introduce()
+        self.receiver.changed()
+
+
+@defect("WL-27")
+class CurrentFoldsBackAboveFourVolts(Receiver):
+    def charge_at(self, cell: float) -> float:
+        return super().charge_at(cell) * (0.8 if cell > 4.0 else 1.0)

@@ -1,0 +1,104 @@
+"""Faults of the receiver's power stages, output and memory."""
+
+from dataclasses import replace
+
+from hil.sim.defects import defect
+from hil.sim.modulation import Shape
+
+from ..circuit import Wireless
+from ..memory import Memory
+from ..output import Output
+from ..receiver import Receiver
+
+
+@defect("WL-02")
+class WakesAtTheRemovalThreshold(Receiver):
+    def power_thresholds(self) -> tuple[float, float]:
+        return self.settings.removal_threshold + 0.05, self.settings.removal_threshold
+
+
+@defect("WL-04")
+class OutputStaysOnAfterLanding(Output):
+    def sense_landing(self) -> None:
+        pass
+
+
+@defect("WL-06")
+class NoHysteresis(Receiver):
+    def power_thresholds(self) -> tuple[float, float]:
+        return self.settings.landing_threshold, self.settings.landing_threshold - 0.05
+
+
+@defect("WL-08", "WL-12")
+class ProbeDoesNotRestartTheStartPeriod(Output):
+    def sense_field(self, present: bool) -> None:
+        self.in_field = present
+        if not self.start_timer.running:
+            self.restart_timer()
+
+
+@defect("WL-09")
+class WeakChargePump(Wireless):
+    output_ohms = 4.0
+
+
+@defect("WL-10")
+class NoOverloadCutoff(Output):
+    def overloaded(self, amps: float) -> bool:
+        return False
+
+
+@defect("WL-10")
+class NoUndervoltageCutoff(Output):
+    def volts(self, cell: float) -> float:
+        return cell * self.settings.output_ratio if self.started else 0.0
+
+
+@defect("WL-24")
+class OneMemoryCopy(Memory):
+    def write_order(self, name: str) -> tuple[int, ...]:
+        return (0,)
+
+    def read(self, name: str) -> int:
+        word = self.words[name][0]
+        return (self.correct(word) or word) >> 16
+
+
+@defect("WL-24")
+class WritesBothCopiesAtOnce(Memory):
+    def tear(self, name: str, copy: int, word: int) -> None:
+        for each in (0, 1):
+            super().tear(name, each, word)
+
+
+@defect("WL-24")
+class FlagNeedsTheCell(Receiver):
+    def sense(self) -> None:
+        if self.cell_volts < 0.5:
+            self.memory.program("flag", 0)
+        super().sense()
+
+
+@defect("WL-25")
+class NoBitCorrection(Memory):
+    def correct(self, word: int) -> int | None:
+        return None
+
+
+@defect("WL-25")
+class NeverReadsTheSecondCopy(Memory):
+    def read(self, name: str) -> int:
+        word = self.words[name][0]
+        return (self.correct(word) or word) >> 16
+
+
+@defect("WL-27")
+class CurrentSagsAsTheCellRises(Receiver):
+    def charge_at(self, cell: float) -> float:
+        return super().charge_at(cell) * min(1.0, 1 - (cell - 3.7) / 2)
+
+
+@defect("WL-34")
+class SlowToLoad(Receiver):
+    def draw_bits(self, carrier: float) -> Shape:
+        return replace(super().draw_bits(carrier), short_gap=170)

@@ -1,0 +1,104 @@
+"""Faults of the pad."""
+
+from hil.sim.defects import defect
+
+from ..coil import Status
+from ..pad import Pad, State
+
+
+@defect("WL-01")
+class PowersAnEmptyPad(Pad):
+    def end_probe(self) -> None:
+        self.give_power()
+
+
+@defect("WL-03")
+class NeedsASecondProbe(Pad):
+    heard = 0
+
+    def hear_answer(self) -> None:
+        self.answered, self.heard = True, self.heard + 1
+        if self.heard % 2 == 0:
+            super().hear_answer()
+
+
+@defect("WL-05")
+class NoPowerControl(Pad):
+    def regulate(self, rectified: float) -> None:
+        pass
+
+
+@defect("WL-05")
+class DriveNotClamped(Pad):
+    def clamp(self, drive: float) -> float:
+        return min(drive, 19.0)  # which is all that its converter can give
+
+
+@defect("WL-07")
+class NeverMissesTheReceiver(Pad):
+    def lose_receiver(self) -> None:
+        pass
+
+
+@defect("WL-11")
+class PadIgnoresFull(Pad):
+    def hear_status(self, status: int) -> None:
+        super().hear_status(status & ~int(Status.FULL))
+
+
+@defect("WL-13")
+class KeepsRemovalProbesAfterALift(Pad):
+    def miss_answer(self) -> None:
+        pass
+
+
+@defect("WL-15")
+class WaitEndsOnCooling(Pad):
+    def begin_probe(self) -> None:
+        cooled = self.rig.temperature.value < self.settings.hot_threshold - 1
+        if self.state is State.TEMPERATURE_WAIT and cooled:
+            self.end_wait()
+        else:
+            super().begin_probe()
+
+
+@defect("WL-16")
+class NeverResumes(Pad):
+    def end_wait(self) -> None:
+        pass
+
+
+@defect("WL-16")
+class SecondWaitIsShort(Pad):
+    retried_at = -60.0
+
+    def end_wait(self) -> None:
+        self.retried_at = self.timeline.now
+        super().end_wait()
+
+    def begin_wait(self) -> None:
+        super().begin_wait()
+        if self.timeline.now - self.retried_at < 1:
+            self.wait.start(self.settings.temperature_wait / 2)
+
+
+@defect("WL-17")
+class WaitIgnoresALift(Pad):
+    def miss_answer(self) -> None:
+        if self.state is not State.TEMPERATURE_WAIT:
+            super().miss_answer()
+
+
+@defect("WL-29", "WL-30")
+class RetriesAfterAnError(Pad):
+    def hear_status(self, status: int) -> None:
+        if status & (Status.BATTERY_ERROR | Status.OVERVOLTAGE):
+            self.end_power(State.LANDING_PROBES)
+        else:
+            super().hear_status(status)
+
+
+@defect("WL-38")
+class PadIgnoresTheCrc(Pad):
+    def trusts(self, packet: bytes) -> bool:
+        return True

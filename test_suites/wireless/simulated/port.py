@@ -1,0 +1,60 @@
+"""The receiver's service port. It powers the memory itself, so it works off the pad too."""
+
+from hil.sim.rig import Rig
+from hil.sim.service import ServiceEmulator, Value
+
+from .firmware import AMP_STEP, COUNT_MAX, KELVIN_STEP, VOLT_STEP
+from .memory import Memory
+from .receiver import Receiver
+
+#: The size of a count, and the lowest and highest count.
+_STORED = {
+    "cycle_count": (1.0, 0, COUNT_MAX),
+    "flag": (1.0, 0, 1),
+    "flag_voltage": (VOLT_STEP, 0, 0xFFFF),
+    "charge_voltage": (VOLT_STEP, 0, 0xFFFF),
+    "charge_current": (AMP_STEP, 0, 0xFFFF),
+    "temperature_correction": (KELVIN_STEP, -0x8000, 0x7FFF),
+}
+
+
+def service_port(rig: Rig, receiver: Receiver) -> ServiceEmulator:
+    values = {"ic_number": Value(lambda: receiver.ic_number)}
+    for name in _STORED:
+        values[name] = _stored_value(receiver.memory, name)
+        for copy in (0, 1):
+            values[f"{name}.{copy}"] = _raw_word(receiver.memory, name, copy)
+
+    def fake_full(on: float) -> None:
+        receiver.fakes_full = bool(on)
+        receiver.sense()
+
+    def shorten_charge(seconds: float) -> None:
+        if seconds > 0 and receiver.firmware and receiver.firmware.charge_timer.running:
+            receiver.firmware.charge_timer.start(seconds)
+
+    hooks = {"full_with_wrong_crc": fake_full, "charge_time_left": shorten_charge}
+    return ServiceEmulator(rig, "wireless receiver", values, hooks)
+
+
+def _stored_value(memory: Memory, name: str) -> Value:
+    step, lowest, highest = _STORED[name]
+
+    def read() -> float:
+        return ((memory.read(name) - lowest) % 0x10000 + lowest) * step
+
+    def write(value: float) -> None:
+        if not lowest - 0.5 < value / step < highest + 0.5:
+            raise ValueError(value)
+        memory.program(name, round(value / step) & 0xFFFF)
+
+    return Value(read, write)
+
+
+def _raw_word(memory: Memory, name: str, copy: int) -> Value:
+    def write(value: float) -> None:
+        if not 0 <= value < 2**32:
+            raise ValueError(value)
+        memory.words[name][copy] = int(value)
+
+    return Value(lambda: memory.words[name][copy], write)
