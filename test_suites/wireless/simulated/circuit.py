@@ -1,31 +1,39 @@
 """The circuit around pad and receiver: coils, rectifier, cell terminals and output."""
 
 from hil.sim.device import Device
+from hil.sim.net import Net
 from hil.sim.rig import Rig
 from hil.sim.stage import Stage
 
 from .coil import Coil
+from .interference import add_interference
 from .pad import Pad, State
 from .port import service_port
 from .receiver import Receiver
 from .settings import Settings
 
-_NOMINAL_GAP, _COIL_RADIUS = 0.002, 0.008
+_NOMINAL_GAP = 0.002
 _OPEN_VOLTS = 7.4  # rectified with no load, at the nominal gap and drive
 _SOURCE_OHMS = 20.0
 _DROPOUT = 0.2  # V that the charging stage needs above the cell
-_LEAK_OHMS = 2e6  # the start timer's drain on the cell
 _PAD_INPUT, _PAD_BROWN_OUT, _PAD_IDLE = 5.0, 4.4, 0.002
 _TANK_AMPS = 0.06  # the coil driver's own draw, at the nominal drive
 _EFFICIENCY = 0.8
 
 
-def _coupling(gap: float) -> float:
+def _coupling(gap: float, radius: float) -> float:
     """Relative to the nominal gap: the field on the axis of a loop."""
-    return float(((_COIL_RADIUS**2 + _NOMINAL_GAP**2) / (_COIL_RADIUS**2 + gap**2)) ** 1.5)
+    return float(((radius**2 + _NOMINAL_GAP**2) / (radius**2 + gap**2)) ** 1.5)
+
+
+def drive_needed(rectified: float, amps: float, gap: float, radius: float) -> float:
+    """Return the drive that holds a rectified voltage, as a multiple of `drive_voltage`."""
+    return (rectified + amps * _SOURCE_OHMS) / (_OPEN_VOLTS * _coupling(gap, radius))
 
 
 class Wireless(Device):
+    """A pad and a receiver on the bench, solved again whenever something changes."""
+
     settings_table = Settings
     settings: Settings
     output_ohms = 0.05
@@ -45,9 +53,14 @@ class Wireless(Device):
         self._cell.changed = self._load.changed = self._supply.changed = self._disturb
         self._relay.watch(self._disturb)
         self.stage.gap.watch(self._moved)
-        rig.net("coil_current").noise = settings.coil_noise
-        rig.net("rectified").noise = rig.net("drive").noise = 0.002
-        rig.net("output").noise = 0.0005
+        add_interference(rig, settings)
+        # A soft start slows only the part of the coil's current that feeds the cell.
+        self._delivered = Net(rig.timeline)
+        if settings.soft_start:
+            current = rig.net("coil_current")
+            modulation = current.ripple
+            assert modulation is not None
+            current.ripple = lambda times: modulation(times) + self._delivered.sample(times)
         self._output_case: object = None
         self._output_amps = 0.0
 
@@ -62,7 +75,8 @@ class Wireless(Device):
 
     def _solve(self) -> None:
         drive = self.coil.drive / self.settings.drive_voltage
-        induced = _OPEN_VOLTS * drive * _coupling(self.stage.gap.value)
+        induced = _OPEN_VOLTS * drive * _coupling(self.stage.gap.value, self.settings.coil_radius)
+        self.receiver.sense_carrier(drive > 0)
         rectified = self._solve_receiver(induced)
         self._solve_pad(drive, rectified)
         self.receiver.sense()
@@ -77,30 +91,45 @@ class Wireless(Device):
         def draw(cell: float) -> float:
             # A charge pump that divides the voltage divides the current too.
             pumped = self._output_amps * self.settings.output_ratio * min(cell, 1.0)
-            return pumped + cell / _LEAK_OHMS - charge(cell)
+            return pumped + receiver.backflow(cell) - charge(cell)
 
-        self._solve_output(receiver.output.volts(self._cell.solve(draw)[0]))
-        cell, _ = self._cell.settle(draw, tau=2e-4)
-        receiver.cell_volts, receiver.charge_amps = cell, charge(cell)
+        cell, _ = self._cell.solve(draw)
+        self._solve_output(receiver.output.volts(cell))
+        soft_start = self.settings.soft_start if charge(cell) > receiver.charge.value + 1e-6 else 0
+        cell, _ = self._cell.settle(draw, tau=2e-4, amps_tau=max(soft_start, 2e-4))
+        receiver.cell_volts = cell
+        receiver.deliver(charge(cell), soft_start)
         receiver.output.sense(cell, self._output_amps)
         rectified = induced - receiver.charge_amps * _SOURCE_OHMS
-        self.coil.rectified.set(rectified, tau=1e-3)
+        # Within the control range the receiver's own load empties the reservoir at once.
+        weak = rectified < min(self.coil.rectified.value, self.settings.landing_threshold)
+        receiver.draining = weak and self.settings.reservoir_tau > 0
+        tau = max(self.settings.reservoir_tau * weak, 1e-3)
+        self.coil.rectified.set(rectified, tau)
+        depth = self.settings.modulation_depth * rectified / 7.0
+        self.coil.line.depth.set(depth, tau if self.coil.drive else 1e-3)
         return rectified
 
     def _solve_output(self, pumped: float) -> None:
         if (case := (pumped, self._load.setting)) != self._output_case:
             self._output_case = case
+            tau = 3e-4 if pumped else max(self.settings.output_tau, 3e-4)
             volts, amps = self._load.settle(
-                lambda v: min(0, v - pumped) / self.output_ohms, tau=3e-4
+                lambda v: min(0, v - pumped) / self.output_ohms, tau=tau, amps_tau=3e-4
             )
             self._output_amps = -amps
-            self.rig.net("output").set(volts, tau=3e-4)
+            self.rig.net("output").set(volts, tau)
 
     def _solve_pad(self, drive: float, rectified: float) -> None:
         delivered = rectified * self.receiver.charge_amps / (_EFFICIENCY * _PAD_INPUT)
         amps = (_PAD_IDLE + _TANK_AMPS * drive**2 + delivered) * self._relay.value
         volts, _ = self._supply.settle(lambda v: amps * min(v / _PAD_BROWN_OUT, 1.0), tau=1e-3)
         self.pad.supply(volts * self._relay.value > _PAD_BROWN_OUT)
-        self.rig.net("coil_current").set(0 if self.pad.state is State.OFF else amps, tau=2e-4)
+        if self.pad.state is State.OFF:
+            amps = delivered = 0.0
+        if self.settings.soft_start:
+            rising = self.receiver.charge_amps > self.receiver.charge.value + 1e-6
+            self._delivered.set(delivered, self.settings.soft_start if rising else 2e-4)
+            amps -= delivered
+        self.rig.net("coil_current").set(amps, tau=2e-4)
         self.rig.net("drive").set(self.coil.drive, tau=1e-4)
-        self.coil.line.depth.set(self.settings.modulation_depth * rectified / 7.0, tau=1e-3)

@@ -1,24 +1,24 @@
 """The receiver's logic. One of these lives from a power-up until the rectified voltage drops."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from hil.sim.habits import Debounce
 from hil.sim.modulation import EMPTY, Burst, packet
 
+from .board import Board
 from .coil import Code, Status
-
-if TYPE_CHECKING:
-    from .receiver import Receiver
+from .sensors import Noise
 
 COUNT_MAX = 4095
 #: The size of one count of a stored value.
 VOLT_STEP, AMP_STEP, KELVIN_STEP = 1e-4, 1e-5, 0.1
-_BOOT_TIME = 0.002
 _END_OF_CHARGE = 0.1  # of the charge current
 
 
 class Firmware:
-    def __init__(self, receiver: "Receiver") -> None:
+    """Decides when and how to charge, keeps the cycle count, and sends the packets."""
+
+    def __init__(self, receiver: Board) -> None:
         self.receiver = receiver
         self.settings, self.memory = receiver.settings, receiver.memory
         self.line = receiver.coil.line
@@ -31,21 +31,52 @@ class Firmware:
         self.first_report = 0
         self.charge_current = self.memory.read("charge_current") * AMP_STEP
         self.charge_voltage = self.memory.read("charge_voltage") * VOLT_STEP
-        correction = self.memory.read("temperature_correction")
-        self.correction = ((correction ^ 0x8000) - 0x8000) * KELVIN_STEP
+        self.precharge_current = self.memory.read("precharge_current") * AMP_STEP
+        self.correction = self.sensor_correction()
+        #: The temperature error whose hysteresis applies, until charging starts.
+        self.recovering = self.memory.read("flag_cause") if self.memory.read("flag") else 0
+        self.noises, self.noise = receiver.sensors.draw_noise(), Noise()
+
+        def debounce(rise: float, fall: float = 0.0) -> Debounce:
+            return Debounce(receiver.timeline, self.sense, rise, fall, receiver.timing)
+
+        settings = self.settings
+        self.errors = {
+            Status.BATTERY_ERROR: debounce(settings.battery_error_debounce),
+            Status.OVERVOLTAGE: debounce(settings.overvoltage_debounce),
+            Status.HOT: debounce(settings.hot_debounce),
+            Status.COLD: debounce(settings.cold_debounce),
+        }
+        self.low = debounce(settings.precharge_entry_debounce, settings.precharge_exit_debounce)
+        self.full = debounce(settings.full_debounce)
         timer = receiver.timeline.timer
         self.boot, self.introduction = timer(self.introduce), timer(self.begin)
         self.charge_timer = timer(self.time_out)
-        self.boot.start(_BOOT_TIME)
+        #: Runs while the end of the charge is kept from the pad, for the memory's sake.
+        self.withhold = timer(self.sense)
+        self.boot.start(settings.receiver_boot_time)
+
+    def sensor_correction(self) -> float:
+        """Return the stored correction of the selected sensor, in kelvins."""
+        internal = self.memory.read("temperature_sensor")
+        return self.kelvins(("internal_" if internal else "") + "temperature_correction")
+
+    def kelvins(self, name: str) -> float:
+        """Return a stored correction, which is a signed number."""
+        return ((self.memory.read(name) ^ 0x8000) - 0x8000) * KELVIN_STEP
 
     def lose_power(self) -> None:
-        for timer in (self.boot, self.introduction, self.charge_timer):
+        """Stop every timer, and the modulation."""
+        for timer in (self.boot, self.introduction, self.charge_timer, self.withhold):
             timer.stop()
+        for debounce in (*self.errors.values(), self.low, self.full):
+            debounce.reset()
         self.line.stop()
 
     def introduce(self) -> None:
+        """Begin to modulate, with the packets that come before any charging."""
         opening = self.opening()
-        self.burst = self.line.begin(self.receiver.shape, *opening)
+        self.burst = self.line.begin(self.receiver.bit_shape(), *opening)
         self.first_report = len(opening)
         self.introduction.start_at(self.burst.start_of(len(opening)))
 
@@ -55,7 +86,7 @@ class Firmware:
     def begin(self) -> None:
         """The IC number has gone out whole, so this is continuous power and no probe."""
         self.identified = True
-        self.charge_timer.start(self.settings.charge_timeout)
+        self.charge_timer.start(self.receiver.timing.jittered(self.settings.charge_timeout))
         self.sense()
 
     def sense(self) -> None:
@@ -64,32 +95,49 @@ class Firmware:
             return
         if not self.ended:
             before = self.demand()
-            self.control(self.receiver.cell_volts)
+            self.control(self.receiver.sensors.cell.read(self.receiver.cell_volts))
             if self.demand() != before:
                 self.receiver.changed()
         self.report()
 
     def control(self, cell: float) -> None:
-        if error := self.error(cell):
-            self.stop(error)
-            if error & (Status.HOT | Status.COLD):
-                self.remember_interruption(cell)
-            return
-        self.precharging = cell < self.settings.precharge_threshold
+        """Start, change or end the charge, given a reading of the cell in volts."""
+        error = self.error(cell)
+        for kind, debounce in self.errors.items():
+            if debounce.update(error == kind):
+                self.stop(kind)
+                if kind & (Status.HOT | Status.COLD):
+                    self.remember_interruption(cell)
+                return
+        # While an error is being debounced, no charge starts, grows or counts as full.
+        threshold = self.settings.precharge_threshold
+        if not (self.normal or self.precharging):
+            if error:
+                return
+            self.low.reset(cell < threshold)
+        low = self.low.below(cell, threshold, self.settings.precharge_hysteresis)
+        self.precharging = low or (self.precharging and bool(error))
         if not self.precharging and not self.normal:
             self.normal = True
             self.start_normal_charging(cell)
-        if self.normal and self.is_full(cell):
+        if self.recovering:
+            self.recovering = 0
+            self.memory.write("flag_cause", 0)
+        # Full is judged by the taper of the current, and not by the converter's reading.
+        if self.full.update(self.normal and not error and self.is_full(self.receiver.cell_volts)):
             self.stop(Status.FULL)
 
     def error(self, cell: float) -> int:
+        """Return the error that is present at this moment, before any debounce, or zero."""
         if cell < self.settings.battery_error_threshold:
             return Status.BATTERY_ERROR
         if cell > self.settings.overvoltage_threshold:
             return Status.OVERVOLTAGE
-        if self.temperature() >= self.settings.hot_threshold:
+        celsius = self.receiver.sensors.temperature.read(self.temperature())
+        hysteresis = self.settings.temperature_hysteresis
+        if celsius >= self.settings.hot_threshold - hysteresis * (self.recovering == Status.HOT):
             return Status.HOT
-        if self.temperature() <= self.settings.cold_threshold:
+        if celsius <= self.settings.cold_threshold + hysteresis * (self.recovering == Status.COLD):
             return Status.COLD
         return 0
 
@@ -111,9 +159,12 @@ class Firmware:
         """The current that the charging stage is set to."""
         if self.ended or not (self.normal or self.precharging):
             return 0.0
-        return self.settings.precharge_current if self.precharging else self.charge_current
+        return self.precharge_current if self.precharging else self.charge_current
 
     def remember_interruption(self, cell: float) -> None:
+        """Store the flag and the cell's voltage, and the kind of error if hysteresis needs it."""
+        if self.settings.temperature_hysteresis and self.memory.read("flag_cause") != self.ended:
+            self.memory.write("flag_cause", self.ended)
         # The voltage goes first, so that a set flag never points at a stale one.
         self.memory.write("flag_voltage", round(cell / VOLT_STEP))
         self.memory.write("flag", 1)
@@ -166,17 +217,27 @@ class Firmware:
         return self.burst.index_at(self.receiver.timeline.now - 1e-6) + 1
 
     def report(self) -> None:
-        reports = self.reports()
+        """Plan the packets that repeat from the next one on."""
+        assert self.burst is not None
+        # The pad needs a whole packet to hear of the end, and then it takes the power away.
+        too_early = self.memory.time_left() - 0.9 * self.burst.shape.packet_time
+        if self.ended and too_early > 1e-6:
+            self.withhold.start(too_early)
+        reports: list[bytes] = []
+        for noise in self.noises:
+            self.noise = noise
+            reports += self.reports()
         turn = -self.first_report % len(reports)
         self.line.send(
             max(self.next_packet(), self.first_report), (*reports[turn:], *reports[:turn])
         )
 
     def reports(self) -> Sequence[bytes]:
-        receiver, settings = self.receiver, self.settings
-        temperature = self.temperature() + settings.reported_temperature_error
-        cell = receiver.cell_volts + settings.reported_battery_error
-        current = receiver.charge_amps + settings.reported_current_error
+        """Return one round of the four repeating packets."""
+        receiver, settings, noise = self.receiver, self.settings, self.noise
+        temperature = self.temperature() + settings.reported_temperature_error + noise.temperature
+        cell = receiver.cell_volts + settings.reported_battery_error + noise.cell
+        current = receiver.charge.value + settings.reported_current_error + noise.current
         return (
             self.packet(Code.TEMPERATURE, round(temperature / KELVIN_STEP)),
             self.packet(Code.CELL_VOLTAGE, max(0, round(cell * 1000))),
@@ -188,11 +249,13 @@ class Firmware:
         return self.ended | (Status.PRECHARGE if self.precharging else 0)
 
     def status_packet(self) -> bytes:
+        """Return the status packet, or the false one that a test hook asks for."""
         if not self.receiver.fakes_full:
-            return self.packet(Code.STATUS, self.status())
+            return self.packet(Code.STATUS, 0 if self.withhold.running else self.status())
         fake = self.packet(Code.STATUS, Status.FULL)
         return fake[:-1] + bytes([fake[-1] ^ 0x01])
 
     def packet(self, code: int, value: int) -> bytes:
-        rectified = self.receiver.coil.rectified.target + self.settings.reported_rectified_error
-        return packet(int(code), rectified, int(value))
+        """Return a packet with this value and the present rectified voltage."""
+        error = self.settings.reported_rectified_error + self.noise.rectified
+        return packet(int(code), self.receiver.rectified_volts() + error, int(value))

@@ -25,7 +25,9 @@ _FLIPPED_BIT = {_syndrome(encode(0) ^ 1 << bit): 1 << bit for bit in range(32)}
 class Memory:
     """Writes are queued and take time. The word under way when power goes is left torn."""
 
-    def __init__(self, rig: Rig, factory: Mapping[str, int]) -> None:
+    def __init__(self, rig: Rig, factory: Mapping[str, int], word_time: float = WORD_TIME) -> None:
+        self._timeline, self._word_time = rig.timeline, word_time
+        self._word_ends = 0.0
         self.words = {name: [encode(data)] * 2 for name, data in factory.items()}
         self._queue: deque[tuple[str, int, int]] = deque()
         self._timer = rig.timeline.timer(self._finish_word)
@@ -47,17 +49,28 @@ class Memory:
         return None if bit is None else word ^ bit
 
     def write(self, name: str, data: int) -> None:
+        """Queue both copies of a value."""
         for copy in self.write_order(name):
             self._queue.append((name, copy, encode(data)))
         if not self._timer.running:
-            self._timer.start(WORD_TIME)
+            self._begin_word()
+
+    def time_left(self) -> float:
+        """Return the seconds until every queued word is written."""
+        if not self._queue:
+            return 0.0
+        return self._word_ends - self._timeline.now + (len(self._queue) - 1) * self._word_time
 
     def write_order(self, name: str) -> tuple[int, ...]:
         """A doubtful copy goes first, so that the sound one is never the only one and torn."""
         first, second = self.words[name]
         return (1, 0) if first != second and not _syndrome(first) else (0, 1)
 
+    def lose_carrier(self) -> None:
+        """Go on writing from the reservoir, since the memory has an oscillator of its own."""
+
     def lose_power(self) -> None:
+        """Tear the word under way, and forget the rest of the queue."""
         if self._queue:
             self.tear(*self._queue[0])
         self._queue.clear()
@@ -71,8 +84,12 @@ class Memory:
         """As a programmer does it, with power of its own."""
         self.words[name] = [encode(data)] * 2
 
+    def _begin_word(self) -> None:
+        self._word_ends = self._timeline.now + self._word_time
+        self._timer.start_at(self._word_ends)
+
     def _finish_word(self) -> None:
         name, copy, word = self._queue.popleft()
         self.words[name][copy] = word
         if self._queue:
-            self._timer.start(WORD_TIME)
+            self._begin_word()

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 
-from hil.sim.timeline import Timeline
+from hil.sim.habits import Debounce, Timing
+from hil.sim.rig import Rig
 
 from .settings import Settings
 
 _LEAST_SUPPLY = 0.8  # V of the cell, below which the timer forgets everything
-_TRIP_DELAY = 0.002
 
 
 class Output:
-    def __init__(self, timeline: Timeline, settings: Settings, changed: Callable[[], None]) -> None:
+    """The charge pump that feeds the host, with its start timer and its two cut-offs."""
+
+    def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
+        timeline = rig.timeline
+        self.timing = Timing(rig, settings, "output")
+        self.low_cell = Debounce(timeline, changed, settings.cutoff_debounce, state=True)
         self.settings, self.changed = settings, changed
         self.started = False
         self.supplied = False
@@ -20,8 +25,12 @@ class Output:
         self.trip_timer = timeline.timer(self.stop)
 
     def volts(self, cell: float) -> float:
-        on = self.started and cell >= self.settings.output_cutoff_voltage
-        return cell * self.settings.output_ratio if on else 0.0
+        """Return the unloaded output voltage for this cell voltage."""
+        settings = self.settings
+        if not self.started and cell < settings.output_cutoff_voltage:
+            self.low_cell.reset(True)  # The debounce only delays turning off.
+        low = self.low_cell.below(cell, settings.output_cutoff_voltage, settings.cutoff_hysteresis)
+        return cell * settings.output_ratio if self.started and not low else 0.0
 
     def start(self) -> None:
         self.started = True
@@ -41,19 +50,21 @@ class Output:
         self.restart_timer()
 
     def sense(self, cell: float, amps: float) -> None:
+        """Act on the cell's voltage and the output's current."""
         if (cell > _LEAST_SUPPLY) != self.supplied:
             self.supplied, self.started = not self.supplied, False
             self.restart_timer()
         if not self.overloaded(amps):
             self.trip_timer.stop()
         elif not self.trip_timer.running:
-            self.trip_timer.start(_TRIP_DELAY)
+            self.trip_timer.start(self.settings.overload_debounce)
 
     def overloaded(self, amps: float) -> bool:
         return amps > self.settings.output_cutoff_current
 
     def restart_timer(self) -> None:
+        """Begin the start period again, or hold it while there is a field or no cell."""
         if self.supplied and not self.in_field:
-            self.start_timer.start(self.settings.start_period)
+            self.start_timer.start(self.timing.jittered(self.settings.start_period))
         else:
             self.start_timer.stop()

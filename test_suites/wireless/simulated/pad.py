@@ -2,16 +2,16 @@
 
 from enum import Enum, auto
 
+from hil.sim.habits import Timing
 from hil.sim.modulation import EMPTY, Listener, crc
 from hil.sim.rig import Rig
 
 from .coil import Code, Coil, Status
+from .sensors import RECTIFIED_SCALE
 from .settings import Settings
 
-_BOOT_TIME = 0.02
 _LOWEST_DRIVE = 0.7  # of the nominal drive
 _DEAD_BAND = 0.02  # V of rectified voltage
-_LOOP_GAIN = 0.35
 _TEMPERATURE_ERRORS = int(Status.HOT | Status.COLD)
 _ENDS_CHARGING = int(Status.FULL | Status.BATTERY_ERROR | Status.OVERVOLTAGE | Status.TIMER_ERROR)
 
@@ -25,6 +25,12 @@ class State(Enum):
 
 
 class Pad:
+    """The pad's state machine, its receiver of packets and its control loop."""
+
+    #: The widths that it synchronises on, in carrier periods.
+    long_pulses = (220.0, 511.0)
+    short_gaps = (80.0, 150.0)
+
     def __init__(self, rig: Rig, settings: Settings, coil: Coil) -> None:
         self.rig, timeline = rig, rig.timeline
         self.timeline, self.settings, self.coil = timeline, settings, coil
@@ -35,19 +41,27 @@ class Pad:
         self.probe_end = timeline.timer(self.end_probe)
         self.silence = timeline.timer(self.lose_receiver)
         self.wait = timeline.timer(self.end_wait)
+        self.timing = Timing(rig, settings, "pad")
+        self._status, self._rectified = 0, 0.0
+        self._main_loop = timeline.timer(lambda: self.hear_status(self._status))
+        self._control_loop = timeline.timer(lambda: self.regulate(self._rectified))
         self._listener = Listener(timeline, coil.line, self.hear)
         coil.line.changed = self.sense_modulation
 
     def supply(self, powered: bool) -> None:
+        """Boot or shut down as the input's power comes and goes."""
         if powered and self.state is State.OFF:
             self.enter(State.LANDING_PROBES)
-            self.next_probe.start(_BOOT_TIME)
+            self.next_probe.start(self.settings.pad_boot_time)
         elif not powered and self.state is not State.OFF:
             self.enter(State.OFF)
             self.coil.drive_at(0)
 
     def enter(self, state: State) -> None:
+        """Change state, and stop everything that the old state had begun."""
         self.state = state
+        self._main_loop.stop()
+        self._control_loop.stop()
         for timer in (self.next_probe, self.probe_end, self.silence, self.wait):
             timer.stop()
 
@@ -57,14 +71,16 @@ class Pad:
         return self.settings.removal_probe_period
 
     def begin_probe(self) -> None:
+        """Drive the coil for the width of a probe."""
         self.answered, self.probe_began = False, self.timeline.now
-        self.probe_end.start(self.settings.probe_width)
+        self.probe_end.start(self.timing.jittered(self.settings.probe_width))
         self.coil.drive_at(self.settings.drive_voltage)
 
     def end_probe(self) -> None:
+        """Stop the drive, and plan the next probe."""
         if not self.answered:
             self.miss_answer()
-        self.next_probe.start_at(self.probe_began + self.probe_period())
+        self.next_probe.start_at(self.probe_began + self.timing.jittered(self.probe_period()))
         self.coil.drive_at(0)
 
     def miss_answer(self) -> None:
@@ -76,34 +92,65 @@ class Pad:
         self.sense_modulation()
 
     def end_power(self, state: State) -> None:
+        """End continuous power, and go on with the probes of `state`."""
         self.enter(state)
-        self.next_probe.start(self.probe_period())
+        self.next_probe.start(self.timing.jittered(self.probe_period()))
         self.coil.drive_at(0)
 
     def lose_receiver(self) -> None:
         self.end_power(State.LANDING_PROBES)
 
     def begin_wait(self) -> None:
+        """Begin a whole temperature wait."""
         self.end_power(State.TEMPERATURE_WAIT)
-        self.wait.start(self.settings.temperature_wait)
+        self.wait.start(self.timing.jittered(self.settings.temperature_wait))
 
     def end_wait(self) -> None:
         self.give_power()
 
     def sense_modulation(self) -> None:
+        """Listen while there is modulation, and time the silence when there is none."""
         self._listener.listen()
         if self.coil.line.burst is not None:
             self.silence.stop()
         elif self.state is State.CONTINUOUS and not self.silence.running:
-            self.silence.start(self.settings.power_stop_delay)
+            self.silence.start(self.timing.jittered(self.settings.power_stop_delay))
 
     def hear(self, packet: bytes) -> None:
+        """Take in a packet that has just ended."""
+        if not self.synchronises(packet):
+            return
         if packet == EMPTY:
             self.hear_answer()
         elif self.state is State.CONTINUOUS and self.trusts(packet):
-            self.regulate((int.from_bytes(packet[2:4], "big") & 0xFFF) * 0.005)
+            self._note_rectified((int.from_bytes(packet[2:4], "big") & 0xFFF) * 0.005)
             if packet[2] >> 4 == Code.STATUS:
-                self.hear_status(int.from_bytes(packet[4:6], "big"))
+                self._note_status(int.from_bytes(packet[4:6], "big"))
+
+    def synchronises(self, packet: bytes) -> bool:
+        """Return whether the packet's widths are ones that the pad can read.
+
+        The empty packet has no long pulse, so only its gaps count.
+        """
+        assert self.coil.line.burst is not None
+        shape, settings = self.coil.line.burst.shape, self.settings
+        return _accepts(shape.short_gap, self.short_gaps, settings.short_gap) and (
+            packet == EMPTY or _accepts(shape.long_pulse, self.long_pulses, settings.long_pulse)
+        )
+
+    def _note_rectified(self, volts: float) -> None:
+        self._rectified = volts
+        if not self.settings.control_period:
+            self.regulate(volts)
+        elif not self._control_loop.running:
+            self._control_loop.start(self.settings.control_period)
+
+    def _note_status(self, status: int) -> None:
+        if not self.settings.loop_period:
+            self.hear_status(status)
+        elif status & (_ENDS_CHARGING | _TEMPERATURE_ERRORS):
+            self._status = status
+            self._main_loop.start(self.timing.noticed_after())
 
     def hear_answer(self) -> None:
         self.answered = True
@@ -120,11 +167,19 @@ class Pad:
             self.begin_wait()
 
     def regulate(self, rectified: float) -> None:
-        error = self.settings.rectified_target - rectified
-        if abs(error) > _DEAD_BAND:
-            wanted = self.coil.drive * (1 + _LOOP_GAIN * error / self.settings.rectified_target)
+        """Take one step of the drive toward the target. Noise alone never causes a step."""
+        settings = self.settings
+        error = settings.rectified_target - rectified
+        if abs(error) > _DEAD_BAND + settings.converter_noise * RECTIFIED_SCALE:
+            step = settings.control_gain * error / settings.rectified_target
+            wanted = self.coil.drive * (1 + step)
             self.coil.drive_at(self.clamp(wanted))
 
     def clamp(self, drive: float) -> float:
         lowest = _LOWEST_DRIVE * self.settings.drive_voltage
         return min(max(drive, lowest), self.settings.drive_ceiling)
+
+
+def _accepts(width: float, accepted: tuple[float, float], own: float) -> bool:
+    """A pad also reads its own receiver's width, so that a wrong setting is only one fault."""
+    return accepted[0] <= width <= accepted[1] or width == own

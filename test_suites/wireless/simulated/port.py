@@ -1,5 +1,7 @@
 """The receiver's service port. It powers the memory itself, so it works off the pad too."""
 
+from collections.abc import Callable
+
 from hil.sim.rig import Rig
 from hil.sim.service import ServiceEmulator, Value
 
@@ -15,10 +17,14 @@ _STORED = {
     "charge_voltage": (VOLT_STEP, 0, 0xFFFF),
     "charge_current": (AMP_STEP, 0, 0xFFFF),
     "temperature_correction": (KELVIN_STEP, -0x8000, 0x7FFF),
+    "precharge_current": (AMP_STEP, 0, 0xFFFF),
+    "temperature_sensor": (1.0, 0, 1),
+    "internal_temperature_correction": (KELVIN_STEP, -0x8000, 0x7FFF),
 }
 
 
 def service_port(rig: Rig, receiver: Receiver) -> ServiceEmulator:
+    """Return the port, with the receiver's stored values and test hooks."""
     values = {"ic_number": Value(lambda: receiver.ic_number)}
     for name in _STORED:
         values[name] = _stored_value(receiver.memory, name)
@@ -33,8 +39,27 @@ def service_port(rig: Rig, receiver: Receiver) -> ServiceEmulator:
         if seconds > 0 and receiver.firmware and receiver.firmware.charge_timer.running:
             receiver.firmware.charge_timer.start(seconds)
 
-    hooks = {"full_with_wrong_crc": fake_full, "charge_time_left": shorten_charge}
+    hooks = {
+        "full_with_wrong_crc": fake_full,
+        "charge_time_left": shorten_charge,
+        "long_pulse": _width_hook(receiver, "long_pulse", longest=640),
+        "short_gap": _width_hook(receiver, "short_gap", longest=240),
+    }
     return ServiceEmulator(rig, "wireless receiver", values, hooks)
+
+
+def _width_hook(receiver: Receiver, name: str, longest: float) -> Callable[[float], None]:
+    """A hook that sets a width in carrier periods from the next power-up. Zero restores it."""
+
+    def set_width(periods: float) -> None:
+        if not periods:
+            receiver.forced_widths.pop(name, None)
+        elif 16 <= periods <= longest:
+            receiver.forced_widths[name] = periods
+        else:
+            raise ValueError(periods)
+
+    return set_width
 
 
 def _stored_value(memory: Memory, name: str) -> Value:

@@ -1,14 +1,14 @@
 """Faults of the receiver's power stages, output and memory."""
 
-from dataclasses import replace
-
 from hil.sim.defects import defect
-from hil.sim.modulation import Shape
+from hil.sim.modulation import BIT_PERIODS, Shape
+from hil.sim.rig import Rig
 
 from ..circuit import Wireless
 from ..memory import Memory
 from ..output import Output
 from ..receiver import Receiver
+from ..settings import Settings
 
 
 @defect("WL-02")
@@ -54,8 +54,15 @@ class NoUndervoltageCutoff(Output):
         return cell * self.settings.output_ratio if self.started else 0.0
 
 
+class _StopsWithTheCarrier(Memory):
+    """No reservoir finishes its writes, so a power cut can always show how it writes."""
+
+    def lose_carrier(self) -> None:
+        self.lose_power()
+
+
 @defect("WL-24")
-class OneMemoryCopy(Memory):
+class OneMemoryCopy(_StopsWithTheCarrier):
     def write_order(self, name: str) -> tuple[int, ...]:
         return (0,)
 
@@ -65,7 +72,7 @@ class OneMemoryCopy(Memory):
 
 
 @defect("WL-24")
-class WritesBothCopiesAtOnce(Memory):
+class WritesBothCopiesAtOnce(_StopsWithTheCarrier):
     def tear(self, name: str, copy: int, word: int) -> None:
         for each in (0, 1):
             super().tear(name, each, word)
@@ -99,6 +106,38 @@ class CurrentSagsAsTheCellRises(Receiver):
 
 
 @defect("WL-34")
-class SlowToLoad(Receiver):
+class SlowToLoad(Wireless):
+    """The receiver's gaps are too long, though its own pad reads them."""
+
+    def __init__(self, rig: Rig, settings: Settings) -> None:
+        super().__init__(rig, settings.model_copy(update={"short_gap": 170.0}))
+
+
+@defect("WL-43")
+class BitClockDividesWrongly(Receiver):
+    """A bit lasts 540 carrier periods."""
+
     def draw_bits(self, carrier: float) -> Shape:
-        return replace(super().draw_bits(carrier), short_gap=170)
+        return super().draw_bits(self.settings.carrier * BIT_PERIODS / 540)
+
+
+@defect("WL-46")
+class RectifierLeaks(Receiver):
+    """The cell drains back through 200 kΩ."""
+
+    def backflow(self, cell: float) -> float:
+        return super().backflow(cell) + cell / 200e3
+
+
+@defect("WL-46")
+class ChargingStageStaysBiased(Receiver):
+    """Once it has been on the pad, it takes 30 µA more until the cell is removed."""
+
+    biased = False
+
+    def sense(self) -> None:
+        self.biased = self.cell_volts > 0.5 and (self.biased or self.firmware is not None)
+        super().sense()
+
+    def backflow(self, cell: float) -> float:
+        return super().backflow(cell) + 30e-6 * min(cell, 1.0) * self.biased

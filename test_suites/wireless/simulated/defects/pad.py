@@ -78,8 +78,13 @@ class SecondWaitIsShort(Pad):
 
     def begin_wait(self) -> None:
         super().begin_wait()
-        if self.timeline.now - self.retried_at < 1:
+        if self.timeline.now - self.retried_at < 1 + self.slowest_report():
             self.wait.start(self.settings.temperature_wait / 2)
+
+    def slowest_report(self) -> float:
+        """Return the most that the device's habits delay a temperature error, in seconds."""
+        settings = self.settings
+        return 2 * (max(settings.hot_debounce, settings.cold_debounce) + settings.loop_period)
 
 
 @defect("WL-17")
@@ -102,3 +107,58 @@ class RetriesAfterAnError(Pad):
 class PadIgnoresTheCrc(Pad):
     def trusts(self, packet: bytes) -> bool:
         return True
+
+
+@defect("WL-40")
+class ColdWaitNeverEnds(Pad):
+    """It goes on with removal probes for ever after a cold error."""
+
+    def hear_status(self, status: int) -> None:
+        super().hear_status(status)
+        if status & Status.COLD:
+            self.wait.stop()
+
+
+@defect("WL-42")
+class PadNeedsLongerPulses(Pad):
+    """It cannot read the shorter of the long pulses that it must accept."""
+
+    long_pulses = (300.0, 511.0)
+
+
+@defect("WL-42")
+class PadNeedsWiderGaps(Pad):
+    """It cannot read the shorter of the gaps that it must accept."""
+
+    short_gaps = (105.0, 150.0)
+
+
+@defect("WL-42")
+class PadAcceptsAnyLongPulse(Pad):
+    """It synchronises on long pulses of any width."""
+
+    long_pulses = (0.0, 1024.0)
+
+
+@defect("WL-42")
+class PadAcceptsAnyGap(Pad):
+    """It synchronises on gaps of any width."""
+
+    short_gaps = (0.0, 1024.0)
+
+
+@defect("WL-45")
+class DriveNeverFalls(Pad):
+    """Its control loop only ever raises the drive."""
+
+    def clamp(self, drive: float) -> float:
+        return max(super().clamp(drive), self.coil.drive)
+
+
+@defect("WL-45")
+class DriveFallsTooLittle(Pad):
+    """It lowers the drive, but stops with the rectified voltage 0.9 V above the target."""
+
+    def regulate(self, rectified: float) -> None:
+        target = self.settings.rectified_target
+        super().regulate(max(rectified - 0.9, target) if rectified > target else rectified)
