@@ -19,9 +19,10 @@ _MEANING = {"not_tested": "cannot test", "inconclusive": "cannot resolve"}
 def doctor(name: StationName, here: Here = False) -> int:
     """Reach each instrument, check the wiring, and list what this station cannot test or resolve.
 
-    It leaves the bench safe and turns nothing on. Exit code 10 means that something needs mending.
+    It leaves the bench safe and turns nothing on. Exit code 10 means that something needs fixing.
     """
     from hil.cli.output import show_table
+    from hil.results.text import printable
     from hil.station import Bench
     from hil.station.checkup import check_wiring
     from hil.station.custody import Custody
@@ -47,6 +48,9 @@ def doctor(name: StationName, here: Here = False) -> int:
     show_table(
         ("Wire", "At rest", "State"), [(f.subject, f.seen, f.problem or "ok") for f in wiring]
     )
+    for key, warnings in bench.warnings.items():
+        for warning in warnings:
+            print(printable(f"WARNING: {key}: {warning}"))
     gaps = [gap for suite in suites for gap in _gaps(station, project, suite)]
     if gaps:
         show_table(("Requirement", "This station", "Why"), gaps)

@@ -1,7 +1,7 @@
 """Addresses in a station file, checked without importing a VISA library or touching a network."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -20,7 +20,7 @@ _HOST_AND_PORT = re.compile(rf"({_HOST})(?::(\d+))?", re.ASCII)
 
 
 def check_visa_name(name: str) -> str:
-    """The name if it is a sound VISA resource name, else a ValueError with the mend."""
+    """The name if it is a sound VISA resource name, else a ValueError with the fix."""
     # VISA takes TCPIP::host::5025 for a VXI-11 name, and fails much later with no hint of why.
     if meant := re.fullmatch(rf"(?:TCPIP\d*::)?({_HOST})::?(\d+)(?:::\w*)?", name, re.IGNORECASE):
         mended = f"TCPIP0::{meant[1]}::{meant[2]}::SOCKET"
@@ -53,7 +53,25 @@ def _port(digits: str) -> int:
     return int(digits)
 
 
-class VisaOptions(Options):
+LineEnd = Literal["CR", "LF", "CR+LF", "LF+CR"]
+_LINE_ENDS = {"CR": b"\r", "LF": b"\n", "CR+LF": b"\r\n", "LF+CR": b"\n\r"}
+
+
+class LineOptions(Options):
+    """The keys of an instrument that exchanges lines of text."""
+
+    #: The terminators. Left out, they are the driver's own for this kind of address.
+    command_end: LineEnd | None = None
+    reply_end: LineEnd | None = None
+
+    def line_ends(self, command: LineEnd, reply: LineEnd) -> tuple[bytes, bytes]:
+        """The bytes that end a command and a reply, given the driver's own terminators."""
+        return _LINE_ENDS[self.command_end or command], _LINE_ENDS[self.reply_end or reply]
+
+
+class VisaOptions(LineOptions):
+    """The keys of an instrument at a VISA resource name."""
+
     #: "@py" is pyvisa-py. "@ivi", or the path of a library, is a vendor's VISA.
     visa_library: str = "@py"
     #: For an ASRL resource.

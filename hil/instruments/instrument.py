@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Any, ClassVar, Protocol
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool
 
 from hil.clock import Clock
 from hil.errors import BenchError
@@ -70,6 +70,8 @@ class Options(Table):
     #: After this day, what it measures cannot pass, unless the waiver says why it may.
     calibration_due: Annotated[date | None, BeforeValidator(_not_a_number)] = None
     calibration_waiver: str = ""
+    #: Use an instrument whose identity the driver does not know, with a warning in the report.
+    accept_unknown_identity: StrictBool = False
 
 
 class Instrument(ABC):
@@ -83,6 +85,8 @@ class Instrument(ABC):
     def __init__(self, hookup: Hookup, options: Any) -> None:
         self.hookup = hookup
         self.options = options
+        #: What the reader of a result should know about this instrument. See `warn`.
+        self.warnings: list[str] = []
 
     @abstractmethod
     def connect(self) -> Identity:
@@ -107,3 +111,28 @@ class Instrument(ABC):
         """An error to raise, which names the station file and this instrument."""
         self.hookup.log("!", cause)
         return kind(f"{self.hookup.source}: instruments.{self.hookup.name}: {cause}")
+
+    def warn(self, text: str) -> None:
+        """Put a warning into the run's summary, results and report, once. No verdict changes."""
+        if text not in self.warnings:
+            self.hookup.log("!", text)
+            self.warnings.append(text)
+
+    def unknown_identity(self, found: str, fix: str = "Correct `address` or `driver`") -> None:
+        """Refuse an instrument that the driver does not know, or warn if the station accepts it.
+
+        Args:
+            found: What answered and what was expected, as a sentence without its full stop.
+            fix: What to do if it is the wrong instrument, in the same form.
+
+        Raises:
+            BenchError: The station does not set `accept_unknown_identity`.
+        """
+        if not self.options.accept_unknown_identity:
+            raise self.fault(
+                f"{found}. {fix}. If it is compatible, set `accept_unknown_identity = true`."
+            )
+        self.warn(
+            f"the station accepts an unknown identity: {found}. "
+            "The driver's commands and accuracy may not hold for it."
+        )

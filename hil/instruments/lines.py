@@ -52,6 +52,10 @@ class Lines(Port):
             self._exchange(asked, self._resynchronise)
         self._owed = False
 
+    def recognise(self, query: str, reply: str) -> None:
+        """Make an exchange the landmark, for an instrument whose reply has an unusual form."""
+        self._landmark = Landmark(query, f"^{re.escape(reply)}$")
+
     def write(self, text: str) -> None:
         self._vet(text)
 

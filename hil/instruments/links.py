@@ -1,5 +1,7 @@
 """Byte streams to real instruments: VISA, serial and plain TCP. Each one is a `Link`."""
 
+import errno
+import re
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -20,6 +22,10 @@ _SLICE = 0.1
 
 class MissingSoftware(OSError):
     """The text says what to install, and no cable is at fault."""
+
+
+class PortInUse(OSError):
+    """Another process has a serial port open. The text says what to do."""
 
 
 class _Stream(ABC):
@@ -174,7 +180,16 @@ class SerialLink(_Stream):
                 do_not_open=True,
             )
             port.dtr, port.rts = self._dtr, self._rts
-            port.open()
+            try:
+                port.open()
+            except serial.SerialException as error:
+                # Windows denies access to an open port, and pyserial passes that on only as text.
+                if error.errno == errno.EAGAIN or "PermissionError(13" in str(error):
+                    raise PortInUse(
+                        "another program has this port open, and a serial port takes only one. "
+                        "Close that program"
+                    ) from error
+                raise
         if isinstance(connection := getattr(port, "_socket", None), socket.socket):
             _hurry(connection)
 
@@ -193,6 +208,17 @@ _EXTRAS = {
 }
 
 
+def _serial_port(address: str, visa_library: str) -> str:
+    """The port to open with pyserial for an ASRL resource. Empty if VISA is to open it.
+
+    On Windows pyvisa-py puts "COM" before any name, also a URL. Elsewhere it locks no port.
+    """
+    found = re.fullmatch(r"ASRL(.+?)(?:::INSTR)?", address)
+    if not found or (visa_library != "@py" and "://" not in address):
+        return ""
+    return f"COM{found[1]}" if found[1].isdigit() else found[1]
+
+
 class VisaLink(_Stream):
     """Any VISA resource. It never calls `clear()`, which misses slow replies and can hang."""
 
@@ -205,6 +231,11 @@ class VisaLink(_Stream):
         self._socket: socket.socket | None = None
 
     def _open(self) -> None:
+        if port := _serial_port(self.address, self._library):
+            # VISA raises both lines, and an instrument's handshake may need them.
+            self._handle = SerialLink(port, self._baud_rate, self.timeout, dtr=True, rts=True)
+            self._handle.open()
+            return
         manager = self._manager()
         try:
             with _as_os_error():
@@ -214,11 +245,11 @@ class VisaLink(_Stream):
                 if self.address.startswith("ASRL"):
                     self._handle.baud_rate = self._baud_rate
         except OSError as error:
-            mends = [mend for bus, mend in _EXTRAS.items() if self.address.startswith(bus)]
-            if not mends or self._library != "@py":
+            fixes = [fix for bus, fix in _EXTRAS.items() if self.address.startswith(bus)]
+            if not fixes or self._library != "@py":
                 raise
             raise OSError(
-                f"{str(error).rstrip('.')}. {mends[0]}, or install a vendor's VISA and set "
+                f"{str(error).rstrip('.')}. {fixes[0]}, or install a vendor's VISA and set "
                 'visa_library = "@ivi"'
             ) from error
         # pyvisa-py opens a refused port without complaint, cannot turn Nagle off, and spins until
@@ -238,22 +269,27 @@ class VisaLink(_Stream):
 
             return pyvisa.ResourceManager(self._library)
         except (ImportError, OSError, ValueError) as error:
-            mend = (
+            fix = (
                 "Run `pip install pyvisa pyvisa-py`"
                 if self._library == "@py"
                 else "Install a vendor's VISA, such as NI-VISA, or remove `visa_library`"
             )
             raise MissingSoftware(
-                f"the VISA back end '{self._library}' did not load. {mend}"
+                f"the VISA back end '{self._library}' did not load. {fix}"
             ) from error
 
     def _send(self, data: bytes) -> None:
+        if isinstance(self._handle, SerialLink):
+            self._handle.write(data)
+            return
         with _as_os_error():
             self._handle.timeout = _milliseconds(self.timeout)
             if self._handle.write_raw(data) < len(data):
                 raise OSError("only a part of the command was sent")
 
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
+        if isinstance(self._handle, SerialLink):
+            return self._handle._receive(timeout, most, last)
         if self._socket is not None:
             return _receive_from(self._socket, timeout)
         with _as_os_error():

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 from hil.errors import BenchError
 from hil.instruments.instrument import Instrument, Link
-from hil.instruments.links import MissingSoftware
+from hil.instruments.links import MissingSoftware, PortInUse
 from hil.units import show
 
 Result = TypeVar("Result")
-_MEND = "Check its power, cable and address, and that no other program holds it."
+_FIX = "Check its power, cable and address, and that no other program holds it."
 
 
 class Garbled(Exception):
@@ -33,9 +33,9 @@ class Port:
             self._link.open()
         except OSError as error:
             self.close()
-            mend = "" if isinstance(error, MissingSoftware) else f" {_MEND}"
+            fix = "" if isinstance(error, MissingSoftware | PortInUse) else f" {_FIX}"
             raise self._instrument.fault(
-                f"cannot open {self._address}: {self._reason(error)}.{mend}"
+                f"cannot open {self._address}: {self._reason(error)}.{fix}"
             ) from error
         self._in_step = True
 
@@ -53,9 +53,11 @@ class Port:
             self.close()
             if isinstance(error, TimeoutError):
                 limit = show(self._timeout, "s")
-                cause = f"no answer from {self._address} to `{what}` within {limit}. {_MEND}"
+                cause = f"no answer from {self._address} to `{what}` within {limit}. {_FIX}"
+                if what == "*IDN?" and self._address.startswith("ASRL"):
+                    cause += " Compare `baud_rate`, `command_end` and `reply_end` with its panel."
             elif isinstance(error, OSError):
-                cause = f"lost {self._address} during `{what}`: {self._reason(error)}. {_MEND}"
+                cause = f"lost {self._address} during `{what}`: {self._reason(error)}. {_FIX}"
             elif isinstance(error, Garbled):
                 cause = (
                     f"{self._address} answered `{what}` with {error}. Check that this is the "

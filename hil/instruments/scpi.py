@@ -5,7 +5,7 @@ import re
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-from hil.instruments.addresses import VisaOptions
+from hil.instruments.addresses import LineEnd, VisaOptions
 from hil.instruments.instrument import Hookup, Identity, Instrument, Options
 from hil.instruments.lines import Landmark, Lines
 from hil.instruments.links import VisaLink
@@ -64,6 +64,8 @@ class ScpiInstrument(Instrument):
     models: ClassVar[tuple[str, ...]]
     #: Whether some of its replies are followed by a blank line.
     pads_replies: ClassVar[bool] = False
+    #: What ends a command on its RS-232 port.
+    serial_command_end: ClassVar[LineEnd] = "LF"
 
     def __init__(self, hookup: Hookup, options: Any) -> None:
         super().__init__(hookup, options)
@@ -71,6 +73,8 @@ class ScpiInstrument(Instrument):
             options.address, options.timeout, options.visa_library, options.baud_rate
         )
         landmark = Landmark("*IDN?", rf",\s*({'|'.join(map(re.escape, self.models))})\s*,")
+        if options.accept_unknown_identity:  # Until its reply has been seen.
+            landmark = Landmark("*IDN?", r"^[A-Za-z].*[ ,]")
         self._port = Lines(
             self, link, *self._line_ends(), landmark=landmark, padded=self.pads_replies
         )
@@ -83,12 +87,7 @@ class ScpiInstrument(Instrument):
         self._known = self._driving = self._drained = False
         self._port.open()
         try:
-            identity = self._port.query_as("*IDN?", parse_identity)
-            if identity.model.upper() not in self.models:
-                raise self.fault(
-                    f"{self.options.address} is a {identity.maker} {identity.model}, and this "
-                    f"driver is for the {self.models[0]}. Correct `address` or `driver`."
-                )
+            identity = self._identify()
             self._greet()
         except BaseException:
             self._port.close()
@@ -104,9 +103,26 @@ class ScpiInstrument(Instrument):
         self._known = False
         self._port.close()
 
+    def _identify(self) -> Identity:
+        def parse(reply: str) -> tuple[str, Identity]:
+            if self.options.accept_unknown_identity and reply.count(",") < 3:
+                return reply, Identity("", reply)
+            return reply, parse_identity(reply)
+
+        reply, identity = self._port.query_as("*IDN?", parse)
+        if identity.model.upper() not in self.models:
+            name = f"{identity.maker} {identity.model}".strip()
+            self.unknown_identity(
+                f"{self.options.address} is a {name}, and this driver is for the {self.models[0]}"
+            )
+            self._port.recognise("*IDN?", reply)
+        return identity
+
     def _line_ends(self) -> tuple[bytes, bytes]:
         """What ends a command, and what ends a reply."""
-        return b"\n", b"\n"
+        options: VisaOptions = self.options
+        serial = options.address.startswith("ASRL")
+        return options.line_ends(self.serial_command_end if serial else "LF", "LF")
 
     def _write(self, text: str) -> None:
         self._lines.write(text)

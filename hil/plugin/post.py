@@ -69,6 +69,8 @@ class Post:
             replace(each, **asdict(known[each.name])) if each.name in known else each
             for each in record.instruments
         ]
+        for each in record.instruments:
+            each.warnings = self.bench.warnings[each.name]
         record.problems = list(self._problems.values())
         return record
 

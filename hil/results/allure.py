@@ -103,7 +103,7 @@ def describe(
     result.titlePath = [title, area, ids]
     result.descriptionHtml = "".join(
         [f"<p><b>{html.escape(k)}</b> {html.escape(s.text)}</p>" for k, s in stated.items()]
-        + [f"<p>{html.escape(waiver)}</p>" for waiver in station.waivers]
+        + [f"<p>{html.escape(caution)}</p>" for caution in station.cautions]
         + [f"<p><b>{html.escape(SIMULATED)}</b></p>" if station.simulated else ""]
     )
     result.labels = [label for label in result.labels if label.name not in _TREE] + [

@@ -178,6 +178,8 @@ class InstrumentRecord:
     calibration_due: str = ""
     #: Only if it is overdue, and so the waiver is in force.
     calibration_waiver: str = ""
+    #: What its driver wants a reader to know, such as that its identity was unknown.
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -196,6 +198,15 @@ class StationRecord:
             f"{each.calibration_due}: {each.calibration_waiver}"
             for each in self.instruments
             if each.calibration_waiver
+        ]
+
+    @property
+    def cautions(self) -> list[str]:
+        """The waivers and the instruments' warnings, a line each, for every view of a run."""
+        return self.waivers + [
+            f"WARNING: {self.name}'s {each.name}: {warning}"
+            for each in self.instruments
+            for warning in each.warnings
         ]
 
 

@@ -116,7 +116,7 @@ def summary(run: RunRecord) -> list[object]:
         for (line, verdict), names in reasons.items()
     ]
     for station in run.stations:
-        notes += [Text(printable(waiver), "yellow") for waiver in station.waivers]
+        notes += [Text(printable(caution), "yellow") for caution in station.cautions]
         notes += [Text(f"NOT SAFE: {printable(p)}", "bold white on red") for p in station.problems]
     if run.require_all and (gaps := run.gaps()):
         notes.append(Text(printable(f"NOT TESTED: {', '.join(key for _, key in gaps)}"), "yellow"))

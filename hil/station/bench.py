@@ -54,6 +54,11 @@ class Bench:
         reached = (name for name in self._unsafe if name in self.identities)
         return [name for name in reached if self._instruments[name].role != "dut"]
 
+    @property
+    def warnings(self) -> dict[str, list[str]]:
+        """What each instrument's driver has warned of so far, by the instrument's name."""
+        return {name: list(each.warnings) for name, each in self._instruments.items()}
+
     def has(self, name: str) -> bool:
         return name in self._instruments
 

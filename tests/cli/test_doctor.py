@@ -80,3 +80,23 @@ def test_a_waiver_restores_the_pass_and_is_reported(folder):
         str(outcome.results),
     ):
         assert "checked against a reference" in text
+
+
+def test_an_accepted_identity_is_a_warning_in_every_view(folder):
+    (folder / "odd.py").write_text(
+        "from hil.instruments.drivers.keithley_2450 import Keithley2450\n"
+        "class Odd(Keithley2450):\n"
+        "    models, emulator = ('MODEL 2460',), 'keithley_2450'\n",
+        encoding="utf-8",
+    )
+    path = folder / "stations" / "sim" / "demo.toml"
+    station = tomllib.loads(path.read_text(encoding="utf-8"))
+    station["instruments"]["smu"] |= {"driver": "odd:Odd", "accept_unknown_identity": True}
+    path.write_text(tomli_w.dumps(station), encoding="utf-8")
+    outcome = run("--requirement=FINE", cwd=folder)
+    doctor = hil("doctor", f"--station={path}", cwd=folder)
+    assert (outcome.code, doctor.code) == (0, 0), outcome.text + doctor.text
+    smu = outcome.results["stations"][0]["instruments"][0]
+    described = outcome.allure["FINE fine"]["descriptionHtml"]
+    for view in outcome.text, doctor.text, described, smu["warnings"][0]:
+        assert "accepts an unknown identity" in view

@@ -228,6 +228,7 @@ def test_load_stays_on_within_a_range_and_is_off_while_that_changes():
     assert bench.settings() == [
         ":SOUR:INP OFF",
         ":SOUR:FUNC:MODE FIX",
+        ":SOUR:FUNC CURR",
         ":SOUR:CURR:RANG 40",
         ":SOUR:CURR 5",
         ":SOUR:INP ON",

@@ -200,7 +200,7 @@ def test_a_serial_port_is_exclusive_holds_dtr_low_and_notices_being_unplugged(te
     stack.callback(link.close)
     link.open()
     assert (link._handle.dtr, link._handle.rts) == (False, False)
-    with pytest.raises(OSError, match="lock"):
+    with pytest.raises(OSError, match="another program"):
         SerialLink(name).open()
     os.close(far)
     with pytest.raises(OSError) as caught:
@@ -278,8 +278,6 @@ def test_a_driver_sends_the_same_bytes_over_its_real_link(model, serve, stack):
         "serial": "socket://127.0.0.1:{}",
     }
     served = emulated(model)
-    if served.emulator.wire == "visa_serial" and sys.platform == "win32":
-        pytest.skip("pyvisa-py takes only COM ports on Windows")
 
     def talk(peer):
         while data := peer.recv(4096):
@@ -295,3 +293,38 @@ def test_a_driver_sends_the_same_bytes_over_its_real_link(model, serve, stack):
         driver.connect()
         driver.make_safe()
     assert served.log == direct.log != []
+
+
+@pytest.mark.parametrize("library", ["@py", "@ivi"])
+def test_a_served_serial_resource_opens_on_windows(library, serve, stack, monkeypatch):
+    monkeypatch.setattr("pyvisa_py.serial.IS_WIN", True)
+    port = serve(lambda peer: peer.sendall(peer.recv(100)))
+    lines, _ = lines_over(VisaLink(f"ASRLsocket://127.0.0.1:{port}::INSTR", 20, library), "20 s")
+    stack.callback(lines.close)
+    assert lines.query("hello") == "hello"
+
+
+@pytest.mark.parametrize("address", ["ASRL10::INSTR", "ASRLCOM10::INSTR", "ASRL10"])
+def test_a_com_port_that_windows_denies_is_said_to_be_in_use(address, monkeypatch):
+    import serial
+
+    def denied(port):
+        assert port.port == "COM10"
+        cause = PermissionError(13, "Access is denied.", None, 5)
+        raise serial.SerialException(f"could not open port 'COM10': {cause!r}")
+
+    monkeypatch.setattr(serial.Serial, "open", denied)
+    with pytest.raises(BenchError, match="another program has this port open"):
+        lines_over(VisaLink(address), "2 s")[0].open()
+
+
+@posix_only
+@pytest.mark.parametrize("make", [SerialLink, lambda name: VisaLink(f"ASRL{name}::INSTR")])
+def test_a_serial_port_takes_one_client(make, terminal, stack):
+    first, second = (lines_over(make(terminal[0]), "2 s")[0] for _ in range(2))
+    stack.callback(second.close)
+    first.open()
+    with pytest.raises(BenchError, match="another program has this port open"):
+        second.open()
+    first.close()
+    second.open()

@@ -129,7 +129,7 @@ def test_siglent_emulator_has_the_quirks():
 def test_siglent_that_clamps_in_silence_is_caught():
     bench = running(LOAD)
     real = bench.emulator.receive
-    bench.emulator.receive = lambda data: real(data.replace(b":CURR 4", b":CURR 3"))
+    bench.emulator.receive = lambda data: real(data.replace(b":IMM 4", b":IMM 3"))
     with pytest.raises(BenchError, match=r"reads 3.0+ and should read 4"):
         bench.driver.draw(4)
 
@@ -217,7 +217,6 @@ def test_espec_is_taken_out_of_a_program():
     [
         ("protected", True, "PROTECT ON"),
         ("alarms", [7], "1 alarms"),
-        ("controller", "ES-102", "Correct `address`"),
         ("celsius", {"S": 23, "H": 35, "L": 0}, "Nothing was sent"),
     ],
 )

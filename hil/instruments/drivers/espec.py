@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool, field_validator
 
-from hil.instruments.addresses import host_and_port
+from hil.instruments.addresses import LineOptions, host_and_port
 from hil.instruments.instrument import Hookup, Identity, Link
 from hil.instruments.lines import Landmark, Lines
 from hil.instruments.links import SerialLink, TcpLink
@@ -18,7 +18,7 @@ _PORT = 57732
 _STEP = 0.1
 _SERIAL = re.compile(r"COM\d+|/.+|\w+://.+", re.IGNORECASE)
 _DEGREES = r"[+-]?\d{1,3}(?:\.\d+)?"
-_CONTROLLER = r"P-?3\d\d|SCP-?220"
+_TRADE_NAME = r"P-?3\d\d|SCP-?220"
 #: The shape of each query's reply. No two are alike, except that a firmware's name is free.
 _REPLIES = {
     "TYPE?": rf"(?:[A-Za-z]\w*,)+([^,]+),{_DEGREES}",
@@ -30,7 +30,9 @@ _REPLIES = {
 _QUERY_PAUSE, _SETTING_PAUSE = 0.2, 0.5
 
 
-class EspecOptions(ChamberOptions):
+class EspecOptions(ChamberOptions, LineOptions):
+    """The station keys of an Espec chamber."""
+
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 9600
     #: Its address on an RS-485 bus.
     bus_address: Annotated[int, Field(ge=1, le=32, strict=True)] | None = None
@@ -53,7 +55,18 @@ def _link(options: EspecOptions) -> Link:
     return link
 
 
+def _model(controller: str, firmware: str) -> str:
+    """The controller's trade name, from the replies to `TYPE?` and `ROM?`. Empty if unknown."""
+    if re.fullmatch(_TRADE_NAME, controller):
+        return controller
+    if firmware.startswith("P3"):  # Espec's own library goes by this.
+        return "P-300"
+    return "SCP-220" if controller == "S2" or firmware.startswith(("JPC", "SCP")) else ""
+
+
 class Espec(Chamber):
+    """The driver of an Espec chamber."""
+
     options_table = EspecOptions
     options: EspecOptions
 
@@ -61,9 +74,8 @@ class Espec(Chamber):
         super().__init__(hookup, options)
         self._prefix = f"{options.bus_address}," if options.bus_address else ""
         landmark = Landmark(f"{self._prefix}TYPE?", f"^{_REPLIES['TYPE?']}$")
-        self._lines = Lines(
-            self, hookup.link or _link(options), b"\r\n", b"\r\n", landmark=landmark
-        )
+        ends = options.line_ends("CR+LF", "CR+LF")
+        self._lines = Lines(self, hookup.link or _link(options), *ends, landmark=landmark)
         self._known = False
         self._rested_at = 0.0
 
@@ -72,17 +84,17 @@ class Espec(Chamber):
         self._lines.open()
         try:
             (controller,) = self._ask("TYPE?")
-            if not re.fullmatch(_CONTROLLER, controller):
-                raise self.fault(
-                    f"{self.options.address} has a {controller} controller, and this driver is "
-                    "for the P-300 series and the SCP-220. Correct `address` or `driver`."
-                )
             (firmware,) = self._ask("ROM?")
+            if not (model := _model(controller, firmware)):
+                self.unknown_identity(
+                    f"{self.options.address} has a {controller} controller with the ROM "
+                    f"{firmware}, and this driver is for the P-300 series and the SCP-220"
+                )
         except BaseException:
             self._lines.close()
             raise
         self._known = True
-        return Identity("Espec", controller, firmware=firmware)
+        return Identity("Espec", model or controller, firmware=firmware)
 
     def close(self) -> None:
         self._known = False

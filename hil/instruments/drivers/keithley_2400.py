@@ -1,7 +1,5 @@
 """Keithley 2400 SourceMeter on GPIB or RS-232, as a voltage source on the 20 V range."""
 
-from typing import Literal
-
 from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
 from hil.instruments.scpi import Accuracy
 from hil.reading import Reading
@@ -21,26 +19,22 @@ _LIMITED = 1 << 3 | 1 << 16
 _BOTH_MEASURED = 1 << 11 | 1 << 12
 
 
-class Keithley2400Options(KeithleyOptions):
-    """The station keys of a Keithley 2400."""
-
-    #: The panel's RS-232 terminator.
-    reply_end: Literal["CR", "LF", "CR+LF", "LF+CR"] = "CR"
-
-
 class Keithley2400(Keithley):
     """The driver of a Keithley 2400."""
 
-    options_table = Keithley2400Options
-    options: Keithley2400Options
+    options_table = KeithleyOptions
     models = ("MODEL 2400",)
     current_accuracy = _CURRENT
     limit_header = ":SENS:CURR:PROT"
 
     def _line_ends(self) -> tuple[bytes, bytes]:
-        if not self.options.address.startswith("ASRL"):
+        address = self.options.address
+        if address.startswith("GPIB"):  # `reply_end` is the panel's setting for RS-232 only.
             return b"\n", b"\n"
-        return b"\r", b"\r" if self.options.reply_end.endswith("CR") else b"\n"
+        if not address.startswith("ASRL"):
+            return super()._line_ends()
+        command, reply = self.options.line_ends("CR", "CR")
+        return command, reply[-1:]
 
     def _turn_off(self) -> None:
         # The factory's "off" is a 0 V source, so the off state is chosen before it is entered.

@@ -31,6 +31,7 @@ class RigolDl3021Options(VisaOptions):
 class RigolDl3021(ScpiInstrument, Load):
     options_table = RigolDl3021Options
     options: RigolDl3021Options
+    serial_command_end = "CR+LF"
     models = ("DL3021", "DL3021A")
     volts = Range(0.0, 150.0)
     amps = Range(0.0, 40.0)
@@ -54,7 +55,11 @@ class RigolDl3021(ScpiInstrument, Load):
             self._ensure(":SOUR:INP", False)
         if not self._driving:
             self._command(":SOUR:FUNC:MODE FIX")  # Its query is reported to be unreliable.
-            self._ensure(":SOUR:FUNC", word, reads=reads)
+            # Always sent: it leaves list and battery mode, in which `:FUNC?` reads right already.
+            self._command(f":SOUR:FUNC {word}")
+            self._confirm(":SOUR:FUNC", reads)
+            if self._number(f":SOUR:{word}?") > span:  # It refuses a range below its level.
+                self._ensure(f":SOUR:{word}", level, step=1e-3)
             self._ensure(f":SOUR:{word}:RANG", span)
             self._ensure(f":SOUR:{word}:VLIM", self.volts.high)
             self._ensure(f":SOUR:{word}:ILIM", self._ceiling(mode), step=1e-3)

@@ -30,6 +30,7 @@ class RigolDp832Options(VisaOptions):
 class RigolDp832(ScpiInstrument, Supply):
     options_table = RigolDp832Options
     options: RigolDp832Options
+    serial_command_end = "CR+LF"
     models = ("DP832", "DP832A")
     amps = Range(0.0, 3.2)
 

@@ -4,14 +4,15 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
+from hil.instruments.addresses import LineOptions
 from hil.instruments.dut import Dut
-from hil.instruments.instrument import Hookup, Identity, Options
+from hil.instruments.instrument import Hookup, Identity
 from hil.instruments.lines import Landmark, Lines
 from hil.instruments.links import SerialLink
 from hil.protocols.service import Reply, parse_reply, request
 
 
-class ServicePortOptions(Options):
+class ServicePortOptions(LineOptions):
     baud_rate: Annotated[int, Field(gt=0)] = 115200
     #: Some USB devices stay silent without DTR. Others are reset by it, so it is off by default.
     dtr: StrictBool = False
@@ -26,13 +27,16 @@ class ServicePort(Dut):
         link = hookup.link or SerialLink(
             options.address, options.baud_rate, options.timeout, dtr=options.dtr
         )
-        self._lines = Lines(self, link, landmark=Landmark("ID", r"^OK [^,]*(,[^,]*){3}$"))
+        landmark = Landmark("ID", r"^OK [^,]*(,[^,]*){3}$")
+        self._lines = Lines(self, link, *options.line_ends("LF", "LF"), landmark=landmark)
 
     def connect(self) -> Identity:
         self._lines.open()
         text = self._ask("ID").text
         if text.count(",") != 3:
-            raise self.fault(f"ID gave {text!r}, not maker, model, serial and firmware.")
+            self.unknown_identity(f"ID gave {text!r}, not maker, model, serial and firmware")
+            self._lines.recognise("ID", f"OK {text}".strip())
+            return Identity("", text)
         return Identity(*(field.strip() for field in text.split(",")))
 
     def make_safe(self) -> None:

@@ -1,4 +1,7 @@
-"""Siglent SDL1020X-E electronic load. It clamps a bad value in silence, so all is read back."""
+"""Siglent SDL1020X-E electronic load. It clamps a bad value in silence, so all is read back.
+
+Each header has every node after `:SOUR`, since some firmware ignores a header that omits one.
+"""
 
 from typing import Annotated
 
@@ -46,9 +49,9 @@ class SiglentSdl1020x(ScpiInstrument, Load):
         self._flag("*OPC?")  # It garbles a command that comes while it is busy with the last.
 
     def _turn_off(self) -> None:
-        self._write(":INP OFF")
+        self._write(":INP:STAT OFF")
         self._drain_errors()
-        self._confirm(":INP", False)
+        self._confirm(":INP:STAT", False)
 
     def _sink(self, mode: SinkMode, level: float) -> None:
         word, ranges = _WORDS[mode], _ranges(mode, level)
@@ -59,32 +62,32 @@ class SiglentSdl1020x(ScpiInstrument, Load):
         ):
             # Each mode and range remembers an old level, which must never reach the device.
             self._driving = False
-            self._ensure(":INP", False)
+            self._ensure(":INP:STAT", False)
             self._command(f":FUNC {word}")  # Always: it also leaves the list and transient modes.
             self._confirm(":FUNC", word)
             for header, span in ranges.items():
                 self._ensure(header, span)
-            self._ensure(":SHOR", False)
+            self._ensure(":SHOR:STAT", False)
             if self._ceiling("voltage") < self.amps.high:  # Or else it stays as the panel has it.
                 self._ensure(":CURR:PROT:LEV", self._ceiling(mode), step=1e-3)
                 self._ensure(":CURR:PROT:DEL", 0.0)
                 self._ensure(":CURR:PROT:STAT", True)
-            self._ensure(":VOLT:ON", self.options.stop_below, step=1e-3)
-            self._ensure(":VOLT:LATC", False)
-            self._ensure(":SYST:SENS", self.options.four_wire)
-        self._ensure(f":{word}", level, step=1e-3)
-        self._ensure(":INP", True)
+            self._ensure(":VOLT:LEV:ON", self.options.stop_below, step=1e-3)
+            self._ensure(":VOLT:LATC:STAT", False)
+            self._ensure(":SYST:SENS:STAT", self.options.four_wire)
+        self._ensure(f":{word}:LEV:IMM", level, step=1e-3)
+        self._ensure(":INP:STAT", True)
 
     def is_on(self) -> bool:
-        return self._flag(":INP?")
+        return self._flag(":INP:STAT?")
 
     def voltage(self) -> Reading:
         accuracy = Accuracy(0.05, 0.025 / 100 * self._full_scale("VRANG", _VOLTS))
-        return accuracy.reading(self._measure(":MEAS:VOLT?"), "V")
+        return accuracy.reading(self._measure(":MEAS:VOLT:DC?"), "V")
 
     def current(self) -> Reading:
         accuracy = Accuracy(0.05, 0.05 / 100 * self._full_scale("IRANG", _AMPS))
-        return accuracy.reading(self._measure(":MEAS:CURR?"), "A")
+        return accuracy.reading(self._measure(":MEAS:CURR:DC?"), "A")
 
     def _measure(self, query: str) -> float:
         value = self._number(query)

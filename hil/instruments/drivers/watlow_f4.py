@@ -62,7 +62,10 @@ class WatlowF4(Chamber):
             # It is known by registers that make sense together.
             self._scale()
             if self._word(_LOWEST) >= self._word(_HIGHEST):
-                raise self._stranger("its set point limits are out of order")
+                self.unknown_identity(
+                    f"{self.options.address} is not a Watlow F4: "
+                    "its set point limits are out of order"
+                )
         except BaseException:
             self._modbus.close()
             raise

@@ -64,9 +64,9 @@ class WatlowF4t(Chamber):
             words = self._modbus.read(_PART_NUMBER, 15)
             part = "".join(chr(word) for word in words if 32 < word < 127)
             if not part.startswith("F4T"):
-                raise self.fault(
-                    f"{self.options.address} gives the part number {part!r}, which is not an "
-                    "F4T's. Correct `address` or `driver`, or set its Modbus data map to 1."
+                self.unknown_identity(
+                    f"{self.options.address} gives the part number {part!r}, which is not an F4T's",
+                    "Correct `address` or `driver`, or set its Modbus data map to 1",
                 )
             # A set point in the wrong word order reads back as it was sent, so look at others.
             low, high = self._float(_LOWEST_SET_POINT), self._float(_HIGHEST_SET_POINT)

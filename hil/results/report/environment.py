@@ -19,6 +19,8 @@ def environment(run: RunRecord) -> dict[str, str]:
                 facts[f"Device{own}"] = _identity(each)
             else:
                 facts[f"Instrument {each.name}{own}"] = f"{_identity(each)}, {_calibration(each)}"
+            if each.warnings:
+                facts[f"Warning about {each.name}{own}"] = " ".join(each.warnings)
     facts |= {f"Spec {suite.name}": f"SHA-256 {suite.spec_sha256}" for suite in run.suites}
     facts |= {
         "Commit": run.commit or "none: the bench project is not in git",

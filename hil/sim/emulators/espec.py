@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.sim.emulator import Answer, Emulator
+from hil.sim.emulators.scpi import line_end
 from hil.sim.rig import ROOM_TEMPERATURE, Rig
 from hil.sim.thermal import ThermalChamber
 
@@ -17,7 +18,9 @@ class Espec(Emulator):
     """Its one sensor is in the air, so it leads the device while the temperature moves."""
 
     wire = "tcp"
-    controller = "P-310"
+    #: Its field in the reply to `TYPE?`, which need not be a trade name.
+    controller = "S2"
+    rom = "P3ARCCN 30.00SIM"
     #: Whether remote settings are locked out at the panel.
     protected = False
     #: A steady reading in percent. With None it has no humidity, and leaves that field empty.
@@ -38,7 +41,10 @@ class Espec(Emulator):
         self._control()
 
     def receive(self, data: bytes) -> Answer:
-        *lines, rest = (self.pending + data).split(b"\r\n")
+        command_end, reply_end = (
+            line_end(self.options.get(key) or "CR+LF") for key in ("command_end", "reply_end")
+        )
+        *lines, rest = (self.pending + data).split(command_end)
         self.pending = rest[-_LONGEST_LINE:]
         output, delay = b"", 0.0
         for line in lines:
@@ -50,7 +56,7 @@ class Espec(Emulator):
             command = text[found.end() if found else 0 :].replace(" ", "").upper()
             asks = "?" in command
             reply = self._query(command) if asks else self._set(command) or f"OK:{text}"
-            output += reply.encode("latin-1") + b"\r\n"
+            output += reply.encode("latin-1") + reply_end
             delay += _QUERY_TIME if asks else _SETTING_TIME
             delay += (len(text + reply) + 4) * 10 / self.options.get("baud_rate", 9600)
         return Answer(output, delay)
@@ -63,7 +69,7 @@ class Espec(Emulator):
         air = f"{self.chamber.air_sensor():.1f}"
         humidity = "" if self.humidity is None else self.humidity
         return {
-            "ROM?": "P3ARCCN 30.00SIM",
+            "ROM?": self.rom,
             "TYPE?": f"T,{'T,' if humidity else ''}{self.controller},{self._span[1]:.1f}",
             "MON?": f"{air},{humidity},{self.mode},{len(self.alarms)}",
             "TEMP?": f"{air},{self._goal:.1f},{self.celsius['H']:.1f},{self.celsius['L']:.1f}",

@@ -6,6 +6,7 @@ from functools import partial
 
 from hil.sim.emulator import Answer
 from hil.sim.emulators.analog import Spec
+from hil.sim.emulators.scpi import line_end
 from hil.sim.emulators.scpi_syntax import Choice, Number, Refusal, Switch, match, unquote
 from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, range_for
 from hil.sim.terminals import Setting
@@ -98,16 +99,19 @@ class Keithley2400(SourceMeter):
             self.command(f"{header}?", partial(self._reach, name))
             self.setting(f"{root}:AUTO", f"{name}.auto", Switch(True))
 
+    def _line_ends(self) -> tuple[str, str]:
+        return "LF", "LF"  # `receive` translates those of RS-232.
+
     def receive(self, data: bytes) -> Answer:
         if b"\x03" in data:  # A break discards what came before it.
             self.pending, data = b"", data.rpartition(b"\x03")[2]
         *parts, rest = re.split(rb"(\r?\n|\r)", data.translate(None, b"\x11\x13"))
-        panel = self.options.get("reply_end", "CR").replace("+", "")
-        ending = panel.replace("CR", "\r").replace("LF", "\n").encode()
+        ending = line_end(self.options.get("reply_end") or "CR")
+        named = line_end(self.options.get("command_end") or "CR")
         output, delay = b"", 0.0
         for line, end in zip(parts[::2], parts[1::2], strict=True):
             reply, busy = super().receive(line + b"\n")
-            if end == b"\r":
+            if end in (b"\r", named):
                 reply = reply.replace(b"\n", ending)
                 busy += (len(line + end) + len(reply)) * 10 / self.options.get("baud_rate", 9600)
             output, delay = output + reply, delay + busy

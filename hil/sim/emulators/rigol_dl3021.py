@@ -21,6 +21,7 @@ _RATED_POWER = 200.0
 
 class RigolDl3021(ScpiEmulator):
     identity = "RIGOL TECHNOLOGIES,DL3021,SIMULATED,00.01.05.00.01"
+    serial_command_end = "CR+LF"
     query_time = 5e-3
     command_time = 20e-3
 
@@ -33,7 +34,7 @@ class RigolDl3021(ScpiEmulator):
         modes = Choice(*_LEVELS, replies={"CURR": "CC", "VOLT": "CV", "RES": "CR", "POW": "CP"})
         self.setting("[:SOURce]:FUNCtion", "mode", modes, self._choose_mode)
         programs = Choice("FIXed", "LIST", "WAVe", "BATTary", "OCP", "OPP")
-        self.setting("[:SOURce]:FUNCtion:MODE", "program", programs)
+        self.setting("[:SOURce]:FUNCtion:MODE", "program", programs, self._choose_program)
         self.setting("[:SOURce]:INPut[:STATe]", "on", Switch())
         self.setting("[:SOURce]:SENSe", "four_wire", Switch())
         self.setting("[:SOURce]:CURRent:VON", "von", Number(0, 150, 0, ".6f"))
@@ -50,8 +51,13 @@ class RigolDl3021(ScpiEmulator):
                 self.command(f":{verb}:{word}[:DC]?", partial(self._measure, key))
 
     def _choose_mode(self, mode: str) -> None:
-        if mode != self.state["mode"]:
-            self.state.update(mode=mode, on=False)
+        if (mode, "FIX") != (self.state["mode"], self.state["program"]):
+            self.state.update(mode=mode, program="FIX", on=False)
+
+    def _choose_program(self, program: str) -> None:
+        """Only `:FUNC` is reported to leave a list or a battery test, so `FIX` here does not."""
+        if program != "FIX":
+            self.state["program"] = program
 
     def _set_level(self, key: str, level: float) -> None:
         if level > self.state.get(f"{key}.range", level):
@@ -60,7 +66,10 @@ class RigolDl3021(ScpiEmulator):
 
     def _set_range(self, key: str, value: float) -> None:
         low, high = _RANGES[key]
-        self.state[f"{key}.range"] = span = low if value <= low else high
+        span = low if value <= low else high
+        if key == "RES" and self.state[key] > span:
+            raise Refusal(-221)
+        self.state[f"{key}.range"] = span
         self.state[key] = min(self.state[key], span)
 
     def _spec(self, key: str) -> Spec:

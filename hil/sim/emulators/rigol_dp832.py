@@ -33,6 +33,7 @@ _KINDS = {1: _kinds(32, 33), 2: _kinds(32, 33), 3: _kinds(5.3, 5.5)}
 
 class RigolDp832(ScpiEmulator):
     identity = "RIGOL TECHNOLOGIES,DP832,SIMULATED,00.01.16"
+    serial_command_end = "CR+LF"
     query_time = 10e-3
     command_time = 120e-3
     highest_suffix = 3

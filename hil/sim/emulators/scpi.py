@@ -22,6 +22,11 @@ Kind = Number | Switch | Choice
 _LONGEST_LINE = 65536
 
 
+def line_end(name: str) -> bytes:
+    """The bytes of a terminator as a station file names it, such as "CR+LF"."""
+    return name.replace("+", "").replace("CR", "\r").replace("LF", "\n").encode()
+
+
 class _Command(NamedTuple):
     action: Callable[..., str | None]
     least: int
@@ -38,9 +43,14 @@ class ScpiEmulator(Emulator):
     highest_suffix: ClassVar[int] = 1
     #: What stands between the replies to the queries of one line.
     separator: ClassVar[str] = ";"
+    #: What must end a command on its RS-232 port.
+    serial_command_end: ClassVar[str] = "LF"
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:
         super().__init__(rig, name, options)
+        if str(self.options.get("address", "")).startswith("ASRL"):
+            self.wire = "visa_serial"
+        self._command_end, self._reply_end = map(line_end, self._line_ends())
         self.converter = Converters(rig, name)
         self.errors: list[int] = []
         self.state: dict[str, Any] = {}
@@ -73,6 +83,11 @@ class ScpiEmulator(Emulator):
     @abstractmethod
     def drive(self) -> None:
         """Make the terminals do what the settings say. It follows every command."""
+
+    def _line_ends(self) -> tuple[str, str]:
+        """What ends a command and a reply. A station that names them says how its panel is set."""
+        usual = self.serial_command_end if self.wire == "visa_serial" else "LF"
+        return self.options.get("command_end") or usual, self.options.get("reply_end") or "LF"
 
     def reset(self) -> None:
         self.state.update(self.defaults)
@@ -112,7 +127,7 @@ class ScpiEmulator(Emulator):
         return str(kind.show(value))
 
     def receive(self, data: bytes) -> Answer:
-        *lines, self.pending = (self.pending + data).split(b"\n")
+        *lines, self.pending = (self.pending + data).split(self._command_end)
         if len(self.pending) > _LONGEST_LINE:
             self.pending = b""
             self.refuse(-363)
@@ -127,7 +142,7 @@ class ScpiEmulator(Emulator):
             except Refusal as refusal:  # The rest of the line is dropped, and gets no reply.
                 self.refuse(refusal.code)
             if replies:
-                output += self.separator.join(replies).encode("ascii") + b"\n"
+                output += self.separator.join(replies).encode("ascii") + self._reply_end
         return Answer(output, self.busy)
 
     def execute(self, unit: Unit) -> str | None:

@@ -1,12 +1,13 @@
 """Siglent SDL1020X-E electronic load, with the quirks that one bench noted on an SDL1020X."""
 
 import math
+import re
 from functools import partial
 
 from hil.sim.emulator import Answer
 from hil.sim.emulators.analog import Spec
 from hil.sim.emulators.scpi import ScpiEmulator
-from hil.sim.emulators.scpi_syntax import MESSAGES, Choice, Number, Refusal, Switch, Unit
+from hil.sim.emulators.scpi_syntax import MESSAGES, Choice, Number, Refusal, Switch, Unit, match
 from hil.sim.terminals import Setting
 
 _MODES = {"CURR": "CURRent", "VOLT": "VOLTage", "RES": "RESistance", "POW": "POWer"}
@@ -14,6 +15,8 @@ _SPANS = {"CURR": (5.0, 30.0), "VOLT": (36.0, 150.0)}
 _OF_FULL_SCALE = {"CURR": 0.05e-2, "VOLT": 0.025e-2}
 _OHMS = {"UPPER": 1e4, "HIGH": 1e3, "MIDDLE": 100.0, "LOW": 10.0}
 _LEAST_OHMS, _RATED_POWER, _SLOWEST = 0.03, 200.0, 0.25
+#: The one short form that this driver could use and that is not known to work on hardware.
+_SHORT_VON = re.compile(r"(SOUR(CE)?:)?VOLT(AGE)?:ON\??")
 
 
 def _any(default: float, style: str = ".6f") -> Number:
@@ -29,6 +32,8 @@ class SiglentSdl1020x(ScpiEmulator):
     separator = ""
     #: Seconds for which it hangs before its next answer, as the real one does now and then.
     stall = 0.0
+    #: Whether its firmware ignores every header that omits a node after `:SOUR`.
+    needs_every_node = False
 
     def define(self) -> None:
         self._terminals = self.rig.terminals(self.name)
@@ -89,7 +94,13 @@ class SiglentSdl1020x(ScpiEmulator):
         self._deaf_until = 0.0 if asks else self.rig.timeline.now + _SLOWEST + 1e-6
         if self._garbles and not asks:
             raise Refusal(-113)
+        if _SHORT_VON.fullmatch(unit.header) or (self.needs_every_node and self._omits_a_node()):
+            return None
         return super().execute(unit)
+
+    def _omits_a_node(self) -> bool:
+        patterns = (re.sub(r"\[(?!:SOUR|:NEXT)(:\w+)\]", r"\1", each) for each in self._commands)
+        return all(match(pattern, self._header) is None for pattern in patterns)
 
     def refuse(self, code: int) -> None:
         if not self.errors:

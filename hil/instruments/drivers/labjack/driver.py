@@ -82,15 +82,15 @@ class LabJack(Daq):
         handle.configure(
             LJM_SEND_RECEIVE_TIMEOUT_MS=milliseconds, LJM_OPEN_TCP_DEVICE_TIMEOUT_MS=milliseconds
         )
-        handle.open(self.model.name, _connection(address), address)
+        kind = "ANY" if self.options.accept_unknown_identity else self.model.name
+        handle.open(kind, _connection(address), address)
         try:
             product, serial, firmware, armed = handle.read(
                 "PRODUCT_ID", "SERIAL_NUMBER", "FIRMWARE_VERSION", ENABLE
             )
             if product != self.model.product_id:
-                raise self.fault(
-                    f"{address} has PRODUCT_ID {product:g}, so it is not a {self.model.name}. "
-                    "Check the address and the driver."
+                self.unknown_identity(
+                    f"{address} has PRODUCT_ID {product:g}, so it is not a {self.model.name}"
                 )
             if seconds := self.options.watchdog:
                 arm(handle, self.model, self.outputs, seconds)
@@ -103,7 +103,7 @@ class LabJack(Daq):
             handle.close()
             raise
         self._opened = handle
-        return Identity("LabJack", self.model.name, f"{serial:.0f}", f"{firmware:.4f}")
+        return Identity("LabJack", f"T{product:g}", f"{serial:.0f}", f"{firmware:.4f}")
 
     def confirm(self) -> None:
         if self._feeder is not None:
