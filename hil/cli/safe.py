@@ -1,6 +1,5 @@
 """`hil safe`."""
 
-from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,32 +37,24 @@ def on_its_own_pc(station: "Station", command: str, *options: str) -> int:
 def safe(
     name: StationName,
     force: Annotated[
-        bool, typer.Option("--force", help="In an emergency: even while a run holds the station.")
+        bool, typer.Option("--force", help="In an emergency: end a run that holds the station.")
     ] = False,
     here: Here = False,
 ) -> int:
     """Turn sources and loads off, open the SMU and the relays, and send the chamber to ambient."""
-    from hil.errors import BenchError
     from hil.results.text import printable
-    from hil.station import Bench
-    from hil.station.lock import lock
-    from hil.station.signals import stops_deferred
+    from hil.station.making_safe import make_station_safe
 
     station = open_station(name)
     if station.remote and not here:
         return on_its_own_pc(station, "safe", *["--force"] * force)
-    bench = Bench(station)
-    with ExitStack() as held, stops_deferred():
-        if not (force or station.simulation):
-            mend = "Stop that run, which makes the bench safe itself, or give --force."
-            held.enter_context(lock(station, bench.clock, wait=0, mend=mend))
-            # A killed run's guardian may still be at work, and some instruments take one client.
-            with suppress(BenchError):
-                held.enter_context(lock(station, bench.clock, wait=10, kind="guardian"))
-        problems = bench.make_safe()
-        bench.close()
+    problems, holder = make_station_safe(station, force=force, say=print)
+    safe_state = "safe for now" if holder else "safe"
     for key in station.slots:
-        print(printable(f"{key}: NOT SAFE: {problems[key]}" if key in problems else f"{key}: safe"))
+        state = f"NOT SAFE: {problems[key]}" if key in problems else safe_state
+        print(printable(f"{key}: {state}"))
+    if holder:
+        print(printable(f"NOT SAFE: {holder}"))
     if station.simulated:
         print("This is a SIMULATED bench.")
-    return 10 if problems else 0
+    return 10 if problems or holder else 0

@@ -153,12 +153,17 @@ class Daq(Rated):
                 f"a capture of {', '.join(self._tape.signals)} is running, and the DAQ has one "
                 "stream. Name all the signals in one capture."
             )
-        fastest = self.model.fastest([self.signals[name].range for name in dict.fromkeys(signals)])
+        wires = {name: self.signals[name] for name in signals}
+        fastest = self.model.fastest_scan(list(wires.values()))
         if rate is not None and rate > fastest * (1 + 1e-6):
+            why = "on their ranges. Use wider ranges or a faster DAQ."
+            if self.model.settling(list(wires.values())):
+                weakest = max(wires, key=lambda name: wires[name].impedance or 0.0)
+                why = f"with signals.{weakest}.impedance as it is. Put a buffer before that input."
             raise NotTestable(
                 f"{self.hookup.source}: instruments.{self.hookup.name}: the test needs "
                 f"{', '.join(signals)} at {show(rate, 'Hz')}, and a {self.model.name} reaches "
-                f"{show(fastest, 'Hz')} on their ranges. Use wider ranges or a faster DAQ."
+                f"{show(fastest, 'Hz')} {why}"
             )
 
     def _end_iterations(self) -> None:
@@ -185,7 +190,7 @@ class Daq(Rated):
         self, names: Sequence[str], rate: float, number: int, deliver: Callable[[Capture], None]
     ) -> Iterator[Tape]:
         signals = {name: self.signals[name] for name in names}
-        rate = min(rate, self.model.fastest([signal.range for signal in signals.values()]))
+        rate = min(rate, self.model.fastest_scan(list(signals.values())))
         clock = self.hookup.clock
         stream = self._start_stream(list(signals.values()), rate)
         tape = self._tape = Tape(stream, signals, self.model, clock, number)

@@ -10,6 +10,12 @@ from hil.instruments.roles import Range
 from hil.instruments.wiring import Output, Signal
 from hil.units import show
 
+#: A source of up to so many ohms settles in the shortest time that a multiplexer gives it.
+STIFF_SOURCE = 1e3
+#: Seconds that a multiplexed input takes besides its settling time.
+SWITCHING = 3e-6
+_LONGEST_SETTLING = 4.4e-3
+
 
 @dataclass(frozen=True)
 class InputRange:
@@ -41,6 +47,10 @@ class DaqModel:
     fixed_ranges: Mapping[str, float] = field(default_factory=dict)
     #: The inputs that share a terminal with a digital line, and its number.
     flexible: Mapping[str, int] = field(default_factory=dict)
+    #: The seconds that a multiplexed input needs to settle, for each ohm of its source.
+    settling_per_ohm: float = 0.0
+    #: The volts that every unit's DACs reach, if that is less than the top of `dac_volts`.
+    dac_sure_top: float = math.inf
 
     def ranges_of(self, channel: str) -> list[float]:
         return [self.fixed_ranges[channel]] if channel in self.fixed_ranges else list(self.ranges)
@@ -64,6 +74,24 @@ class DaqModel:
         """The most scans a second of inputs on these ranges. A lone input need not settle."""
         slots = sum(self.ranges[volts].slot for volts in ranges) if len(ranges) > 1 else 0.0
         return min(self.top_rate, round(1 / slots, 6)) if slots else self.top_rate
+
+    def settling(self, signals: Sequence[Signal]) -> float:
+        """The seconds that each input of a scan must be given to settle. Zero means the default.
+
+        One time serves the whole scan, so it must also suit the scan's narrow ranges.
+        """
+        ohms = max(signal.impedance or 0.0 for signal in signals)
+        if len(signals) < 2 or ohms <= STIFF_SOURCE or not self.settling_per_ohm:
+            return 0.0
+        default = max(self.ranges[signal.range].delay for signal in signals) - SWITCHING
+        return min(max(ohms * self.settling_per_ohm, default), _LONGEST_SETTLING)
+
+    def fastest_scan(self, signals: Sequence[Signal]) -> float:
+        """The most scans a second of these signals, given their ranges and their sources."""
+        rate = self.fastest([signal.range for signal in signals])
+        if settling := self.settling(signals):
+            return min(rate, 1 / (1.05 * len(signals) * (settling + SWITCHING)))
+        return rate
 
     def reach(self, output: Output) -> Range:
         """What an analog output can be set to, in its own unit."""

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from hil import units
-from hil.files import KeyProblem, Percentage, Table, Volts
+from hil.files import KeyProblem, Ohms, Percentage, Table, Volts
 from hil.units import Quantity
 
 #: A scale's unit, and the unit of what it measures or commands. "V/V" parses as a plain ratio.
@@ -78,6 +78,8 @@ class Signal(_Wire):
     #: Of the sense amplifier or divider, as a fraction.
     tolerance: Annotated[Percentage, Field(lt=1)] = 0.0
     range: Annotated[Volts, Field(gt=0)] = 10.0
+    #: Of what drives the terminal, such as a divider's two resistors in parallel. None is unknown.
+    impedance: Annotated[Ohms, Field(ge=0, le=500e3)] | None = None
 
 
 class Output(_Wire):

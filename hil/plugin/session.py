@@ -228,7 +228,7 @@ class HilSession:
             writer = self._config.get_terminal_writer()
             width = writer.fullwidth if terminalreporter.isatty() else 240
             text = render("", *summary(self.folder.run), width=width, colour=writer.hasmarkup)
-            text = f"{text}\nRun folder: {self.shown}"
+            text = "\n".join([text, *self.folder.notes, f"Run folder: {self.shown}"])
             terminalreporter.write_line(fitted(text, sys.stdout.encoding))
 
 

@@ -15,8 +15,9 @@ from typing import Any
 import attrs
 from allure_commons import model2
 
-from hil.results.folder import ALLURE, write_whole
+from hil.results.folder import ALLURE
 from hil.results.record import Measurement, RunRecord, StationRecord, SuiteRecord, TestRecord
+from hil.results.replace import write_whole
 from hil.results.report.environment import environment, properties
 from hil.results.table import SIMULATED
 from hil.results.text import cell, duration, printable

@@ -16,10 +16,13 @@ from hil.clock import utc_now
 from hil.errors import InputError
 from hil.results.junit import junit_xml
 from hil.results.record import FORMAT, RunRecord, StationRecord, TestRecord
+from hil.results.replace import FileInUse, write_whole
 from hil.results.text import cell, file_name
 
 RESULTS, JOURNAL, ALLURE = "results.json", "journal.jsonl", "allure-results"
 _CSV = "measurements.csv"
+#: Added to a file's name for its last version, if another program holds the file to the end.
+_NEWER = ".new"
 _COLUMNS = (
     *("requirement", "name", "case", "value", "uncertainty", "unit", "low", "high", "verdict"),
     *("suite", "station", "simulated", "test"),
@@ -58,6 +61,8 @@ def claim_folder(out: Path | None, label: str) -> Path:
 def load_run(folder: Path) -> RunRecord:
     """A stored run, with whatever tests a killed one had added to its journal."""
     path = folder if folder.is_file() else folder / RESULTS
+    if (newer := path.with_name(path.name + _NEWER)).is_file():
+        path = newer
     try:
         data = path.read_bytes()
         run: RunRecord = adapter(RunRecord).validate_json(data)
@@ -85,19 +90,6 @@ def load_run(folder: Path) -> RunRecord:
     return run
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Replace a file at once, so that a reader sees the old contents or the new."""
-    partial = path.with_name(f"{path.name}.part")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def _append_whole(path: Path, data: bytes) -> None:
     """All of it or none, so that a full disk leaves no half row."""
     with path.open("ab", buffering=0) as file:
@@ -119,6 +111,10 @@ class RunFolder:
         self._size = 0
         #: Why the folder cannot be written any more, if it cannot.
         self.trouble = ""
+        #: For the user: the files that another program kept from being finished.
+        self.notes: list[str] = []
+        #: Rows that wait for another program to let go of the CSV file.
+        self._rows = b""
         # The byte-order mark makes Excel read µ and ° rightly.
         heading = ("\ufeff" + ",".join(_COLUMNS) + "\r\n").encode()
         self.keeping(lambda: (path / _CSV).write_bytes(heading))
@@ -130,6 +126,9 @@ class RunFolder:
         for _ in range(2):
             try:
                 write()
+                return
+            except FileInUse as error:
+                self.notes.append(f"{error.filename} is out of date: {error.strerror}.")
                 return
             except OSError as error:
                 self.trouble = f"{self.path} cannot be written ({error.strerror})"
@@ -147,12 +146,9 @@ class RunFolder:
              m.low, m.high, m.verdict, *where)
             for m in test.measurements
         )  # fmt: skip
-        self.keeping(lambda: _append_whole(self.path / _CSV, rows.getvalue().encode()))
-        if self._size < _SNAPSHOT_BYTES:
-            self.keeping(self._snapshot)
-        else:
-            line = adapter(TestRecord).dump_json(test) + b"\n"
-            self.keeping(lambda: _append_whole(self.path / JOURNAL, line))
+        self._rows += rows.getvalue().encode()
+        self.keeping(self._append_rows)
+        self.keeping(lambda: self._store(test))
 
     def link(self, interrupted: TestRecord) -> None:
         """Name the files of a test that did not end. Its verdict stays as it is."""
@@ -167,16 +163,56 @@ class RunFolder:
         self.run.finished = finished
 
         def finish() -> None:
-            self._snapshot()
+            for name, data in self._contents().items():
+                self._finish_file(name, data)
+            self._append_rows()
+            if self._rows:
+                self._finish_file(_CSV, (self.path / _CSV).read_bytes() + self._rows)
+                self._rows = b""
             for name in (JOURNAL, _RESERVE):
-                (self.path / name).unlink(missing_ok=True)
+                with suppress(PermissionError):  # Another program has it open.
+                    (self.path / name).unlink(missing_ok=True)
 
         self.keeping(finish)
 
-    def _snapshot(self) -> None:
+    def _contents(self) -> dict[str, bytes]:
         tests = list(self._tests.values())
         self.run.tally(tests)
         data = adapter(RunRecord).dump_json(self.run, indent=1)
         self._size = len(data)
-        write_whole(self.path / RESULTS, data)
-        write_whole(self.path / "junit.xml", junit_xml(self.run, tests))
+        return {RESULTS: data, "junit.xml": junit_xml(self.run, tests)}
+
+    def _snapshot(self) -> bool:
+        """Rewrite results.json and junit.xml, and say whether both could be replaced."""
+        replaced = True
+        for name, data in self._contents().items():
+            try:
+                write_whole(self.path / name, data, insist=False)
+                (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
+            except FileInUse:
+                replaced = False
+        return replaced
+
+    def _store(self, test: TestRecord) -> None:
+        """Keep a finished test: in the journal, if results.json is large or held open."""
+        journal = self.path / JOURNAL
+        # Once there is a journal, every test goes into it, so that its last word is the newest.
+        if not (self._size < _SNAPSHOT_BYTES and self._snapshot()) or journal.exists():
+            with suppress(PermissionError):  # Then the test is stored when the run ends.
+                _append_whole(journal, adapter(TestRecord).dump_json(test) + b"\n")
+
+    def _append_rows(self) -> None:
+        with suppress(PermissionError):  # Excel lets nobody write to a file that it shows.
+            _append_whole(self.path / _CSV, self._rows)
+            self._rows = b""
+
+    def _finish_file(self, name: str, data: bytes) -> None:
+        try:
+            write_whole(self.path / name, data)
+            (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
+        except FileInUse:
+            write_whole(self.path / f"{name}{_NEWER}", data)
+            self.notes.append(
+                f"{name} is out of date, since another program holds it open. "
+                f"Close that program, and rename {name}{_NEWER} to {name}."
+            )

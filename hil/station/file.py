@@ -101,7 +101,11 @@ class Station:
         slot = self.slots[hookup.name]
         instrument = slot.driver(hookup, slot.options)
         if isinstance(instrument, Daq):
-            instrument.wire(self.signals, self.outputs)
+            signals = dict(self.signals)
+            for name, signal in self.signals.items():
+                if self.simulated and signal.impedance is None:  # The emulator's source is ideal.
+                    signals[name] = signal.model_copy(update={"impedance": 0.0})
+            instrument.wire(signals, self.outputs)
         return instrument
 
 

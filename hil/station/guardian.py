@@ -2,6 +2,8 @@
 
 The run holds one end of a pipe. However it dies, the system closes that end. The guardian has a
 lock of its own, which the next run must get too, so nobody takes over a bench that is still live.
+
+The guardian also ends its run when `hil safe --force` asks for that.
 """
 
 import json
@@ -17,13 +19,16 @@ from hil.clock import RealClock, utc_now
 from hil.errors import BenchError, HilError
 from hil.station.bench import Bench
 from hil.station.file import Station, load_station
+from hil.station.forks import ForkedChildren
 from hil.station.lock import lock
 from hil.station.signals import STOPS
+from hil.station.stop_request import RunStopper
 
 _READY, _SAFE = b"ready\n", b"safe\n"
 #: How long an earlier guardian may take over a bench whose instruments do not answer.
 _PATIENCE = 60.0
-_TRIES = 3
+#: The seconds before each try. The system may take a moment to free a dead run's ports.
+_PAUSES = (0.0, 0.5, 2.0)
 
 
 class Guardian:
@@ -34,6 +39,7 @@ class Guardian:
             "station": str(station.path.absolute()),
             "overrides": dict(station.overrides),
             "path": sys.path,
+            "pid": os.getpid(),
             "log": str(log.absolute()) if log else "",
         }
         # Apart from the run's terminal and process group, so that what ends the run spares it.
@@ -41,6 +47,7 @@ class Guardian:
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         self._station = station
+        self._children: ForkedChildren | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-c", f"from {__name__} import guard; guard()"],
             stdin=subprocess.PIPE,
@@ -57,6 +64,7 @@ class Guardian:
         last = b"it ended without a word"
         for line in self._process.stdout:
             if line == _READY:
+                self._children = ForkedChildren()
                 return
             last = line
         self.dismiss(safe=True)
@@ -71,6 +79,9 @@ class Guardian:
 
     def dismiss(self, *, safe: bool) -> None:
         """Unless the bench is known to be safe, the guardian tries too before it goes."""
+        children, self._children = self._children, None
+        if children is not None:
+            children.release()
         with suppress(OSError, subprocess.TimeoutExpired):
             self._process.communicate(_SAFE if safe else b"", timeout=_PATIENCE)
 
@@ -93,22 +104,24 @@ def guard() -> None:
     for module in ("pyvisa_py", "pymodbus.client", "serial"):
         __import__(module)
     with held:
+        stopper = RunStopper(station, orders["pid"], lines.append)
         with suppress(OSError):
             os.write(sys.stdout.fileno(), _READY)
         # Nobody may be reading any more, and a driver that prints must not fail for that.
         for stream in (sys.stdout, sys.stderr):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if _last_words(run) != _SAFE:
+        if _last_words(run, stopper) != _SAFE:
             _make_safe(bench, lines, Path(orders["log"]) if orders["log"] else None)
     os._exit(0)  # The thread that reads the pipe may still be blocked.
 
 
-def _last_words(run: int) -> bytes:
+def _last_words(run: int, stopper: RunStopper) -> bytes:
     words: list[bytes] = []
     reader = threading.Thread(target=lambda: words.append(sys.stdin.buffer.readline()), daemon=True)
     reader.start()
     # A child that the run forked would keep the pipe open after the run's death.
     while reader.is_alive() and os.getppid() == run:
+        stopper.poll()
         reader.join(0.2)
     reader.join(0.1)
     return b"".join(words)
@@ -116,7 +129,8 @@ def _last_words(run: int) -> bytes:
 
 def _make_safe(bench: Bench, lines: list[str], log: Path | None) -> None:
     lines.append(f"{utc_now():%Y-%m-%d %H:%M:%S} UTC: the run ended without a safe bench")
-    for _ in range(_TRIES):
+    for pause in _PAUSES:
+        bench.clock.block(pause)
         if not (problems := bench.make_safe()):
             break
     bench.close()

@@ -27,23 +27,28 @@ def lock_folder() -> Path:
     return Path(shared, "hil-locks")
 
 
+def lock_paths(station: Station, kind: str) -> list[Path]:
+    """A file of this kind for each of the station's addresses, in the same order for everyone."""
+    addresses = sorted({_plain(slot.options.address) for slot in station.slots.values()})
+    names = (hashlib.sha256(address.encode()).hexdigest()[:16] for address in addresses)
+    return [lock_folder() / f"{name}.{kind}" for name in names]
+
+
 def lock(
     station: Station,
     clock: Clock,
     *,
     wait: float,
     kind: str = "run",
-    mend: str = "Let that end, or give --wait.",
+    fix: str = "Nothing was sent. Let that end, or give --wait.",
 ) -> ExitStack:
     """Take the station's locks, or raise a BenchError that names their holder. Close to release."""
-    addresses = sorted({_plain(slot.options.address) for slot in station.slots.values()})
     folder, end = lock_folder(), clock.now() + wait
     with ExitStack() as held:
         try:
             _make_shared(folder)
-            for address in addresses:
-                path = folder / f"{hashlib.sha256(address.encode()).hexdigest()[:16]}.{kind}"
-                held.callback(_take(path, station, clock, end, mend).release)
+            for path in lock_paths(station, kind):
+                held.callback(_take(path, station, clock, end, fix).release)
         except OSError as error:
             raise BenchError(
                 f"{station.path}: cannot lock the station in {folder}: {error}. "
@@ -52,7 +57,7 @@ def lock(
         return held.pop_all()
 
 
-def _take(path: Path, station: Station, clock: Clock, end: float, mend: str) -> FileLock:
+def _take(path: Path, station: Station, clock: Clock, end: float, fix: str) -> FileLock:
     file, note = FileLock(path, mode=0o666, thread_local=False), Path(f"{path}.holder")
 
     def taken() -> bool:
@@ -68,9 +73,7 @@ def _take(path: Path, station: Station, clock: Clock, end: float, mend: str) -> 
     if not taken():
         what = f"{station.name}, which is held by {holder()}"
         if not clock.wait_for(taken, what, within=max(0.0, end - clock.now()), every=0.1):
-            raise BenchError(
-                f"{station.path}: the station is held by {holder()}. Nothing was sent. {mend}"
-            )
+            raise BenchError(f"{station.path}: the station is held by {holder()}. {fix}")
     with suppress(OSError):
         note.unlink(missing_ok=True)  # It may belong to another user.
         note.write_text(_about_me(), encoding="utf-8", errors="replace")

@@ -1,6 +1,5 @@
 """Serves a simulated station, and writes the station file that reaches it."""
 
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ import tomli_w
 
 from hil import files
 from hil.errors import InputError
+from hil.results.replace import write_whole
 from hil.sim.serve.server import Server
 from hil.station.file import FORMAT, Station, load_station
 from hil.station.simulated import SimulatedBench
@@ -79,10 +79,7 @@ def _write(target: Path, text: str) -> None:
     """Whole or not at all, since a script may be waiting for the file to appear."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
-            draft = Path(folder, "draft")
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
+        write_whole(target, text.encode())
     except OSError as error:
         raise InputError(
             f"--write {target}: cannot be written ({error.strerror}). Give another path."

@@ -74,7 +74,9 @@ def test_make_safe_goes_on_after_an_output_fails(bench):
     with pytest.raises(BenchError, match="EIO1 did not go high"):
         bench.daq.make_safe()
     assert bench.rig.control("relay").value == 0
-    assert bench.rig.control("gap").value == pytest.approx(0.02, abs=40e-6)
+    assert bench.rig.control("gap").value == pytest.approx(
+        4e-3 * bench.device.pins.dac_top, abs=40e-6
+    )
 
 
 def test_a_capture_holds_the_moments_before_the_first_action_and_after_the_last(bench):

@@ -139,6 +139,8 @@ def test_a_suspended_pc_finds_the_relay_open_and_gets_an_error():
         daq.set("relay", True)
         with served.now(skip=61):
             assert served.rig.control("relay").value == 0
-            assert served.rig.control("gap").value == pytest.approx(0.020, abs=1e-4)
+            assert served.rig.control("gap").value == pytest.approx(
+                4e-3 * served.port.device.pins.dac_top, abs=1e-4
+            )
         with pytest.raises(BenchError, match="PC does not sleep"):
             daq.confirm()

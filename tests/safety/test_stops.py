@@ -74,8 +74,8 @@ def test_after_sigkill_the_guardian_makes_it_safe(bench, key):
     assert bench.live() == []
     assert made_safe(bench, since) == ORDER
     assert_kept_its_results(outcome)
-    if key == "FORKS":
-        os.killpg(killed.process.pid, signal.SIGKILL)
+    (log,) = outcome.folder.glob("guardian*.log")
+    assert "NOT SAFE" not in log.read_text(encoding="utf-8"), "a child kept a port open"
 
 
 def test_after_the_hard_exit_of_a_timeout_the_guardian_makes_it_safe(bench):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.results import allure
-from hil.results.folder import write_whole
+from hil.results.replace import write_whole
 from hil.results.report import history, page, tool
 from hil.results.report.drift import find_drifts
 from hil.results.report.entries import choose, stage

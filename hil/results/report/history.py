@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from hil.errors import InputError
 from hil.results.allure import STATUS, case_id, message, station_of
-from hil.results.folder import RESULTS, adapter, write_whole
+from hil.results.folder import RESULTS, adapter
+from hil.results.replace import write_whole
 from hil.results.report.runs import Run, read_run
 from hil.spec import Verdict
 

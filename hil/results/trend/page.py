@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.results.folder import write_whole
+from hil.results.replace import write_whole
 from hil.results.trend.chart import STYLE, charts, text
 from hil.results.trend.control import CPK_RUNS, Study
 from hil.results.trend.findings import Trend, cpk, latest, warning

@@ -1,5 +1,6 @@
 """The analog inputs: from the rig's nets, through sense circuits and the converter, to volts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from hil.sim.rig import Rig
 
 #: Seeded errors fill this much of what a data sheet allows.
 SPREAD = 0.9
+#: What a source must charge when the multiplexer turns to it, in farads. It is an estimate: with
+#: it, 1 kΩ settles to 16 bits in 5 µs.
+_CAPACITANCE = 450e-12
 
 
 class Entry(NamedTuple):
@@ -22,12 +26,15 @@ class Entry(NamedTuple):
     #: The input that is subtracted. Any number that is not an input means ground.
     negative: int
     delay: float = 0.0
+    #: The seconds from when the multiplexer turns to it until it is sampled.
+    settling: float = math.inf
 
 
 class _Sense(NamedTuple):
     net: Net
     offset: float
     volts_per_unit: float
+    ohms: float
 
 
 class FrontEnd:
@@ -41,7 +48,8 @@ class FrontEnd:
         self._senses: dict[int, _Sense] = {}
         for key, signal in signals.items():
             error = rig.random(f"{name} {key}").uniform(-SPREAD, SPREAD) * signal.tolerance
-            sense = _Sense(rig.net(key), signal.offset, (1 + error) / signal.gain)
+            ohms = signal.impedance or 0.0
+            sense = _Sense(rig.net(key), signal.offset, (1 + error) / signal.gain, ohms)
             self._senses[int(signal.channel.removeprefix("AIN"))] = sense
 
     def convert(self, entries: Sequence[Entry], times: Samples) -> Samples:
@@ -76,4 +84,10 @@ class FrontEnd:
             np.maximum(steps, lowest, out=steps)
             np.minimum(steps, lowest + levels, out=steps)
             np.multiply(steps, step, out=scans[:, column], dtype=np.float64)
+        for column, entry in enumerate(entries):
+            if (source := self._senses.get(entry.input)) and source.ohms:
+                # A weak source leaves a share of the input before it in the sample.
+                share = math.exp(-entry.settling / (source.ohms * _CAPACITANCE))
+                if share > 1 / levels:
+                    scans[:, column] += share * (scans[:, column - 1] - scans[:, column])
         return scans

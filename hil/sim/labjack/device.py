@@ -28,6 +28,8 @@ from hil.sim.rig import Rig
 
 #: How long a scan takes to reach the PC.
 _TRANSIT = 0.4e-3
+#: The part of the time between two inputs in which the second one does not settle.
+_SWITCHING = 3e-6
 _READ_ONLY = re.compile(r"AIN\d+|TEST|PRODUCT_ID|FIRMWARE_.*|SERIAL_.*|.*_TIMER.*|.*_TIME_STAMP")
 
 
@@ -260,7 +262,10 @@ class EmulatedLabJack:
             widest = hardware.ranges[max(hardware.ranges)].settling
             gaps = [hardware.hurry[1] if gap == widest else gap for gap in gaps]
         if not hardware.simultaneous:
-            gaps = [max(gap, settings.get("STREAM_SETTLING_US", 0) * 1e-6) for gap in gaps]
+            if chosen := settings.get("STREAM_SETTLING_US", 0):
+                gaps = [chosen * 1e-6 + _SWITCHING] * count
+            pairs = zip(entries, gaps, strict=True)
+            entries = [each._replace(settling=gap - _SWITCHING) for each, gap in pairs]
         busy = max(turns * conversion, sum(gaps) if count > 1 else 0)
         delays = accumulate(gaps[1:], initial=0.0)
         entries = [each._replace(delay=delay) for each, delay in zip(entries, delays, strict=True)]

@@ -37,6 +37,8 @@ class Hardware:
     flexible: range = range(0)
     #: Each input has a converter of its own, so the rates are of scans and not of samples.
     simultaneous: bool = False
+    #: A unit's DACs end somewhere between these shares of `dac_volts`, as its supply allows.
+    dac_top: tuple[float, float] = (0.97, 0.998)
 
 
 _T8_ACCURACY = {
@@ -108,5 +110,6 @@ MODELS = {
         lines=range(20),
         lacks=r"AIN.*_NEGATIVE_CH|MIO_.*|DIO_ANALOG_ENABLE",
         simultaneous=True,
+        dac_top=(1.0, 1.0),
     ),
 }

@@ -14,7 +14,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 from hil.clock import Clock
 from hil.sim.labjack.registers import ADDRESSES, ERRORS, REGISTERS
-from hil.sim.labjack.wire import Device, Frame, Refusal
+from hil.sim.labjack.wire import CLAIMED, Device, Frame, Refusal
 
 #: Seconds that a command takes each way.
 _TRIP = 0.55e-3
@@ -96,7 +96,7 @@ class Library(Generic[Reached]):
     @_coded
     def LJM_OpenS(self, model: bytes, connection: bytes, identifier: bytes, handle: Any) -> None:
         self._reach(identifier.decode())
-        with suppress(OSError, Refusal):
+        try:
             frames = [(ADDRESSES["PRODUCT_ID"], None), (ADDRESSES["SERIAL_NUMBER"], None)]
             product, serial = self.device.exchange(frames)
             known = ("ANY", f"{serial:.0f}", self._address or identifier.decode())
@@ -104,6 +104,9 @@ class Library(Generic[Reached]):
                 self._spend(8 * _TRIP)
                 handle._obj.value = self._handle = self._handle or next(_handles)
                 return
+        except (OSError, Refusal) as error:
+            if isinstance(error, Refusal) and error.code == CLAIMED:
+                raise
         self._leave()
         self._spend(self._seconds("LJM_OPEN_TCP_DEVICE_TIMEOUT_MS"))
         raise Refusal(ERRORS["LJME_DEVICE_NOT_FOUND"])

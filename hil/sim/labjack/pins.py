@@ -23,6 +23,8 @@ class Pins:
         self._errors = {
             dac: (1 + random.uniform(-1e-3, 1e-3), random.uniform(-2e-3, 2e-3)) for dac in self.dacs
         }
+        #: The most that this unit's DACs give, in volts.
+        self.dac_top = hardware.dac_volts * rig.random(f"{name} dac top").uniform(*hardware.dac_top)
         self.direction = self._latch = 0
         #: A bit for each line whose terminal is shorted to ground.
         self.shorted = 0
@@ -37,7 +39,7 @@ class Pins:
 
     def set_dac(self, dac: str, volts: float) -> None:
         step = self._hardware.dac_volts / (2**self._hardware.dac_bits - 1)
-        self.dacs[dac] = round(min(max(volts, 0.0), self._hardware.dac_volts) / step) * step
+        self.dacs[dac] = round(min(max(volts, 0.0), self.dac_top) / step) * step
         self._drive()
 
     def set_analog(self, mask: int, analog: int) -> None:

@@ -5,7 +5,7 @@ from array import array
 from hil.sim.emulator import Answer, Emulator
 from hil.sim.labjack.device import EmulatedLabJack
 from hil.sim.labjack.registers import ERRORS
-from hil.sim.labjack.wire import COLLECT, EXCHANGE, FRAME, REPLY, REQUEST, Refusal
+from hil.sim.labjack.wire import CLAIMED, COLLECT, EXCHANGE, FRAME, REPLY, REQUEST, Refusal
 from hil.sim.rig import Rig
 
 
@@ -13,6 +13,9 @@ class LabJackPort(Emulator):
     """A stream and the outputs outlive a connection, as they outlive a killed program."""
 
     wire = "tcp"
+    #: Like a device on USB, it takes one process, and gives any other LJM's error for that.
+    one_client = True
+    busy_reply = REPLY.pack(CLAIMED, -1, 0)
 
     def __init__(self, rig: Rig, name: str, device: EmulatedLabJack) -> None:
         super().__init__(rig, name)

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address
 from hil.clock import RealClock
 from hil.sim.labjack.library import Library
 from hil.sim.labjack.registers import ERRORS
-from hil.sim.labjack.wire import COLLECT, EXCHANGE, FRAME, REPLY, REQUEST, Frame, Refusal
+from hil.sim.labjack.wire import CLAIMED, COLLECT, EXCHANGE, FRAME, REPLY, REQUEST, Frame, Refusal
 
 #: More than 30 s of the fastest stream. A longer reply is not from a LabJack's port.
 _LONGEST_REPLY = 1 << 27
@@ -70,6 +70,8 @@ class Connection:
             except BaseException:
                 self.drop()  # Also on Ctrl-C: the late reply must not answer the next request.
                 raise
+            if code == CLAIMED:
+                self.drop()
         if code:
             raise Refusal(code, address)
         return data

@@ -7,6 +7,9 @@ from typing import Protocol
 #: A register's address, and the value to write or None to read.
 Frame = tuple[int, float | None]
 
+#: The error code for a device that another process has open.
+CLAIMED = 1230
+
 
 class Refusal(Exception):
     """An error code of the device or the library, and the address that caused it."""

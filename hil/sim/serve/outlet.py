@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from hil.sim.emulator import Emulator
@@ -39,6 +40,8 @@ class Outlet:
         self._timeline = emulator.rig.timeline
         self._replug = self._timeline.timer(self.plug)
         self._clients: list[_Client] = []
+        #: Callers that were told that it is busy. Closing on them could destroy that reply.
+        self._refused: list[Channel] = []
         #: None stands for hanging up.
         self._queue: deque[tuple[_Client, bytes | None]] = deque()
         self._free_at = 0.0
@@ -63,10 +66,13 @@ class Outlet:
     def close(self) -> None:
         for client in tuple(self._clients):
             self._drop(client)
+        for channel in self._refused:
+            channel.close()
         self.jack.close()
 
     def readers(self) -> list[int]:
         heard = [client.channel.fileno() for client in self._clients if self._heeds(client)]
+        heard += [channel.fileno() for channel in self._refused]
         return heard + ([self.jack.listener.fileno()] if self.jack.listener else [])
 
     def writers(self) -> list[int]:
@@ -81,8 +87,8 @@ class Outlet:
         self._read()
         if channel := self.jack.accept():
             self._read()  # One who has just left must not keep the next one out.
-            if self.connections and getattr(self.emulator, "one_client", False):
-                channel.close()
+            if self.connections and self._takes_one_client:
+                self._refuse(channel)
             else:
                 self._clients.append(_Client(channel))
 
@@ -99,10 +105,27 @@ class Outlet:
         for client in tuple(self._clients):
             self._flush(client)
 
+    @property
+    def _takes_one_client(self) -> bool:
+        """A serial port does, also where a socket stands in for it."""
+        serial = "serial" in getattr(self.emulator, "wire", "")
+        return serial or getattr(self.emulator, "one_client", False)
+
+    def _refuse(self, channel: Channel) -> None:
+        if reply := getattr(self.emulator, "busy_reply", b""):
+            with suppress(OSError):
+                channel.send(reply)
+            self._refused.append(channel)
+        else:
+            channel.close()
+
     def _heeds(self, client: _Client) -> bool:
         return not client.ended and client.queued + len(client.replies) < _BACKLOG
 
     def _read(self) -> None:
+        for channel in [each for each in self._refused if take(each) is None]:
+            self._refused.remove(channel)
+            channel.close()
         for client in filter(self._heeds, self._clients):
             data = take(client.channel)
             client.ended = data is None

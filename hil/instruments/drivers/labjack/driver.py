@@ -9,6 +9,7 @@ from pydantic import field_validator
 
 from hil.files import Seconds
 from hil.instruments.daq import Daq
+from hil.instruments.daq_model import STIFF_SOURCE
 from hil.instruments.drivers.labjack.handle import Handle
 from hil.instruments.drivers.labjack.models import T4, T7, T8, TSeries
 from hil.instruments.drivers.labjack.stream import LabJackStream
@@ -132,11 +133,26 @@ class LabJack(Daq):
     def _set_volts(self, channel: str, volts: float) -> None:
         self._handle.write({channel: volts})
         (found,) = self._handle.read(channel)
-        if not abs(found - volts) <= _DAC_SLACK:
+        if volts - _DAC_SLACK > found >= self.model.dac_sure_top:
+            self._report_dac_top(channel, volts, found)
+        elif not abs(found - volts) <= _DAC_SLACK:
             raise self.fault(
                 f"{channel} reads back {show(found, 'V')} after being set to {show(volts, 'V')}. "
                 "Check that no other program or Lua script drives it."
             )
+
+    def _report_dac_top(self, channel: str, volts: float, top: float) -> None:
+        """A DAC ended below its setting. That is as safe as it can be, but no use to a test."""
+        name, wire = next(pair for pair in self.outputs.items() if pair[1].channel == channel)
+        cause = (
+            f"this unit's {channel} ends at {show(top, 'V', 3)}, so {name} reaches "
+            f"{show(wire.value_at(top), wire.unit, 3)} and not "
+            f"{show(wire.value_at(volts), wire.unit, 3)}. Wire and scale outputs.{name} to need "
+            f"no more than {show(self.model.dac_sure_top, 'V')}."
+        )
+        if volts != self.model.dac_level(wire, wire.safe):
+            raise self.fault(cause)
+        self.warn(cause)
 
     def _set_line(self, channel: str, high: bool) -> None:
         self._handle.write({channel: int(high)})
@@ -153,7 +169,18 @@ class LabJack(Daq):
         self._stream = LabJackStream(
             self._handle, self.model, signals, rate, self.hookup.clock, self.options.timeout
         )
+        if len(signals) > 1 and self.model.settling_per_ohm and not self.model.settling(signals):
+            self._warn_of_unknown_sources(signals, len(signals) / self._stream.interval)
         return self._stream
+
+    def _warn_of_unknown_sources(self, signals: Sequence[Signal], sample_rate: float) -> None:
+        if sample_rate > self.model.hurried_rate * (1 + 1e-6):
+            for name, wire in self.signals.items():
+                if wire in signals and wire.impedance is None:
+                    self.warn(
+                        f"{name} was scanned so fast that a source above {show(STIFF_SOURCE, 'Ω')} "
+                        f"would read wrong. Set signals.{name}.impedance."
+                    )
 
     def _stop_any_stream(self) -> None:
         stream, self._stream = self._stream, None

@@ -13,11 +13,11 @@ from hil.instruments.instrument import Instrument
 STREAM_IS_ACTIVE = 2605
 NOT_STREAMING = (1225, 1303, 2620)
 _LINK = "Check its power, cable and address."
-_MENDS = {
+_FIXES = {
     203: "It is using nominal calibration, so its accuracy is unknown. Have it calibrated.",
     **dict.fromkeys((1224, 1226, 1227, 1233, 1239, 1263, 1264, 1279, 1280), _LINK),
     **dict.fromkeys((1298, 1302, 1306, 1314), _LINK),
-    1230: "Another program has it open. Close that program.",
+    1230: "Another program has it open, and on USB it takes only one. Close that program.",
     1292: "The LJM library lacks its constants file. Run LabJack's installer again.",
     1301: "The stream went unread for 20 s. Inside a capture, wait only on the station's clock.",
     STREAM_IS_ACTIVE: "Another program is streaming from it. Close that program.",
@@ -28,6 +28,10 @@ _MENDS = {
 }
 # The wrapper has one library for the whole process, and each station may have its own.
 _turn = threading.RLock()
+#: The threads that wait for their turn, such as a watchdog's feeder.
+_waiting: set[int] = set()
+#: The most seconds that one call of `read_stream` goes on reading.
+_LONGEST_READ = 0.5
 
 
 class Refused(Exception):
@@ -46,6 +50,7 @@ def wrapper() -> tuple[Any, object | None]:
 class Handle:
     def __init__(self, owner: Instrument, library: object | None) -> None:
         self.fault, self._log = owner.fault, owner.hookup.log
+        self._now = owner.hookup.clock.now
         self._ljm, native = wrapper()
         self._library = native if library is None else library
         self._number: int | None = None
@@ -97,12 +102,23 @@ class Handle:
         return actual
 
     def read_stream(self, block: int, pack: Callable[..., bytes]) -> tuple[bytes, int]:
-        """Every whole block that has arrived, packed, and the scans left over after the last."""
+        """Read the whole blocks that have arrived.
+
+        On a busy PC scans can arrive faster than they are read. So it reads no more than was
+        waiting at the start, and stops early after half a second or for another thread.
+
+        Returns:
+            The blocks, packed, and the number of scans that are still waiting.
+        """
         blocks, backlog = [], block
         read = self._ljm.eStreamRead
         with suppress(Refused), self._calling("eStreamRead", (1309,)):
-            number = self._open
-            while backlog >= block:
+            number, end = self._open, self._now() + _LONGEST_READ
+            data, _, backlog = read(number)
+            blocks.append(pack(*data))
+            for _ in range(backlog // block):
+                if _waiting or self._now() > end:
+                    break
                 data, _, backlog = read(number)
                 blocks.append(pack(*data))
         return b"".join(blocks), backlog
@@ -123,16 +139,23 @@ class Handle:
 
     @contextmanager
     def _calling(self, what: str, expect: Collection[int] = ()) -> Iterator[None]:
-        with _turn:
-            self._ljm._staticLib = self._library
-            try:
-                yield
-            except self._ljm.LJMError as error:
-                if error.errorCode in expect:
-                    raise Refused from None
-                # Warnings too: the wrapper raises on them, and so drops the call's result.
-                cause = f"{what} failed: {str(error).rstrip('. ')}."
-                raise self.fault(f"{cause} {_MENDS.get(error.errorCode, '')}".rstrip()) from None
+        thread = threading.get_ident()
+        try:
+            _waiting.add(thread)
+            with _turn:
+                _waiting.discard(thread)
+                self._ljm._staticLib = self._library
+                try:
+                    yield
+                except self._ljm.LJMError as error:
+                    if error.errorCode in expect:
+                        raise Refused from None
+                    # Warnings too: the wrapper raises on them, and so drops the call's result.
+                    cause = f"{what} failed: {str(error).rstrip('. ')}."
+                    fix = _FIXES.get(error.errorCode, "")
+                    raise self.fault(f"{cause} {fix}".rstrip()) from None
+        finally:
+            _waiting.discard(thread)
 
 
 def _pairs(values: Mapping[str, float]) -> str:

@@ -58,6 +58,8 @@ T7 = TSeries(
     hurried_delay=8e-6,
     zeroed=_CLOCKING,
     differential=True,
+    settling_per_ohm=5e-9,
+    dac_sure_top=4.75,
 )
 
 T4 = TSeries(
@@ -81,6 +83,8 @@ T4 = TSeries(
     hurried_rate=20e3,
     hurried_delay=13e-6,
     zeroed=(),
+    settling_per_ohm=5e-9,
+    dac_sure_top=4.75,
 )
 
 T8 = TSeries(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hil.clock import Clock
 from hil.errors import BenchError
+from hil.instruments.daq_model import SWITCHING
 from hil.instruments.drivers.labjack.handle import STREAM_IS_ACTIVE, Handle, Refused
 from hil.instruments.drivers.labjack.models import TSeries
 from hil.instruments.wiring import Signal
@@ -37,7 +38,7 @@ class LabJackStream:
     ) -> None:
         self._handle, self._model, self._clock = handle, model, clock
         # The device cuts the period to whole ticks, which must not take the rate over its limit.
-        ticks = math.ceil(1 / model.fastest([each.range for each in signals]) / model.tick - 1e-3)
+        ticks = math.ceil(1 / model.fastest_scan(signals) / model.tick - 1e-3)
         rate = min(rate, 1 / ((ticks + 0.25) * model.tick))
         self._block = max(1, round(rate * _BLOCK))
         self._patience = timeout + 2 * self._block / rate
@@ -62,6 +63,8 @@ class LabJackStream:
         self.interval = 1 / rate
         hurried = rate * len(signals) > model.hurried_rate * (1 + 1e-6)
         gaps = [model.hurried_delay if hurried else model.ranges[s.range].delay for s in signals]
+        if settling := model.settling(signals):
+            gaps = [settling + SWITCHING] * len(signals)
         self.delays: Sequence[float] = list(accumulate(gaps[1:], initial=0.0))
         self._started = self._heard = clock.now()
         self._backlog = 0
@@ -77,7 +80,7 @@ class LabJackStream:
         settings: dict[str, float] = {
             **dict.fromkeys(self._model.zeroed, 0),
             "STREAM_RESOLUTION_INDEX": self._model.resolution_index,
-            "STREAM_SETTLING_US": 0,
+            "STREAM_SETTLING_US": self._model.settling(signals) * 1e6,
             "STREAM_NUM_SCANS": 0,
             "STREAM_BUFFER_SIZE_BYTES": self._model.buffer_bytes,
         }

@@ -1,0 +1,58 @@
+"""Replace a file at once, also on Windows, where that fails while another program has it open."""
+
+import errno
+import os
+from pathlib import Path
+
+from hil.clock import RealClock
+
+#: How long to wait for another program to close a file, in seconds.
+_PATIENCE = 2.0
+
+
+class FileInUse(OSError):
+    """Another program holds the file open, and it still has its old contents."""
+
+
+def write_whole(path: Path, data: bytes, *, insist: bool = True) -> None:
+    """Replace a file at once, so that a reader sees the old contents or the new.
+
+    Args:
+        path: The file, which need not exist.
+        data: Its new contents.
+        insist: If another program holds the file open, wait two seconds. Then write into the
+            file in place, which many programs allow, although a reader may see it half written.
+
+    Raises:
+        FileInUse: Another program keeps the file from being written.
+    """
+    partial = path.with_name(f"{path.name}.part")
+
+    def replaced() -> bool:
+        try:
+            partial.replace(path)
+        except PermissionError:
+            if not path.is_file():
+                raise
+            return False
+        return True
+
+    try:
+        _write(partial, data)
+        if RealClock().wait_for(replaced, "", within=_PATIENCE * insist, every=0.05):
+            return None
+    finally:
+        partial.unlink(missing_ok=True)
+    if insist:
+        try:
+            return _write(path, data)
+        except PermissionError:
+            pass
+    raise FileInUse(errno.EBUSY, "another program holds it open, or it is read-only", str(path))
+
+
+def _write(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())

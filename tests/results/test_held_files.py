@@ -1,0 +1,89 @@
+"""Files that another program holds open, which Windows does not let anyone replace."""
+
+import csv
+import errno
+from pathlib import Path
+
+import pytest
+
+from hil.results import replace
+from hil.results.folder import RunFolder, load_run
+from hil.results.record import Measurement, RunRecord, StationRecord, TestRecord
+from hil.spec import Verdict
+
+STATION = StationRecord("bench", "bench.toml", True)
+NAMES = ["results.json", "junit.xml", "measurements.csv"]
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Windows' rules. Maps a held file's name to whether its holder lets others write to it."""
+    held = {}
+
+    def guard(method, refuses):
+        real = getattr(Path, method)
+
+        def guarded(path, *args, **keys):
+            if refuses(path, *args):
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return real(path, *args, **keys)
+
+        monkeypatch.setattr(Path, method, guarded)
+
+    guard("replace", lambda path, target: target.name in held)
+    guard("unlink", lambda path, *_: path.name in held)
+    guard("open", lambda path, mode="r", *_: "r" not in mode and held.get(path.name) is False)
+    monkeypatch.setattr(replace, "_PATIENCE", 0.0)
+    return held
+
+
+def begin(path):
+    planned = [TestRecord(f"test_{n}", "demo", "bench", [f"T-{n}"]) for n in range(2)]
+    return RunFolder(path, RunRecord(started="2030-01-01", stations=[STATION]), planned)
+
+
+def finish_test(folder, n):
+    taken = [Measurement(f"m{n}", 1.0, 0.0, "V", 0.0, 2.0, Verdict.PASS)]
+    test = TestRecord(f"test_{n}", "demo", "bench", [f"T-{n}"], Verdict.PASS, "", 0.0, taken)
+    folder.add(test, STATION)
+
+
+def measured(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return [row["name"] for row in csv.DictReader(file)]
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("to_the_end", [False, True])
+def test_a_held_file_does_not_end_the_run_or_lose_a_result(tmp_path, held, name, to_the_end):
+    folder = begin(tmp_path)
+    held[name] = to_the_end
+    finish_test(folder, 0)
+    assert load_run(tmp_path).requirements[0].verdict is Verdict.PASS, "as if killed here"
+    if not to_the_end:
+        held.clear()
+    finish_test(folder, 1)
+    folder.close(finished=True)
+    assert (folder.trouble, folder.notes, load_run(tmp_path).verdict) == ("", [], Verdict.PASS)
+    assert measured(tmp_path / "measurements.csv") == ["m0", "m1"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(NAMES)
+
+
+def test_files_that_stay_locked_get_a_newer_version_beside_them(tmp_path, held):
+    folder = begin(tmp_path)
+    held.update(dict.fromkeys(NAMES, False))
+    for n in range(2):
+        finish_test(folder, n)
+    folder.close(finished=True)
+    assert (folder.trouble, load_run(tmp_path).verdict) == ("", Verdict.PASS)
+    assert measured(tmp_path / "measurements.csv.new") == ["m0", "m1"]
+    assert [note.split()[0] for note in folder.notes] == NAMES
+    assert b'"finished": false' in (tmp_path / "results.json").read_bytes()
+
+
+def test_any_other_locked_file_is_an_error_that_says_why(tmp_path, held):
+    (tmp_path / "report.html").write_bytes(b"old")
+    held["report.html"] = False
+    with pytest.raises(OSError, match="another program holds it open"):
+        replace.write_whole(tmp_path / "report.html", b"new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
