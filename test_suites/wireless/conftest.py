@@ -2,14 +2,13 @@
 
 import pytest
 
-from fixtures import PATIENCE
-from hil import Bench, Daq, DeviceFailure, Spec
-from test_suites.wireless.support.receiver import OUTPUT_ON, Wireless
+from hil import Bench, Daq, Spec
+from test_suites.wireless.support.receiver import Wireless
 
 
 @pytest.fixture
 def receiver(bench: Bench, spec: Spec, daq: Daq) -> Wireless:
-    """For a test that lands it itself. It is lifted, with a cell half full, over a powered pad."""
+    """The receiver is lifted, with a cell half full, over a pad that probes."""
     device = Wireless(bench, spec, daq)
     if bench.has("chamber"):
         device.heat.come_clear_of_both_errors()
@@ -34,23 +33,32 @@ def charging(receiver: Wireless) -> Wireless:
 def full(charging: Wireless) -> Wireless:
     """The receiver lies on the pad, and its charge has ended."""
     charging.fill()
-    charging.clock.sleep(1.0, "the charge to end")
+    charging.pad.expect_power_to_end(charging.reaction("full_time"))
     return charging
 
 
 @pytest.fixture
-def warm(charging: Wireless) -> Wireless:
-    """The receiver charges just short of the hot threshold, so a capture of the error is short."""
-    charging.heat.chamber.ramp_to(charging.heat.cooled)
+def waiting(charging: Wireless) -> Wireless:
+    """The receiver is too hot, and the pad's temperature wait has just begun."""
+    charging.heat.trip(charging.heat.hot)
     return charging
 
 
 @pytest.fixture
-def running(receiver: Wireless, daq: Daq, spec: Spec) -> Wireless:
+def running(receiver: Wireless) -> Wireless:
     """The receiver is off the pad, and its output is on."""
-    within = PATIENCE * spec.start_period.high
-    if not receiver.clock.wait_for(
-        lambda: daq.read("output").value > OUTPUT_ON, "the output", within=within
-    ):
-        raise DeviceFailure(f"off the pad, the output did not turn on within {within:.1f} s")
+    if not receiver.output.comes_on(receiver.spec.start_period.high):
+        receiver.start_charging()  # An earlier test may have latched the output off.
+        receiver.take_off()
+        receiver.output.expect_on()
+    receiver.reaction("settling_time").wait()
+    return receiver
+
+
+@pytest.fixture
+def steady(receiver: Wireless, bench: Bench) -> Wireless:
+    """The receiver is lifted, at an ambient temperature that does not drift."""
+    if bench.has("chamber"):
+        chamber = receiver.heat.chamber
+        chamber.soak(chamber.ambient, within=0.2, hold=2 * receiver.heat.reaction.seconds)
     return receiver

@@ -1,25 +1,24 @@
-"""Landing and removal."""
+"""Landing, power control and removal."""
 
-from itertools import pairwise
-
-from hil import requirement, steps
-from test_suites.wireless.support.pad import DRIVE_ON, probes_in
-from test_suites.wireless.support.thresholds import (
+from hil import requirement
+from test_suites.wireless.support.gap import (
+    control_points,
     find_landing_threshold,
+    glide_to,
     lift_slowly,
-    rectified_in_each_probe,
+    probes_wasted_by_a_landing,
+    rectified_as_it_ended,
 )
-
-A_FEW_PACKETS = 0.1  # s
-GAP_STEP = 0.001  # m
+from test_suites.wireless.support.listener import ROUNDS
+from test_suites.wireless.support.watch import level_of
 
 
 @requirement("WL-01")
 def test_an_empty_pad_only_probes(empty_pad, daq, spec, check):
-    with daq.capture("drive", rate=10_000, title="an empty pad") as trace:
-        empty_pad.pad.wait_for_probes(trace, spec.condition("probes"), spec.landing_probe_period)
+    with daq.capture("drive", rate=5000, title="an empty pad") as capture:
+        empty_pad.pad.wait_for_probes(capture, spec.condition("probes"), spec.landing_probe_period)
 
-    probes = probes_in(trace)
+    probes = empty_pad.pad.probes_in(capture)
     check.each(spec.probe_width, probes.widths)
     check.each(spec.landing_probe_period, probes.periods)
 
@@ -34,72 +33,96 @@ def test_the_receiver_answers_only_above_the_landing_threshold(receiver, spec, c
 
 @requirement("WL-03")
 def test_the_first_probe_is_answered_and_becomes_continuous_power(receiver, daq, spec, check):
-    with daq.capture("coil_current", "drive", "rectified", rate=None, title="landing") as trace:
+    with daq.capture("coil_current", "drive", rate=None, title="landing") as capture:
         receiver.place()
-        receiver.pad.wait_for_power(trace)
-        trace.wait(5 * A_FEW_PACKETS)
+        receiver.pad.wait_for_power(capture)
+        capture.wait(ROUNDS * receiver.listen.packet_time)
 
-    # A probe that fell while the receiver was still on its way does not count.
-    landed = spec.landing_threshold.high
-    wasted = [probe for probe in rectified_in_each_probe(trace) if probe.min().value > landed]
-    check.equal("probes_ended_after_placing", len(wasted), 0)
-
-    answer = receiver.decode(trace).certain().last_burst()
-    power_on = trace["drive"].last_rise_through(DRIVE_ON)
+    answer = receiver.listen.decode(capture).certain().last_burst()
+    power_on = capture["drive"].last_rise_through(receiver.pad.on)
     check.same("answer", [packet.kind for packet in answer.packets[:1]], ["empty"])
     check.at_most("answer_delay", answer.start - power_on, spec.probe_width.low)
 
+    landings = range(round(spec.condition("landings")))
+    wasted = sum(probes_wasted_by_a_landing(receiver) for _ in landings)
+    check.equal("probes_ended_after_placing", wasted, 0)
+
+
+def check_the_output_turns_off_and_stays_off(receiver, check, case):
+    spec = receiver.spec
+    with receiver.daq.capture("output", "drive", title=f"landing, {case}") as capture:
+        receiver.output.wait_until_on(capture)
+        placing = capture.now
+        receiver.place()
+        landed = receiver.pad.wait_for_power(capture, since=placing)
+        off = receiver.output.wait_until_off(capture, landed)
+        capture.wait(3 * spec.start_period.high, "the output, which must stay off")
+
+    on_the_pad = capture["output"].after(off).max()
+    check.at_most("output_on_the_pad", on_the_pad, spec.condition("output_off"), case)
+
 
 @requirement("WL-04")
-def test_landing_turns_the_output_off_and_starts_charging(receiver, daq, smu, spec, check):
-    with daq.capture("output", "drive", title="landing") as trace:
-        receiver.wait_for_output(trace)
-        receiver.place()
-        receiver.pad.wait_for_power(trace)
-        trace.wait(3 * spec.start_period.high, "the output, which must stay off")
+def test_landing_turns_the_output_off_and_starts_charging(running, smu, spec, check):
+    for cell in reversed(running.usual_cells(3)):
+        case = f"cell at {cell:.2f} V"
+        running.take_off()
+        running.output.expect_on()
+        running.cell.set(cell)
+        check_the_output_turns_off_and_stays_off(running, check, case)
+        running.expect_charge()
+        current = running.settled_current(spec.charge_current)
+        check.at_least("current_after_landing", current, running.normal_above, case)
 
-    landed = trace["drive"].last_rise_through(DRIVE_ON)
-    on_the_pad = trace["output"].after(landed + spec.probe_width.high)
-    check.at_most("output_on_the_pad", on_the_pad.max(), spec.condition("output_off"))
-    check.at_least("current_after_landing", smu.charge_current(), spec.charge_current.low / 2)
+    running.take_off()
+    running.fill()
+    check_the_output_turns_off_and_stays_off(running, check, "full cell")
 
 
 @requirement("WL-05")
-def test_the_pad_raises_its_drive_over_a_wider_gap(charging, daq, clock, spec, check):
-    condition, drives, rectified = spec.condition, [], []
-    working = steps(condition("nominal_gap"), condition("working_gap"), GAP_STEP)
-    for gap in (*working, condition("straining_gap")):
-        charging.stage.move(gap)
-        clock.sleep(condition("control_time"), "power control to settle")
-        drives.append(daq.read("drive"))
-        rectified.append(daq.read("rectified"))
+def test_the_pad_raises_its_drive_over_a_wider_gap(charging, daq, spec, check):
+    points = control_points(charging, spec.condition("nominal_gap"), spec.condition("working_gap"))
+    check.each(spec.rectified_target, [point.rectified for point in points], "up to working_gap")
+    rise = points[-1].drive - points[0].drive
+    check.at_least("rise_of_the_drive", rise, spec.condition("drive_change"))
 
+    # Further out the pad may lose its target, but must keep its drive within the limit.
+    glide_to(charging, spec.condition("widest_gap"))
+    drives = [point.drive for point in points]
+    if charging.pad.gives_power():
+        drives.append(level_of(daq, "drive"))
     check.each(spec.drive_voltage, drives)
-    # At the last gap the pad may be at its highest drive, and need do no more.
-    check.each(spec.rectified_target, rectified[:-1])
-    rises = [wider - closer for closer, wider in pairwise(drives[:-1])]
-    check.at_least("rise_of_the_drive", min(rises, key=lambda r: r.low), condition("drive_rise"))
+
+
+@requirement("WL-45")
+def test_the_pad_lowers_its_drive_over_a_narrower_gap(charging, spec, check):
+    points = control_points(charging, spec.condition("working_gap"), spec.condition("closest_gap"))
+
+    check.each(spec.rectified_target, [point.rectified for point in points], "down to closest_gap")
+    fall = points[0].drive - points[-1].drive
+    check.at_least("fall_of_the_drive", fall, spec.condition("drive_change"))
 
 
 @requirement("WL-06")
 def test_modulation_goes_on_down_to_the_removal_threshold(charging, daq, spec, check):
-    with daq.capture("coil_current", "rectified", rate=None, title="a slow lift") as trace:
+    with daq.capture("coil_current", "rectified", rate=None, title="a slow lift") as capture:
         lift_slowly(charging)
-        trace.wait(A_FEW_PACKETS)
+        capture.wait(ROUNDS * charging.listen.packet_time)
 
-    telemetry = charging.decode(trace)
-    check(spec.removal_threshold, trace["rectified"].at(telemetry.last_burst().end))
+    telemetry = charging.listen.decode(capture)
+    last_modulation = telemetry.last_burst().end
+    check(spec.removal_threshold, rectified_as_it_ended(charging, capture, last_modulation))
     check.equal("stretches_of_modulation", len(telemetry.bursts), 1)
 
 
 @requirement("WL-07")
 def test_power_ends_soon_after_the_last_modulation(charging, daq, spec, check):
-    with daq.capture("coil_current", "drive", rate=None, title="a lift") as trace:
-        trace.wait(A_FEW_PACKETS)
+    pad = charging.pad
+    with daq.capture("coil_current", "drive", rate=None, title="a lift") as capture:
+        capture.wait(ROUNDS * charging.listen.packet_time)
         charging.lift()
-        charging.pad.wait_for_power_to_end(trace)
+        pad.wait_for_power_to_end(capture, charging.reaction("removal_time"))
 
-    last_modulation = charging.decode(trace).last_burst().end
-    check(spec.power_stop_delay, trace["drive"].first_fall_through(DRIVE_ON) - last_modulation)
-    probes = charging.pad.next_probes(spec.landing_probe_period)
-    check.each(spec.landing_probe_period, probes.periods)
+    last_modulation = charging.listen.decode(capture).last_burst().end
+    check(spec.power_stop_delay, capture["drive"].first_fall_through(pad.on) - last_modulation)
+    check.each(spec.landing_probe_period, pad.next_probes(spec.landing_probe_period).periods)

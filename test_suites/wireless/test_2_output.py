@@ -1,29 +1,34 @@
-"""The start period and the output."""
+"""The start period, the output, and what the receiver takes from its cell."""
 
 from hil import abuse, requirement
+from test_suites.wireless.support.currents import backflow_at
 from test_suites.wireless.support.thresholds import find_cutoff_current, find_cutoff_voltage
+from test_suites.wireless.support.watch import level_of
 
-CELLS = (3.0, 3.6, 4.2)  # V: nearly empty, half full, and full
+CELLS = (4.2, 3.6, 3.0)  # V: full, half full, and nearly empty
+CLEAR = 0.03  # V below the cut-off's range
 
 
 @requirement("WL-08")
 def test_the_output_turns_on_after_a_lift_while_charging(charging, daq, spec, check):
-    with daq.capture("rectified", "output", title="lifted while charging") as trace:
+    with daq.capture("rectified", "output", title="lifted while charging") as capture:
+        charging.output.wait_until_off(capture)
         charging.lift()
-        charging.wait_for_output(trace)
+        charging.output.wait_until_on(capture)
 
-    check(spec.start_period, charging.start_period_in(trace), "lifted while charging")
+    check(spec.start_period, charging.output.start_period_in(capture), "lifted while charging")
 
 
 @requirement("WL-08")
 def test_the_output_turns_on_after_the_last_probe_when_full(full, daq, spec, check):
-    with daq.capture("drive", "rectified", "output", title="lifted when full") as trace:
-        full.pad.wait_for_probes(trace, 1, spec.removal_probe_period)
-        trace.wait(spec.removal_probe_period.low / 2)  # so that lift and probe cannot be confused
+    with daq.capture("drive", "rectified", "output", title="lifted when full") as capture:
+        full.output.wait_until_off(capture)
+        full.pad.wait_for_probes(capture, 1, spec.removal_probe_period)
+        capture.wait(spec.removal_probe_period.low / 2)  # so that lift and probe cannot be confused
         full.lift()
-        full.wait_for_output(trace)
+        full.output.wait_until_on(capture)
 
-    check(spec.start_period, full.start_period_in(trace), "lifted when full")
+    check(spec.start_period, full.output.start_period_in(capture), "lifted when full")
 
 
 @requirement("WL-09")
@@ -32,7 +37,10 @@ def test_under_load_the_output_follows_the_cell(running, smu, load, daq, spec, c
     load.draw(amps)
     for cell in CELLS:
         running.cell.set(cell)
-        check(spec.output_ratio, daq.read("output") / smu.voltage(), f"cell at {cell} V")
+        output = running.reaction("settling_time").settled(
+            lambda: level_of(daq, "output"), "the output to settle", steady=cell / 1000
+        )
+        check(spec.output_ratio, output / smu.voltage(), f"cell at {cell} V")
     check.at_least("load_current", load.current(), 0.8 * amps)  # so it really was under load
 
 
@@ -44,5 +52,30 @@ def test_the_output_turns_off_at_a_low_cell(running, smu, load, spec, check):
 
 @requirement("WL-10")
 @abuse
+def test_the_output_is_off_after_a_lift_with_a_low_cell(receiver, smu, load, daq, spec, check):
+    load.draw(spec.condition("light_load"))
+    receiver.start_charging(spec.output_cutoff_voltage.low - CLEAR)
+    receiver.take_off()
+    receiver.clock.sleep(spec.start_period.high, "the start period")
+
+    off, cutoff = spec.condition("output_off"), receiver.reaction("cutoff_time")
+    cutoff.comes(lambda: level_of(daq, "output").value < off / 2, "the output to turn off")
+    with daq.capture("output", title="lifted with a low cell") as capture:
+        cutoff.wait("the output, which must stay off")
+    check.at_most("output_with_a_low_cell", capture["output"].max(), off)
+
+
+@requirement("WL-10")
+@abuse
 def test_the_output_turns_off_under_an_overload(running, load, spec, check):
     check(spec.output_cutoff_current, find_cutoff_current(running, load))
+
+
+@requirement("WL-46")
+def test_an_unpowered_receiver_takes_little_from_its_cell(charging, smu, supply, spec, check):
+    supply.off()
+    drain = backflow_at(charging, spec.condition("cell_voltage"))
+    check(spec.backflow_current, drain, "on a pad with no power")
+
+    charging.lift()
+    check.each(spec.backflow_current, [backflow_at(charging, cell) for cell in CELLS], "lifted")

@@ -3,16 +3,26 @@
 import pytest
 
 from fixtures.cell import highest
-from hil import abuse, requirement, steps, steps_across, sweep
+from fixtures.reaction import GRACE
+from hil import abuse, requirement
 from test_suites.wireless.support.charge_voltage import ChargeVoltage
-from test_suites.wireless.support.pad import DRIVE_ON
-from test_suites.wireless.support.thresholds import find_end_of_precharge, find_overvoltage
+from test_suites.wireless.support.currents import (
+    current_before_the_taper,
+    currents_across,
+    highest_current_of_a_start,
+)
+from test_suites.wireless.support.listener import reasons
+from test_suites.wireless.support.thresholds import (
+    find_battery_error,
+    find_end_of_precharge,
+    find_overvoltage,
+)
 
 CLEAR = 0.03  # V from a threshold's range, where the cell is surely on one side of it
-CELL_STEP = 0.1  # V
 
 
 def check_no_charge_and_removal_probes_until_lifted(receiver, spec, check):
+    receiver.wait_for_no_charge()
     receiver.cell.set(spec.condition("cell_voltage"))  # Even a cell that recovers is not charged.
     probes, currents = receiver.pad.probes_and_currents(
         receiver.cell, spec.removal_probe_period, spec.condition("probes")
@@ -26,14 +36,26 @@ def check_no_charge_and_removal_probes_until_lifted(receiver, spec, check):
     check.each(spec.landing_probe_period, probes.periods)
 
 
+def check_the_error_of_a_cell(error, cell, charged_from, receiver, check):
+    said = reasons(receiver.land_in_error(f"landing at {cell:g} V", "error_time", cell))
+    check.same("status", said, [error], "at a landing")
+
+    for start in charged_from:
+        receiver.start_charging(start)
+        said = receiver.why_it_ends("the cell jumps", lambda: receiver.cell.set(cell), "error_time")
+        check.same("status", said, [error], f"in a charge at {start:g} V")
+    check_no_charge_and_removal_probes_until_lifted(receiver, receiver.spec, check)
+
+
 @requirement("WL-27")
 def test_the_charge_current_holds_over_the_cells_range(receiver, smu, spec, check):
     voltage = ChargeVoltage(receiver)
     voltage.start_often(voltage.heavy)  # so that the charge runs on to the highest voltage
 
-    first, last = spec.precharge_threshold.high + CLEAR, spec.charge_voltage_max.low - CLEAR
-    currents = [receiver.cell.current_at(cell) for cell in steps(first, last, CELL_STEP)]
-    check.each(spec.charge_current, currents)
+    first = spec.precharge_threshold.high + CLEAR
+    last = spec.charge_voltage_max.low - GRACE * spec.condition("taper_margin")
+    check.each(spec.charge_current, currents_across(receiver, spec.charge_current, first, last))
+    check(spec.charge_current, current_before_the_taper(receiver), "before the taper")
 
 
 @requirement("WL-27")
@@ -42,38 +64,55 @@ def test_the_stored_value_sets_the_current(receiver, memory, smu, spec, check):
     memory.store("charge_current", stored)
     receiver.start_charging()
 
+    error = abs(receiver.settled_current(spec.charge_current) - stored)
     allowed = spec.charge_current.high - spec.charge_current.nominal
-    check.at_most("error_from_the_stored_current", abs(smu.charge_current() - stored), allowed)
+    check.at_most("error_from_the_stored_current", error, allowed)
 
 
 @requirement("WL-28")
 @abuse
 def test_a_low_cell_is_precharged(receiver, smu, spec, check):
     first, last = spec.battery_error_threshold.high + CLEAR, spec.precharge_threshold.low - CLEAR
-    receiver.start_charging(first)
+    surge = highest_current_of_a_start(receiver, first)
+    check.at_most("current_at_the_start", surge, receiver.normal_above)
 
-    currents = [receiver.cell.current_at(cell) for cell in steps(first, last, CELL_STEP)]
-    check.each(spec.precharge_current, currents)
-    receiver.cell.set(first)
+    limit = spec.precharge_current
+    check.each(limit, currents_across(receiver, limit, first, last))
+    receiver.start_charging(first)
     check(spec.precharge_threshold, find_end_of_precharge(receiver))
+
+
+@requirement("WL-28")
+@abuse
+def test_a_cell_that_falls_is_precharged_again(charging, smu, spec, check):
+    charging.cell.set(spec.condition("low_cell"))
+    charging.reaction("precharge_time").expect(lambda: not charging.charges_normally(), "precharge")
+
+    current = charging.settled_current(spec.precharge_current)
+    check(spec.precharge_current, current, "after a fall from normal charging")
+
+
+@requirement("WL-41")
+@abuse
+def test_the_stored_value_sets_the_precharge_current(receiver, memory, smu, spec, check):
+    stored = spec.condition("stored_precharge")
+    memory.store("precharge_current", stored)
+    receiver.start_charging(spec.condition("low_cell"))
+
+    error = abs(receiver.settled_current(spec.precharge_current) - stored)
+    allowed = stored * spec.condition("stored_precharge_error")
+    check.at_most("error_from_the_stored_current", error, allowed)
 
 
 @requirement("WL-29")
 @abuse
 def test_a_dead_cell_is_a_battery_error(receiver, smu, spec, check):
-    threshold = spec.battery_error_threshold
-    low, dead = spec.condition("low_cell"), spec.condition("dead_cell")
+    threshold, low = spec.battery_error_threshold, spec.condition("low_cell")
     receiver.start_charging(low)
-    check(threshold, sweep(threshold, receiver.cell.stops_at, steps_across(threshold, low, dead)))
+    check(threshold, find_battery_error(receiver))
 
-    just_dead = threshold.low - CLEAR
-    status = receiver.land_with(just_dead).flags("status")
-    check.same("status", status, ["battery_error"], "at a landing")
-
-    receiver.restart(low)
-    status = receiver.status_as_power_ends("the cell dies", lambda: receiver.cell.set(just_dead))
-    check.same("status", status, ["battery_error"], "in a charge")
-    check_no_charge_and_removal_probes_until_lifted(receiver, spec, check)
+    starts = spec.condition("cell_voltage"), low
+    check_the_error_of_a_cell("battery_error", threshold.low - CLEAR, starts, receiver, check)
 
 
 @requirement("WL-30")
@@ -81,46 +120,44 @@ def test_a_dead_cell_is_a_battery_error(receiver, smu, spec, check):
 def test_too_high_a_cell_is_an_overvoltage_error(receiver, smu, spec, check):
     check(spec.overvoltage_threshold, find_overvoltage(receiver))
 
-    too_high = spec.condition("highest_cell")
-    status = receiver.land_with(too_high).flags("status")
-    check.same("status", status, ["overvoltage"], "at a landing")
-
-    receiver.restart(spec.condition("cell_voltage"))
-    status = receiver.status_as_power_ends("the cell jumps", lambda: receiver.cell.set(too_high))
-    check.same("status", status, ["overvoltage"], "in a charge")
-    check_no_charge_and_removal_probes_until_lifted(receiver, spec, check)
+    starts = spec.condition("low_cell"), spec.condition("cell_voltage")
+    check_the_error_of_a_cell(
+        "overvoltage", spec.condition("highest_cell"), starts, receiver, check
+    )
 
 
 @requirement("WL-31")
 @pytest.mark.long
 def test_a_charge_that_never_gets_full_times_out(receiver, daq, smu, spec, check):
-    with daq.capture("drive", rate=2, title="a charge that never gets full") as trace:
-        receiver.start_charging()
+    on = receiver.pad.on
+    with daq.capture("drive", rate=2, title="a charge that never gets full") as capture:
+        receiver.place()
+        receiver.expect_charge(after=receiver.pad.landing_time)
         patience = 1.1 * spec.charge_timeout.high
-        trace.wait_until("drive", below=DRIVE_ON, hold=0.5, within=patience, what="the timer")
+        capture.wait_until("drive", below=on, hold=0.5, within=patience, what="the timer")
 
-    check(spec.charge_timeout, trace["drive"].longest_above(DRIVE_ON))
+    widths = [power.width for power in capture["drive"].pulses(on)]
+    check(spec.charge_timeout, highest(widths))
     check_no_charge_and_removal_probes_until_lifted(receiver, spec, check)
 
 
 @requirement("WL-31")
 def test_the_timer_error_is_reported(charging, dut, check):
     # It is said once, and hours are too long to capture at the rate of telemetry.
-    status = charging.status_as_power_ends(
-        "the timer's end", lambda: dut.hook("charge_time_left", 0.5)
+    said = charging.why_it_ends(
+        "the timer's end", lambda: dut.hook("charge_time_left", 0.5), "error_time"
     )
-    check.same("status", status, ["timer_error"])
+    check.same("status", said, ["timer_error"])
 
 
 @requirement("WL-32")
 def test_the_charge_voltage_adapts_to_the_cell_at_each_start(receiver, smu, spec, check):
     voltage = ChargeVoltage(receiver)
-    check(spec.heavy_use_threshold, voltage.find_heavy_use())
-    check(spec.light_use_threshold, voltage.find_light_use())
+    check(spec.heavy_use_threshold, voltage.find_heavy_use(voltage.lowest()))
 
-    before = voltage.off_both_ends()
-    moved = abs(voltage.after_a_start(voltage.moderate, before) - before)
-    check.at_most("move_after_moderate_use", moved, spec.charge_voltage_step.nominal / 4)
+    most = voltage.highest()
+    check.that("moderate_use_leaves_it", voltage.stays_after_moderate_use(most))
+    check(spec.light_use_threshold, voltage.find_light_use(most))
 
 
 @requirement("WL-33")
@@ -129,8 +166,8 @@ def test_the_charge_voltage_moves_in_steps_between_its_ends(receiver, smu, spec,
 
     least = voltage.at_its_end(spec.charge_voltage_min, voltage.light)
     check(spec.charge_voltage_min, least)
-    check(spec.charge_voltage_step, voltage.after_a_start(voltage.heavy, least) - least, "up")
+    check(spec.charge_voltage_step, voltage.step_from(least, voltage.heavy), "up")
 
     most = voltage.at_its_end(spec.charge_voltage_max, voltage.heavy)
     check(spec.charge_voltage_max, most)
-    check(spec.charge_voltage_step, most - voltage.after_a_start(voltage.light, most), "down")
+    check(spec.charge_voltage_step, voltage.step_from(most, voltage.light), "down")

@@ -1,67 +1,78 @@
 """The cycle count: what adds to it, and how it stands up to power cuts and damage."""
 
-from hil import Dut, abuse, requirement
-from test_suites.wireless.support.count import COUNT, RUIN, PowerCuts, store_damaged_count
+from contextlib import suppress
+from itertools import pairwise
+
+from hil import Dut, NotTestable, abuse, requirement
+from test_suites.wireless.support.count import COUNT, RUIN, added_since, store_damaged_count
+from test_suites.wireless.support.power_cuts import PowerCuts
 
 WORD_BITS = 32
 A_DATA_BIT = 1 << 20
 
 
 @requirement("WL-19")
-def test_an_ordinary_start_adds_one(receiver, bench, check):
-    before = receiver.land_and_count()  # This also clears a flag that an earlier test left.
-    after = receiver.land_and_count()
+def test_an_ordinary_start_adds_one(receiver, bench, spec, check):
+    counts = [receiver.land_and_count()]  # This also clears a flag that an earlier test left.
+    for cell in receiver.usual_cells(spec.condition("landings")):
+        counts.append(receiver.land_and_count(cell=cell))
 
-    check.equal("added", after - before, 1)
-    if bench.has("dut"):
-        check.equal("count_sent", after, round(bench.instrument("dut", Dut).read("cycle_count")))
+    added = [after - before for before, after in pairwise(counts)]
+    check.equal("least_added", min(added), 1)
+    check.equal("most_added", max(added), 1)
+    with suppress(NotTestable):  # A service port is only a second witness.
+        stored = bench.instrument("dut", Dut).read("cycle_count")
+        check.equal("count_sent", counts[-1], round(stored))
 
 
 @requirement("WL-23")
 @abuse
 def test_precharge_and_battery_errors_add_nothing(receiver, spec, check):
     before = receiver.land_and_count()
-    receiver.land_with(spec.condition("low_cell"))
-    receiver.land_with(spec.condition("dead_cell"))
-    after = receiver.land_with(spec.condition("cell_voltage")).count("cycle_count")
+    receiver.start_charging(spec.condition("low_cell"))
+    receiver.reaction("precharge_time").wait("a count, which must not come")
+    receiver.land_in_error("landing with a dead cell", "error_time", spec.condition("dead_cell"))
 
-    check.equal("added", after - before - 1, 0)  # less the landing that told the count
+    check.equal("added", added_since(receiver, before), 0)
 
 
 @requirement("WL-23")
 @abuse
-def test_going_from_precharge_to_normal_charging_adds_one(receiver, daq, spec, check):
+def test_going_from_precharge_to_normal_charging_adds_one(receiver, spec, check):
     before = receiver.land_and_count()
-    receiver.restart(spec.condition("low_cell"))
-    with daq.capture("coil_current", rate=None, title="leaving precharge") as trace:
-        trace.wait(0.1)
-        receiver.cell.set(spec.condition("cell_voltage"))
-        trace.wait(0.4, "the count")
+    receiver.start_charging(spec.condition("low_cell"))
+    sent = receiver.listen.until(
+        "cycle_count",
+        "leaving precharge",
+        lambda: receiver.cell.set(spec.condition("cell_voltage")),
+        receiver.reaction("precharge_time"),
+        after=spec.condition("charge_start_time"),
+    )
+    check.equal("added", sent.count("cycle_count") - before, 1, "sent")
 
-    check.equal("added", receiver.decode(trace).count("cycle_count") - before, 1)
+    receiver.reaction("write_time").wait()
+    check.equal("added", added_since(receiver, before), 1, "kept")
 
 
 @requirement("WL-20")
 def test_probes_when_full_add_nothing(receiver, clock, spec, check):
     before = receiver.land_and_count()
     receiver.fill()
-    clock.sleep(10 * spec.removal_probe_period.high, "ten removal probes")
-    after = receiver.land_with(spec.condition("cell_voltage")).count("cycle_count")
+    receiver.pad.expect_power_to_end(receiver.reaction("full_time"))
+    clock.sleep(spec.condition("probes") * spec.removal_probe_period.high, "removal probes")
 
-    check.equal("added_by_probes", after - before - 1, 0)  # less the landing that told the count
+    check.equal("added_by_probes", added_since(receiver, before), 0)
 
 
 @requirement("WL-24")
-def test_count_and_flag_survive_the_loss_of_all_power(
-    receiver, memory, smu, supply, clock, spec, check
-):
+def test_count_and_flag_survive_the_loss_of_all_power(receiver, memory, smu, supply, spec, check):
     before = receiver.land_and_count()
     receiver.take_off()
     memory.store("flag_voltage", spec.condition("cell_voltage"))
     memory.store("flag", 1)
     supply.off()
     smu.off()
-    clock.sleep(spec.condition("drain_time"), "every capacitor to drain")
+    receiver.reaction("drain_time").wait("every capacitor to drain")
     receiver.power_up()
 
     # The count is kept, and it does not rise because the flag is kept too.
@@ -73,16 +84,11 @@ def test_a_power_cut_in_a_write_leaves_the_old_value_or_the_new(receiver, memory
     power = PowerCuts(receiver, memory, dut)
     cuts = power.across_the_write()
 
-    wrong_counts = [cut for cut in cuts if cut.cycle_count not in (COUNT, COUNT + 1)]
-    check.equal("counts_neither_old_nor_new", len(wrong_counts), 0)
-    check.equal("flags_neither_old_nor_new", sum(cut.flag not in (0, 1) for cut in cuts), 0)
-
-    first, last = cuts[0], cuts[-1]
-    check.that("the_sweep_began_before_the_write", (first.cycle_count, first.flag) == (COUNT, 1))
-    written = (last.cycle_count, last.flag) == (COUNT + 1, 0)
-    check.that("both_copies_were_written", written and not last.torn)
+    check.equal("cuts_that_left_neither_old_nor_new", sum(not cut.sound for cut in cuts), 0)
+    check.that("the_sweep_began_before_the_write", any(cut.untouched for cut in cuts))
     # The service port is not the only witness.
-    check.equal("added_after_a_torn_write", power.added_after_a_torn_write(cuts), 1)
+    worst = next((cut for cut in cuts if cut.torn), cuts[-1])
+    check.equal("added_after_a_cut", power.added_after(worst), 1)
 
 
 @requirement("WL-25")

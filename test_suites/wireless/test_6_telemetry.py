@@ -1,38 +1,45 @@
-"""What the receiver sends, as demodulated from the pad's coil current.
+"""What the receiver sends, as demodulated from the pad's coil current, and what the pad accepts."""
 
-WL-37 comes last, since it leaves the chamber warm for the next module.
-"""
-
-from itertools import cycle, islice
-
-from hil import Inconclusive, requirement
+from hil import Inconclusive, abuse, requirement
 from hil.protocols.pattern import pulse_widths
+from test_suites.wireless.support.gap import glide_to
+from test_suites.wireless.support.listener import ROUNDS
+from test_suites.wireless.support.reports import (
+    bit_lengths,
+    errors_of_the_reports,
+    expected_order,
+    shift_by,
+)
+from test_suites.wireless.support.widths import pad_synchronises
 
-REPORTS = ["temperature", "cell_voltage", "charge_current", "status"]
-#: The cell in volts, the gap, and the chamber in °C.
-OPERATING_POINTS = [(3.9, "nominal_gap", 25), (3.2, "straining_gap", 33), (2.2, "working_gap", 42)]
+#: The cell in volts, and the gap.
+OPERATING_POINTS = [(3.9, "nominal_gap"), (3.2, "widest_gap"), (2.2, "working_gap")]
 CORRECTIONS = (5.0, -3.5)  # K
-
-
-def then_reports(opening, sent):
-    """The opening, and then reports for as long as `sent` lasts: two rounds at least."""
-    return [*opening, *islice(cycle(REPORTS), max(len(sent) - len(opening), 2 * len(REPORTS)))]
+#: The stored correction of each value of `temperature_sensor`.
+SENSORS = ("temperature_correction", "internal_temperature_correction")
 
 
 @requirement("WL-34")
 def test_pulse_widths(charging, daq, spec, check):
-    with daq.capture("coil_current", rate=None, title="modulation") as trace:
-        trace.wait(0.5)
+    with daq.capture("coil_current", rate=None, title="modulation") as capture:
+        capture.wait(ROUNDS * charging.listen.packet_time)
 
-    widths = pulse_widths(trace["coil_current"], spec.section("telemetry"))
+    widths = pulse_widths(capture["coil_current"], spec.section("telemetry"))
     check.each(spec.long_pulse, widths.long_pulse)
     check.each(spec.short_gap, widths.short_gap)
+
+
+@requirement("WL-43")
+def test_the_length_of_a_bit(charging, spec, check):
+    telemetry = charging.listen.packets(2 * ROUNDS).certain()
+
+    check.each(spec.bit_length, bit_lengths(telemetry, spec))
 
 
 @requirement("WL-35")
 def test_packets_come_back_to_back_with_correct_crcs(charging, spec, check):
     enough = spec.condition("packets")
-    telemetry = charging.listen(packets=1.07 * enough).certain()  # A slow carrier sends fewer.
+    telemetry = charging.listen.packets(1.07 * enough).certain()  # A slow carrier sends fewer.
 
     check.at_least("packets", len(telemetry.packets), enough)
     check.equal("wrong_crcs", sum(not packet.valid for packet in telemetry.packets), 0)
@@ -41,57 +48,81 @@ def test_packets_come_back_to_back_with_correct_crcs(charging, spec, check):
 
 @requirement("WL-36")
 def test_the_order_of_packets(receiver, spec, check):
-    sent = receiver.land("landing into normal charging").certain().last_burst().kinds
-    check.same("order", sent, then_reports(["empty", "ic_number", "cycle_count"], sent), "normal")
+    heard = receiver.land("a normal start", "cycle_count", more=spec.condition("packets")).certain()
+    expected = expected_order(receiver, heard, counts=True)
+    check.same("order", heard.last_burst().kinds, expected, "normal")
 
-    sent = receiver.land_with(spec.condition("low_cell")).certain().last_burst().kinds
-    check.same("order", sent, then_reports(["empty", "ic_number"], sent), "precharge")
+    heard = receiver.land("precharge", cell=spec.condition("low_cell"), more=2 * ROUNDS).certain()
+    expected = expected_order(receiver, heard, counts=False)
+    check.same("order", heard.last_burst().kinds, expected, "precharge")
+
+
+@requirement("WL-44")
+def test_the_ic_number_is_the_same_at_every_landing(receiver, spec, check):
+    cells = receiver.usual_cells(spec.condition("landings"))
+    sent = [receiver.land("landing", "ic_number", cell).count("ic_number") for cell in cells]
+
+    check.equal("different_ic_numbers", len(set(sent)), 1)
+
+
+@requirement("WL-44")
+def test_the_ic_number_is_the_receivers_own(receiver, dut, check):
+    own = round(dut.read("ic_number"))
+
+    check.equal("ic_number_sent", receiver.land("landing", "ic_number").count("ic_number"), own)
 
 
 @requirement("WL-38")
 def test_full_under_a_wrong_crc_does_not_end_the_charge(charging, dut, daq, smu, spec, check):
-    with daq.capture("coil_current", "drive", rate=None, title="wrong CRCs") as trace:
+    with daq.capture("drive", title="wrong CRCs") as capture:
         dut.hook("full_with_wrong_crc")
-        trace.wait(spec.removal_probe_period.nominal)
+        charging.reaction("full_time").wait("the pad, which must not act")
 
-    check.at_least("lowest_drive", trace["drive"].min(), spec.drive_voltage.low / 2)
-    check.at_least("current", smu.charge_current(), spec.charge_current.low / 2)
-    spoilt = [packet for packet in charging.decode(trace).packets if not packet.valid]
-    if not any("full" in packet.fields.get("status", ()) for packet in spoilt):
+    check.at_least("lowest_drive", capture["drive"].min(), charging.pad.on)
+    check.at_least("current", smu.charge_current(), charging.normal_above)
+    sent = charging.listen.packets(title="wrong CRCs").packets
+    spoilt = any(not packet.valid and "full" in packet.fields.get("status", ()) for packet in sent)
+    if charging.pad.gives_power() and not spoilt:
         raise Inconclusive("the hook sent no packet that says full under a wrong CRC")
 
 
+@requirement("WL-42")
+def test_the_pad_synchronises_only_on_widths_in_its_ranges(charging, dut, smu, spec, check):
+    margin = spec.condition("width_margin")
+    for hook in ("long_pulse", "short_gap"):
+        least, most = (spec.condition(f"{end}_{hook}") for end in ("least", "most"))
+        for width in (least - margin, least + margin, most - margin, most + margin):
+            if width < spec.bit_length.nominal:  # No pulse can outlast its bit.
+                accepted = pad_synchronises(charging, dut, hook, width)
+                case = f"{hook} of {width:g} T"
+                check.equal("synchronised", accepted, least <= width <= most, case)
+
+
 @requirement("WL-39")
-def test_the_stored_correction_shifts_the_reported_temperature(
-    receiver, memory, bench, spec, check
-):
-    if bench.has("chamber"):  # A drift would pass for a shift.
-        receiver.heat.chamber.soak(receiver.heat.chamber.ambient, within=0.2, hold=40)
-
-    reported = {}
-    for correction in (0, *CORRECTIONS):
-        receiver.take_off()
-        memory.store("temperature_correction", correction)
-        reported[correction] = receiver.land(f"corrected by {correction} K").reading("temperature")
-
-    allowed = spec.condition("correction_error")
+def test_the_stored_correction_shifts_the_reported_temperature(steady, memory, spec, check):
     for correction in CORRECTIONS:
-        shift = reported[correction] - reported[0]
-        check.at_most("error_of_the_shift", abs(shift - correction), allowed, f"{correction} K")
+        error = abs(shift_by(steady, memory, {SENSORS[0]: correction}) - correction)
+        allowed = spec.condition("correction_error")
+        check.at_most("error_of_the_shift", error, allowed, f"{correction} K")
+
+
+@requirement("WL-47")
+def test_the_chosen_sensor_has_its_own_correction(steady, memory, spec, check):
+    corrections = dict(zip(SENSORS, CORRECTIONS, strict=True))
+    for sensor, own in enumerate(SENSORS):
+        memory.store("temperature_sensor", sensor)
+        error = abs(shift_by(steady, memory, corrections) - corrections[own])
+        check.at_most("error_of_the_shift", error, spec.condition("correction_error"), own)
 
 
 @requirement("WL-37")
-def test_reported_values_agree_with_the_instruments(charging, smu, daq, chamber, spec, check):
-    for cell, gap, celsius in OPERATING_POINTS:
+@abuse
+def test_reported_voltages_and_current_agree_with_the_instruments(charging, smu, spec, check):
+    for cell, gap in OPERATING_POINTS:
         charging.cell.set(cell)
-        charging.stage.move(spec.condition(gap))
-        chamber.soak(celsius, hold=10)
+        glide_to(charging, spec.condition(gap))
+        charging.reaction("precharge_time").wait("the current to suit the cell")
 
-        case = f"{cell} V, {celsius} °C"
-        reported = charging.listen(title=case).reading
-        check(spec.reported_battery_error, reported("cell_voltage") - smu.voltage(), case)
-        check(spec.reported_rectified_error, reported("rectified") - daq.read("rectified"), case)
-        check(spec.reported_current_error, reported("charge_current") - smu.charge_current(), case)
-        check(
-            spec.reported_temperature_error, reported("temperature") - chamber.temperature(), case
-        )
+        case = f"{cell} V, {charging.stage.gap * 1000:.1f} mm"
+        for name, error in errors_of_the_reports(charging, case).items():
+            check(spec.limits[name], error, case)

@@ -2,72 +2,107 @@
 
 import math
 
-from hil import Limit, Reading, bisect, steps, sweep
+from fixtures.threshold import find_threshold
+from hil import Limit, Reading, bisect
 from test_suites.wireless.support.receiver import Wireless
+from test_suites.wireless.support.thresholds import cell_trial
 
 #: How far beyond a threshold's range a cell is surely on that side of it, in volts.
 _CLEAR = 0.1
-_MILLIVOLT = 0.001
+#: The brackets of a search, in volts: for a verdict, and for telling one step from the next.
+_FINE, _ROUGH = 0.002, 0.008
 
 
 class ChargeVoltage:
+    """The cell voltage at which a charge ends, and the starts that move it."""
+
     def __init__(self, receiver: Wireless) -> None:
         self._receiver, self._spec = receiver, receiver.spec
+        self._full = receiver.reaction("full_time")
         heavy, light = self._spec.heavy_use_threshold, self._spec.light_use_threshold
         #: Cell voltages at a start that mean heavy, moderate and light use.
         self.heavy, self.light = heavy.low - _CLEAR, light.high + _CLEAR
         self.moderate = (heavy.high + light.low) / 2
 
     def start_often(self, cell: float) -> None:
-        """So often that the charge voltage must have reached an end of its range."""
+        """Start so often that the charge voltage must have reached an end of its range."""
         span = self._spec.charge_voltage_max.high - self._spec.charge_voltage_min.low
         for _ in range(math.ceil(span / self._spec.charge_voltage_step.low) + 1):
-            self._receiver.restart(cell)
+            self._receiver.start_charging(cell)
 
-    def at_its_end(self, end: Limit, cell: float) -> Reading:
-        """Where many starts from this cell voltage leave it."""
+    def at_its_end(self, end: Limit, cell: float, resolution: float = _FINE) -> Reading:
+        """Return where many starts from this cell voltage leave it."""
         self.start_often(cell)
-        return self._find(end, end.low - self._spec.charge_voltage_step.low)
+        return self._find(end, cell, resolution)
 
-    def after_a_start(self, cell: float, near: Reading) -> Reading:
-        """Where one more start leaves it, from `near` where it was."""
-        self._receiver.restart(cell)
-        step = self._spec.charge_voltage_step
-        return self._find(step, near.value - 1.5 * step.high)
+    def step_from(self, end: Reading, cell: float) -> Reading:
+        """Return how far one start from this cell voltage moves it away from an end."""
+        step, sign = self._spec.charge_voltage_step, 1 if cell == self.heavy else -1
+        self._receiver.start_charging(cell)
+        low, high = sorted(end.value + sign * size for size in (step.low, step.high))
+        moved = self._find(Limit("charge_voltage", "V", low, high), self.moderate, _FINE)
+        return (moved - end) * sign
 
-    def find_heavy_use(self) -> Reading:
-        """The cell voltage at a start below which it rises from its lowest."""
-        spec = self._spec
-        return self._use(spec.heavy_use_threshold, spec.charge_voltage_min, self.light, self.heavy)
+    def lowest(self) -> float:
+        """Take it to its lowest, and return roughly where that is."""
+        return self.at_its_end(self._spec.charge_voltage_min, self.light, _ROUGH).value
 
-    def find_light_use(self) -> Reading:
-        """The cell voltage at a start above which it falls from its highest."""
-        spec = self._spec
-        return self._use(spec.light_use_threshold, spec.charge_voltage_max, self.heavy, self.light)
+    def highest(self) -> float:
+        """Take it to its highest, and return roughly where that is."""
+        return self.at_its_end(self._spec.charge_voltage_max, self.heavy, _ROUGH).value
 
-    def off_both_ends(self) -> Reading:
-        """From its highest, one step down, where no clamp can hide a move."""
-        self._receiver.restart(self.light)
-        return self._find(self._spec.charge_voltage_max, self._spec.charge_voltage_min.nominal)
+    def find_heavy_use(self, lowest: float) -> Reading:
+        """Return the cell voltage at a start below which it rises from its lowest."""
+        return self._use(self._spec.heavy_use_threshold, lowest, self.light, self.heavy)
 
-    def _use(self, threshold: Limit, end: Limit, back: float, away: float) -> Reading:
+    def find_light_use(self, highest: float) -> Reading:
+        """Return the cell voltage at a start above which it falls from its highest."""
+        return self._use(self._spec.light_use_threshold, highest, self.heavy, self.light)
+
+    def stays_after_moderate_use(self, highest: float) -> bool:
+        """Return whether a moderate start leaves it one step down, where no end hides a move."""
+        step = self._spec.charge_voltage_step.nominal
+        self._receiver.start_charging(self.light)
+        self._receiver.start_charging(self.moderate)
+        stays = not self._ends_at(highest - 1.5 * step) and self._ends_at(highest - 0.5 * step)
+        for _ in range(2):
+            self._receiver.start_charging(self.heavy)
+        return stays
+
+    def _use(self, threshold: Limit, end: float, back: float, away: float) -> Reading:
         receiver, upward = self._receiver, away < back
-        half_step = math.copysign(self._spec.charge_voltage_step.nominal / 2, back - away)
-        halfway = self.at_its_end(end, back).value + half_step
+        halfway = end + math.copysign(self._spec.charge_voltage_step.nominal / 2, back - away)
 
         def moves_at(cell: float) -> tuple[bool, Reading]:
-            receiver.restart(cell)
+            receiver.start_charging(cell)
             measured = receiver.cell.smu.voltage()
-            moved = receiver.cell.stops_at(halfway)[0] != upward
+            moved = self._ends_at(halfway) != upward
             if moved:
-                receiver.restart(back)
+                receiver.start_charging(back)
             return moved, measured
 
         low, high = threshold.low - 0.006, threshold.high + 0.011
         likely = (high, low) if upward else (low, high)
         return bisect(threshold, moves_at, no=back, yes=away, likely=likely, resolution=0.005)
 
-    def _find(self, limit: Limit, start: float) -> Reading:
-        """Raise the cell a millivolt at a time, until the charge ends."""
-        cells = steps(start, self._spec.condition("highest_cell"), _MILLIVOLT)
-        return sweep(limit, self._receiver.cell.stops_at, cells)
+    def _ends_at(self, cell: float) -> bool:
+        self._receiver.cell.set(cell)
+        return self._full.comes(self._has_ended, "the charge to end")
+
+    def _has_ended(self) -> bool:
+        return not self._receiver.cell.is_charging()
+
+    def _find(self, expected: Limit, neutral: float, resolution: float) -> Reading:
+        """Find where the charge ends. A start from the `neutral` cell voltage does not move it."""
+        receiver = self._receiver
+        found = find_threshold(
+            expected,
+            self._full,
+            cell_trial(receiver, self._full, self._has_ended),
+            lambda: receiver.start_charging(neutral),
+            no=self._spec.condition("cell_voltage"),
+            yes=self._spec.condition("highest_cell"),
+            resolution=resolution,
+        )
+        receiver.take_off()
+        return found

@@ -1,42 +1,47 @@
 """A pad and its receiver, brought into each of the states that the requirements start from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
-from fixtures import PATIENCE
 from fixtures.cell import Cell
+from fixtures.reaction import Reaction
 from fixtures.stage import Stage
-from fixtures.telemetry import listening_rate, packets_in
-from hil import Bench, Daq, DeviceFailure, Reading, Recording, Spec, Supply
+from hil import Bench, Daq, DeviceFailure, Limit, Reading, Spec, Supply
 from hil.protocols.pattern import Telemetry
 from test_suites.wireless.support.heat import Heat
+from test_suites.wireless.support.listener import ROUNDS, Listener, reasons
+from test_suites.wireless.support.output import Output
 from test_suites.wireless.support.pad import Pad
-
-#: The level that tells an output that is on from one that is off, in volts.
-OUTPUT_ON = 0.4
-#: Enough for the opening and two rounds of reports.
-_PACKETS = 12
 
 
 class Wireless:
-    """What a person at the bench would do with the receiver, and how they would hear it."""
+    """What a person at the bench would do with the receiver, and how they would watch it."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
         self.stage = Stage(bench, daq, spec.condition("nominal_gap"))
         self.pad = Pad(spec, daq, bench.clock)
+        self.output = Output(spec, daq, bench.clock)
+        self.listen = Listener(bench, spec, daq, self.pad)
         self.cell = Cell(
             bench,
             spec.condition("cell_current_limit"),
             charging_above=spec.precharge_current.low / 2,
-            reaction_time=spec.condition("reaction_time"),
+            reaction_time=spec.condition("settling_time"),
         )
-        self.heat = Heat(bench, spec, self.cell)
+        self.heat = Heat(bench, spec, self.cell, self.pad)
+        #: A current above this is a normal charge and no precharge, in amperes.
+        self.normal_above = 2 * spec.precharge_current.high
         #: The cycle count at the last `land_and_count`.
         self.count = 0
-        self._packet_time: float = spec.section("telemetry").packet_time
+        self._placed = False
+
+    def reaction(self, key: str) -> Reaction:
+        """Return the reaction time that a condition of the spec file gives."""
+        return Reaction(self.clock, self.spec, key)
 
     def power_up(self) -> None:
-        """Give the pad its power, and the receiver a cell that is half full."""
+        """Give the receiver a cell that is half full and the pad its supply, and let it boot."""
         condition = self.spec.condition
         if not self.bench.real_cell:
             self.cell.set(condition("cell_voltage"))
@@ -44,95 +49,129 @@ class Wireless:
             self.daq.set("pad_power", True)
         supply = self.bench.instrument("supply", Supply)
         supply.source(condition("pad_voltage"), limit=condition("pad_current_limit"))
+        if "drive" in self.daq.signals:
+            self.pad.wait_for_boot()
 
     def place(self) -> None:
+        """Put the receiver on the pad."""
+        self._placed = True
         self.stage.place()
 
+    def move(self, gap: float) -> None:
+        """Hold the receiver over the pad, at a gap in metres."""
+        self._placed = True
+        self.stage.move(gap)
+
     def lift(self) -> None:
+        """Lift the receiver, and do not wait for the pad."""
         self.stage.lift()
 
-    def take_off(self) -> None:
-        """Lift the receiver, and give the pad the time to miss it."""
-        self.lift()
-        self.clock.sleep(self.spec.removal_probe_period.high + self.spec.power_stop_delay.high)
-
-    def start_charging(self, cell: float | None = None) -> None:
+    def take_off(self, cell: float | None = None) -> None:
+        """Lift the receiver if it was placed, and wait for the pad to miss it. Then set a cell."""
+        if self._placed:
+            powered = self.pad.gives_power()
+            self.lift()
+            self.pad.wait_to_miss_the_receiver(powered)
+            self._placed = False
         if cell is not None:
             self.cell.set(cell)
-        self.place()
-        within = self.pad.landing_time
-        if self.bench.real_cell:  # whose current no instrument sees
-            self.hear_start("landing", within)
-        elif not self.clock.wait_for(self.cell.is_charging, "charging to start", within=within):
-            raise DeviceFailure(f"no charge flowed within {within:.1f} s of placing")
 
-    def restart(self, cell: float) -> None:
-        """Lift the receiver, and start a new charge from this cell voltage."""
-        self.take_off()
-        self.start_charging(cell)
+    def usual_cells(self, count: float) -> list[float | None]:
+        """Return cell voltages over the range of a normal start. None stands for a real cell."""
+        if self.bench.real_cell:
+            return [None] * round(count)
+        lowest = self.spec.output_cutoff_voltage.high + 0.1
+        highest = self.spec.charge_voltage_min.low - self.spec.condition("taper_margin")
+        step = (highest - lowest) / max(1, round(count) - 1)
+        return [lowest + index * step for index in range(round(count))]
+
+    def charges_normally(self) -> bool:
+        """Return whether more than a precharge flows."""
+        return self.cell.smu.charge_current().value > self.normal_above
+
+    def start_charging(self, cell: float | None = None) -> None:
+        """Land the receiver afresh, and return when it charges and has stored that start."""
+        if self.bench.real_cell:  # whose current no instrument sees
+            self.land_and_count()
+            return
+        self.take_off(cell)
+        self.place()
+        with self._unless_still_hot_or_cold():
+            self.expect_charge(after=self.pad.landing_time)
+        self.reaction("write_time").wait()
+
+    def expect_charge(self, after: float = 0.0) -> None:
+        """Wait for the charge that suits the cell. `after` is allowed besides, in seconds."""
+        start = self.reaction("charge_start_time")
+        if self.cell.volts < self.spec.precharge_threshold.high:
+            start.expect(self.cell.is_charging, "precharge to start", after=after)
+        else:  # A receiver may begin every charge in precharge.
+            after += self.spec.condition("precharge_time")
+            start.expect(self.charges_normally, "charging to start", after=after)
+
+    def settled_current(self, limit: Limit) -> Reading:
+        """Return the charge current once it is steady, compared with the range of `limit`."""
+        read, steady = self.cell.smu.charge_current, (limit.high - limit.low) / 50
+        return self.reaction("settling_time").settled(read, "the current to settle", steady=steady)
+
+    def wait_for_no_charge(self) -> None:
+        """Let the current of a charge that has ended die away. The caller judges what is left."""
+        smu, none = self.cell.smu, self.spec.condition("no_charge")
+        settling = self.reaction("settling_time")
+        settling.comes(lambda: smu.charge_current().high < none / 2, "the current to die away")
 
     def fill(self) -> None:
         """Take the cell to full. A start from the usual voltage has lowered the charge voltage."""
         self.cell.set(self.spec.charge_voltage_max.nominal)
 
-    def land(self, title: str = "landing") -> Telemetry:
-        """Place the receiver, and return what it says first."""
-        return self.hear_start(title, self.pad.landing_time, self.place)
+    def land(
+        self, title: str, until: str = "status", cell: float | None = None, more: float = 0
+    ) -> Telemetry:
+        """Land the receiver afresh, and return what it sends up to a packet of the kind `until`."""
+        self.take_off(cell)
+        self.pad.sleep_out_the_pause()
+        return self.hear(until, title, self.place, more)
 
-    def land_with(self, cell: float) -> Telemetry:
-        """Lift the receiver, and land it again with this cell voltage."""
-        self.take_off()
-        self.cell.set(cell)
-        return self.land(f"landing at {cell:.4f} V")
+    def hear(
+        self, kind: str, title: str, cause: Callable[[], object], more: float = 0
+    ) -> Telemetry:
+        """Do `cause`, which starts a charge, and listen until a packet of one kind and `more`."""
+        start, after = self.reaction("charge_start_time"), self.spec.condition("precharge_time")
+        return self.listen.until(kind, title, cause, start, after=after, more=more)
 
-    def land_and_count(self, title: str = "landing") -> int:
-        """Lift the receiver if it lies on the pad, place it, and return the count that it sends."""
-        self.take_off()
-        self.count = self.land(title).count("cycle_count")
+    def land_and_count(self, title: str = "landing", cell: float | None = None) -> int:
+        """Land the receiver afresh, and return the count that it sends as it starts to charge."""
+        with self._unless_still_hot_or_cold():
+            self.count = self.land(title, "cycle_count", cell).count("cycle_count")
+        self.reaction("write_time").wait()
         return self.count
 
-    def hear_start(
-        self, title: str, within: float, action: Callable[[], None] = lambda: None
-    ) -> Telemetry:
-        """The first packets of the next continuous power."""
-        with self.daq.capture("coil_current", "drive", rate=None, title=title) as trace:
-            action()
-            # An error ends the power again, maybe before the stage or the operator has finished.
-            self.pad.wait_for_power(trace, within, since=0.0)
-            trace.wait(_PACKETS * self._packet_time)
-        return self.decode(trace)
+    def land_in_error(self, title: str, key: str, cell: float | None = None) -> Telemetry:
+        """Land a receiver that must end its charge within the reaction time `key`, and hear why."""
+        self.take_off(cell)
+        after = self.spec.condition("charge_start_time")
+        return self.listen.last_words(title, self.place, self.reaction(key), after)
 
-    def status_as_power_ends(self, title: str, cause: Callable[[], object]) -> list[str]:
-        """What a charging receiver says last, when `cause` ends its charge."""
-        rate = listening_rate(self.daq, self.spec)
-        with self.daq.capture("coil_current", "drive", rate=rate, title=title) as trace:
-            trace.wait(_PACKETS * self._packet_time)
-            cause()
-            self.pad.wait_for_power_to_end(trace)
-        return self.decode(trace).flags("status")
+    def why_it_ends(self, title: str, cause: Callable[[], object], key: str) -> list[str]:
+        """Do `cause`, which must end a charge within the reaction time `key`, and hear why."""
+        return reasons(self.listen.last_words(title, cause, self.reaction(key)))
 
-    def status_on_crossing_again(self, stop: Reading, furthest: float) -> list[str]:
-        """The ramp that found `stop` is too slow to listen to, so cross it once more, fast."""
-        self.lift()
-        self.heat.back_off(stop, furthest)
-        self.restart(self.spec.condition("cell_voltage"))
-        self.heat.come_to_the_brink(stop, furthest)
-        return self.status_as_power_ends(
-            "crossing the threshold", lambda: self.heat.ramp_until_it_stops(furthest)
-        )
+    @contextmanager
+    def _unless_still_hot_or_cold(self) -> Iterator[None]:
+        """Make a failure to start inconclusive, if it comes from a wide temperature hysteresis."""
+        try:
+            yield
+        except DeviceFailure:
+            if self.bench.has("chamber") and self.heat.is_far_from_ambient():
+                found = self.heat.chamber.temperature()
+                with suppress(DeviceFailure):
+                    if self._reports_a_temperature_error():
+                        self.lift()
+                        self.heat.chamber.ramp_to(self.heat.chamber.ambient)
+                        if not self._reports_a_temperature_error():
+                            raise self.heat.wider_hysteresis(found) from None
+            raise
 
-    def listen(self, packets: float = 10, title: str = "telemetry") -> Telemetry:
-        with self.daq.capture("coil_current", rate=None, title=title) as trace:
-            trace.wait(packets * self._packet_time, "packets")
-        return self.decode(trace)
-
-    def decode(self, trace: Recording) -> Telemetry:
-        return packets_in(trace["coil_current"], self.bench, self.spec)
-
-    def wait_for_output(self, trace: Recording) -> None:
-        trace.wait_until("output", above=OUTPUT_ON, within=PATIENCE * self.spec.start_period.high)
-
-    def start_period_in(self, trace: Recording) -> Reading:
-        """From the receiver's last power until its output turned on."""
-        power_lost = trace["rectified"].last_fall_through(self.spec.removal_threshold.nominal)
-        return trace["output"].after(power_lost).first_rise_through(OUTPUT_ON) - power_lost
+    def _reports_a_temperature_error(self) -> bool:
+        more = ROUNDS + self.spec.condition("temperature_time") / self.listen.packet_time
+        return bool({"hot", "cold"} & set(reasons(self.land("why it does not charge", more=more))))

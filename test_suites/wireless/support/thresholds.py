@@ -1,112 +1,130 @@
-"""Finding the receiver's electrical thresholds: by the gap, the load and the cell."""
+"""Finding the receiver's electrical thresholds, by the load and by the cell."""
 
-from hil import Load, Reading, Recording, Trace, bisect, steps_across, sweep
-from test_suites.wireless.support.pad import DRIVE_ON
+from collections.abc import Callable
+
+from fixtures.reaction import Reaction
+from fixtures.threshold import Trial, find_threshold
+from hil import Limit, Load, Reading, bisect
+from test_suites.wireless.support.listener import reasons
 from test_suites.wireless.support.receiver import Wireless
 
-#: Seconds after an edge of the drive by when the rectified voltage is steady.
-_SETTLED = 0.01
-#: Steps of the stage in metres: near the removal threshold, and elsewhere.
-_FINE, _COARSE = 20e-6, 200e-6
-#: A rectified voltage at which no receiver runs.
-_DEAD = 1.0
-#: A load that no output trips at, in amperes.
-_LIGHT_LOAD = 0.01
-
-
-def find_landing_threshold(receiver: Wireless) -> tuple[Reading, int]:
-    """Search the gap for the rectified voltage from which a probe is answered.
-
-    Also returns how many unanswered probes the pad left on.
-    """
-    spec, pad, left_on = receiver.spec, receiver.pad, 0
-
-    def answers_at(gap: float) -> tuple[bool, Reading]:
-        nonlocal left_on
-        receiver.stage.move(gap)
-        signals, title = ("coil_current", "drive", "rectified"), f"a probe at {gap * 1000:.3f} mm"
-        with receiver.daq.capture(*signals, rate=None, title=title) as trace:
-            probe = trace.wait_until("drive", above=DRIVE_ON, within=pad.landing_time)
-            trace.wait(pad.continuous)
-        receiver.lift()
-
-        answered = bool(receiver.decode(trace).sure_bursts())
-        left_on += not answered and not trace["drive"].after(probe).falls(DRIVE_ON)
-        rectified = trace["rectified"].between(probe + _SETTLED, probe + spec.probe_width.low / 2)
-        return answered, rectified.mean()
-
-    pad.next_probes(spec.landing_probe_period)  # Each move then falls in the pause after a probe.
-    widest, closest = spec.condition("straining_gap"), spec.condition("nominal_gap") / 2
-    found = bisect(spec.landing_threshold, answers_at, no=widest, yes=closest, resolution=1e-4)
-    return found, left_on
-
-
-def rectified_in_each_probe(trace: Recording) -> list[Trace]:
-    probes = trace["drive"].pulses(DRIVE_ON)
-    return [trace["rectified"].between(probe.start + _SETTLED, probe.end) for probe in probes]
-
-
-def lift_slowly(receiver: Wireless) -> None:
-    """Widen the gap until the receiver is dead, creeping through the removal threshold."""
-    stage, threshold = receiver.stage, receiver.spec.removal_threshold
-    while (volts := receiver.daq.read("rectified").value) > _DEAD and stage.gap < stage.lifted_gap:
-        near = threshold.low - 0.2 < volts < threshold.high + 0.3
-        stage.move(min(stage.gap + (_FINE if near else _COARSE), stage.lifted_gap))
+#: A search narrows its bracket to this share of the limit's range, and further near a bound.
+_RESOLUTION = 1 / 20
 
 
 def find_cutoff_voltage(receiver: Wireless, load: Load) -> Reading:
-    """Lower the cell under a light load, until the output turns off."""
-    cutoff, condition = receiver.spec.output_cutoff_voltage, receiver.spec.condition
+    """Return the cell voltage below which the output turns off, under a light load."""
+    condition = receiver.spec.condition
 
-    def is_off_at(cell: float) -> tuple[bool, Reading]:
+    def goes_off_at(cell: float, dwell: float) -> tuple[bool, Reading]:
         receiver.cell.set(cell)
-        return _output_is_off(receiver), receiver.cell.smu.voltage()
+        return receiver.output.goes_off(dwell), receiver.cell.smu.voltage()
 
-    load.draw(_LIGHT_LOAD)
-    cells = steps_across(cutoff, condition("cell_voltage"), condition("flat_cell"))
-    return sweep(cutoff, is_off_at, cells)
+    load.draw(condition("light_load"))
+    return _find(
+        receiver.spec.output_cutoff_voltage,
+        receiver.reaction("cutoff_time"),
+        goes_off_at,
+        lambda: _restore_the_output(receiver, load),
+        (condition("cell_voltage"), condition("flat_cell")),
+    )
 
 
 def find_cutoff_current(receiver: Wireless, load: Load) -> Reading:
-    """Raise the load until the output turns off."""
-    cutoff = receiver.spec.output_cutoff_current
-    load.draw(_LIGHT_LOAD)
-    load_error = load.current() - _LIGHT_LOAD
+    """Return the load current above which the output turns off."""
+    cutoff, light = receiver.spec.output_cutoff_current, receiver.spec.condition("light_load")
+    load.draw(light)
+    receiver.reaction("settling_time").wait()
+    load_error = load.current() - light
 
-    def is_off_at(amps: float) -> tuple[bool, Reading]:
+    def goes_off_at(amps: float, dwell: float) -> tuple[bool, Reading]:
         nonlocal load_error
         load.draw(amps)
-        off = _output_is_off(receiver)
-        # Once it is off nothing flows, so go by how the load read one step before.
-        load_error = load_error if off else load.current() - amps
+        off = receiver.output.goes_off(dwell)
+        # Once it is off nothing flows, so go by how the load read when it last did.
+        if not off and (flowing := load.current()).value > amps / 2:
+            load_error = flowing - amps
         return off, load_error + amps
 
-    return sweep(cutoff, is_off_at, steps_across(cutoff, _LIGHT_LOAD, 2 * cutoff.high))
+    return _find(
+        cutoff,
+        receiver.reaction("overload_time"),
+        goes_off_at,
+        lambda: _restore_the_output(receiver, load),
+        (light, 2 * cutoff.high),
+    )
 
 
 def find_end_of_precharge(receiver: Wireless) -> Reading:
-    """Raise a precharging cell until it gets half the normal current."""
-    spec, cell = receiver.spec, receiver.cell
+    """Return the cell voltage above which a precharging receiver charges normally."""
+    flat, reaction = receiver.spec.condition("flat_cell"), receiver.reaction("precharge_time")
+    return _find(
+        receiver.spec.precharge_threshold,
+        reaction,
+        cell_trial(receiver, reaction, receiver.charges_normally),
+        lambda: receiver.start_charging(flat),
+        (flat, receiver.spec.condition("cell_voltage")),
+    )
 
-    def charges_normally_at(volts: float) -> tuple[bool, Reading]:
-        return cell.current_at(volts).value > spec.charge_current.low / 2, cell.smu.voltage()
 
-    cells = steps_across(spec.precharge_threshold, cell.volts, spec.condition("cell_voltage"))
-    return sweep(spec.precharge_threshold, charges_normally_at, cells)
+def find_battery_error(receiver: Wireless) -> Reading:
+    """Return the cell voltage below which a precharging receiver stops."""
+    low, reaction = receiver.spec.condition("low_cell"), receiver.reaction("error_time")
+    return _find(
+        receiver.spec.battery_error_threshold,
+        reaction,
+        cell_trial(receiver, reaction, lambda: not receiver.cell.is_charging()),
+        lambda: receiver.start_charging(low),
+        (low, receiver.spec.condition("dead_cell")),
+    )
 
 
 def find_overvoltage(receiver: Wireless) -> Reading:
-    """By a landing at each voltage, since a rising cell would be full first."""
-    limit, condition = receiver.spec.overvoltage_threshold, receiver.spec.condition
+    """Return the cell voltage above which a landing ends in an overvoltage error and not in full.
+
+    A rising cell would be full first. Each trial lasts until the receiver has given its reason.
+    """
+    spec, limit = receiver.spec, receiver.spec.overvoltage_threshold
+    slower = max("full_time", "error_time", key=spec.condition)
 
     def is_an_error_at(cell: float) -> tuple[bool, Reading]:
-        status = receiver.land_with(cell).flags("status")
-        return "overvoltage" in status, receiver.cell.smu.voltage()
+        said = reasons(receiver.land_in_error(f"landing at {cell:.4f} V", slower, cell))
+        return "overvoltage" in said, receiver.cell.smu.voltage()
 
-    no, yes = condition("cell_voltage"), condition("highest_cell")
+    no, yes = spec.charge_voltage_max.low, spec.condition("highest_cell")
     likely = (limit.low - 0.005, limit.high + 0.009)
     return bisect(limit, is_an_error_at, no=no, yes=yes, likely=likely, resolution=0.005)
 
 
-def _output_is_off(receiver: Wireless) -> bool:
-    return receiver.daq.read("output").value < receiver.spec.condition("output_off")
+def cell_trial(receiver: Wireless, reaction: Reaction, acted: Callable[[], bool]) -> Trial:
+    """Return a trial that sets the cell, and watches for the receiver to act on it."""
+
+    def trial(volts: float, dwell: float) -> tuple[bool, Reading]:
+        receiver.cell.set(volts)
+        return reaction.poll(acted, "the receiver to act", dwell), receiver.cell.smu.voltage()
+
+    return trial
+
+
+def _find(
+    limit: Limit,
+    reaction: Reaction,
+    trial: Trial,
+    reset: Callable[[], None],
+    ends: tuple[float, float],
+) -> Reading:
+    resolution = _RESOLUTION * (limit.high - limit.low)
+    no, yes = ends
+    return find_threshold(limit, reaction, trial, reset, no=no, yes=yes, resolution=resolution)
+
+
+def _restore_the_output(receiver: Wireless, load: Load) -> None:
+    """Take the cause away. An output that has latched off gets a landing."""
+    load.draw(receiver.spec.condition("light_load"))
+    receiver.cell.set(receiver.spec.condition("cell_voltage"))
+    receiver.clock.sleep(receiver.spec.start_period.high)
+    if receiver.output.goes_off(receiver.spec.probe_width.high):
+        receiver.start_charging()
+        receiver.take_off()
+        receiver.output.expect_on()
+    receiver.reaction("settling_time").wait()
