@@ -1,12 +1,15 @@
 """The devices that a suite is tried on: seeded defects, devices near each bound, and good ones."""
 
+import inspect
 import math
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from hil.errors import InputError
-from hil.sim.defects import Exempt, Values, catalogue_of
+from hil.project import bundled_project
+from hil.sim.defects import Catalogue, Exempt, Values, catalogue_of
 from hil.spec import Limit, Spec
 from hil.station.file import Simulation
 
@@ -39,8 +42,27 @@ def a_tenth(limit: Limit) -> float:
     return abs(bounds[-1] - bounds[0] if len(bounds) == 2 else bounds[0]) / 10
 
 
+def _catalogue(spec: Spec, simulation: Simulation) -> Catalogue:
+    """The device's defects and habits that apply to this copy of its suite.
+
+    A project that was copied from an earlier release has no simulated device, and borrows the one
+    that comes with hil. Its suite has fewer requirements, and was not written for drawn habits.
+    """
+    catalogue = catalogue_of(simulation.device)
+    source = Path(inspect.getfile(simulation.device)).resolve()
+    bundled = bundled_project() / "test_suites"
+    if not source.is_relative_to(bundled) or spec.path.resolve().is_relative_to(bundled):
+        return catalogue
+    defects = {
+        name: replace(defect, requirements=targets)
+        for name, defect in catalogue.defects.items()
+        if (targets := tuple(key for key in defect.requirements if key in spec.requirements))
+    }
+    return Catalogue(defects, catalogue.settings_for)
+
+
 def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
-    for name, defect in catalogue_of(simulation.device).defects.items():
+    for name, defect in _catalogue(spec, simulation).defects.items():
         for key in set(defect.requirements) - set(spec.requirements):
             raise InputError(
                 f"{spec.path}: the defect {name} targets {key}, which is not here. Mend one."
@@ -68,7 +90,7 @@ def spread_case(
     spec: Spec, simulation: Simulation, seed: int, margins: Mapping[str, float]
 ) -> Case:
     """A good device with every value drawn from inside its limit, and with drawn habits."""
-    draw, catalogue = random.Random(seed), catalogue_of(simulation.device)
+    draw, catalogue = random.Random(seed), _catalogue(spec, simulation)
     for _ in range(1000):
         values = {}
         for name, limit in spec.limits.items():

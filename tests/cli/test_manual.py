@@ -98,3 +98,11 @@ def test_every_command_has_the_options_that_a_page_gives_it(page):
 def test_every_link_leads_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).is_file(), target
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("test_suites/*/spec.toml")), ids=lambda path: path.parent.name
+)
+def test_a_suites_readme_explains_every_condition(path):
+    readme = path.with_name("README.md").read_text(encoding="utf-8")
+    assert [key for key in load_spec(path).conditions if f"`{key}`" not in readme] == []

@@ -5,7 +5,7 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
-from tests.command import run
+from tests.command import hil, run
 
 PROJECT = Path(__file__).with_name("project")
 
@@ -22,3 +22,11 @@ def test_the_stored_copy_is_unchanged():
     for name in sorted(path.relative_to(PROJECT).as_posix() for path in paths):
         digest.update((name + (PROJECT / name).read_text(encoding="utf-8")).encode())
     assert digest.hexdigest() == "a024477e9991db222022e2e6bd0f8ac940c40089262feeeb8ce0fa6cc1406a2c"
+
+
+def test_it_can_be_qualified_on_a_device_that_has_gained_requirements(tmp_path):
+    shutil.copytree(PROJECT, tmp_path / "project")
+    only = ["--only=good_device", "--only=charge_current_too", "--seeds=1"]
+    outcome = hil("qualify", "ocv_pause", *only, cwd=tmp_path / "project")
+    assert outcome.code == 0, outcome.text
+    assert "2 of 2 defects caught, 2 of 2 good devices passed" in outcome.text
