@@ -79,7 +79,7 @@ def test_the_examples_of_files_load(tmp_path):
     path.write_text(blocks("stations.md", "toml")[0] + envelope + remote, encoding="utf-8")
     assert load_station(path).envelope.cell_voltage == 4.4
     path.write_text("format = 1\n" + blocks("daq.md", "toml")[0], encoding="utf-8")
-    assert load_station(path).outputs["gap"].safe == 0.02
+    assert load_station(path).outputs["gap"].safe == 0.025
     assert Layout(**tomllib.loads(blocks("telemetry.md", "toml")[0])["telemetry"]) == Layout()
 
 
