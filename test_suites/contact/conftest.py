@@ -2,8 +2,10 @@
 
 import pytest
 
+from fixtures.memory import Memory
 from hil import Bench, Daq, Smu, Spec, Supply
 from test_suites.contact.support.dock import Dock, pytest_hil_spec_sections
+from test_suites.contact.support.stored import Stored
 
 __all__ = ["pytest_hil_spec_sections"]
 
@@ -29,3 +31,9 @@ def docked(dock: Dock) -> Dock:
     """The device is docked and charges."""
     dock.dock()
     return dock
+
+
+@pytest.fixture
+def stored(dock: Dock, memory: Memory) -> Stored:
+    """The settings of dock and device, through the service port."""
+    return Stored(dock, memory)

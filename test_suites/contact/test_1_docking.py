@@ -1,27 +1,55 @@
-"""From the closing of the contacts to the start of the charge."""
+"""From the closing of the contacts to the start of the charge, and the empty dock afterwards."""
 
+from fixtures.cell import highest
 from hil import requirement
 
 
 @requirement("CT-01")
 def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec, check):
-    # The second docking shows that the first is forgotten, with a cell low enough to take charge.
-    for cell in (spec.condition("cell_voltage"), spec.condition("lowest_cell")):
-        docking, case = undocked.watch_docking(cell), f"cell at {cell:g} V"
+    peaks = {cell: [] for cell in undocked.cells_to_dock()}
+    for number, cell in enumerate(undocked.cells_to_dock(), 1):
+        docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
+        audible = undocked.reports.audible
+        report = undocked.reports.first_in(docking).start if audible else docking.first_move()
 
-        check.each(spec.initial_voltage, docking.first_voltage(), case)
-        check.each(undocked.no_charge, docking.currents_before(docking.first_move()), case)
+        check.each(spec.initial_voltage, docking.voltages_before(report), case)
+        check.each(undocked.no_charge, docking.currents_before(report), case)
+        peaks[cell].append(docking.peak_input_before(report))
+
+    # A pulse can fall between two readings of the SMU. It then shows in the input current, but
+    # only with a cell below the dock's voltage. The device's own load shows with either cell.
+    extra = highest(peaks[min(peaks)]) - highest(peaks[max(peaks)])
+    check.at_most("extra_input_with_a_low_cell", extra, spec.condition("charge_pulse"))
 
 
 @requirement("CT-02")
 def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, smu, spec, check):
-    for cell in (spec.condition("lowest_cell"), spec.condition("cell_voltage")):
-        docking, case = undocked.watch_docking(cell, listen=True), f"cell at {cell:g} V"
+    at_once = -spec.condition("same_moment")
+    for number, cell in enumerate(undocked.cells_to_dock(), 1):
+        docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
+        undocked.headroom.let_follow()
+        check(spec.headroom, undocked.headroom.now(), case)
+
+        risen = docking.reaches(smu.voltage().low + spec.headroom.low)
         if undocked.reports.audible:
             report = undocked.reports.first_in(docking)
-            check.at_least("rise_after_report", docking.first_move() - report.end, 0, case)
-
-        check(spec.headroom, undocked.headroom.now(), case)
-        risen = docking.settles_between(smu.voltage(), spec.headroom)
+            check.at_least("rise_after_report", risen - report.end, at_once, case)
         check.each(undocked.no_charge, docking.currents_before(risen), case)
-        check.at_least("charge_after_rise", docking.charge_start() - risen, 0, case)
+        check.at_least("charge_after_rise", docking.charge_start() - risen, at_once, case)
+
+
+@requirement("CT-11")
+def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, spec, check):
+    def check_the_empty_dock(case):
+        check(spec.initial_voltage.at_most(), dock.highest_when_empty(case), case)
+
+    check_the_empty_dock("before any device")
+
+    dock.dock_afresh(spec.condition("cell_voltage"), charging=False)
+    check_the_empty_dock("after a device that left as the dock rose")
+
+    for cell in (*map(spec.condition, ("lowest_cell", "taper_start")), spec.full_voltage.high):
+        dock.dock_afresh(spec.condition("cell_voltage"))
+        dock.move_cell(cell)
+        dock.reaction("full_time").wait("a full cell to end the charge")
+        check_the_empty_dock(f"after a cell at {cell:.2f} V")

@@ -1,15 +1,22 @@
 """The dock keeps its output a little above the cell."""
 
-from hil import requirement, steps
+from itertools import pairwise
 
-SETTING_STEP = 0.05  # V
+from hil import requirement
+from test_suites.contact.support.following import worst_follow_times
 
 
 def check_the_headroom_holds_and_follows(dock, spec, check):
-    for cell, extremes in dock.headroom.across(dock.cells()).items():
-        check.each(spec.headroom, extremes, f"cell at {cell:.2f} V")
-    for direction, time in dock.headroom.worst_follow_times().items():
+    def check_across(cells, title):
+        for point in dock.headroom.across(cells, title):
+            check.each(spec.headroom, point.headrooms, f"cell at {point.cell:.3f} V, {title}")
+
+    # The charge may end at the top of the range, so that comes last.
+    charging = dock.cells("cell_grid", spec.condition("taper_start"))
+    check_across([(low + high) / 2 for low, high in pairwise(charging)][::-1], "falling")
+    for direction, time in worst_follow_times(dock.headroom).items():
         check(spec.follow_time, time, direction)
+    check_across(dock.cells("cell_grid"), "rising")
 
 
 @requirement("CT-03")
@@ -18,23 +25,34 @@ def test_the_headroom_holds_and_follows_a_step(docked, spec, check):
 
 
 @requirement("CT-06")
-def test_the_register_sets_the_headroom(docked, memory, spec, check):
-    lowest, highest = spec.condition("lowest_setting"), spec.condition("highest_setting")
-    for setting in steps(lowest, highest, SETTING_STEP):
-        memory.store("headroom", setting)
-        docked.headroom.let_follow()
+def test_the_register_sets_the_headroom(docked, stored, spec, check):
+    for setting in stored.headroom_settings():
+        stored.store("headroom", setting)
 
         case = f"set to {setting:.2f} V"
-        errors = [headroom - setting for headroom in docked.headroom.over_reports(case)]
-        check.each(spec.headroom_setting_error, errors, case)
+        [point] = docked.headroom.across([spec.condition("cell_voltage")], case, periods=3)
+        check.each(spec.headroom_setting_error, stored.errors_at(point, setting), case)
 
 
 @requirement("CT-10")
-def test_the_same_holds_when_the_device_reports_the_difference(dock, memory, spec, check):
-    memory.store("reports_difference", 1)
+def test_the_same_holds_when_the_device_reports_the_difference(dock, stored, spec, check):
+    stored.store("reports_difference", 1)
     dock.dock()
     if dock.reports.audible:
-        kinds = dock.reports.listen(periods=1.1, title="reports of the difference").certain().kinds
+        dock.move_cell(spec.condition("cell_voltage"))
+        kinds = dock.reports.listen(periods=2.1, title="reports of the difference").certain().kinds
         check.same("kinds", sorted(set(kinds)), ["difference"])
 
     check_the_headroom_holds_and_follows(dock, spec, check)
+
+
+@requirement("CT-12")
+def test_every_setting_holds_over_the_range_and_survives_undocking(docked, stored, spec, check):
+    for setting in stored.headroom_settings():
+        stored.store("headroom", setting)
+        docked.dock_afresh(spec.condition("cell_voltage"), charging=False)
+
+        title = f"set to {setting:.2f} V"
+        for point in docked.headroom.across(stored.cells_for(setting), title):
+            case = f"{title}, cell at {point.cell:.2f} V"
+            check.each(spec.headroom_setting_error, stored.errors_at(point, setting), case)

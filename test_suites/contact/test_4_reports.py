@@ -1,50 +1,74 @@
-"""When the device reports, and what. The dock's moves time the reports on any link."""
+"""When the device reports, and what."""
 
-from hil import requirement
+from hil import Inconclusive, Reading, requirement
 from hil.protocols.pattern import pulse_widths
+from test_suites.contact.support.following import moves_under_a_falling_cell
+from test_suites.contact.support.levels import MOVED
+from test_suites.contact.support.on_demand import OnDemand
 from test_suites.contact.support.reports import intervals, whole_reports
 
 
-def check_silence_while_the_headroom_holds(dock, spec, check, case):
-    margin = spec.condition("headroom_margin")
-    just_inside = [spec.headroom.high - margin, spec.headroom.low + margin]
-    check.at_most("dock_movement", dock.headroom.dock_movement_at(just_inside), margin, case)
-    if dock.reports.audible:
-        heard = dock.reports.listen(periods=1.5, title="silence")
-        check.equal("reports", len(heard.sure_bursts()), 0, case)
+def check_the_period_of_heard_reports(dock, spec, check):
+    many = spec.condition("watched_reports")
+    for key, periods in (("cell_voltage", many), ("lowest_cell", 3.2), ("highest_cell", 3.2)):
+        dock.move_cell(spec.condition(key))
+        case = f"cell at {dock.cell.volts:g} V"
+        bursts = dock.reports.listen(periods, f"reports, {case}").sure_bursts()
+
+        check.at_least("reports", len(bursts), int(periods), case)
+        starts = [burst.start for burst in bursts if not burst.cut_at_start]
+        check.each(spec.report_period, intervals(starts), case)
+
+
+def check_the_period_of_the_docks_moves(dock, spec, check):
+    """A move comes a varying time after its report, so only the mean period is sure."""
+    moves, period = moves_under_a_falling_cell(dock.headroom), spec.report_period
+    check.at_least("moves", len(moves), 10)
+    gaps = sorted(intervals(moves), key=lambda gap: gap.value)
+    if not gaps:
+        return
+    total = (moves[-1] - moves[0]).widened(gaps[-1].value - gaps[0].value)
+    check(period, total / Reading(len(gaps)), "mean, by the dock's moves")
+    check.at_most("longest_without_a_move", gaps[-1], period.high + period.low / 2)
+    beyond = max(period.low - gaps[0].low, gaps[-1].high - period.high)
+    if beyond > spec.condition("dock_jitter"):
+        raise Inconclusive(
+            f"the dock moved at intervals from {gaps[0]} to {gaps[-1]}. If its delay after a "
+            f"report varies, give that spread as conditions.dock_jitter in {spec.path}."
+        )
 
 
 @requirement("CT-07")
 def test_reports_come_every_period(docked, spec, check):
     if docked.reports.audible:
-        bursts = docked.reports.listen(periods=3.2, title="reports of a steady cell").sure_bursts()
-        starts = [burst.start for burst in bursts if not burst.cut_at_start]
-        check.at_least("reports", len(starts), 3)
-        check.each(spec.report_period, intervals(starts), "heard")
-
-    moves = docked.headroom.moves_under_a_falling_cell()
-    check.at_least("moves", len(moves), 5)
-    check.each(spec.report_period, intervals(moves), "by the dock's moves")
+        check_the_period_of_heard_reports(docked, spec, check)
+    else:
+        check_the_period_of_the_docks_moves(docked, spec, check)
 
 
 @requirement("CT-08")
-def test_on_demand_it_reports_only_when_the_headroom_falls_short(dock, memory, spec, check):
-    memory.store("on_demand", 1)
-    dock.dock()
-    check_silence_while_the_headroom_holds(dock, spec, check, "after docking")
+def test_on_demand_it_reports_only_when_the_headroom_falls_short(dock, stored, dut, spec, check):
+    def check_the_silence(case):
+        device.leave_just_enough()
+        if dock.reports.audible:
+            heard = dock.reports.listen(periods=2.1, title=f"silence {case}")
+            check.equal("reports", len(heard.sure_bursts()), 0, case)
+        check.at_most("dock_movement", device.dock_movement(), MOVED, case)
 
-    short = spec.headroom.low - spec.condition("headroom_margin")
-    check(spec.follow_time, dock.headroom.time_to_restore(short), "on demand")
-    check(spec.headroom, dock.headroom.now(), "after the report")
-    check_silence_while_the_headroom_holds(dock, spec, check, "after the report")
+    stored.store("on_demand", 1)
+    device = OnDemand(dock, setting=dut.read("headroom"))
+
+    check_the_silence("after docking")
+    check.each(spec.headroom, device.shortfalls(), "after a shortfall")
+    check_the_silence("after the shortfalls")
 
 
 @requirement("CT-09")
 def test_pulse_widths_crc_and_value(docked, smu, spec, check):
     docked.reports.require_audible()
-    for cell in map(spec.condition, ("lowest_cell", "cell_voltage", "highest_cell")):
+    for cell in docked.cells("coarse_cell_grid"):
         docked.move_cell(cell)
-        case = f"cell at {cell:g} V"
+        case = f"cell at {cell:.2f} V"
         current = docked.reports.record(periods=2.1, title=f"reports, {case}")
 
         widths = pulse_widths(current, spec.section("telemetry"))
@@ -60,3 +84,18 @@ def test_pulse_widths_crc_and_value(docked, smu, spec, check):
         measured = smu.voltage()
         errors = [reported - measured for reported in heard.readings("cell_voltage")]
         check.each(spec.reported_battery_error, errors, case)
+
+
+@requirement("CT-14")
+def test_each_report_gives_the_contact_voltage(dock, spec, check):
+    dock.reports.require_audible()
+    docking = dock.watch_docking(spec.condition("cell_voltage"))
+    errors = dock.reports.contact_errors_in(docking.capture, docking.signal("input_current"))
+    # Only the first is sure to come while the dock stands still.
+    check(spec.reported_contact_error, errors[0], "first report")
+
+    for cell in dock.cells("coarse_cell_grid"):
+        dock.move_cell(cell)
+        case = f"cell at {cell:.2f} V"
+        errors = dock.reports.contact_errors(periods=2.1, title=f"reports, {case}")
+        check.each(spec.reported_contact_error, errors, case)

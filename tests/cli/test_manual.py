@@ -48,7 +48,7 @@ def carry_out(page, folder):
 
 def test_the_first_run(tmp_path):
     said = carry_out("first-run.md", tmp_path)
-    assert "PASS: 10 pass" in said["test_suites/contact"]
+    assert "PASS: 14 pass" in said["test_suites/contact"]
     assert (tmp_path / "runs" / "short" / "report.html").is_file()
 
 

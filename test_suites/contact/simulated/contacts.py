@@ -7,16 +7,17 @@ from hil.sim.modulation import Line
 from hil.sim.net import Net
 from hil.sim.rig import Rig
 
-#: The time constant of the dock's output.
-SETTLING = 0.01
-
 
 class Code(IntEnum):
+    """What the value in a report means."""
+
     CELL_VOLTAGE = 9
     DIFFERENCE = 14
 
 
 class Contacts:
+    """The dock's output voltage, and the line that carries the reports."""
+
     def __init__(self, rig: Rig, link: str, changed: Callable[[], None]) -> None:
         #: On the dock's side of the relay.
         self.volts = rig.net("dock_voltage")

@@ -1,27 +1,17 @@
 """Faults that docks and their devices really have, each a change to one healthy part."""
 
-from hil.sim.defects import Exempt, Values, defect
-from hil.sim.modulation import BIT_PERIODS, Shape, crc, packet
+from hil.sim.defects import defect
+from hil.sim.modulation import Shape, crc, packet
 from hil.sim.rig import Rig
 
 from .contacts import Code, Contacts
 from .dock import Dock
+from .good_devices import draw_habits, settings_for
 from .settings import Settings
 from .stage import ChargingStage
 from .wearable import Wearable
 
-
-def settings_for(values: Values) -> Values:
-    settings = dict(values)
-    if values.get("long_pulse", 0) >= BIT_PERIODS:
-        raise Exempt("a pulse cannot outlast its bit of 512 T")
-    if "headroom" in values or "charge_current" in values:
-        settings.pop("stage_dissipation", None)  # It follows from those two.
-    # The headroom at the contacts is the register, plus the errors of dock and report.
-    error = values.get("headroom_setting_error", 0)
-    settings["headroom"] = values.get("headroom", Settings().headroom) - error
-    settings["headroom_setting_error"] = error - values.get("reported_battery_error", 0)
-    return settings
+__all__ = ["draw_habits", "settings_for"]
 
 
 @defect("CT-01")
@@ -175,8 +165,29 @@ class AsksOnlyAtDropout(Wearable):
 
 
 @defect("CT-08")
-class AsksTooEarly(Wearable):
-    short = 0.46
+class AsksAboveItsSetting(Wearable):
+    short = 0.55
+
+
+@defect("CT-08")
+class AsksOnlyOnce(Wearable):
+    asked = 0
+
+    def has_news(self) -> bool:
+        news = super().has_news()
+        if news and self.modes["on_demand"] and self.reported:
+            self.asked += 1
+            return self.asked == 1
+        return news
+
+
+@defect("CT-08")
+class SendsAHeartbeatOnDemand(Wearable):
+    ticks = 0
+
+    def has_news(self) -> bool:
+        self.ticks += 1
+        return super().has_news() or self.ticks % 30 == 0
 
 
 @defect("CT-08")
@@ -263,3 +274,93 @@ class EveryThirdReportGetsTheFactorysHeadroom(Dock):
     def headroom(self) -> float:
         self.reports += 1
         return super().headroom() if self.reports % 3 else self.settings.headroom
+
+
+@defect("CT-01")
+class ChargesBrieflyWhileItBoots(Wearable):
+    def wake(self) -> None:
+        super().wake()
+        self.timeline.timer(lambda: self.stage.enable(True)).start(0.1)
+        self.timeline.timer(lambda: self.stage.enable(False)).start(0.115)
+
+
+@defect("CT-03")
+class WrongInANarrowBand(Dock):
+    def follow(self, cell: float) -> None:
+        super().follow(cell + 0.15 * (3.84 < cell < 3.90))
+
+
+@defect("CT-11")
+class StaysUpAfterAFullDevice(Dock):
+    cell = 0.0
+
+    def follow(self, cell: float) -> None:
+        self.cell = cell
+        super().follow(cell)
+
+    def lose_device(self) -> None:
+        if self.cell < self.settings.full_voltage:
+            super().lose_device()
+
+
+@defect("CT-11")
+class ProbesWithItsInputVoltage(Dock):
+    """Some time after a device has left, it looks for the next with a pulse of 5 V."""
+
+    def lose_device(self) -> None:
+        super().lose_device()
+        self.timeline.timer(lambda: self._probe(5.0)).start(20.0)
+        self.timeline.timer(lambda: self._probe(self.settings.initial_voltage)).start(20.05)
+
+    def _probe(self, volts: float) -> None:
+        if not self.occupied:
+            self.give(volts)
+
+
+@defect("CT-12")
+class ForgetsItsRegisterWhenEmpty(Dock):
+    def lose_device(self) -> None:
+        super().lose_device()
+        self.register = self.settings.headroom
+
+
+@defect("CT-12")
+class CapsTheSettingForAHighCell(Dock):
+    def follow(self, cell: float) -> None:
+        super().follow(cell - max(self.headroom() - 0.6, 0.0) * (cell > 3.9))
+
+
+@defect("CT-13")
+class IgnoresItsCurrentSetting(ChargingStage):
+    def demand(self, cell: float) -> float:
+        return super().demand(cell) * self.settings.charge_current / self.setting
+
+
+@defect("CT-13")
+class CurrentHasAnOffset(ChargingStage):
+    def demand(self, cell: float) -> float:
+        return super().demand(cell) + 0.001
+
+
+@defect("CT-13")
+class OutputRisesAtLightLoad(Dock):
+    amps = 0.0
+
+    def sense(self, powered: bool, amps: float) -> None:
+        self.amps = amps
+        super().sense(powered, amps)
+
+    def headroom(self) -> float:
+        return super().headroom() + 0.15 * (0.008 < self.amps < 0.014)
+
+
+@defect("CT-14")
+class GuessesTheContactVoltage(Wearable):
+    def measure_contact(self) -> float:
+        return self.cell + self.settings.headroom
+
+
+@defect("CT-14")
+class ContactReadingSaturates(Wearable):
+    def measure_contact(self) -> float:
+        return min(super().measure_contact(), 4.5)

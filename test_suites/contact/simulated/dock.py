@@ -2,19 +2,22 @@
 
 from collections import deque
 
+from hil.sim.habits import Timing
 from hil.sim.modulation import Listener, crc
 from hil.sim.rig import Rig
 
-from .contacts import SETTLING, Code, Contacts
+from .contacts import Code, Contacts
 from .settings import NOMINAL_DISSIPATION, Settings
 
-_LOWEST, _HIGHEST = 2.8, 5.5  # V that its buck-boost converter can give
+_LOWEST = 2.8  # V that its converter can give
 _PRESENT = 0.0003  # A: with less, the dock is empty
-_DEBOUNCE = 0.05
-_PACKET_AND_SETTLING = 0.05
+_PACKET = 0.01  # s of follow_time that go to the packet, besides the output's settling
+_TIME_CONSTANTS = 4  # that the output takes to settle
 
 
 class Dock:
+    """A converter whose output follows the reports."""
+
     def __init__(self, rig: Rig, settings: Settings, contacts: Contacts) -> None:
         self.timeline, self.settings, self.contacts = rig.timeline, settings, contacts
         #: The headroom, in volts. It is kept without power.
@@ -22,6 +25,7 @@ class Dock:
         self.powered = self.occupied = False
         #: Its output when the latest report began, which a difference refers to.
         self.gave = 0.0
+        self._timing, self._random = Timing(rig, settings, "dock"), rig.random("dock")
         self._pending: deque[tuple[float, float]] = deque()
         self._mover = rig.timeline.timer(self._move)
         self._emptied = rig.timeline.timer(self.lose_device)
@@ -29,6 +33,7 @@ class Dock:
         contacts.line.changed = self._line_changed
 
     def sense(self, powered: bool, amps: float) -> None:
+        """Take in whether the input is there, and the current that the contacts give."""
         if powered != self.powered:
             self.powered = powered
             self.start_over()
@@ -38,28 +43,32 @@ class Dock:
                 self._emptied.stop()
                 self.find_device()
             else:
-                self._emptied.start(_DEBOUNCE)
+                debounce = self._timing.jittered(self.settings.empty_debounce)
+                self._emptied.start(self._timing.noticed_after(debounce))
 
     def find_device(self) -> None:
         """Nothing changes until it reports."""
 
     def lose_device(self) -> None:
+        """Act on having become empty."""
         self.start_over()
 
     def start_over(self) -> None:
+        """Forget all reports, and give the initial voltage."""
         self._pending.clear()
         self._mover.stop()
         self.give(self.settings.initial_voltage)
 
     def write_register(self, volts: float) -> None:
-        if not 0.1 <= volts <= 1.5:
-            raise ValueError(volts)
+        """Store a new headroom setting."""
         self.register = volts
 
     def headroom(self) -> float:
+        """Return what it adds to a reported cell voltage."""
         return self.register + self.settings.headroom_setting_error
 
     def hear(self, packet: bytes) -> None:
+        """Act on one packet, if its CRC is right."""
         if crc(packet[2:6]) != int.from_bytes(packet[6:]):
             return
         code, value = packet[2] >> 4, packet[4:6]
@@ -69,18 +78,26 @@ class Dock:
             self.follow(self.gave - self.difference_in(value))
 
     def difference_in(self, value: bytes) -> float:
+        """Return the difference that a packet's value holds, in volts."""
         return int.from_bytes(value, signed=True) / 1000
 
     def delay(self) -> float:
+        """Return the seconds from this report to the move that answers it."""
         settings = self.settings
-        return max(settings.follow_time - settings.report_period - _PACKET_AND_SETTLING, 0.005)
+        period = settings.report_period * (1 + settings.timer_jitter) + settings.loop_period
+        rest = _PACKET + _TIME_CONSTANTS * settings.dock_settling + settings.dock_jitter
+        least = max(settings.follow_time - period - rest, 0.005)
+        return least + self._random.uniform(0, settings.dock_jitter)
 
     def follow(self, cell: float) -> None:
+        """Plan the move to this cell voltage plus the headroom."""
         self._pending.append((self.timeline.now + self.delay(), cell + self.headroom()))
         self._mover.start_at(self._pending[0][0])
 
     def give(self, volts: float) -> None:
-        self.contacts.volts.set(min(max(volts, _LOWEST), _HIGHEST) * self.powered, SETTLING)
+        """Set the output, as far as the converter can."""
+        volts = min(max(volts, _LOWEST), self.settings.dock_ceiling)
+        self.contacts.volts.set(volts * self.powered, self.settings.dock_settling)
         self.contacts.changed()
 
     def _move(self) -> None:

@@ -2,42 +2,72 @@
 
 from collections.abc import Callable
 
+from hil.sim.habits import Debounce, SelfHeating, Timing
 from hil.sim.rig import Rig
 
 from .settings import Settings
 
 _OHMS = 8.0  # of its pass transistor, fully on
-_TAPER = 0.025  # V below full, over which the current falls
 _LAST_SHARE = 0.05  # of the current, at which the charge ends
-_RECHARGE = 0.15  # V below full, where a charge that has ended starts again
+_DRIFT = -0.0005  # of the current, for each kelvin that the stage warms itself
 
 
 class ChargingStage:
+    """A constant current that tapers near full, and then ends."""
+
     def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
         self.settings, self._changed = settings, changed
         self._gain = rig.random("charging stage").uniform(0.998, 1.002)
-        self.enabled = self.full = False
+        self.enabled = False
+        #: The stored charge current, in amperes.
+        self.setting = settings.charge_current / (1 + settings.current_setting_error)
+        timing = Timing(rig, settings, "charging stage")
+        self._full = Debounce(
+            rig.timeline, changed, settings.full_debounce, settings.recharge_debounce, timing
+        )
+        self._around, self._heating = rig.temperature, SelfHeating(rig, settings)
+        if settings.self_heating:
+            self._heating.temperature.watch(changed)
+
+    @property
+    def full(self) -> bool:
+        """Whether the charge has ended."""
+        return self._full.state
+
+    def write_setting(self, amps: float) -> None:
+        """Store a new charge current."""
+        self.setting = amps
+        self._changed()
 
     def enable(self, on: bool) -> None:
-        self.enabled, self.full = on, False
+        """Start a new charge, or stop."""
+        self.enabled = on
+        self._full.reset()
         self._changed()
 
     def demand(self, cell: float) -> float:
-        return self.settings.charge_current * self._gain
+        """Return the constant current, in amperes."""
+        drift = _DRIFT * (self._heating.temperature.value - self._around.value)
+        return self.setting * (1 + self.settings.current_setting_error) * (1 + drift) * self._gain
 
     def taper(self, cell: float) -> float:
-        return min(max(_LAST_SHARE + (self.settings.full_voltage - cell) / _TAPER, 0.0), 1.0)
+        """Return the share of that current that is left at this cell voltage."""
+        left = (self.settings.full_voltage - cell) / self.settings.taper_span
+        return min(max(_LAST_SHARE + left, 0.0), 1.0)
 
     def amps(self, contact: float, cell: float) -> float:
-        """Into the cell. Nothing flows back from a cell above the contacts."""
+        """Return the current into the cell. Nothing flows back from a cell above the contacts."""
         if not self.enabled or self.full:
             return 0.0
         return min(self.demand(cell) * self.taper(cell), max(contact - cell, 0.0) / _OHMS)
 
     def is_full(self, cell: float) -> bool:
-        return cell >= self.settings.full_voltage - _RECHARGE * self.full
+        """Return whether the cell counts as full, before the debounce."""
+        return cell >= self.settings.full_voltage - self.settings.recharge_hysteresis * self.full
 
     def sense(self, cell: float) -> None:
-        if self.enabled and self.is_full(cell) != self.full:
-            self.full = not self.full
+        """Take in the cell's voltage."""
+        was_full = self.full
+        if self.enabled and self._full.update(self.is_full(cell)) != was_full:
             self._changed()
+        self._heating.dissipate(float(self.enabled and not self.full))

@@ -1,15 +1,20 @@
-"""A dock and its device, brought into the states that the requirements start from."""
+"""Docking and undocking the device, and moving its cell."""
 
-from fixtures import PATIENCE
 from fixtures.cell import Cell
+from fixtures.reaction import GRACE, Reaction
 from fixtures.telemetry import listening_rate
-from hil import Bench, Daq, DeviceFailure, Limit, Reading, Spec, Table, steps, sweep
-from test_suites.contact.support.docking import EDGE, Docking
+from hil import Bench, Daq, DeviceFailure, Inconclusive, Limit, Reading, Spec, Table, steps
+from test_suites.contact.support.docking import Docking
 from test_suites.contact.support.headroom import Headroom
+from test_suites.contact.support.levels import RATE, SPAN, level_of
 from test_suites.contact.support.reports import Reports, ReportsTable
+
+#: A charge runs when so many readings in a row show it.
+_RUNNING_READINGS = 10
 
 
 def pytest_hil_spec_sections() -> dict[str, type[Table]]:
+    """Return the tables that this suite adds to its spec file."""
     return {"reports": ReportsTable}
 
 
@@ -21,68 +26,93 @@ class Dock:
         self.cell = Cell(
             bench,
             spec.condition("cell_current_limit"),
-            charging_above=0.8 * spec.charge_current.low,
-            reaction_time=spec.condition("taper_dwell"),
+            charging_above=spec.condition("no_charge"),
+            reaction_time=spec.condition("current_time"),
         )
         self.headroom = Headroom(spec, daq, self.cell, bench.clock)
         self.reports = Reports(bench, spec, daq)
         self.no_charge = Limit("cell_current", "A", high=spec.condition("no_charge"))
-        self._patience = PATIENCE * spec.follow_time.high
+
+    def reaction(self, key: str) -> Reaction:
+        """Return the reaction time that a condition of the spec file gives."""
+        return Reaction(self.clock, self.spec, key)
 
     def move_cell(self, volts: float) -> None:
-        """Set the cell, and let the dock follow."""
+        """Set the cell, and let the device measure it and the dock follow."""
         self.cell.set(volts)
         self.headroom.let_follow()
+        self.reaction("measuring_time").wait("the device to measure")
 
-    def cells(self, highest: str = "highest_cell") -> list[float]:
-        """Voltages across the cell's range."""
-        return steps(self.spec.condition("lowest_cell"), self.spec.condition(highest), 0.2)
+    def cells(self, step: str, highest: float | None = None) -> list[float]:
+        """Return rising voltages across the cell's range, as far apart as condition `step` says."""
+        condition = self.spec.condition
+        return steps(
+            condition("lowest_cell"), highest or condition("highest_cell"), condition(step)
+        )
+
+    def cells_to_dock(self) -> list[float]:
+        """Return a cell voltage for each docking. An early charge can flow only at the lowest."""
+        middle, lowest = self.spec.condition("cell_voltage"), self.spec.condition("lowest_cell")
+        count = max(2, round(self.spec.condition("dockings")))
+        return [lowest if number % 2 == 0 else middle for number in range(count)]
 
     def undock(self) -> None:
+        """Open the relay, and wait the whole undocked_time. A dock that stays up is no error."""
         self.daq.set("docked", False)
-        self.clock.sleep(self.spec.condition("undocked_time"))
+        reaction, opened = self.reaction("undocked_time"), self.clock.now()
+        reaction.comes(lambda: not self._is_raised(), "the empty dock to come down")
+        self.clock.sleep(max(0.0, opened + reaction.seconds - self.clock.now()), "the empty dock")
 
     def dock(self) -> None:
         """Close the relay, and wait for the charge."""
         self.daq.set("docked", True)
-        if not self.clock.wait_for(self.cell.is_charging, "the charge", within=self._patience):
-            raise self._no_charge()
+        self.reaction("docking_time").expect(self.cell.is_charging, "the charge after docking")
 
-    def watch_docking(self, cell: float, *, listen: bool = False) -> Docking:
-        """Dock afresh. With `listen`, capture fast enough for the first report, if audible."""
-        rate = listening_rate(self.daq, self.spec) if listen and self.reports.audible else 2000
+    def dock_afresh(self, cell: float, *, charging: bool = True) -> None:
+        """Undock, set the cell and dock. Wait for the charge, or else only for the dock's rise."""
         self.undock()
         self.cell.set(cell)
+        if charging:
+            self.dock()
+        else:
+            self.daq.set("docked", True)
+            self.reaction("docking_time").expect(self._is_raised, "the dock to rise")
+
+    def watch_docking(self, cell: float) -> Docking:
+        """Dock afresh, and capture until the charge runs. The SMU reads without a pause."""
+        self.undock()
+        self.cell.set(cell)
+        rate = listening_rate(self.daq, self.spec) if self.reports.audible else 2 * RATE
+        reaction, running = self.reaction("docking_time"), self.spec.charge_current.low / 2
         currents: list[tuple[float, Reading]] = []
         signals = "dock_voltage", "input_current"
-        with self.daq.capture(*signals, rate=rate, title=f"docking at {cell:g} V") as trace:
-            trace.wait(EDGE)
+        with self.daq.capture(*signals, rate=rate, title=f"docking at {cell:g} V") as capture:
+            capture.wait(3 * SPAN)
             self.daq.set("docked", True)
-            closed = trace.now
-            while not (currents and self.cell.is_a_charge(currents[-1][1])):
-                if trace.now > closed + self._patience:
-                    raise self._no_charge()
+            closed = capture.now
+            while not (currents and self._runs(currents, running)):
+                if capture.now > closed + GRACE * reaction.seconds:
+                    raise DeviceFailure(
+                        f"{GRACE * reaction.seconds:g} s after docking, the cell took "
+                        f"{currents[-1][1]}. {reaction.advice}"
+                    )
                 amps = self.cell.smu.charge_current()
-                currents.append((trace.now, amps))
-            trace.wait(10 * EDGE)
-        return Docking(trace, closed, currents)
+                currents.append((capture.now, amps))
+        if currents[-1][0] > closed + reaction.seconds:
+            raise Inconclusive(f"the charge started late after docking. {reaction.advice}")
+        return Docking(self.spec, capture, closed + self.spec.condition("bounce_time"), currents)
 
-    def charge_to_the_end(self) -> tuple[Reading, list[Reading]]:
-        """Raise the cell slowly. Returns where the charge ended, and the currents until then."""
-        condition = self.spec.condition
-        currents: list[Reading] = []
+    def highest_when_empty(self, title: str) -> Reading:
+        """Undock, and return the dock's highest level during empty_watch_time."""
+        self.undock()
+        with self.daq.capture("dock_voltage", rate=RATE, title=title) as capture:
+            capture.wait(self.spec.condition("empty_watch_time"), "the empty dock to be watched")
+        return level_of(capture["dock_voltage"]).max()
 
-        def has_ended(cell: float) -> tuple[bool, Reading]:
-            current = self.cell.current_at(cell)
-            if not (ended := current.value < self.no_charge.high):
-                currents.append(current)
-            return ended, self.cell.smu.voltage()
+    def _is_raised(self) -> bool:
+        return self.headroom.dock_voltage().low > self.spec.initial_voltage.high
 
-        ramp = steps(condition("taper_start"), condition("overcharged"), condition("taper_step"))
-        return sweep(self.spec.full_voltage, has_ended, ramp), currents
-
-    def _no_charge(self) -> DeviceFailure:
-        return DeviceFailure(
-            f"{self._patience:.1f} s after docking the cell took {self.cell.smu.charge_current()}, "
-            f"with the dock at {self.daq.read('dock_voltage')}"
-        )
+    @staticmethod
+    def _runs(currents: list[tuple[float, Reading]], least: float) -> bool:
+        """Return whether the last readings all show a charge, which a short pulse does not."""
+        return all(amps.value > least for _, amps in currents[-_RUNNING_READINGS:])

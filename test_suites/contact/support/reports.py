@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Literal
 
 from fixtures.telemetry import listening_rate, packets_in
-from hil import Bench, Daq, DeviceFailure, NotTestable, Reading, Spec, Table, Trace
+from hil import Bench, Daq, DeviceFailure, NotTestable, Reading, Recording, Spec, Table, Trace
 from hil.protocols.pattern import Burst, Telemetry
 from test_suites.contact.support.docking import Docking
 
@@ -16,14 +16,18 @@ class ReportsTable(Table):
 
 
 def intervals(times: list[Reading]) -> list[Reading]:
+    """Return the time from each moment to the next."""
     return [later - earlier for earlier, later in pairwise(times)]
 
 
 def whole_reports(heard: Telemetry) -> list[Burst]:
+    """Return the reports that the capture's edges did not cut."""
     return [burst for burst in heard.bursts if not (burst.cut_at_start or burst.cut_at_end)]
 
 
 class Reports:
+    """The device's reports, where they travel as load modulation."""
+
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq = bench, spec, daq
         self.link: str = spec.section("reports").link
@@ -31,6 +35,7 @@ class Reports:
         self.audible = self.link == "load_modulation"
 
     def require_audible(self) -> None:
+        """Leave the test not tested, unless the bench can hear the reports."""
         if not self.audible:
             raise NotTestable(
                 f"this variant reports by {self.link} (reports.link in the spec file), and the "
@@ -38,18 +43,40 @@ class Reports:
             )
 
     def record(self, periods: float, title: str, rate: float | None = None) -> Trace:
-        with self.daq.capture("input_current", rate=rate, title=title) as trace:
-            trace.wait(periods * self.spec.report_period.high, "reports")
-        return trace["input_current"]
+        """Capture the input current for so many report periods, by default at the fastest rate."""
+        with self.daq.capture("input_current", rate=rate, title=title) as capture:
+            capture.wait(periods * self.spec.report_period.high, "reports")
+        return capture["input_current"]
 
     def listen(self, periods: float, title: str) -> Telemetry:
+        """Decode the reports of so many report periods."""
         return self.decode(self.record(periods, title, listening_rate(self.daq, self.spec)))
 
+    def decode(self, current: Trace) -> Telemetry:
+        """Decode a captured input current."""
+        return packets_in(current, self.bench, self.spec)
+
     def first_in(self, docking: Docking) -> Burst:
-        bursts = self.decode(docking.trace["input_current"]).sure_bursts()
+        """Return the first report after a docking."""
+        bursts = self.decode(docking.signal("input_current")).sure_bursts()
         if not bursts:
             raise DeviceFailure("the charge started, and the device had sent no report")
         return bursts[0]
 
-    def decode(self, current: Trace) -> Telemetry:
-        return packets_in(current, self.bench, self.spec)
+    def contact_errors(self, periods: float, title: str) -> list[Reading]:
+        """Listen, and return each report's contact voltage less the dock's voltage at that time."""
+        rate = listening_rate(self.daq, self.spec)
+        with self.daq.capture("dock_voltage", "input_current", rate=rate, title=title) as capture:
+            capture.wait(periods * self.spec.report_period.high, "reports")
+        return self.contact_errors_in(capture, capture["input_current"])
+
+    def contact_errors_in(self, capture: Recording, current: Trace) -> list[Reading]:
+        """Return the same errors for the reports in a stretch of a capture's input current."""
+        heard, volts = self.decode(current), capture["dock_voltage"]
+        packets = [packet for packet in heard.packets if packet.valid]
+        if not packets:
+            heard.certain()
+        return [
+            reported - volts.between(packet.time, min(packet.end, volts.end)).mean()
+            for packet, reported in zip(packets, heard.readings("contact_voltage"), strict=True)
+        ]

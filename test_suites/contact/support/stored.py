@@ -1,0 +1,64 @@
+"""Trying the stored settings: the dock's headroom and the device's charge current."""
+
+from fixtures.memory import Memory
+from hil import BenchError, Inconclusive, Reading, steps
+from test_suites.contact.support.dock import Dock
+from test_suites.contact.support.headroom import Point
+
+#: A dock that drops up to this many times dock_dropout may only be short of input voltage.
+_DOUBTFUL_DROPOUT = 1.5
+
+
+class Stored:
+    """The values that the service port changes. Each is put back when the test ends."""
+
+    def __init__(self, dock: Dock, memory: Memory) -> None:
+        self._dock, self._memory, self._condition = dock, memory, dock.spec.condition
+
+    def store(self, name: str, value: float) -> None:
+        """Store a value, and wait until it is in use."""
+        self._memory.store(name, value)
+        self._dock.reaction("setting_time").wait(f"the new {name} to be in use")
+
+    def headroom_settings(self) -> list[float]:
+        """Return the settings of the dock's register that are tried."""
+        return steps(*map(self._condition, ("lowest_setting", "highest_setting", "setting_step")))
+
+    def current_settings(self) -> list[float]:
+        """Return the settings of the charge current that are tried."""
+        return steps(*map(self._condition, ("lowest_current", "highest_current", "current_step")))
+
+    def cells_for(self, setting: float) -> list[float]:
+        """Return cell voltages across the range, as far as the input allows with this setting."""
+        most = self._condition("input_voltage") - self._condition("dock_dropout") - setting
+        return self._dock.cells("coarse_cell_grid", min(most, self._condition("highest_cell")))
+
+    def errors_at(self, point: Point, setting: float) -> list[Reading]:
+        """Return the headroom's errors. Raises Inconclusive if the input may be what limits it."""
+        spec, errors = self._dock.spec, [headroom - setting for headroom in point.headrooms]
+        output = point.headrooms[0] + point.cell
+        dropout = self._condition("input_voltage") - output.low
+        short = errors[0].low < spec.headroom_setting_error.low
+        if short and dropout < _DOUBTFUL_DROPOUT * self._condition("dock_dropout"):
+            raise Inconclusive(
+                f"set to {setting:.2f} V with the cell at {point.cell:.2f} V, the dock gave only "
+                f"{output}. If its input allows no more, raise conditions.dock_dropout "
+                f"in {spec.path}."
+            )
+        return errors
+
+    def store_current(self, amps: float) -> None:
+        """Store a charge current. A device that goes on as before is given a new charge."""
+        dock = self._dock
+        try:
+            self.store("charge_current", amps)
+        except BenchError as error:
+            if "refused" not in str(error):
+                raise
+            raise Inconclusive(
+                f"{error} Set conditions.lowest_current and conditions.highest_current in "
+                f"{dock.spec.path} to the range that the device takes."
+            ) from None
+        error_now = dock.cell.current_at(self._condition("cell_voltage")).value / amps - 1
+        if dock.spec.current_setting_error.margin(error_now) < 0:
+            dock.dock_afresh(dock.cell.volts)
