@@ -128,13 +128,14 @@ def test_too_high_a_cell_is_an_overvoltage_error(receiver, smu, spec, check):
 
 @requirement("WL-31")
 @pytest.mark.long
-def test_a_charge_that_never_gets_full_times_out(receiver, daq, smu, spec, check):
-    on = receiver.pad.on
+def test_a_charge_that_never_gets_full_times_out(receiver, daq, smu, clock, spec, check):
+    on, cell = receiver.pad.on, receiver.cell
     with daq.capture("drive", rate=2, title="a charge that never gets full") as capture:
         receiver.place()
         receiver.expect_charge(after=receiver.pad.landing_time)
         patience = 1.1 * spec.charge_timeout.high
-        capture.wait_until("drive", below=on, hold=0.5, within=patience, what="the timer")
+        clock.wait_for(lambda: not cell.is_charging(), "the timer", within=patience, every=30)
+        capture.wait_until("drive", below=on, hold=0.5, within=spec.condition("error_time"))
 
     widths = [power.width for power in capture["drive"].pulses(on)]
     check(spec.charge_timeout, highest(widths))

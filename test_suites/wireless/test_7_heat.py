@@ -46,8 +46,8 @@ def test_resuming_after_waits_adds_nothing(receiver, daq, spec, check):
     receiver.expect_charge()
     heat.trip(heat.hot)
     with daq.capture("drive", rate=200, title="the first wait, still hot") as capture:
-        pad.wait_for_power(capture, within=2 * spec.temperature_wait.high)
-        pad.wait_for_power_to_end(capture, heat.reaction)
+        retry = pad.wait_out_the_wait(capture, 0.0)
+        pad.wait_for_power_to_end(capture, heat.reaction, since=retry)
 
     check.equal("added_by_resuming", added_by_resuming(receiver, heat.hot, before), 0)
 
@@ -55,14 +55,13 @@ def test_resuming_after_waits_adds_nothing(receiver, daq, spec, check):
 @requirement("WL-16")
 @abuse
 def test_a_receiver_still_hot_waits_again_and_then_resumes(charging, daq, smu, spec, check):
-    heat, pad, patience = charging.heat, charging.pad, 2 * spec.temperature_wait.high
+    heat, pad = charging.heat, charging.pad
     with daq.capture("drive", rate=200, title="two waits") as capture:
         heat.ramp_until_it_stops(heat.hot)
-        pad.wait_for_power_to_end(capture, heat.reaction)
-        retry = pad.wait_for_power(capture, within=patience)
-        ended = pad.wait_for_power_to_end(capture, heat.reaction)
+        retry = pad.wait_out_the_wait(capture, pad.wait_for_power_to_end(capture, heat.reaction))
+        ended = pad.wait_for_power_to_end(capture, heat.reaction, since=retry)
         heat.chamber.head_for(heat.clear_of(heat.hot))
-        resumed = pad.wait_for_power(capture, within=patience)
+        resumed = pad.wait_out_the_wait(capture, ended)
 
     drive = capture["drive"]
     first = drive.before(retry + pad.continuous)
