@@ -38,10 +38,17 @@ def full(charging: Wireless) -> Wireless:
 
 
 @pytest.fixture
-def waiting(charging: Wireless) -> Wireless:
-    """The receiver is too hot, and the pad's temperature wait has just begun."""
-    charging.heat.trip(charging.heat.hot)
+def warm(charging: Wireless) -> Wireless:
+    """The receiver charges a little short of the hot threshold."""
+    charging.heat.chamber.ramp_to(charging.heat.clear_of(charging.heat.hot))
     return charging
+
+
+@pytest.fixture
+def waiting(warm: Wireless) -> Wireless:
+    """The receiver is too hot, and the pad's temperature wait has just begun."""
+    warm.heat.trip(warm.heat.hot)
+    return warm
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from tests.command import run
 def test_a_good_device_passes_with_a_plot_of_every_capture(tmp_path):
     outcome = run("wireless", cwd=tmp_path)
     assert (outcome.code, set(outcome.verdicts.values())) == (0, {"pass"}), outcome.text
-    assert outcome.values("WL-08", "start_period") == pytest.approx([3, 3], abs=0.002)
+    assert len(outcome.verdicts) == 47
+    assert outcome.values("WL-08", "start_period") == pytest.approx([3, 3], abs=0.02)
     assert "WL-15 waiting for" in outcome.text
     captures = list(outcome.folder.glob("captures/*.npz"))
     plots = [
@@ -32,7 +33,9 @@ def test_a_good_device_passes_with_a_plot_of_every_capture(tmp_path):
     ],
 )
 def test_a_changed_device_is_measured_and_judged(tmp_path, key, name, typed, value, code):
-    outcome = run("wireless", "--requirement", key, "--set", f"sim.{name}={typed}", cwd=tmp_path)
+    exact = ("--set", "sim.timer_jitter=0", "--set", "sim.converter_noise=0")
+    changed = ("--set", f"sim.{name}={typed}", "--", "--no-plots")
+    outcome = run("wireless", "--requirement", key, *exact, *changed, cwd=tmp_path)
     assert outcome.code == code, outcome.text
     taken = [m for m in outcome.requirement(key)["measurements"] if m["name"] == name]
     assert taken

@@ -1,0 +1,88 @@
+"""Devices with real habits: a good one passes, or names the key that cures it. A bad one fails."""
+
+import pytest
+
+from tests.command import run
+
+
+def verdicts_of(tmp_path, keys, *conditions, out="out", **habits):
+    settings = [f"--set=sim.{name}={value}" for name, value in habits.items()]
+    settings += [f"--set=spec.conditions.{condition}" for condition in conditions]
+    chosen = ",".join(f"WL-{key:02}" for key in keys)
+    outcome = run(
+        "wireless", f"--requirement={chosen}", *settings, "--", "--no-plots", cwd=tmp_path, out=out
+    )
+    messages = [t["message"] for entry in outcome.results["requirements"] for t in entry["tests"]]
+    return set(outcome.verdicts.values()), "\n".join(filter(None, messages))
+
+
+GOOD = {
+    "debounces, soft start and an output capacitor": (
+        (4, 8, 12, 23, 27, 28),
+        {
+            "full_debounce": "2.5 s",
+            "precharge_exit_debounce": "0.5 s",
+            "soft_start": "0.2 s",
+            "output_tau": "50 ms",
+        },
+    ),
+    "a slow boot and a short write": (
+        (24,),
+        {"pad_boot_time": "1.2 s", "memory_write_time": "200 us"},
+    ),
+    "a reservoir that finishes the write": ((24,), {"reservoir_tau": "150 ms"}),
+    "jitter and hysteresis": (
+        (16, 20, 22),
+        {"timer_jitter": "3 %", "temperature_hysteresis": "5 K"},
+    ),
+    "a steep coupling and a slow control loop": (
+        (5, 6, 37, 45),
+        {
+            "coil_radius": "6.5 mm",
+            "drive_voltage": "8.5 V",
+            "control_gain": "20 %",
+            "control_period": "0.3 s",
+        },
+    ),
+    "a tone on the coil's current": ((2, 3, 7, 11, 34, 36), {"tone": "1/6"}),
+    "a low cut-off behind a debounce": (
+        (10,),
+        {"output_cutoff_voltage": "2.62 V", "cutoff_debounce": "1 s"},
+    ),
+    "self-heating and a slow debounce": ((14,), {"self_heating": "4 K", "hot_debounce": "15 s"}),
+}
+
+
+@pytest.mark.parametrize("name", GOOD)
+def test_a_good_device_passes(tmp_path, name):
+    keys, habits = GOOD[name]
+    verdicts, said = verdicts_of(tmp_path, keys, **habits)
+    assert verdicts == {"pass"}, said
+
+
+@pytest.mark.parametrize(
+    ("key", "habits"),
+    [
+        (10, {"output_cutoff_voltage": "2.82 V", "cutoff_debounce": "1 s"}),
+        (14, {"hot_threshold": "53 °C", "self_heating": "3 K"}),
+        (14, {"hot_threshold": "47 °C", "hot_debounce": "50 s"}),
+    ],
+)
+def test_a_habit_does_not_hide_a_wrong_threshold(tmp_path, key, habits):
+    verdicts, said = verdicts_of(tmp_path, [key], **habits)
+    assert verdicts == {"fail"}, said
+
+
+@pytest.mark.parametrize(
+    ("key", "habits", "condition", "cure"),
+    [
+        (12, {"full_debounce": "15 s"}, "full_time", "20 s"),
+        (22, {"temperature_hysteresis": "11 K"}, "temperature_margin", "12 K"),
+    ],
+)
+def test_a_device_beyond_an_assumption_names_its_key(tmp_path, key, habits, condition, cure):
+    verdicts, said = verdicts_of(tmp_path, [key], **habits)
+    assert (verdicts, f"conditions.{condition} " in said) == ({"inconclusive"}, True), said
+
+    verdicts, said = verdicts_of(tmp_path, [key], f"{condition}.value={cure}", out="b", **habits)
+    assert verdicts == {"pass"}, said
