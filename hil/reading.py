@@ -3,9 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
+from hil.errors import Inconclusive
 from hil.units import difference_unit, prefix_for, show
+
+Unbounded = Literal["", "above", "below", "both"]
+_OPPOSITE: dict[Unbounded, Unbounded] = {"": "", "above": "below", "below": "above", "both": "both"}
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Reading:
-    """The true value lies within `value` ± `uncertainty`.
+    """A measured value. The true value lies within `value` ± `uncertainty`, from `low` to `high`.
 
     Arithmetic carries the worst case, not a root sum of squares: data-sheet limits, sample periods
     and search brackets are bounds, and a pass must hold for all that they allow.
@@ -33,93 +37,156 @@ class Reading:
     marks: tuple[Mark, ...] = ()
     #: For a moment in a capture, the sample clock's error. It enters any duration taken from it.
     drift: float = 0.0
+    #: The side on which the truth may lie any distance away, as for a signal that was over range.
+    unbounded: Unbounded = ""
+    #: For a moment, the number of the capture from whose start it is counted.
+    capture: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", float(self.value))
         object.__setattr__(self, "uncertainty", float(self.uncertainty))
         if self.uncertainty < 0:
             raise ValueError(f"an uncertainty cannot be negative, and {self.uncertainty} is")
+        if self.uncertainty == math.inf and math.isfinite(self.value):
+            object.__setattr__(self, "unbounded", "both")
+        if self.drift and self.marks and self.capture is None:
+            object.__setattr__(self, "capture", self.marks[0].capture)
 
     @classmethod
     def between(cls, low: float, high: float, unit: str = "", marks: Iterable[Mark] = ()) -> Self:
-        """A value known only to lie in a bracket."""
+        """Return a value that is known only to lie in a bracket. Either end may be infinite."""
+        if low > high:
+            low, high = high, low
+        if low == -math.inf and high == math.inf:
+            return cls(math.nan, math.nan, unit, tuple(marks), unbounded="both")
+        if high == math.inf and math.isfinite(low):
+            return cls(low, 0.0, unit, tuple(marks), unbounded="above")
+        if low == -math.inf and math.isfinite(high):
+            return cls(high, 0.0, unit, tuple(marks), unbounded="below")
         return cls((low + high) / 2, abs(high - low) / 2, unit, tuple(marks))
 
     @classmethod
     def spanning(cls, first: "Reading", second: "Reading") -> Self:
-        """A value that lies somewhere from one reading to another."""
+        """Return a value that lies somewhere from one reading to another."""
         _same_unit(first, second)
-        if not (first.valid and second.valid):
+        if first.missing or second.missing:
             return cls(math.nan, math.nan, first.unit)
         low, high = min(first.low, second.low), max(first.high, second.high)
-        return cls.between(low, high, first.unit, first.marks + second.marks)
+        span = cls.between(low, high, first.unit, first.marks + second.marks)
+        return replace(span, drift=max(first.drift, second.drift), capture=_capture(first, second))
 
     @property
     def low(self) -> float:
-        return self.value - self.uncertainty
+        """The least that the true value can be. It is -inf if nothing bounds it."""
+        low = self.value - self.uncertainty
+        return -math.inf if self.unbounded in ("below", "both") or not math.isfinite(low) else low
 
     @property
     def high(self) -> float:
-        return self.value + self.uncertainty
+        """The most that the true value can be. It is inf if nothing bounds it."""
+        high = self.value + self.uncertainty
+        return math.inf if self.unbounded in ("above", "both") or not math.isfinite(high) else high
 
     @property
     def valid(self) -> bool:
-        return math.isfinite(self.value) and math.isfinite(self.uncertainty)
+        """Whether it has a value, and a bound on each side."""
+        return not self.unbounded and math.isfinite(self.value) and math.isfinite(self.uncertainty)
+
+    @property
+    def missing(self) -> bool:
+        """Whether it is not a number, which fails every limit. An unbounded reading is not."""
+        return not self.unbounded and not self.valid
 
     def widened(self, extra: float) -> Self:
+        """Return it with `extra`, in its own unit, added to the uncertainty."""
         return replace(self, uncertainty=self.uncertainty + abs(extra))
 
     def __add__(self, other: "Reading | float") -> "Reading":
         if not isinstance(other, Reading):
             return replace(self, value=self.value + other)
         _same_unit(self, other)
-        unit = "°C" if "°C" in (self.unit, other.unit) else self.unit
-        spread = self.uncertainty + other.uncertainty
-        return Reading(self.value + other.value, spread, unit, self.marks + other.marks)
+        return Reading(
+            self.value + other.value,
+            self.uncertainty + other.uncertainty,
+            "°C" if "°C" in (self.unit, other.unit) else self.unit,
+            self.marks + other.marks,
+            max(self.drift, other.drift),
+            _unbounded_sum(self, other),
+            _capture(self, other),
+        )
 
     def __sub__(self, other: "Reading | float") -> "Reading":
         if not isinstance(other, Reading):
             return self + -other
         _same_unit(self, other)
+        _capture(self, other)
         unit = difference_unit(self.unit) if other.unit == self.unit else self.unit
         drift = max(self.drift, other.drift) * abs(self.value - other.value)
-        spread = self.uncertainty + other.uncertainty + drift
-        return Reading(self.value - other.value, spread, unit, other.marks + self.marks)
+        # A moment less a duration is still a moment.
+        moment = self.capture is not None and other.capture is None
+        return Reading(
+            self.value - other.value,
+            self.uncertainty + other.uncertainty + drift,
+            unit,
+            other.marks + self.marks,
+            self.drift if moment else 0.0,
+            _unbounded_sum(self, -other) if self.unbounded or other.unbounded else "",
+            self.capture if moment else None,
+        )
 
     def __neg__(self) -> "Reading":
-        return replace(self, value=-self.value)
+        return replace(self, value=-self.value, unbounded=_OPPOSITE[self.unbounded])
 
     def __abs__(self) -> "Reading":
+        if self.unbounded:
+            return Reading.between(max(0.0, self.low, -self.high), math.inf, self.unit, self.marks)
         return replace(self, value=abs(self.value))
 
     def __mul__(self, other: "Reading | float") -> "Reading":
         other = _as_reading(other)
+        units = sorted((self.unit, other.unit))
+        unit = _PRODUCTS.get((units[0], units[1]), "·".join(filter(None, units)))
+        if self.unbounded or other.unbounded:
+            return _unbounded_product(self, other, (other.low, other.high), unit)
         spread = (
             abs(self.value) * other.uncertainty
             + abs(other.value) * self.uncertainty
             + self.uncertainty * other.uncertainty
         )
-        units = sorted((self.unit, other.unit))
-        unit = _PRODUCTS.get((units[0], units[1]), "·".join(filter(None, units)))
-        return Reading(self.value * other.value, spread, unit, self.marks + other.marks)
+        product = Reading(self.value * other.value, spread, unit, self.marks + other.marks)
+        return product if other.unit else self._scaled(product)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: "Reading | float") -> "Reading":
         other = _as_reading(other)
         unit = _quotient(self.unit, other.unit)
-        marks = self.marks + other.marks
-        nearest = abs(other.value) - other.uncertainty
-        if not nearest > 0:
-            return Reading(math.nan, math.nan, unit, marks)
+        if other.low <= 0 <= other.high:
+            if other.low == other.high:
+                return Reading(math.nan, math.nan, unit, self.marks + other.marks)
+            return _unbounded_product(self, other, (-math.inf, math.inf), unit)
+        if self.unbounded or other.unbounded:
+            return _unbounded_product(self, other, (1 / other.high, 1 / other.low), unit)
         value = self.value / other.value
+        nearest = abs(other.value) - other.uncertainty
         spread = (self.uncertainty + abs(value) * other.uncertainty) / nearest
-        return Reading(value, spread, unit, marks)
+        quotient = Reading(value, spread, unit, self.marks + other.marks)
+        return quotient if other.unit else self._scaled(quotient)
+
+    def _scaled(self, result: "Reading") -> "Reading":
+        """A multiple of a moment, such as half the sum of two, is still of its capture."""
+        if self.capture is None:
+            return result
+        return replace(result, drift=self.drift, capture=self.capture)
 
     def __bool__(self) -> bool:
         raise TypeError("a reading is neither true nor false: give it to check(), or use .value")
 
     def __str__(self) -> str:
+        if self.unbounded:
+            if math.isfinite(self.low):
+                return f"{show(self.low, self.unit, 5)} or more"
+            return f"{show(self.high, self.unit, 5)} or less" if self.high < math.inf else "unknown"
         if not self.valid or self.uncertainty == 0:
             return show(self.value, self.unit, 6)
         scale, unit = prefix_for(max(abs(self.value), self.uncertainty), self.unit)
@@ -149,3 +216,31 @@ def _as_reading(value: Reading | float) -> Reading:
 def _same_unit(first: Reading, second: Reading) -> None:
     if difference_unit(first.unit) != difference_unit(second.unit):
         raise ValueError(f"cannot combine {first} with {second}: their units differ")
+
+
+def _capture(first: Reading, second: Reading) -> int | None:
+    """Return the capture of whichever is a moment. Two moments must be of the same one."""
+    if first.capture is None or second.capture in (None, first.capture):
+        return second.capture if first.capture is None else first.capture
+    raise Inconclusive(
+        f"{first} and {second} are moments of different captures, and each capture counts time "
+        "from its own start. Take both edges from one capture."
+    )
+
+
+def _unbounded_sum(first: Reading, second: Reading) -> Unbounded:
+    sides = {first.unbounded, second.unbounded} - {""}
+    if not sides or first.missing or second.missing:
+        return ""
+    return sides.pop() if len(sides) == 1 else "both"
+
+
+def _unbounded_product(
+    first: Reading, second: Reading, factors: tuple[float, float], unit: str
+) -> Reading:
+    """Multiply `first` by a range of factors that stands for `second`."""
+    marks = first.marks + second.marks
+    if first.missing or second.missing:
+        return Reading(math.nan, math.nan, unit, marks)
+    ends = [a * b if a and b else 0.0 for a in (first.low, first.high) for b in factors]
+    return Reading.between(min(ends), max(ends), unit, marks)

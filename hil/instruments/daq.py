@@ -23,6 +23,7 @@ from hil.units import show
 _READ_RATE = 10_000.0
 #: A mean of fewer samples says too little about its own noise.
 _FEWEST = 16
+_HUM_PERIOD = 0.02
 #: The seconds in a piece of a long stream.
 _PIECE = 1.0
 Wire = TypeVar("Wire", Signal, Output)
@@ -74,15 +75,29 @@ class Daq(Rated):
             )
 
     def read(self, signal: str, seconds: float = 0.02) -> Reading:
-        """The mean of a signal over the next `seconds`."""
+        """Return the mean of a signal over the next `seconds`.
+
+        The interval also holds the steady level under any ripple or hum. A signal that is over
+        range gives a reading that is unbounded on that side.
+
+        Args:
+            signal: Its name in the station file.
+            seconds: How long to average. At least 16 samples are taken.
+
+        Raises:
+            BenchError: A capture is running, and the signal is not part of it.
+            Inconclusive: More than a tenth of the samples were lost.
+        """
         self._find("signals", self.signals, signal)
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot read a signal for {seconds} s")
         if self._tape is None:
             with self._streaming([signal], _READ_RATE, 0, lambda capture: None) as tape:
                 count = max(_FEWEST, round(seconds / tape.interval))
-                tape.fill(count)
-                trace = tape.trace(signal, 0, count)
+                # Hum shows only in a whole period, however short the mean is.
+                seen = max(count, round(_HUM_PERIOD / tape.interval))
+                tape.fill(seen)
+                trace = tape.trace(signal, 0, seen).before(tape.time_of(signal, count - 1))
         elif signal in self._tape.signals:
             seconds = max(seconds, _FEWEST * self._tape.interval)
             trace = Recording(self._tape).latest(signal, seconds)
@@ -133,7 +148,8 @@ class Daq(Rated):
     ) -> Generator[Trace, None, bool]:
         # Another capture may have begun since the call.
         self._require_stream([signal], rate)
-        with self._streaming([signal], rate or math.inf, 0, lambda capture: None) as tape:
+        self._captures += 1
+        with self._streaming([signal], rate or math.inf, self._captures, lambda _: None) as tape:
             count, size = (max(1, round(time / tape.interval)) for time in (seconds, _PIECE))
             for end in range(size, count, size):
                 yield tape.take(signal, end)

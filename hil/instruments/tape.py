@@ -124,22 +124,26 @@ class Tape:
         return view
 
     def trace(self, name: str, first: int, end: int) -> Trace:
-        samples, signal = self.samples(name, first, end), self.signals[name]
+        """Return a signal's scans from `first` up to `end`. Earlier ones help to tell its noise."""
+        samples, signal = self.samples(name, self._first, end), self.signals[name]
+        rails = [volts * signal.gain + signal.offset for volts in self._model.valid_volts(signal)]
         span = self._model.ranges[signal.range]
         # The tolerance applies to the volts, which a signal's offset makes other than its value.
         offset_error = (span.accuracy + span.step) * abs(signal.gain)
         offset_error += signal.tolerance * abs(signal.offset)
-        return Trace(
+        whole = Trace(
             name,
             signal.unit,
             samples,
             self.interval,
-            start=self.time_of(name, first),
+            start=self.time_of(name, self._first),
             gain_error=signal.tolerance,
             offset_error=offset_error,
             clock_error=self._model.clock_error,
             capture=self._number,
+            full_scale=(min(rails), max(rails)),
         )
+        return whole if first == self._first else whole.after(self.time_of(name, first))
 
     def take(self, name: str, end: int) -> Trace:
         """The scans up to `end` that were not taken before. The tape then forgets them."""

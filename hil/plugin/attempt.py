@@ -139,7 +139,7 @@ class Attempt:
         from hil.signals.store import save_capture
 
         title = title or ", ".join(trace.name for trace in capture.traces)
-        kept = CaptureFile(title, f"{stem}.npz", f"{stem}.png")
+        kept = CaptureFile(title, f"{stem}.npz", f"{stem}.png", capture.blind_time)
         marked = [
             (measurement, marks)
             for measurement, marks in self.check.marked

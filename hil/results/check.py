@@ -44,7 +44,7 @@ class Check:
         count = f"of {len(readings)}" + (f", {case}" if case else "")
         if len(readings) == 1:
             return self(limit, readings[0], case)
-        if invalid := [reading for reading in readings if not reading.valid]:
+        if invalid := [reading for reading in readings if reading.missing]:
             return self(limit, invalid[0], f"one {count}")
         # One that is surely outside counts before one that only reaches further out.
         sides = []

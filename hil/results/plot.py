@@ -17,7 +17,7 @@ from hil.results.record import Measurement
 from hil.results.text import printable
 from hil.signals import Capture, Trace
 from hil.spec import Verdict
-from hil.units import prefix_for
+from hil.units import prefix_for, show
 
 Marked = tuple[Measurement, Sequence[Mark]]
 Span = tuple[float, float]
@@ -52,7 +52,8 @@ def plot_capture(
     windows = ((_window(*entry, capture.number), [entry]) for entry in marked)
     close_up = next((w for w in windows if w[0] and w[0][1] - w[0][0] < (end - start) / 8), None)
     whole = (start, end + (end - start) / 100)
-    _draw_column(canvas, capture, whole, marked, (80, 660 if close_up else 980), "time (s)")
+    label = f"time (s); a glitch under {show(capture.blind_time, 's', 3)} could be missed"
+    _draw_column(canvas, capture, whole, marked, (80, 660 if close_up else 980), label)
     if close_up and close_up[0]:
         _draw_column(canvas, capture, close_up[0], close_up[1], (720, 980), "close-up (s)")
     canvas.save(path)
@@ -72,7 +73,7 @@ def _draw_column(
 ) -> None:
     canvas.text(sum(sides) / 2, 14, label, size=9, align=0.5)
     for row, trace in enumerate(reversed(capture.traces)):
-        at, values = envelope(trace.between(times[0] - trace.interval, times[1] + trace.interval))
+        at, values = envelope(_shown(trace, times))
         bounds = [bound for entry in marked for bound in _level_bounds(*entry, trace)]
         levels = _extent(np.append(values, bounds))
         bottom = _FOOT + row * (_PANEL + _GAP)
@@ -97,6 +98,12 @@ def _draw_column(
             # A difference takes two lines, since its name is longer than a panel is high.
             for line, text in enumerate(name.replace(" - ", "\n- ", 1).split("\n")):
                 canvas.text(18 + 14 * line, bottom + _PANEL / 2, text, align=0.5, upright=True)
+
+
+def _shown(trace: Trace, times: Span) -> Trace:
+    """The part of a trace that a panel shows, which may reach beyond the trace."""
+    ends = times[0] - trace.interval, times[1] + trace.interval
+    return trace.between(*(min(max(time, trace.start), trace.end) for time in ends))
 
 
 def _draw_marks(panel: Panel, trace: Trace, marks: Sequence[Mark], colour: str) -> None:

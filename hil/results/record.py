@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Literal, Self
 
-from hil.reading import Reading
+from hil.reading import Reading, Unbounded
 from hil.spec.limit import Limit, Origin, Verdict
 from hil.units import difference_unit, show
 
@@ -37,6 +37,8 @@ class Measurement:
     nominal_is: Origin = "assumed"
     range_is: Origin = "assumed"
     bounds: Bounds = "test"
+    #: The side on which the truth may lie any distance beyond `value`.
+    unbounded: Unbounded = ""
 
     @classmethod
     def judged(cls, limit: Limit, reading: Reading, case: str, bounds: Bounds) -> Self:
@@ -53,11 +55,13 @@ class Measurement:
             limit.nominal_is,
             limit.range_is,
             bounds,
+            reading.unbounded,
         )
 
     @property
     def reading(self) -> Reading:
-        return Reading(_or(self.value, math.nan), _or(self.uncertainty, math.nan), self.unit)
+        value, uncertainty = _or(self.value, math.nan), _or(self.uncertainty, math.nan)
+        return Reading(value, uncertainty, self.unit, unbounded=self.unbounded)
 
     @property
     def limit(self) -> Limit:
@@ -76,11 +80,12 @@ class Measurement:
 
     def __str__(self) -> str:
         reading, limit = self.reading, self.limit
-        if not reading.valid:
+        if reading.missing:
             return f"{self.label} has no valid value, and should be {limit}"
         said = f"{self.label} = {reading}"
         if self.verdict is Verdict.INCONCLUSIVE:
-            return f"{said}, too close to call against {limit}"
+            why = "which cannot be judged" if self.unbounded else "too close to call"
+            return f"{said}, {why} against {limit}"
         if self.low == self.high:
             return said if self.verdict is Verdict.PASS else f"{said}, should be {limit}"
         distance = show(abs(limit.margin(reading.value)), difference_unit(self.unit), 3)
@@ -98,6 +103,8 @@ class CaptureFile:
     title: str
     samples: str
     plot: str
+    #: A glitch shorter than this many seconds could have passed unseen. None in older runs.
+    blind_time: float | None = None
 
 
 @dataclass(slots=True)

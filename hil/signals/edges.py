@@ -1,53 +1,231 @@
-"""Finding where samples cross a level."""
+"""Finding where samples cross a level, and where they may have."""
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.signals.means import moving_means
+from hil.signals.noise import COVERAGE, SLOWEST_RIPPLE, Noise, Values, peak_coverage
+
+#: A sample that noise leaves undecided is judged with so many neighbours on each side.
+_NEIGHBOURS = 16
+
 
 class Crossing(NamedTuple):
-    """In samples: the best estimate, and the last and first samples that are surely either side."""
+    """One edge. Places are counted in samples."""
 
     rising: bool
     at: float
-    after: int
-    before: int
+    #: The samples that surely lie before and after it, and all of its chatter.
+    last_before: int
+    first_after: int
 
 
-def find_crossings(
-    samples: NDArray[np.float32], level: float, doubt: float, hysteresis: float
-) -> list[Crossing]:
-    """Every passage from one side of `level` to the other.
+class Approach(NamedTuple):
+    """Samples so near the level that the signal may have crossed it, and that belong to no edge."""
 
-    A sample within `doubt` of the level may truly lie on either side, so it widens the bracket.
-    A passage counts once it has got through a band as wide as `hysteresis`.
+    first: int
+    last: int
+    may_rise: bool = True
+    may_fall: bool = True
+
+
+class Passages(NamedTuple):
+    """All that a signal did about one level, in order of time."""
+
+    crossings: list[Crossing]
+    approaches: list[Approach]
+    #: The side on which it was first surely seen: 1 above, -1 below, or 0 if on neither.
+    first_side: int
+
+
+class _Dwell(NamedTuple):
+    """A stay on one side: the runs of samples that are surely there."""
+
+    side: int
+    starts: NDArray[np.intp]
+    ends: NDArray[np.intp]
+
+
+class EdgeFinder:
+    """Sorts samples by their side of a level, and joins them into edges.
+
+    A sample is sure if accuracy and noise cannot put it on the other side. It is clear if it is so
+    far off that ripple and noise cannot bring its neighbours near the level. Whatever happens
+    between a clear sample on one side and the next on the other is one edge.
+
+    Args:
+        samples: The signal.
+        interval: Seconds between samples.
+        level: The level to cross.
+        accuracy: The error of a sample near the level, noise apart: one for all, or one each.
+        noise: The signal's noise and ripple.
     """
-    reach = max(doubt, hysteresis / 2)
-    side = (samples > level + reach).view(np.int8) - (samples < level - reach).view(np.int8)
-    starts = np.concatenate(([0], np.flatnonzero(side[1:] != side[:-1]) + 1))[: len(side)]
-    ends = np.append(starts[1:], len(side))[: len(side)] - 1
-    decided = side[starts] != 0
-    starts, ends = starts[decided], ends[decided]
-    turns = np.flatnonzero(side[starts[1:]] != side[starts[:-1]])
-    crossings = []
-    for left, right in zip(ends[turns].tolist(), starts[turns + 1].tolist(), strict=True):
-        sign = int(side[right])
-        height = sign * (samples[left : right + 1].astype(np.float64) - level)
-        after = left + int(np.argmax(~(height < -doubt))) - 1
-        before = right - int(np.argmax(~(height[::-1] > doubt))) + 1
-        at = left + _interpolate(height)
-        crossings.append(Crossing(sign > 0, min(max(at, after), before), after, before))
-    return crossings
+
+    def __init__(
+        self, samples: Values, interval: float, level: float, accuracy: float | Values, noise: Noise
+    ) -> None:
+        self._samples, self._level, self._noise, self._accuracy = samples, level, noise, accuracy
+        self._fuzz = COVERAGE * noise.rms
+        # Fast ripple reaches a little further between the samples than at them. What crosses the
+        # level all the time is no ripple, but the thing to be measured.
+        if crest := min(noise.bend / 3, noise.ripple / 8):
+            above = samples > level
+            self._fuzz += crest * (np.count_nonzero(above[1:] != above[:-1]) < len(samples) / 10)
+        self._band = float(np.min(accuracy)) + self._fuzz
+        self._clear = self._band + noise.ripple + 1.5 * COVERAGE * noise.rms
+        self._period = math.ceil(1 / (SLOWEST_RIPPLE * interval)) + 2
+
+    def find(self, hysteresis: float) -> Passages:
+        """Return the edges that get through a band as wide as `hysteresis`, and the approaches."""
+        self._schmitt = hysteresis / 2 > self._band
+        dwells = self._dwells(hysteresis)
+        if not dwells:
+            return Passages([], [Approach(0, len(self._samples) - 1)], 0)
+        if self._noise.ripple:
+            dwells = self._without_chatter(dwells)
+        approaches, stays = [], []
+        for index, dwell in enumerate(dwells):
+            first, last = self._settled(dwell, entered=index > 0, left=index < len(dwells) - 1)
+            stays.append((int(dwell.starts[first]), int(dwell.ends[last])))
+            if first < last:
+                gaps = dwell.ends[first:last].tolist(), dwell.starts[first + 1 : last + 1].tolist()
+                approaches += [Approach(a + 1, b - 1) for a, b in zip(*gaps, strict=True)]
+        crossings = [
+            self._crossing(dwell.side, before, after)
+            for dwell, (before, after) in zip(dwells[1:], pairwise(stays), strict=True)
+        ]
+        approaches = [
+            *self._at_end(0, stays[0][0] - 1, dwells[0].side, rising=dwells[0].side > 0),
+            *approaches,
+            *self._at_end(
+                stays[-1][1] + 1, len(self._samples) - 1, dwells[-1].side, dwells[-1].side < 0
+            ),
+        ]
+        return Passages(crossings, [] if self._schmitt else approaches, dwells[0].side)
+
+    def _dwells(self, hysteresis: float) -> list[_Dwell]:
+        samples, level = self._samples, self._level
+        reach = self._accuracy + self._fuzz
+        if self._schmitt:
+            reach = np.maximum(reach, hysteresis / 2)
+        sides = (samples > level + reach).view(np.int8) - (samples < level - reach).view(np.int8)
+        starts, ends, runs = _runs(sides)
+        if self._noise.rms and not self._schmitt and (runs[1:] == runs[:-1]).any():
+            self._decide_by_neighbours(sides)
+            starts, ends, runs = _runs(sides)
+        if not len(runs):
+            return []
+        turns = [0, *(np.flatnonzero(runs[1:] != runs[:-1]) + 1).tolist(), len(runs)]
+        return [_Dwell(int(runs[a]), starts[a:b], ends[a:b]) for a, b in pairwise(turns)]
+
+    def _decide_by_neighbours(self, sides: NDArray[np.int8]) -> None:
+        """Give a side to each sample that is only noise about a mean which is surely there."""
+        size, noise = _NEIGHBOURS, self._noise
+        places = np.flatnonzero(sides == 0)
+        if len(sides) < 4 * size:
+            return
+        first, end = max(0, places[0] - 2 * size), places[-1] + 2 * size
+        heights = self._samples[first:end] - np.float32(self._level)
+        # A far sample would outvote the near ones, and a lost one has no vote.
+        heights = np.nan_to_num(np.clip(heights, -self._clear, self._clear), copy=False)
+        means, local = moving_means(heights, size), places - first
+        before = means[np.clip(local - size, 0, len(means) - 1)]
+        after = means[np.minimum(local + 1, len(means) - 1)]
+        accuracy = self._accuracy if isinstance(self._accuracy, float) else self._accuracy[places]
+        band = accuracy + COVERAGE * noise.of_mean(size) + noise.ripple / 2
+        stray = peak_coverage(len(sides)) * noise.rms + noise.ripple / 2
+        usual = np.minimum(np.abs(heights[local] - before), np.abs(heights[local] - after)) < stray
+        above, below = np.minimum(before, after) > band, np.maximum(before, after) < -band
+        usual &= ~np.isnan(self._samples[places])
+        sides[places] = (above & usual).view(np.int8) - (below & usual).view(np.int8)
+
+    def _heights(self, side: int, first: int, last: int) -> Values:
+        return (self._samples[first : last + 1] - self._level) * side
+
+    def _without_chatter(self, dwells: list[_Dwell]) -> list[_Dwell]:
+        """Drop the stays that ripple alone explains, between one clear side and the other."""
+        kept: list[_Dwell] = []
+        waiting: list[_Dwell] = []
+        for dwell in dwells:
+            if np.fmax.reduce(self._heights(dwell.side, dwell.starts[0], dwell.ends[-1])) > (
+                self._clear
+            ):
+                if not (kept and kept[-1].side != dwell.side):
+                    kept += waiting
+                kept.append(dwell)
+                waiting = []
+            else:
+                waiting.append(dwell)
+        return kept + waiting
+
+    def _settled(self, dwell: _Dwell, *, entered: bool, left: bool) -> tuple[int, int]:
+        """Return the first and last run of a stay that are no part of the edges around it."""
+        last = len(dwell.starts) - 1
+        if not last or self._schmitt or not (entered or left):
+            return 0, last
+        clear = self._heights(dwell.side, dwell.starts[0], dwell.ends[-1]) > self._clear
+        if clear.any():
+            places = dwell.starts[0] + np.array(
+                [clear.argmax(), len(clear) - 1 - clear[::-1].argmax()]
+            )
+            first, final = np.searchsorted(dwell.ends, places).tolist()
+        else:
+            first = final = int((dwell.ends - dwell.starts).argmax())
+        return first if entered else 0, final if left else last
+
+    def _crossing(self, side: int, before: tuple[int, int], after: tuple[int, int]) -> Crossing:
+        """Return the edge onto `side` between two stays, each a first and a last sample."""
+        left, right = before[1], after[0]
+        heights = self._heights(side, left, right).astype(np.float64)
+        at = left + _interpolate(heights)
+        if self._schmitt:
+            left, right = (
+                left + max(0, int(np.argmax(~(heights < -self._band))) - 1),
+                right - max(0, int(np.argmax(~(heights[::-1] > self._band))) - 1),
+            )
+        if self._noise.ripple:
+            # Ripple moves the crossing away from that of the signal under it, by up to a period.
+            reach = self._band + self._noise.ripple
+            earlier = self._heights(-side, max(before[0], left - self._period), left)[::-1]
+            later = self._heights(side, right, min(after[1], right + self._period))
+            if max(earlier.max(), later.max()) > reach:
+                left -= int(np.minimum(earlier, reach).argmax())
+                right += int(np.minimum(later, reach).argmax())
+        return Crossing(side > 0, min(max(at, left), right), left, right)
+
+    def _at_end(self, first: int, last: int, side: int, rising: bool) -> list[Approach]:
+        """Return the undecided samples at one end of the trace, if they may hold an edge."""
+        if last < first:
+            return []
+        lingers = last - first > max(_NEIGHBOURS, len(self._samples) / 20)
+        if lingers or not (self._heights(side, first, last) > 0).all():
+            return [Approach(first, last, rising or lingers, not rising or lingers)]
+        return []
+
+
+def _runs(sides: NDArray[np.int8]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.int8]]:
+    """Return the first sample, the last sample and the side of each run that has a side."""
+    changes = np.flatnonzero(sides[1:] != sides[:-1])
+    starts = np.concatenate(([0], changes + 1))
+    ends = np.concatenate((changes, [len(sides) - 1]))
+    decided = sides[starts] != 0
+    return starts[decided], ends[decided], sides[starts[decided]]
 
 
 def _interpolate(height: NDArray[np.float64]) -> float:
     """Where `height` rises through zero; if it chatters, midway from the first time to the last."""
+    rises = [0] if len(height) == 2 else np.flatnonzero(~(height[:-1] > 0) & (height[1:] > 0))
+    if not len(rises):
+        return (len(height) - 1) / 2
     places = []
-    for index in np.flatnonzero(~(height[:-1] > 0) & (height[1:] > 0))[[0, -1]].tolist():
-        below, above = height[index], height[index + 1]
-        places.append(index + (-below / (above - below) if np.isfinite(above - below) else 0.5))
-    return float(sum(places) / 2)
+    for index in int(rises[0]), int(rises[-1]):
+        below, above = float(height[index]), float(height[index + 1])
+        places.append(index + (below / (below - above) if 0 < above - below < math.inf else 0.5))
+    return sum(places) / 2
 
 
 def noise_of(samples: NDArray[np.float32]) -> float:

@@ -46,13 +46,20 @@ class Limit:
             raise ValueError(f"{self.name}: a limit with no bound could never fail")
 
     def judge(self, reading: Reading) -> Verdict:
-        """Pass if all of the reading's interval is inside, fail if all of it is outside."""
+        """Pass if all of the reading's interval is inside, and fail if all of it is outside.
+
+        A reading that is unbounded on one side can pass only a limit that is too. One that is not
+        a number fails.
+
+        Raises:
+            ValueError: The reading is in another unit.
+        """
         if reading.unit != self.unit:
             raise ValueError(
                 f"{self.name} is a limit in '{self.unit}', and cannot judge {reading}. "
-                "Mend the unit in the spec file, or the test."
+                "Fix the unit in the spec file, or the test."
             )
-        if not reading.valid:
+        if reading.missing:
             return Verdict.FAIL
         if self.low <= reading.low and reading.high <= self.high:
             return Verdict.PASS

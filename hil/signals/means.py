@@ -1,0 +1,149 @@
+"""How far the mean of some samples may lie from the signal's average, and from its steady level."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from hil.signals.noise import COVERAGE, SLOWEST_RIPPLE, Noise, Values, student
+
+_MAINS = (50.0, 60.0)
+#: Hum is fitted to no more than about so many means of neighbouring samples.
+_FITTED = 256
+
+
+def mean_error(offsets: Values, interval: float, noise: Callable[[], Noise]) -> float:
+    """Return a bound on the error of a mean, the instrument's accuracy apart.
+
+    The running sum of the offsets wanders. Its range, over the count, shows how far noise of any
+    colour and a part of a period of ripple can move the mean.
+
+    Args:
+        offsets: The samples less their mean.
+        interval: Seconds between samples.
+        noise: Gives the noise around the samples. It is not called if they look like white noise.
+    """
+    count = len(offsets)
+    deviation = math.sqrt(float(offsets @ offsets) / max(1, count - 1))
+    wander = _wander(offsets)
+    white = student(count - 1) * deviation / math.sqrt(count)
+    if count >= 64 and wander * math.sqrt(count) <= 2 * deviation:
+        steps = offsets[1:] - offsets[:-1]
+        if 1.5 < float(steps @ steps) / (count * deviation**2 or 1.0) < 2.5 or not deviation:
+            return max(white, COVERAGE * wander)
+    around = noise()
+    if math.isinf(around.rms):
+        return math.inf
+    least = COVERAGE * around.of_mean(count)
+    swing = float(offsets.max() - offsets.min())
+    if around.few:
+        least = white if around.rms else min(white, swing / 2)
+    if count < 8:
+        return max(least, 1.5 * COVERAGE * wander) + around.ripple / 2 * (swing > around.rms)
+    error = _self_normalized(wander, deviation, count)
+    if error > 2 * least and (hum := fit_hum(offsets, interval)) is not None:
+        rest = offsets - hum
+        rest -= rest.mean()
+        if (left := _wander(rest)) < wander / 2:
+            spread = math.sqrt(float(rest @ rest) / count)
+            error = 1.1 * abs(float(hum.mean())) + 1.3 * _self_normalized(left, spread, count)
+    # A step or a curve makes the sum wander too, and is no error.
+    seen_whole = count * interval >= 6 / SLOWEST_RIPPLE or around.ripple
+    most = COVERAGE * around.rms + (around.ripple / 2 if seen_whole else swing / 2)
+    return max(least, min(error, most)) + _timing_error(offsets, swing, around)
+
+
+def hum_in_window(samples: Values, first: int, end: int, interval: float) -> float:
+    """Return how far mains hum moves the mean of a window that is too short to show it.
+
+    Args:
+        samples: The window and all that surrounds it.
+        first: The index of the window's first sample.
+        end: The index after its last.
+        interval: Seconds between samples.
+    """
+    size, shift = round(0.04 / interval), 0.0
+    for begin in {max(0, end - size), max(0, min(first, len(samples) - size))}:
+        values = samples[begin : begin + size].astype(np.float64)
+        if begin > first or begin + len(values) < end or not np.isfinite(values).all():
+            continue
+        values -= values.mean()
+        if (hum := fit_hum(values, interval)) is None:
+            continue
+        rest, inside = values - hum, slice(first - begin, end - begin)
+        # Edges and pulses are fitted too, but badly, and worst where the signal is flat.
+        if _wander(rest - rest.mean()) < 0.7 * _wander(values) and (
+            end - first < 4 or rest[inside].std() <= 1.5 * values[inside].std()
+        ):
+            shift = max(shift, 1.2 * abs(float(hum[inside].mean())))
+    return shift
+
+
+def fit_hum(values: Values, interval: float) -> Values | None:
+    """Return the hum of 50 or 60 Hz, with two harmonics, that best fits the values.
+
+    Returns None if they hold less than one period, or too few samples to a period.
+    """
+    size = max(1, len(values) // _FITTED)
+    count = len(values) // size
+    means = values[: count * size].reshape(count, size).mean(axis=1) if size > 1 else values
+    best: tuple[float, Values] | None = None
+    for mains in _MAINS:
+        cycles = mains * interval
+        if count < 16 or cycles * len(values) < 0.95 or cycles * size > 0.4:
+            continue
+        waves, solver = _hum_model(count, cycles * size)
+        weights = solver @ means
+        misfit = means - waves @ weights
+        if best is None or misfit @ misfit < best[0]:
+            best = float(misfit @ misfit), waves[:, 2:] @ weights[2:]
+    if best is None or size == 1:
+        return best and best[1]
+    return np.interp(np.arange(len(values)), np.arange(count) * size + (size - 1) / 2, best[1])
+
+
+def moving_means(samples: Values, size: int) -> Values:
+    """Return the mean of every run of `size` samples. They must all be finite."""
+    sums = np.zeros(len(samples) + 1)
+    np.cumsum(samples, dtype=np.float64, out=sums[1:])
+    means = sums[size:] - sums[:-size]
+    means /= size
+    return means
+
+
+@lru_cache(maxsize=64)
+def _hum_model(count: int, cycles: float) -> tuple[Values, Values]:
+    """Return a level, a slope and the waves of hum as columns, and their pseudo-inverse."""
+    index = np.arange(count)
+    columns = [np.ones(count), index / count - 0.5]
+    # In under two periods, harmonics and a slope could stand in for each other.
+    for harmonic in (1, 2, 3) if cycles * count >= 2 else (1, 2):
+        if harmonic * cycles <= 0.4:
+            phase = 2 * np.pi * harmonic * cycles * index
+            columns += [np.sin(phase), np.cos(phase)]
+    if cycles * count < 2:
+        columns[1] = np.zeros(count)
+    waves = np.column_stack(columns)
+    return waves, np.linalg.pinv(waves)
+
+
+def _wander(offsets: Values) -> float:
+    sums = offsets.cumsum()
+    return float(sums.max() - sums.min()) / len(offsets)
+
+
+def _self_normalized(wander: float, deviation: float, count: int) -> float:
+    """Widen the bound where the wander shows that few of the samples are independent."""
+    share = wander / deviation if deviation else 0.0
+    return COVERAGE * wander * (1 + 8 * share**2)
+
+
+def _timing_error(offsets: Values, swing: float, noise: Noise) -> float:
+    """Each jump, and each end of the window, may lie anywhere between two samples."""
+    if swing <= 12 * noise.rms:
+        return 0.0
+    steps = np.abs(offsets[1:] - offsets[:-1])
+    jumps = steps[steps > max(swing / 8, 8 * noise.rms + 3 * noise.bend)]
+    bends = float(jumps.sum()) if len(jumps) < len(steps) / 4 else 0.0
+    return (swing + bends / 2) / len(offsets)

@@ -1,0 +1,214 @@
+"""Telling the random noise in samples from the signal, its ripple included."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Noise counts at this many standard deviations, so that an interval may be read as a bound.
+COVERAGE = 4.5
+#: Ripple is whatever repeats at this frequency or faster. Anything slower is the signal's shape.
+SLOWEST_RIPPLE = 45.0
+#: Fewer samples than this are too few to compare at several distances.
+_FEW = 32
+_POINTS = 512
+#: The mean of the middle two fifths of the sizes of second differences, for noise of 1 rms.
+_MIDDLE = 0.686 * math.sqrt(6)
+_LAGS = np.array([1, 2, 3, 4, 8, 16, 32, 64, 128])
+#: Places from 0 to 1 that cover a trace evenly, and keep step with no period.
+_SCATTERED = np.sort(np.arange(_POINTS) * (math.sqrt(5) - 1) / 2 % 1)
+Values = NDArray[np.floating[Any]]
+
+
+class Noise(NamedTuple):
+    """How a signal fluctuates, in its own unit."""
+
+    #: An upper estimate of the noise's rms value. Infinite if the samples are too few to tell.
+    rms: float
+    #: The part of `rms` that neighbouring samples share, and over how many samples they do.
+    correlated: float = 0.0
+    memory: float = 0.0
+    #: Ripple and hum, peak to peak. They are part of the signal.
+    ripple: float = 0.0
+    #: The usual second difference of the signal itself, which is large under fast ripple.
+    bend: float = 0.0
+    #: Whether it rests on only a few samples, so that `rms` is far above the likely value.
+    few: bool = False
+
+    def of_mean(self, count: int) -> float:
+        """Return the rms noise that is left in a mean of `count` samples."""
+        shared = self.correlated**2
+        white = max(0.0, self.rms**2 - shared)
+        return math.sqrt(white / count + shared * min(1.0, max(1.0, 2 * self.memory) / count))
+
+
+def peak_coverage(count: float) -> float:
+    """Return how many standard deviations the furthest of `count` noisy values may stray."""
+    return math.sqrt(COVERAGE**2 + 2 * math.log(max(1.0, count)))
+
+
+def student(freedom: float) -> float:
+    """Return what replaces COVERAGE for a deviation estimated with few degrees of freedom."""
+    if freedom < 4:
+        return float(1.2 * 1e5 ** (1 / max(freedom, 1.0)) * 1.4)
+    exponent = COVERAGE**2 * (freedom - 1.5) / (freedom - 1) ** 2
+    return math.sqrt(freedom * math.expm1(exponent))
+
+
+def estimate_noise(samples: Values, interval: float) -> Noise:
+    """Estimate the noise and the ripple of samples that are `interval` seconds apart.
+
+    Differences between samples show the noise. Four kinds of signal would pass for noise in them,
+    and each is taken out: rare edges, smooth curves, anything periodic, and jumps between levels.
+    """
+    if len(samples) >= _FEW:
+        with np.errstate(invalid="ignore", over="ignore"):
+            noise = _estimate(samples, interval)
+        if noise is not None:
+            return noise
+    finite = samples[np.isfinite(samples)].astype(np.float64)
+    if len(finite) < _FEW:
+        return Noise(_rms_of_few(finite) if len(finite) else 0.0, few=True)
+    return _estimate(finite, interval) or Noise(math.inf)
+
+
+def roughness(samples: Values) -> float:
+    """Return the rms of the white noise that would be as rough as these samples."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        spread = _spreads(samples, _LAGS[:1]) if len(samples) >= _FEW else None
+    return 0.0 if spread is None else spread[0]
+
+
+def _estimate(samples: Values, interval: float) -> Noise | None:
+    """Return None if a sample that was looked at is lost or over range."""
+    count = len(samples)
+    lags = _LAGS[count // 8 >= _LAGS]
+    if (raw := _spreads(samples, lags)) is None:
+        return None
+    scatter = 1 + 6 / math.sqrt(min(count, _POINTS))
+    spreads, white = raw, max(raw) <= scatter * min(raw)
+    if not white and (period := _period(samples, interval, lags, raw)):
+        spreads = _spreads(samples, lags, period) or raw
+    # From one lag to its double, noise grows by 1.4 at most. A curve grows by 4.
+    rms, reached = spreads[0], 1
+    while reached < len(spreads) and spreads[reached] <= 1.9 * rms:
+        rms, reached = max(rms, spreads[reached]), reached + 1
+    shared = memory = 0.0
+    if rms > scatter * spreads[0]:
+        shared = math.sqrt(rms**2 - spreads[0] ** 2)
+        nearly = spreads[0] ** 2 + 0.7 * shared**2
+        memory = float(next(lag for lag, s in zip(lags, spreads, strict=True) if s * s >= nearly))
+    margin = student(0.4 * min(count / max(1.0, memory / 2), 2 * _POINTS) + 3) / COVERAGE
+    if (most := _most_noise(samples, rms)) < rms:
+        rms, shared, white = most, 0.0, False
+    ripple = 0.0 if white else _ripple(samples, interval, rms)
+    bend = math.sqrt(6 * max(0.0, raw[0] ** 2 - (scatter * rms) ** 2))
+    return Noise(rms * margin, shared * margin, memory, ripple, bend)
+
+
+def _places(count: int, most: int = _POINTS) -> NDArray[np.intp]:
+    if count <= most:
+        return np.arange(count)
+    return np.asarray(_SCATTERED[:: _POINTS // most] * count, np.intp)
+
+
+def _spreads(samples: Values, lags: NDArray[Any], period: int = 0) -> list[float] | None:
+    """Return the rms noise that second differences show at each lag, less what has `period`."""
+    first = _places(len(samples) - 2 * int(lags[-1]) - period)
+    middle = first + lags[:, None]
+    last = middle + lags[:, None]
+
+    def bends(values: Values) -> Values:
+        centre = values[middle]
+        return np.asarray((values[first] - centre) + (values[last] - centre))
+
+    sizes = np.abs(
+        (bends(samples[period:]) - bends(samples)) * 0.7071 if period else bends(samples)
+    )
+    sizes.sort(axis=1)
+    if not math.isfinite(sizes[:, -1].max()):
+        return None
+    # The middle two fifths are robust like a median, and less upset by a converter's steps.
+    spreads = []
+    for row, usual in zip(sizes, sizes[:, 2 * len(first) // 5].tolist(), strict=True):
+        count = int(row.searchsorted(8 * usual, "right")) if row[-1] > 8 * usual > 0 else len(row)
+        cut = 3 * count // 10
+        spreads.append(float(np.add.reduce(row[cut : count - cut])) / (count - 2 * cut) / _MIDDLE)
+    return spreads
+
+
+def _period(samples: Values, interval: float, lags: NDArray[Any], spreads: list[float]) -> int:
+    """Return a number of samples after which the signal repeats itself, or 0."""
+    longest = min(160, len(samples) // 3)
+    mains = [round(seconds / interval) for seconds in (1 / 60, 1 / 50, 1 / 10)]
+    tried = np.array([*range(2, longest), *(n for n in mains if longest <= n < len(samples) / 2.2)])
+    first = _places(len(samples) - int(tried[-1]), 64)
+    changes = samples[first + tried[:, None]] - samples[first]
+    changes.sort(axis=1)
+    cut, split = len(first) // 5, longest * 2 // 5 - 2
+    widths = np.nan_to_num(changes[:, -1 - cut] - changes[:, cut], nan=np.inf)
+    best, least = 0, math.inf
+    # A long period keeps correlated noise in view, so a short one must do far better.
+    for period in int(tried[split + widths[split:].argmin()]), int(tried[widths[:split].argmin()]):
+        sooner = max(spread for lag, spread in zip(lags, spreads, strict=True) if lag < period)
+        there = _spreads(samples, np.array([period]))
+        if there and there[0] < min(0.5 * sooner, least / 3):
+            best, least = period, there[0]
+    return best
+
+
+def _most_noise(samples: Values, rms: float) -> float:
+    """Return the most noise that the samples' distribution leaves room for.
+
+    Noise smears every level. Samples that crowd at the top or the bottom have little of it, however
+    often they jump.
+    """
+    values = np.sort(samples[_places(len(samples))])
+    cut, quarter = len(values) // 50, len(values) // 4
+    if not 12 * rms > values[-1 - cut] - values[cut]:
+        return math.inf
+    tail = min(values[quarter] - values[cut], values[-1 - cut] - values[-1 - quarter])
+    gaps = np.diff(values)
+    gaps = gaps[gaps > 0]
+    step = gaps.min() if len(gaps) > 2 else 0.0
+    return float(tail + step) * (2 + 20 / math.sqrt(len(values)))
+
+
+def _ripple(samples: Values, interval: float, rms: float) -> float:
+    """Return the usual swing about a smooth curve, within two periods of hum, less the noise."""
+    size = max(16, round(0.04 / interval))
+    if len(samples) < 3 * size:
+        return 0.0
+    within, curves = _cubics(size)
+    blocks = min(9, len(samples) // size)
+    starts = np.arange(blocks) * (len(samples) - size) // (blocks - 1)
+    values = samples[starts[:, None] + within].astype(np.float64)
+    values -= values @ curves @ curves.T
+    swings = np.maximum(
+        values.max(axis=1) - values.min(axis=1) - 6 * rms,
+        np.sqrt(8 * np.maximum(0, (values * values).mean(axis=1) - 1.2 * rms**2)),
+    )
+    swings = np.sort(swings[np.isfinite(swings)])
+    return 1.15 * float(swings[(len(swings) - 1) // 2]) if len(swings) else 0.0
+
+
+@lru_cache(maxsize=32)
+def _cubics(size: int) -> tuple[NDArray[np.intp], Values]:
+    """Return places in a block of samples, and an orthonormal basis of cubics at those places."""
+    within = _places(size, 128)
+    return within, np.linalg.qr(np.vander(within / size - 0.5, 4))[0]
+
+
+def _rms_of_few(samples: Values) -> float:
+    steps = np.diff(samples)
+    if not len(steps):
+        return math.inf
+    # Noise of more than a converter's step seldom gives the same sample twice in a row.
+    if 2 * np.count_nonzero(steps) <= len(steps):
+        return 0.0
+    if len(steps) >= 8:
+        steps -= np.median(steps)
+        steps = steps[np.abs(steps) <= 12 * np.median(np.abs(steps))]
+    return math.sqrt(steps @ steps / len(steps) / 2) * student(0.6 * len(steps)) / COVERAGE

@@ -1,0 +1,40 @@
+"""How far a signal may rise above its highest sample, between samples."""
+
+import math
+
+from hil.signals.noise import Noise, Values
+
+
+def unseen_rise(
+    samples: Values, index: int, sign: int, noise: Noise, slack: tuple[float, float]
+) -> float:
+    """Return how far the true peak may lie beyond the extreme sample.
+
+    Args:
+        samples: The trace's samples.
+        index: That of the extreme sample.
+        sign: 1 for a maximum, -1 for a minimum.
+        noise: The noise and ripple around it.
+        slack: How far the window reaches beyond its first and last sample, in intervals.
+    """
+    near = [
+        sign * float(samples[place]) if 0 <= place < len(samples) else math.nan
+        for place in range(index - 2, index + 3)
+    ]
+    rise = 0.0
+    for (far, last, peak, following, beyond), room in zip(
+        (near, near[::-1]), slack[::-1], strict=True
+    ):
+        if not math.isfinite(last):
+            continue
+        slope = peak - last
+        steady = min(slope, last - far) if math.isfinite(far) else 0.0
+        if math.isnan(following):  # The window ends on a slope.
+            rise = max(rise, steady * room)
+            continue
+        # A slope that goes on until a sudden fall, or a round top between two samples.
+        rise = max(rise, min(steady, peak - following))
+        if math.isfinite(following - beyond):
+            rise = max(rise, min(slope, following - beyond) / 2)
+    # Under fast ripple, a higher crest may have fallen between samples elsewhere.
+    return max(rise - 3 * noise.rms, noise.bend / 3, 0.0)

@@ -1,0 +1,186 @@
+"""Evenly spaced samples with their errors: what every measurement of a trace starts from."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.errors import Inconclusive
+from hil.reading import Mark, Reading
+from hil.signals.noise import Noise, estimate_noise
+from hil.units import show
+
+#: The noise of a window is judged from at least so many samples, and seconds, around it.
+_CONTEXT_SAMPLES, _CONTEXT_SECONDS = 1024, 0.2
+
+
+class Lineage(NamedTuple):
+    """What a trace keeps from the one that it was cut or computed from."""
+
+    #: The samples that this describes. It does not apply to a copy of the trace with others.
+    own: NDArray[np.float32]
+    #: The samples that they were cut from, and the index of the first in those.
+    whole: NDArray[np.float32]
+    first: int = 0
+    #: How far the window reaches beyond its first and last sample, in intervals.
+    slack: tuple[float, float] = (0.0, 0.0)
+    #: A further error of each sample, from the skew between two channels.
+    errors: NDArray[np.float32] | None = None
+    #: For a smoothed trace, the one whose means it holds.
+    unsmoothed: "Sampled | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """The data of a `Trace`, and its windows."""
+
+    name: str
+    unit: str
+    samples: NDArray[np.float32]
+    interval: float
+    #: When the first sample was taken, in seconds from the start of its capture.
+    start: float = 0.0
+    #: A value is good to ±(gain_error × value + offset_error), noise apart.
+    gain_error: float = 0.0
+    offset_error: float = 0.0
+    #: The sample clock's error, as a fraction.
+    clock_error: float = 0.0
+    #: Its capture's number, which marks carry to the plots.
+    capture: int = 0
+    #: The values beyond which a sample is ±inf, where they are known.
+    full_scale: tuple[float, float] | None = None
+    #: How many seconds before or after its own time a sample may tell of, as a mean does.
+    time_error: float = 0.0
+    #: Whether a NaN may stand for a value computed from a sample that was over range.
+    _overdriven: bool = field(default=False, repr=False)
+    _lineage: Lineage | None = field(default=None, repr=False)
+
+    @property
+    def end(self) -> float:
+        """When the last sample was taken, in seconds from the start of the capture."""
+        return self.start + (len(self.samples) - 1) * self.interval
+
+    @property
+    def blind_time(self) -> float:
+        """The longest glitch that could have passed unseen, in seconds. Lost samples add to it."""
+        lost = np.isnan(self.samples)
+        if not lost.any():
+            return self.interval
+        seen = np.concatenate(([-1], np.flatnonzero(~lost), [len(lost)]))
+        return self.interval * int(np.diff(seen).max())
+
+    def between(self, start: Reading | float, end: Reading | float) -> Self:
+        """Return the samples that surely lie between two times.
+
+        Args:
+            start: An edge, or seconds from the start of the capture. -inf is the trace's start.
+            end: Likewise. inf is the trace's end.
+
+        Raises:
+            Inconclusive: The window reaches beyond the trace, or an edge is of another capture.
+        """
+        opens, closes = self._seconds(start)[1], self._seconds(end)[0]
+        reach = 2 * self.interval + self.time_error
+        if opens <= closes and (
+            -math.inf < opens < self.start - reach or self.end + reach < closes < math.inf
+        ):
+            outside = opens if -math.inf < opens < self.start - reach else closes
+            raise Inconclusive(
+                f"there is no sample of {self.name} at {show(outside, 's')}: the trace runs from "
+                f"{show(self.start, 's')} to {show(self.end, 's')}. Capture for longer, or keep "
+                "the window inside it."
+            )
+        first, last = ((time - self.start) / self.interval for time in (opens, closes))
+        begin = math.ceil(min(max(first - 1e-6, 0), len(self.samples)))
+        stop = math.floor(min(max(last + 1e-6, -1), len(self.samples) - 1)) + 1
+        was = self._origin.slack
+        slack = (
+            was[0] if first == -math.inf else 0.0 if isinstance(start, Reading) else begin - first,
+            was[1] if last == math.inf else 0.0 if isinstance(end, Reading) else last - stop + 1,
+        )
+        return self._cut(begin, stop, slack)
+
+    def after(self, time: Reading | float) -> Self:
+        """Return the samples from an edge or a capture time on. Raises as `between` does."""
+        return self.between(time, math.inf)
+
+    def before(self, time: Reading | float) -> Self:
+        """Return the samples up to an edge or a capture time. Raises as `between` does."""
+        return self.between(-math.inf, time)
+
+    def _cut(self, begin: int, stop: int, slack: tuple[float, float] = (0.0, 0.0)) -> Self:
+        origin, samples = self._origin, self.samples[begin:stop]
+        errors = None if origin.errors is None else origin.errors[begin:stop]
+        lineage = Lineage(
+            samples, origin.whole, origin.first + begin, slack, errors, origin.unsmoothed
+        )
+        start = self.start + begin * self.interval
+        return replace(self, samples=samples, start=start, _lineage=lineage)
+
+    def _around(self, low: float, high: float) -> Self:
+        """Return whatever samples lie between two capture times."""
+        first, last = ((time - self.start) / self.interval for time in (low, high))
+        count = len(self.samples)
+        return self._cut(
+            math.ceil(min(max(first - 1e-6, 0), count)),
+            math.floor(min(max(last + 1e-6, -1), count)) + 1,
+        )
+
+    def _seconds(self, time: Reading | float) -> tuple[float, float]:
+        """Return the earliest and latest that a moment can be, in this capture's time."""
+        if not isinstance(time, Reading):
+            if math.isnan(time):
+                raise ValueError(f"cannot look at {self.name} at a time that is not a number")
+            return time, time
+        if time.capture not in (None, self.capture):
+            raise Inconclusive(
+                f"{time} is a moment of another capture than {self.name}, and each capture counts "
+                "time from its own start. Take both from one capture."
+            )
+        return time.low, time.high
+
+    @property
+    def _origin(self) -> Lineage:
+        if self._lineage is not None and self._lineage.own is self.samples:
+            return self._lineage
+        return Lineage(self.samples, self.samples)
+
+    @cached_property
+    def _noise(self) -> Noise:
+        whole, first = self._origin.whole, self._origin.first
+        size = max(len(self.samples), _CONTEXT_SAMPLES, round(_CONTEXT_SECONDS / self.interval))
+        begin = max(0, min(first - (size - len(self.samples)) // 2, len(whole) - size))
+        return estimate_noise(whole[begin : begin + size], self.interval)
+
+    def _clipped(self) -> NDArray[np.float32] | None:
+        """Return the samples with each ±inf at the nearest that it can be, or None if unknown."""
+        if self.full_scale is not None:
+            return np.clip(self.samples, *self.full_scale)
+        whole = self._origin.whole
+        finite = whole[np.isfinite(whole)]
+        return np.clip(self.samples, finite.min(), finite.max()) if len(finite) else None
+
+    def _error_band(self, value: float) -> float:
+        return abs(value) * self.gain_error + self.offset_error
+
+    def _level(self, value: float, error: float) -> Reading:
+        if math.isinf(error):
+            raise Inconclusive(f"there are too few samples of {self.name} to tell its noise")
+        mark = Mark(self.capture, self.name, self.start, value, self.end)
+        return Reading(value, self._error_band(value) + error, self.unit, (mark,))
+
+    def _moment(self, time: float, error: float, marks: tuple[Mark, ...] = ()) -> Reading:
+        return Reading(time, error, "s", marks, self.clock_error, capture=self.capture)
+
+    def _require_whole(self) -> None:
+        if not len(self.samples):
+            raise Inconclusive(f"no sample of {self.name} lies in the stretch to be measured")
+        if lost := np.count_nonzero(np.isnan(self.samples)):
+            how = "lost, or was over range for," if self._overdriven else "lost"
+            raise Inconclusive(
+                f"the DAQ {how} {show(lost * self.interval, 's')} of {self.name}, "
+                "where the answer may lie"
+            )

@@ -1,0 +1,44 @@
+"""Bringing a signal to the moments at which another one of its scan was sampled."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+
+
+def align(moved: Samples, fixed: Samples, lag: float, rms: float) -> tuple[Samples, Samples]:
+    """Return the values that one signal had when another was sampled, and the error of each.
+
+    Args:
+        moved: The samples to move.
+        fixed: The other signal's, as many and at least three.
+        lag: How much later `moved` was sampled, as a share of the interval. It may be negative.
+        rms: The noise of `moved`.
+    """
+    if lag < 0:
+        values, errors = align(moved[::-1], fixed[::-1], -lag, rms)
+        return values[::-1], errors[::-1]
+    before, after = _slopes(moved)
+    # The gentler slope follows a ramp, and does not smear a step.
+    slope = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), 0))
+    bend = np.abs(after - before)
+    bend -= 8 * rms
+    slope = np.where(bend > 0, slope, before)
+    errors = lag * np.maximum(bend, 0)
+    # If both signals jump between their two samples of one scan, that scan pairs old with new.
+    jumped = np.flatnonzero((bend > 0) & (np.abs(before) > np.abs(after)))
+    if len(jumped):
+        earlier, later = (np.abs(each[jumped]) for each in _slopes(fixed))
+        both = np.minimum(np.abs(before[jumped]), later)
+        errors[jumped] += np.where(later > 3 * earlier, both, 0)
+    return np.subtract(moved, lag * slope, dtype=np.float32), errors
+
+
+def _slopes(samples: Samples) -> tuple[Samples, Samples]:
+    """Return the step into each sample and the step out of it, with 0 where that is unknown."""
+    steps = np.empty(len(samples) + 1, np.float32)
+    with np.errstate(invalid="ignore"):
+        np.subtract(samples[1:], samples[:-1], out=steps[1:-1])
+    steps[0], steps[-1] = steps[2], steps[-3]
+    steps[~np.isfinite(steps)] = 0
+    return steps[:-1], steps[1:]
