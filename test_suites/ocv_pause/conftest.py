@@ -3,22 +3,31 @@
 import pytest
 
 from hil import Bench, Chamber, Daq, Smu, Spec, Supply
-from test_suites.ocv_pause.support.device import Cradle
+from test_suites.ocv_pause.support.cradle import Cradle
+from test_suites.ocv_pause.support.temperature import come_to_a_mild_temperature
 
 
 @pytest.fixture
-def cradle(bench: Bench, spec: Spec, daq: Daq, smu: Smu, supply: Supply) -> Cradle:
-    """The cradle has power, and the device is lifted, cool and half full."""
-    device = Cradle(bench, spec, daq, smu)
+def cradle_at_any_temperature(
+    bench: Bench, spec: Spec, daq: Daq, smu: Smu, supply: Supply
+) -> Cradle:
+    """The cradle has power, and the device is lifted and half full."""
+    cradle = Cradle(bench, spec, daq, smu)
+    cradle.power_up(supply)
+    return cradle
+
+
+@pytest.fixture
+def cradle(cradle_at_any_temperature: Cradle, bench: Bench, spec: Spec) -> Cradle:
+    """The cradle has power, and the device is lifted, half full and neither hot nor cold."""
     if bench.has("chamber"):
-        cool = spec.hot_threshold.low - spec.condition("temperature_margin")
-        bench.instrument("chamber", Chamber).come_between(spec.condition("coolest"), cool)
-    device.power_up(supply)
-    return device
+        come_to_a_mild_temperature(bench.instrument("chamber", Chamber), spec)
+    return cradle_at_any_temperature
 
 
 @pytest.fixture
-def cradle_charging(cradle: Cradle, spec: Spec) -> Cradle:
+def charging(cradle: Cradle) -> Cradle:
     """The device lies in the cradle and charges, with its pause still to come."""
-    cradle.start_charging(spec.condition("cell_voltage"))
+    cradle.start_charging(cradle.half_full)
+    cradle.confirm_coil_level()
     return cradle

@@ -1,87 +1,117 @@
-"""Stopping the cradle: when full, and when hot. Heat comes last, so the chamber ramps only once."""
+"""When the cradle gives power, and how a full device stops it."""
 
 import pytest
 
 from hil import abuse, requirement
+from test_suites.ocv_pause.support.pause import lift_in_the_pause, pause_and_resume
+from test_suites.ocv_pause.support.stops import (
+    check_a_placing_is_refused,
+    check_it_charges_again,
+    check_it_stays_off,
+    check_only_pings,
+    place_and_wait_for_the_stop,
+)
 
-SENSOR_LAG = 0.03  # K that the ramp moves on between a landing and the reading of the sensor
-JUST_TOO_HOT = 0.5  # K above the threshold, which is the hardest case
 
+@requirement("OC-09")
+@abuse
+def test_charging_stops_at_the_full_threshold(cradle, spec, check):
+    full = cradle.find_stop(spec.full_threshold, cradle.above_pause, spec.condition("highest_cell"))
 
-def check_a_landing_is_refused(cradle, daq, spec, check, cell, case):
-    """No charge flows, and the cradle's power comes, ends and stays off."""
-    cradle.lift()
-    cradle.cell.set(cell)
-    with daq.capture("coil_current", rate=1000, title=case) as trace:
-        most = cradle.place_and_watch(spec.condition("detection_time"))
-        ended = cradle.wait_for_power_to_end(trace)
-        trace.wait(5 * spec.condition("detection_time"), "the cradle, which must stay off")
-
-    coil, ping = trace["coil_current"], spec.condition("longest_ping")
-    check.at_most("charge", most, spec.condition("no_charge"), case)
-    check.at_most("highest_coil_current", coil.max(), cradle.loaded, case)
-    check.at_least("power_before_the_stop", coil.longest_above(cradle.powered), ping, case)
-    after = coil.after(ended).longest_above(cradle.powered)
-    check.at_most("power_after_the_stop", after, ping, case)
+    check(spec.full_threshold, full)
 
 
 @requirement("OC-09")
 @abuse
 @pytest.mark.parametrize("case", ["after a pause", "with no pause"])
-def test_at_full_charging_stops_and_then_the_power(cradle, daq, smu, spec, check, case):
+def test_at_full_the_power_ends_with_the_charge_or_after_it(charging, smu, spec, check, case):
     if case == "after a pause":
-        cradle.start_charging(cradle.below_pause)
-        cradle.pause_and_resume()
+        pause_and_resume(charging)
+        charging.waking.wait("the processor to wake")
     else:
-        cradle.start_charging(cradle.above_pause)
+        charging.start_charging(charging.above_pause)
+    charging.cell.current_at(charging.below_full)
 
-    with daq.capture("coil_current", "cell_voltage", rate=1000, title=f"full {case}") as trace:
-        full = cradle.find_stop(spec.full_threshold, spec.condition("highest_cell"))
-        check(spec.full_threshold, full, case)
-        check.at_most("charge_when_full", smu.charge_current(), spec.condition("no_charge"), case)
-        cradle.sag()
-        cradle.wait_for_power_to_end(trace)
+    with charging.capture(f"full {case}", "cell_voltage") as capture:
+        charging.stop_at(charging.above_full)
+        ended = charging.wait_for_power_to_end(capture)
+        charging.stopping.wait("the cradle, which must stay off")
 
-    charging_stopped = trace["coil_current"].last_fall_through(cradle.loaded)
-    power_ended = trace["coil_current"].first_fall_through(cradle.powered)
-    # A cradle that stops under load takes the coil current through both levels in one fall.
-    lead = power_ended - charging_stopped
-    check.at_least("power_after_charging", lead, spec.condition("settling_time"), case)
+    check.at_most("charge_when_full", -smu.current(), spec.condition("no_charge"), case)
+    check_only_pings(charging, check, capture["coil_current"].after(ended), case)
 
 
 @requirement("OC-09")
 @abuse
-def test_a_device_placed_full_stops_the_cradle(cradle, daq, spec, check):
-    check_a_landing_is_refused(cradle, daq, spec, check, cradle.above_full, "placed full")
+def test_a_device_placed_full_stops_the_cradle(charging, spec, check):
+    look = spec.condition("first_look_time")
+
+    check_a_placing_is_refused(
+        charging, check, charging.above_full, "placed full", may_charge_for=look
+    )
 
 
 @requirement("OC-10")
 @abuse
-def test_the_cradle_stays_off_until_a_lift_and_a_placing(cradle, daq, smu, spec, check):
+def test_the_cradle_stays_off_until_a_lift_and_a_placing(cradle, check):
     cradle.start_charging(cradle.above_pause)
-    with daq.capture("coil_current", rate=200, title="full, left, and lifted") as trace:
-        cradle.stop_at(cradle.above_full)
-        cradle.sag()
-        ended = cradle.wait_for_power_to_end(trace)
-        cradle.move_cell(spec.condition("cell_voltage"))  # Even a cell that runs down is left.
-        trace.wait(spec.condition("stay_off_time"), "the cradle, which must stay off")
-        cradle.lift()
+    cradle.stop_at(cradle.above_full)
+    with cradle.capture("full, left, and lifted") as capture:
+        ended = cradle.wait_for_power_to_end(capture)
+        cradle.cell.set(cradle.half_full)  # Even a cell that runs down is left.
+        check_it_stays_off(cradle, check, capture, ended, "stopped at full")
 
-    power = trace["coil_current"].after(ended).longest_above(cradle.powered)
-    check.at_most("power_before_placing", power, spec.condition("longest_ping"))
-    cradle.start_charging(spec.condition("cell_voltage"))
-    check.at_least("current_after_placing", smu.charge_current(), spec.charge_current.low / 2)
+    check_it_charges_again(cradle, check, "stopped at full")
 
 
-@requirement("OC-11")
+@requirement("OC-15")
 @abuse
-def test_placed_hot_it_never_charges_and_stops_the_cradle(cradle, chamber, daq, spec, check):
-    hottest = spec.condition("hottest")
-    cradle.start_charging(spec.condition("cell_voltage"))  # While it is cool, it does charge.
-    # One ramp, with a new landing at each step.
-    threshold = chamber.sweep(spec.hot_threshold, cradle.refuses_a_landing, hottest)
-    check(spec.hot_threshold, threshold.widened(SENSOR_LAG))
+def test_the_cradle_stays_off_after_a_device_is_placed_full(cradle, check):
+    cradle.get_ready(cradle.above_full)
+    with cradle.capture("placed full, left, and lifted") as capture:
+        ended = place_and_wait_for_the_stop(cradle, capture)
+        cradle.cell.set(cradle.half_full)
+        check_it_stays_off(cradle, check, capture, ended, "placed full")
 
-    chamber.ramp_to(min(hottest, threshold.high + JUST_TOO_HOT))
-    for cell in (spec.condition("cell_voltage"), cradle.above_pause):
-        check_a_landing_is_refused(cradle, daq, spec, check, cell, f"placed hot at {cell:.2f} V")
+    check_it_charges_again(cradle, check, "placed full")
+
+
+@requirement("OC-12")
+def test_the_empty_cradle_only_pings_until_a_device_is_placed(cradle, spec, check):
+    with cradle.capture("empty since power-up") as capture:
+        capture.wait(spec.condition("watch_time"), "the empty cradle, which must only ping")
+
+    check_only_pings(cradle, check, capture["coil_current"], "empty since power-up")
+    check_it_charges_again(cradle, check, "empty since power-up")
+
+
+@requirement("OC-12")
+@pytest.mark.parametrize("case", ["lifted in the charge", "lifted in the pause"])
+def test_after_a_lift_the_cradle_only_pings(charging, spec, check, case):
+    if case == "lifted in the pause":
+        lift_in_the_pause(charging)
+    charging.lift()
+    with charging.capture(case) as capture:
+        ended = charging.wait_for_power_to_end(capture, after=charging.detection.seconds)
+        capture.wait(spec.pause_time.high, "the empty cradle, which must only ping")
+
+    check_only_pings(charging, check, capture["coil_current"].after(ended), case)
+
+
+@requirement("OC-13")
+@abuse
+def test_a_jump_to_above_full_ends_the_charge_with_no_pause(charging, spec, check):
+    for start in (charging.half_full, charging.below_pause):
+        case = f"a jump from {start:.2f} V"
+        charging.cell.current_at(start)
+        with charging.capture(case, "cell_voltage") as capture:
+            capture.wait(spec.condition("settling_time"))
+            charging.stop_at(charging.above_full)
+            ended = charging.wait_for_power_to_end(capture, after=spec.pause_time.high)
+            charging.stopping.wait("the cradle, which must stay off")
+
+        # A pause would keep the power on for pause_time after the charge has stopped.
+        stopped = charging.smooth_coil(capture).first_fall_through(charging.loaded)
+        check.at_most("power_after_charging", -(stopped - ended), spec.pause_time.low, case)
+        check_only_pings(charging, check, capture["coil_current"].after(ended), case)
+        charging.start_charging(charging.half_full, settle=False)

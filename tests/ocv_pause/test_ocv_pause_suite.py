@@ -1,6 +1,16 @@
 """The ocv_pause suite against the simulated device, good and changed."""
 
-from tests.command import run
+import pytest
+
+from tests.command import ROOT, run
+
+RELEASED_STATION = ROOT / "tests" / "released" / "project" / "stations" / "sim" / "ocv_pause.toml"
+
+
+def try_device(tmp_path, requirements, *arguments, **settings):
+    changes = [f"--set=sim.{name}={value}" for name, value in settings.items()]
+    chosen = [f"--requirement={requirements}"] if requirements else []
+    return run("ocv_pause", *chosen, *changes, *arguments, "--", "--no-plots", cwd=tmp_path)
 
 
 def measured(outcome, key, name, value):
@@ -8,28 +18,69 @@ def measured(outcome, key, name, value):
     return bool(taken) and all(abs(m["value"] - value) <= m["uncertainty"] for m in taken)
 
 
-def test_a_good_device_passes_everything(tmp_path):
-    outcome = run("ocv_pause", cwd=tmp_path)
-    assert outcome.code == 0, outcome.text
-    assert outcome.verdicts == {f"OC-{number:02}": "pass" for number in range(1, 12)}
+def said(outcome, key):
+    return " ".join(test["message"] for test in outcome.requirement(key)["tests"])
+
+
+def test_the_released_station_passes_everything_and_resolves_the_sleep_current(tmp_path):
+    outcome = try_device(tmp_path, "", f"--station={RELEASED_STATION}", sleep_current="0.95 mA")
+
+    assert outcome.verdicts == {f"OC-{number:02}": "pass" for number in range(1, 17)}, outcome.text
+    assert measured(outcome, "OC-04", "sleep_current", 0.00095)
     assert measured(outcome, "OC-05", "pause_time", 30)
-    assert measured(outcome, "OC-05", "waking_after_resuming", 0.5)
     assert measured(outcome, "OC-11", "hot_threshold", 45)
 
 
 def test_a_changed_device_is_measured_and_judged(tmp_path):
     changes = [
         ("OC-02", "pause_threshold", 3.98, "V", "pass"),
-        ("OC-04", "sleep_current", 0.0015, "A", "fail"),
-        ("OC-05", "pause_time", 36, "s", "fail"),
-        ("OC-05", "awake_current", 0.012, "A", "fail"),  # for its pause_time
+        ("OC-04", "sleep_current", 0.00105, "A", "fail"),
+        ("OC-09", "full_threshold", 4.236, "V", "fail"),
         ("OC-11", "hot_threshold", 48.5, "°C", "fail"),
+        ("OC-16", "awake_current", 0.045, "A", "fail"),
     ]
-    arguments = [f"--set=sim.{name}={value} {unit}" for _, name, value, unit, _ in changes]
-    arguments += [f"--requirement={key}" for key in sorted({change[0] for change in changes})]
-    outcome = run("ocv_pause", *arguments, cwd=tmp_path)
+    settings = {name: f"{value} {unit}" for _, name, value, unit, _ in changes}
+    keys = ",".join(change[0] for change in changes)
+    outcome = try_device(tmp_path, keys, full_debounce="8 s", **settings)
 
-    assert outcome.code == 1, outcome.text
     for key, name, value, _, verdict in changes:
-        assert outcome.verdicts[key] == verdict
+        assert outcome.verdicts[key] == verdict, outcome.text
         assert measured(outcome, key, name, value), outcome.requirement(key)
+
+
+@pytest.mark.parametrize(
+    ("requirements", "settings"),
+    [
+        ("OC-03,OC-07,OC-10", {"ripple": "1.5 %", "ripple_frequency": 100, "ping_time": "15 ms"}),
+        ("OC-01,OC-05", {"processor_on_cell": "true", "wake_delay": "0 s"}),
+        ("OC-09", {"stops_with_the_power": "true", "first_look_time": "0 s"}),
+    ],
+)
+def test_a_device_that_meets_the_spec_in_another_way_passes(tmp_path, requirements, settings):
+    outcome = try_device(tmp_path, requirements, **settings)
+
+    assert outcome.code == 0, outcome.text
+
+
+def test_a_slow_device_is_inconclusive_until_the_named_keys_are_changed(tmp_path):
+    habits = {"sleep_delay": "3 s", "ping_time": "150 ms", "wake_delay": "30 s"}
+    cures = {
+        "OC-04": ("sleep_time", "4 s"),
+        "OC-05": ("wake_time", "35 s"),
+        "OC-12": ("longest_ping", "200 ms"),
+    }
+    outcome = try_device(tmp_path, ",".join(cures), **habits)
+    for key, (condition, _) in cures.items():
+        assert outcome.verdicts[key] == "inconclusive", outcome.text
+        assert f"conditions.{condition}" in said(outcome, key)
+
+    changed = [f"--set=conditions.{name}.value={value}" for name, value in cures.values()]
+    outcome = try_device(tmp_path, ",".join(cures), *changed, **habits)
+    assert outcome.code == 0, outcome.text
+
+
+def test_a_bench_that_may_not_freeze_leaves_only_the_cold_untested(tmp_path):
+    outcome = try_device(tmp_path, "OC-13,OC-14", "--set=envelope.lowest_temperature=10 °C")
+
+    assert (outcome.verdicts["OC-13"], outcome.verdicts["OC-14"]) == ("pass", "not_tested")
+    assert "[envelope]" in said(outcome, "OC-14")

@@ -1,21 +1,33 @@
 """All that cradle and device have in common."""
 
+from enum import IntEnum
+
 from hil.sim.rig import Control
 
 
+class Reason(IntEnum):
+    """Why the device tells the cradle to stop."""
+
+    FULL = 1
+    HOT = 2
+    COLD = 3
+
+
 class Coil:
-    """Each is 1 or 0, but for `load`. The messages are not drawn in the coil current."""
+    """Each is 1 or 0, but for `load` and `stop`. The messages are not drawn in the coil current."""
 
     def __init__(self) -> None:
         #: The cradle drives its coil.
         self.driven = Control()
+        #: The cradle sends a ping, which is too short to start the device.
+        self.pinging = Control()
         #: The device's ferrite is near, which the cradle senses in its coil's inductance.
         self.coupled = Control()
         #: The device's coil has power.
         self.field = Control()
         #: The current that the device takes from its coil, in A.
         self.load = Control()
-        #: The device's two messages: that it is still there, and that the cradle shall stop.
+        #: The device's two messages: that it is still there, and the Reason for the cradle to stop.
         self.keep_alive = Control()
         self.stop = Control()
         self.driven.watch(self._induce)

@@ -1,0 +1,122 @@
+"""Following a pause, with an SMU that sags and recovers as a cell would."""
+
+from dataclasses import dataclass
+
+from fixtures.cell import POLL
+from fixtures.reaction import GRACE, Reaction
+from hil import DeviceFailure, Inconclusive, Reading, Recording
+from test_suites.ocv_pause.support.cradle import Cradle
+
+#: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
+_OHMIC = 2 / 3
+
+
+@dataclass(frozen=True)
+class Pause:
+    """What the SMU saw of a pause."""
+
+    #: Each current out of the cell, with its time in seconds from the start of the pause.
+    drains: list[tuple[float, Reading]]
+    resting_voltage: Reading
+    resumed: bool
+    falling_asleep: Reaction
+
+    def drains_in_sleep(self, asleep_below: float) -> list[Reading]:
+        """The drains after the time to fall asleep. Raises Inconclusive if sleep came late."""
+        allowed = self.falling_asleep.seconds
+        slept = next((time for time, drain in self.drains if drain.low <= asleep_below), 0.0)
+        drains = [(time, drain) for time, drain in self.drains if time >= allowed]
+        rest_is_good = all(drain.low <= asleep_below for time, drain in drains if time >= slept)
+        if drains and drains[0][0] < slept <= GRACE * allowed and rest_is_good:
+            raise Inconclusive(
+                f"the device fell asleep {slept:.1f} s into the pause. {self.falling_asleep.advice}"
+            )
+        return [drain for _, drain in drains]
+
+    def charges(self) -> list[Reading]:
+        """The currents into the cell, after the time to fall asleep."""
+        return [-drain for time, drain in self.drains if time >= self.falling_asleep.seconds]
+
+
+def follow_pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False) -> Pause:
+    """From when charging has stopped: sag, relax, and rise again when the current comes back.
+
+    The SMU keeps its full current limit throughout, so the charge may resume at any moment.
+
+    Args:
+        cradle: The bench.
+        sag: How far the resting cell lies below the cell under charge, in volts.
+        fine: Resolve a sleep current. Each reading then takes about twice as long.
+    """
+    clock, cell, smu, condition = cradle.clock, cradle.cell, cradle.smu, cradle.spec.condition
+    sag = condition("cell_sag") if sag is None else sag
+    under_charge, began = cell.volts, clock.now()
+    # The relaxation halves at each step, and the last step ends it.
+    slow, span = (1 - _OHMIC) * sag, condition("relaxation_time")
+    plan = [(span / 3, slow / 2), (2 * span / 3, slow / 4), (span, 0.0)]
+    cell.set(under_charge - sag + slow)
+    drains: list[tuple[float, Reading]] = []
+    resting = smu.voltage()
+
+    def charges_again() -> bool:
+        nonlocal resting
+        if plan and clock.now() - began >= plan[0][0]:
+            cell.set(under_charge - sag + plan.pop(0)[1])
+            resting = smu.voltage()
+        drains.append((clock.now() - began, smu.current() if fine else -smu.charge_current()))
+        return cell.is_a_charge(-drains[-1][1])
+
+    # Long enough that a late end is still measured.
+    within = 2 * cradle.spec.pause_time.high
+    resumed = clock.wait_for(charges_again, "the pause to end", within=within, every=POLL)
+    if resumed:
+        cell.set(under_charge)
+        # Leave out the rise of the charge, and one more reading that may have caught its start.
+        while len(drains) > 1 and drains[-1][1].high < drains[-2][1].low:
+            drains.pop()
+        drains.pop()
+    return Pause(drains, resting, resumed, Reaction(clock, cradle.spec, "sleep_time"))
+
+
+def pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False) -> Pause:
+    """Take the cell up through the threshold, and follow the pause, whether it ends or not."""
+    cradle.stop_at(cradle.above_pause)
+    return follow_pause(cradle, sag, fine=fine)
+
+
+def pause_and_resume(cradle: Cradle, sag: float | None = None) -> Pause:
+    """Go through a pause. Raises DeviceFailure if it does not end."""
+    seen = pause(cradle, sag)
+    if not seen.resumed:
+        raise DeviceFailure(f"charging did not resume within {2 * cradle.spec.pause_time.high} s")
+    return seen
+
+
+def lift_in_the_pause(cradle: Cradle) -> None:
+    """Start the pause, and lift the device a third of the way through it."""
+    cradle.stop_at(cradle.above_pause)
+    cradle.clock.sleep(cradle.spec.pause_time.low / 3, "a part of the pause")
+    cradle.lift()
+
+
+def pause_time_in(cradle: Cradle, capture: Recording) -> Reading:
+    """The length of the first pause in a running capture, once its end has reached the coil."""
+    cradle.reaction.expect_level(
+        capture, "coil_current", "the charge to show in the coil current", above=cradle.loaded
+    )
+    capture.wait(cradle.spec.condition("settling_time"))
+    coil = cradle.smooth_coil(capture)
+    paused = coil.first_fall_through(cradle.loaded)
+    return coil.after(paused).first_rise_through(cradle.loaded) - paused
+
+
+def count_pauses(cradle: Cradle, capture: Recording) -> int:
+    """How many times the charge stopped in a capture."""
+    return len(cradle.smooth_coil(capture).falls(cradle.loaded, hysteresis=cradle.loaded / 5))
+
+
+def dip_and_charge_on(cradle: Cradle) -> None:
+    """Cross the pause threshold once more, as after a burst of load, and go on to near full."""
+    for volts in (cradle.above_pause, cradle.half_full, cradle.above_pause, cradle.below_full):
+        cradle.cell.set(volts)
+        cradle.reaction.wait("a pause, which must not come")

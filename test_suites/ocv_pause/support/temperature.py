@@ -1,0 +1,84 @@
+"""Taking the device to the temperatures at which it must refuse a charge, and back."""
+
+from collections.abc import Iterator
+
+from hil import Chamber, NotTestable, Reading, Spec, sweep
+from test_suites.ocv_pause.support.cradle import Cradle
+
+#: How far a search starts below the limit's range, and its steps near a bound and elsewhere, in K.
+_RUN_UP, _FINE_STEP, _COARSE_STEP = 1.5, 0.1, 0.2
+#: How far past a temperature the chamber goes, so that the device is surely past it, in K.
+SURELY = 1.0
+
+
+def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
+    """Go to where the device charges, whatever its hysteresis."""
+    margin = spec.condition("temperature_margin")
+    low, high = spec.condition("cold_temperature") + margin, spec.hot_threshold.low - margin
+    chamber.come_between(min(low, chamber.ambient), max(high, chamber.ambient))
+
+
+def too_hot(chamber: Chamber, spec: Spec) -> float:
+    """A temperature at which every good device is too hot, in °C."""
+    return _reachable(chamber, spec.hot_threshold.high + SURELY)
+
+
+def too_cold(chamber: Chamber, spec: Spec) -> float:
+    """A temperature at which every good device is too cold, in °C."""
+    highest = spec.condition("cold_temperature") - spec.condition("cold_tolerance")
+    return _reachable(chamber, highest - 2 * chamber.options.accuracy)
+
+
+def take_lifted_to(cradle: Cradle, chamber: Chamber, celsius: float) -> None:
+    """Lift the device, take it to a temperature, and give it the time to notice."""
+    cradle.lift()
+    chamber.ramp_to(celsius)
+    cradle.reaction.wait("the device to see its temperature")
+
+
+def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
+    """Find the temperature from which a placing is refused, in one rising ramp.
+
+    The device is lifted as soon as it charges, so that it does not warm itself.
+    """
+    limit = cradle.spec.hot_threshold
+    #: The longest that a charge has taken to start, in seconds.
+    slowest = 0.0
+
+    def settings() -> Iterator[float]:
+        celsius = limit.low - _RUN_UP / 2
+        while celsius <= cradle.spec.condition("hottest"):
+            yield celsius
+            near = any(-0.6 < celsius - bound < 0.9 for bound in (limit.low, limit.high))
+            celsius += _FINE_STEP if near else _COARSE_STEP
+
+    def trial(celsius: float) -> tuple[bool, Reading]:
+        nonlocal slowest
+        chamber.head_for(celsius)
+        # A debounced device that charges may still go by the temperature before the wait.
+        earlier = chamber.temperature()
+        cradle.reaction.wait("the device to see its temperature")
+        cradle.get_ready(cradle.half_full)
+        cradle.place()
+        placed = cradle.clock.now()
+        # The device decides no later than it used to start, and the chamber moves on meanwhile.
+        cradle.starting.poll(cradle.cell.is_charging, "charging to start", slowest)
+        deciding = chamber.temperature()
+        refused = not cradle.starting.comes(cradle.cell.is_charging, "charging to start")
+        slowest = max(slowest, cradle.clock.now() - placed)
+        cradle.lift()
+        return refused, deciding if refused else earlier
+
+    take_lifted_to(cradle, chamber, limit.low - _RUN_UP)
+    return sweep(limit, trial, settings())
+
+
+def _reachable(chamber: Chamber, celsius: float) -> float:
+    """Return the temperature, or raise NotTestable if the station does not allow it."""
+    envelope, options = chamber.hookup.fences["°C"], chamber.options
+    if not max(envelope.low, options.lowest) <= celsius <= min(envelope.high, options.highest):
+        raise NotTestable(
+            f"the test needs {celsius:.1f} °C, which is beyond the range of the chamber or of "
+            "the station's [envelope]. Widen that range if the bench allows it."
+        )
+    return celsius
