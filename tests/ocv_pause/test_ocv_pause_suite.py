@@ -1,5 +1,7 @@
 """The ocv_pause suite against the simulated device, good and changed."""
 
+import re
+
 import pytest
 
 from tests.command import ROOT, run
@@ -7,10 +9,12 @@ from tests.command import ROOT, run
 RELEASED_STATION = ROOT / "tests" / "released" / "project" / "stations" / "sim" / "ocv_pause.toml"
 
 
-def try_device(tmp_path, requirements, *arguments, **settings):
+def try_device(tmp_path, requirements, *arguments, out="out", **settings):
     changes = [f"--set=sim.{name}={value}" for name, value in settings.items()]
     chosen = [f"--requirement={requirements}"] if requirements else []
-    return run("ocv_pause", *chosen, *changes, *arguments, "--", "--no-plots", cwd=tmp_path)
+    return run(
+        "ocv_pause", *chosen, *changes, *arguments, "--", "--no-plots", cwd=tmp_path, out=out
+    )
 
 
 def measured(outcome, key, name, value):
@@ -29,6 +33,9 @@ def test_the_released_station_passes_everything_and_resolves_the_sleep_current(t
     assert measured(outcome, "OC-04", "sleep_current", 0.00095)
     assert measured(outcome, "OC-05", "pause_time", 30)
     assert measured(outcome, "OC-11", "hot_threshold", 45)
+    # The limit is never lowered, so the cell can take the charge whenever it resumes.
+    log = (outcome.folder / outcome.requirement("OC-04")["tests"][0]["wire_log"]).read_text("utf-8")
+    assert set(re.findall(r"ILIM ([\d.e-]+)", log)) == {"0.5"}
 
 
 def test_a_changed_device_is_measured_and_judged(tmp_path):
@@ -51,7 +58,10 @@ def test_a_changed_device_is_measured_and_judged(tmp_path):
 @pytest.mark.parametrize(
     ("requirements", "settings"),
     [
-        ("OC-03,OC-07,OC-10", {"ripple": "1.5 %", "ripple_frequency": 100, "ping_time": "15 ms"}),
+        (
+            "OC-03,OC-07,OC-10",
+            {"ripple": "1.5 %", "ripple_frequency": "100 Hz", "ping_time": "15 ms"},
+        ),
         ("OC-01,OC-05", {"processor_on_cell": "true", "wake_delay": "0 s"}),
         ("OC-09", {"stops_with_the_power": "true", "first_look_time": "0 s"}),
     ],
@@ -74,13 +84,13 @@ def test_a_slow_device_is_inconclusive_until_the_named_keys_are_changed(tmp_path
         assert outcome.verdicts[key] == "inconclusive", outcome.text
         assert f"conditions.{condition}" in said(outcome, key)
 
-    changed = [f"--set=conditions.{name}.value={value}" for name, value in cures.values()]
-    outcome = try_device(tmp_path, ",".join(cures), *changed, **habits)
+    changed = [f"--set=spec.conditions.{name}.value={value}" for name, value in cures.values()]
+    outcome = try_device(tmp_path, ",".join(cures), *changed, out="cured", **habits)
     assert outcome.code == 0, outcome.text
 
 
 def test_a_bench_that_may_not_freeze_leaves_only_the_cold_untested(tmp_path):
-    outcome = try_device(tmp_path, "OC-13,OC-14", "--set=envelope.lowest_temperature=10 °C")
+    outcome = try_device(tmp_path, "OC-13,OC-14", "--set=station.envelope.lowest_temperature=10 °C")
 
     assert (outcome.verdicts["OC-13"], outcome.verdicts["OC-14"]) == ("pass", "not_tested")
     assert "[envelope]" in said(outcome, "OC-14")

@@ -52,7 +52,7 @@ class Receiver:
         self._step_timer = timeline.timer(lambda: self._next_step())
         self._conversion = timeline.timer(self.supervise)
         self._reservoir = timeline.timer(self.lose_field)
-        self._falling_asleep = timeline.timer(changed)
+        self._falling_asleep = timeline.timer(self._show)
         coil.field.watch(self.sense_field)
         self.temperature.watch(self.sense_temperature)
         self.sense_temperature()
@@ -84,8 +84,11 @@ class Receiver:
         self._pause.reset()
         self._full.reset()
         self._heating.dissipate(self.stage_is_on())
-        self.coil.keep_alive.set(self.keeps_alive())
         self.convert()
+        self._show()
+
+    def _show(self) -> None:
+        self.coil.keep_alive.set(self.keeps_alive())
         self.changed()
 
     def after(self, seconds: float, step: Callable[[], None]) -> None:
