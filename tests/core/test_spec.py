@@ -27,7 +27,7 @@ def test_limits_are_in_si_units_with_their_origin():
         "charge_timeout", "s", 21600, 28800, 25200, "assumed", "given"
     )
     assert spec.power_stop_delay.low == -math.inf
-    assert len(spec.requirements) == 39
+    assert len(spec.requirements) == 47
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

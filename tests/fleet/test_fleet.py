@@ -109,7 +109,7 @@ def test_four_stations_cut_the_bench_time_threefold(tmp_path):
     alone = run("wireless", *short, cwd=tmp_path, out="alone")
     shared = run("wireless", *stations, "--share", *short, cwd=tmp_path)
     assert (shared.code, shared.verdicts) == (0, alone.verdicts), shared.text
-    assert len(shared.results["requirements"]) == 39
+    assert len(shared.results["requirements"]) == 47
     tests = load_run(shared.folder).tests()
     longest = max(
         sum(t.bench_seconds for t in tests if t.station == f"bench-{n}") for n in range(4)

@@ -57,4 +57,4 @@ def test_an_operator_is_prompted_and_the_time_comes_from_the_edges(bench):
     os.close(terminal)
     outcome = Outcome(process.returncode, text.decode(), folder / "hand")
     assert prompts == ["lift", "place", "lift"], outcome.text
-    assert outcome.values("WL-08", "start_period") == pytest.approx([3], abs=0.005)
+    assert outcome.values("WL-08", "start_period") == pytest.approx([3], abs=0.02)

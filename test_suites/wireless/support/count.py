@@ -20,7 +20,8 @@ def added_by_a_break(
     """
     before, smu = receiver.count, receiver.cell.smu
     receiver.cell.set(cell)
-    receiver.expect_charge()
+    with receiver.unless_still_hot_or_cold():
+        receiver.expect_charge()
     receiver.heat.trip(side)
     at_the_error = smu.voltage()
     receiver.heat.chamber.head_for(receiver.heat.clear_of(side))

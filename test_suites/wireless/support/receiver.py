@@ -96,7 +96,7 @@ class Wireless:
             return
         self.take_off(cell)
         self.place()
-        with self._unless_still_hot_or_cold():
+        with self.unless_still_hot_or_cold():
             self.expect_charge(after=self.pad.landing_time)
         self.reaction("write_time").wait()
 
@@ -141,7 +141,7 @@ class Wireless:
 
     def land_and_count(self, title: str = "landing", cell: float | None = None) -> int:
         """Land the receiver afresh, and return the count that it sends as it starts to charge."""
-        with self._unless_still_hot_or_cold():
+        with self.unless_still_hot_or_cold():
             self.count = self.land(title, "cycle_count", cell).count("cycle_count")
         self.reaction("write_time").wait()
         return self.count
@@ -157,7 +157,7 @@ class Wireless:
         return reasons(self.listen.last_words(title, cause, self.reaction(key)))
 
     @contextmanager
-    def _unless_still_hot_or_cold(self) -> Iterator[None]:
+    def unless_still_hot_or_cold(self) -> Iterator[None]:
         """Make a failure to start inconclusive, if it comes from a wide temperature hysteresis."""
         try:
             yield
