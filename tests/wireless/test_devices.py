@@ -26,6 +26,7 @@ GOOD = {
             "output_tau": "50 ms",
         },
     ),
+    "seconds before it charges": ((19, 36), {"charge_start_delay": "3 s"}),
     "a slow boot and a short write": (
         (24,),
         {"pad_boot_time": "1.2 s", "memory_write_time": "200 us"},

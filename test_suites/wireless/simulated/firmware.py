@@ -54,6 +54,8 @@ class Firmware:
         self.charge_timer = timer(self.time_out)
         #: Runs while the end of the charge is kept from the pad, for the memory's sake.
         self.withhold = timer(self.sense)
+        #: Runs from the IC number until the charge may start.
+        self.start_delay = timer(self.sense)
         self.boot.start(settings.receiver_boot_time)
 
     def sensor_correction(self) -> float:
@@ -69,6 +71,7 @@ class Firmware:
         """Stop every timer, and the modulation."""
         for timer in (self.boot, self.introduction, self.charge_timer, self.withhold):
             timer.stop()
+        self.start_delay.stop()
         for debounce in (*self.errors.values(), self.low, self.full):
             debounce.reset()
         self.line.stop()
@@ -87,6 +90,8 @@ class Firmware:
         """The IC number has gone out whole, so this is continuous power and no probe."""
         self.identified = True
         self.charge_timer.start(self.receiver.timing.jittered(self.settings.charge_timeout))
+        if self.settings.charge_start_delay:
+            self.start_delay.start(self.settings.charge_start_delay)
         self.sense()
 
     def sense(self) -> None:
@@ -112,7 +117,7 @@ class Firmware:
         # While an error is being debounced, no charge starts, grows or counts as full.
         threshold = self.settings.precharge_threshold
         if not (self.normal or self.precharging):
-            if error:
+            if error or self.start_delay.running:
                 return
             self.low.reset(cell < threshold)
         low = self.low.below(cell, threshold, self.settings.precharge_hysteresis)

@@ -111,6 +111,8 @@ class Settings(Habits):
     #: From `landing_threshold` to the first bit, which also debounces that threshold. Above about
     #: 10 ms the empty packet does not fit in the shortest probe.
     receiver_boot_time: Duration = 0.002
+    #: From the IC number to the start of the charge. The receiver sends its reports meanwhile.
+    charge_start_delay: Delay = 0.0
     #: The time to write one copy of one value. The receiver reports the end of a charge, which
     #: costs it its power, only when its writes will finish in time.
     memory_write_time: Annotated[Delay, Field(gt=0)] = 0.004

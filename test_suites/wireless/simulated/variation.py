@@ -34,6 +34,7 @@ _OPTIONAL = dict.fromkeys(_DEBOUNCES, (0.0, 4.0)) | {
     "cutoff_hysteresis": (0.0, 0.08),
     "pad_boot_time": (0.02, 2.0),
     "receiver_boot_time": (0.001, 0.007),
+    "charge_start_delay": (0.2, 3.0),
     "reservoir_tau": (0.0, 0.2),
     "output_tau": (0.0, 0.1),
     "control_gain": (0.1, 0.5),

@@ -11,6 +11,7 @@ from ..variation import draw_habits as draw_habits
 from .firmware import *
 from .hardware import *
 from .intermittent import *
+from .one_state import *
 from .pad import *
 from .stored_values import *
 

@@ -1,0 +1,123 @@
+"""Faults that show only in one state, in a part of a range, or after some history."""
+
+from collections.abc import Sequence
+
+from hil.sim.defects import defect
+
+from ..coil import Code, Status
+from ..firmware import KELVIN_STEP, Firmware
+from ..output import Output
+from ..pad import Pad, State
+from ..receiver import Receiver
+
+
+@defect("WL-03")
+class IgnoresOneLandingInFive(Pad):
+    landings = 0
+
+    def hear_answer(self) -> None:
+        self.landings += self.state is State.LANDING_PROBES
+        if self.state is not State.LANDING_PROBES or self.landings % 5:
+            super().hear_answer()
+
+
+@defect("WL-04")
+class OutputStaysOnWithAHighCell(Receiver):
+    def power_up(self) -> None:
+        was_on = self.output.started
+        super().power_up()
+        self.output.started = was_on and self.cell_volts > 3.96
+
+
+@defect("WL-10")
+class OverloadTripsOnlyOnce(Output):
+    tripped = False
+
+    def overloaded(self, amps: float) -> bool:
+        return not self.tripped and super().overloaded(amps)
+
+    def stop(self) -> None:
+        self.tripped |= self.started and not self.in_field
+        super().stop()
+
+
+@defect("WL-10")
+class OutputStartsWithALowCell(Output):
+    was_high = False
+
+    def volts(self, cell: float) -> float:
+        volts = super().volts(cell)
+        self.was_high = self.started and (self.was_high or volts > 0)
+        unguarded = self.started and not self.was_high
+        return cell * self.settings.output_ratio if unguarded else volts
+
+
+@defect("WL-14")
+class IgnoresHeatInPrecharge(Firmware):
+    def error(self, cell: float) -> int:
+        low = cell < self.settings.precharge_threshold
+        return super().error(cell) & ~int(Status.HOT if low else 0)
+
+
+@defect("WL-15")
+class NextWaitIsWhatWasLeft(Pad):
+    ends_at = 0.0
+
+    def begin_wait(self) -> None:
+        super().begin_wait()
+        if self.ends_at > self.timeline.now + 1:
+            self.wait.start_at(self.ends_at)
+        else:
+            self.ends_at = self.timeline.now + self.settings.temperature_wait
+
+
+@defect("WL-19")
+class CountsTwiceAfterHeavyUse(Firmware):
+    def next_count(self, count: int) -> int:
+        heavy = self.receiver.cell_volts <= self.settings.heavy_use_threshold
+        return super().next_count(count + heavy)
+
+
+@defect("WL-28")
+class NeverReturnsToPrecharge(Firmware):
+    def demand(self) -> float:
+        return self.charge_current if self.normal and not self.ended else super().demand()
+
+
+@defect("WL-28")
+class PrechargeBeginsWithASurge(Firmware):
+    surging = True
+
+    def begin(self) -> None:
+        self.receiver.timeline.timer(self.end_surge).start(0.1)
+        super().begin()
+
+    def end_surge(self) -> None:
+        self.surging = False
+        self.receiver.changed()
+
+    def demand(self) -> float:
+        return self.charge_current if self.surging and self.precharging else super().demand()
+
+
+@defect("WL-36")
+class OrderSlipsAtThe256thPacket(Firmware):
+    def reports(self) -> Sequence[bytes]:
+        *rounds, current, status = [*super().reports()] * 64
+        return [*rounds, status, current]
+
+
+@defect("WL-37")
+class ReportedTemperatureHasNoSign(Firmware):
+    def packet(self, code: int, value: int) -> bytes:
+        return super().packet(code, abs(value) if code == Code.TEMPERATURE else value)
+
+
+@defect("WL-37")
+class ReportsAStaleTemperature(Firmware):
+    first: float | None = None
+
+    def reports(self) -> Sequence[bytes]:
+        self.first = self.temperature() if self.first is None else self.first
+        _, *rest = super().reports()
+        return self.packet(Code.TEMPERATURE, round(self.first / KELVIN_STEP)), *rest
