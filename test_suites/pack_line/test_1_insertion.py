@@ -1,78 +1,75 @@
 """Inserting a pack, the phases, and the charge."""
 
-from itertools import pairwise
-
 from hil import requirement, steps
-from test_suites.pack_line.support.phases import (
-    first_weak_phase_began,
-    wait_for_strong_phase,
-    wait_for_weak_phase,
-)
-
-CYCLES_TIMED = 6
+from test_suites.pack_line.support.end_of_charge import highest_charging_cell
+from test_suites.pack_line.support.insertion import insert_watched
+from test_suites.pack_line.support.phases import first_weak_phase_began, time_phases
 
 
 @requirement("PK-01")
-def test_no_current_flows_without_the_detect_contact(pack, check):
-    with pack.watch("out, in, and out again") as trace:
-        before = trace.latest("charge_current", 3 * pack.longest_cycle)
-        pack.insert()
-        pack.wait_for_charge(trace)
-        pack.take_out()
-        after = trace.latest("charge_current", 3 * pack.longest_cycle)
-
-    check.at_most("current", before.max(), pack.no_charge, "before insertion")
-    check.at_most("current", after.max(), pack.no_charge, "after removal")
+def test_no_current_flows_without_the_detect_contact(pack, spec, check):
+    long_enough = spec.condition("insertion_time") + pack.longest_cycle
+    with pack.watch("out, in, and out again") as capture:
+        before = capture.latest("charge_current", long_enough)
+        pack.check_no_charge(check, before, "before insertion")
+        for count in range(1, pack.repeats + 1):
+            pack.insert()
+            pack.wait_for_charge(capture)
+            pack.take_out()
+            after = capture.latest("charge_current", long_enough)
+            pack.check_no_charge(check, after, f"after removal {count}")
 
 
 @requirement("PK-02")
 def test_the_phases_alternate(pack, spec, check):
-    with pack.watch("the phases from insertion") as trace:
-        pack.insert()
-        for _ in range(CYCLES_TIMED):
-            wait_for_strong_phase(pack, trace)
-        wait_for_weak_phase(pack, trace)
+    with pack.watch("the phases from insertion") as capture:
+        inserted = insert_watched(pack, capture)
+        pack.wait_for_charge(capture)
+        phases = time_phases(pack, capture)
 
-    strong = trace["control_line"].pulses(pack.line_high)
-    check(spec.weak_phase, strong[0].start - first_weak_phase_began(pack, trace), "the first")
-    check.each(spec.weak_phase, [second.start - first.end for first, second in pairwise(strong)])
-    check.each(spec.strong_phase, [pulse.width for pulse in strong])
+    check.each(spec.weak_phase, phases.weak_times)
+    check.each(spec.strong_phase, phases.strong_times)
+    began = first_weak_phase_began(capture["control_line"], inserted, phases)
+    if began is not None:
+        strong, following, *_ = capture["control_line"].pulses(pack.line_high)
+        check.each(
+            spec.weak_phase, [strong.start - began, following.start - strong.end], "the first"
+        )
+        check(spec.strong_phase, strong.width, "the first")
 
 
 @requirement("PK-03")
 def test_a_healthy_pack_charges_from_the_first_strong_phase(pack, spec, check):
-    with pack.watch("insertion") as trace:
-        pack.insert()
-        flowing = pack.wait_for_charge(trace)
-        trace.wait(2 * pack.longest_cycle)
+    with pack.watch("insertion") as capture:
+        inserted = insert_watched(pack, capture)
+        pack.wait_for_charge(capture)
+        pack.wait_for_full_current()
+        settled = capture.latest("charge_current", pack.repeats * pack.longest_cycle)
 
-    current = trace["charge_current"]
-    strong = trace["control_line"].first_rise_through(pack.line_high)
-    check.at_most("current_in_the_first_weak_phase", current.before(strong).max(), pack.no_charge)
-    check.each(spec.charge_current, pack.current_range(trace, flowing), "through both phases")
+    strong = capture["control_line"].after(inserted).first_rise_through(pack.line_high)
+    pack.check_no_charge(check, capture["charge_current"].before(strong), "before a strong phase")
+    check.each(spec.charge_current, pack.current_range(settled), "through both phases")
 
 
 @requirement("PK-03")
-def test_the_charge_waits_for_a_strong_phase_that_reads_high(pack, check):
+def test_the_charge_waits_for_a_strong_phase_that_reads_high(pack, spec, check):
     pack.short_line()
-    with pack.watch("inserted with the line held low") as trace:
+    with pack.watch("inserted with the line held low") as capture:
         pack.insert()
-        held_low = trace.latest("charge_current", 2 * pack.longest_cycle)
-        pack.mend_line()
-        pack.wait_for_charge(trace)
+        pack.indicator.wait_for_insertion(capture)
+        capture.wait(spec.verdict_time.low, "a charge that must not come")
 
-    check.at_most("current_while_the_line_is_low", held_low.max(), pack.no_charge)
+    pack.check_no_charge(check, capture["charge_current"], "while the line is low")
 
 
 @requirement("PK-03")
-def test_the_current_holds_over_the_cells_range(pack, clock, spec, check):
+def test_the_current_holds_over_the_cells_range(pack, spec, check):
     pack.start_charging()
-    currents = []
-    for volts in steps(
-        spec.condition("lowest_cell"), pack.below_stop, spec.condition("range_step")
-    ):
+    pack.wait_for_full_current()
+    highest, currents = highest_charging_cell(pack), []
+    for volts in steps(spec.condition("lowest_cell"), highest, spec.condition("range_step")):
         pack.set_cells(volts)
-        clock.sleep(pack.longest_cycle)
+        pack.reaction("current_settling").wait("the current to settle")
         currents += pack.cell_currents()
 
     check.each(spec.charge_current, currents)

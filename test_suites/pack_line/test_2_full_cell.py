@@ -1,9 +1,12 @@
 """A cell at its stop voltage."""
 
+from itertools import cycle, islice
+
 import pytest
 
-from hil import abuse, requirement
+from hil import abuse, requirement, steps
 from test_suites.pack_line.support.pack import CELLS
+from test_suites.pack_line.support.resume import last_chance, stop_and_resume
 from test_suites.pack_line.support.stop_time import stop_time_for_cell
 from test_suites.pack_line.support.thresholds import find_stop_voltage
 
@@ -24,32 +27,49 @@ def test_either_cell_stops_the_charge_in_time(pack, cell, spec, check):
     check(spec.stop_time, stop_time_for_cell(pack, cell), f"{cell} cell")
 
 
+@requirement("PK-04")
+@abuse
+@pytest.mark.parametrize("cell", CELLS)
+def test_either_cell_stops_the_charge_whatever_the_other_holds(pack, cell, clock, spec, check):
+    lowest, step = spec.condition("lowest_cell"), spec.condition("range_step")
+    for other in steps(lowest, pack.healthy_partner, step):
+        pack.start_charging()
+        pack.fill(cell, other)
+        clock.sleep(spec.stop_time.high, "the charge to stop")
+        check.that("stopped", not pack.is_charging(), f"{cell} cell, the other at {other:.2f} V")
+
+
 @requirement("PK-05")
 @abuse
 @pytest.mark.parametrize("cell", CELLS)
 def test_a_pack_with_a_full_cell_is_not_charged(pack, cell, spec, check):
-    pack.set_cell(cell, pack.at_stop)
-    with pack.watch(f"inserted with the {cell} cell full") as trace:
-        pack.insert()
-        pack.indicator.wait_for_notice(trace)
-        trace.wait(spec.verdict_time.high + 2 * pack.longest_cycle, "a charge that must not come")
+    for other in (spec.condition("lowest_cell"), pack.healthy_partner):
+        pack.fill(cell, other)
+        pack.reaction("pack_reaction_time").wait("the pack to ground its line")
+        with pack.watch(f"inserted with the {cell} cell full") as capture:
+            pack.insert()
+            pack.indicator.wait_for_insertion(capture)
+            capture.wait(spec.verdict_time.high + 2 * spec.stop_time.high, "no charge to come")
+        pack.take_out()
 
-    check.at_most("current", trace["charge_current"].max(), pack.no_charge, f"{cell} cell")
+        case = f"{cell} cell, the other at {other:.2f} V"
+        pack.check_no_charge(check, capture["charge_current"], case)
 
 
 @requirement("PK-06")
 @abuse
 def test_charging_resumes_if_the_cells_fall_back_in_time(pack, spec, check):
     pack.start_charging()
-    last_chance = spec.verdict_time.low - spec.condition("cycles_to_resume") * pack.longest_cycle
-    with pack.watch("falling back at once, and at the last moment") as trace:
-        for cell, pause in zip(CELLS, (0.0, last_chance), strict=True):
-            pack.set_cell(cell, pack.at_stop)
-            pack.wait_for_stop(trace)
-            trace.wait(pause)
-            pack.set_cell(cell, pack.below_stop)
-            resumed = pack.wait_for_charge(trace)
-        trace.wait(spec.verdict_time.high, "a verdict that must not come")
+    with pack.watch("falling back soon, and at the last moment") as capture:
+        cells = enumerate(islice(cycle(CELLS), pack.repeats))
+        seen = [
+            stop_and_resume(pack, capture, cell, pack.longest_cycle * count / pack.repeats)
+            for count, cell in cells
+        ]
+        for cell in CELLS:
+            stop_and_resume(pack, capture, cell, last_chance(pack, seen))
+        pack.wait_for_full_current()
+        resumed = capture.latest("charge_current", spec.verdict_time.high)
 
-    check.each(spec.charge_current, pack.current_range(trace, resumed), "after resuming")
-    check.same("indicator", pack.indicator.shown(trace["indicator"]), ["busy"])
+    check.each(spec.charge_current, pack.current_range(resumed), "after resuming")
+    check.same("indicator", pack.indicator.shown(capture["indicator"]), ["busy"])

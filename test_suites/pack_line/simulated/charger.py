@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+from hil.sim.habits import Converter, Debounce, SelfHeating, Timing
 from hil.sim.net import Net
 from hil.sim.rig import Rig
 
 from .settings import Settings
 
-_DEBOUNCE = 0.03
+_FULL_SCALE = 10.0  # V, of the converter that reads the pack
+_CURRENT_DRIFT = -200e-6  # for each kelvin of self-heating
 _READ_NOISE = 0.01  # V rms on the line
 
 
@@ -32,6 +34,8 @@ _BUSY = 1.0
 
 
 class Charger:
+    """The firmware and the output stage."""
+
     def __init__(
         self, rig: Rig, settings: Settings, line: Net, pack: Net, changed: Callable[[], None]
     ) -> None:
@@ -50,25 +54,47 @@ class Charger:
         timer = rig.timeline.timer
         self.phase_timer, self.read_timer = timer(self.next_phase), timer(self.read)
         self.off_timer, self.verdict_timer = timer(self.turn_off), timer(self.give_verdict)
-        self._debounce = timer(self.insert)
+        self.timeline, self.timing = rig.timeline, Timing(rig, settings, "charger")
+        self._converter = Converter(rig, settings, "charger", _FULL_SCALE)
+        self._around, self.heating = rig.temperature, SelfHeating(rig, settings)
+        self._running = Debounce(rig.timeline, changed, settings.boot_time, settings.hold_up_time)
+        self._contact = Debounce(
+            rig.timeline,
+            self._follow_contact,
+            settings.insertion_debounce,
+            settings.removal_debounce,
+            self.timing,
+        )
+        #: Since when every reading of the pack has been at end_voltage.
+        self.at_end_since: float | None = None
 
     def amps(self) -> float:
-        return self.settings.charge_current if self.output_on else 0.0
+        """Return the current that the output stage offers."""
+        drift = _CURRENT_DRIFT * (self.heating.temperature.value - self._around.value)
+        return self.settings.charge_current * (1 + drift) if self.output_on else 0.0
 
     def indicator(self) -> float:
         return _INDICATOR.get(self.state, _BUSY)
 
     def sense(self, powered: bool, contact: bool) -> None:
-        if (powered and contact) != self.detected:
-            self.detected = powered and contact
+        """Take in the supply and the detect contact."""
+        if self._running.update(powered):
+            self._contact.update(contact)
+        else:
+            self._contact.reset()
+        self._follow_contact()
+
+    def _follow_contact(self) -> None:
+        if self._contact.state != self.detected:
+            self.detected = self._contact.state
             if self.detected:
-                self._debounce.start(_DEBOUNCE)
+                self.insert()
             else:
-                self._debounce.stop()
                 self.remove()
 
     def insert(self) -> None:
-        self.state = State.INSERTED
+        """Start afresh with a new pack."""
+        self.state, self.at_end_since = State.INSERTED, None
         self.begin(Phase.WEAK)
 
     def remove(self) -> None:
@@ -79,15 +105,22 @@ class Charger:
         return self.settings.weak_phase if phase is Phase.WEAK else self.settings.strong_phase
 
     def begin(self, phase: Phase) -> None:
-        self.phase = phase
-        self.phase_timer.start(self.length(phase))
-        self.read_timer.start(self.length(phase) * self.settings.read_at)
+        """Start a phase. A timer ends it, and the main loop reads the line before that."""
+        self.phase, length = phase, self.timing.jittered(self.length(phase))
+        self.phase_timer.start(length)
+        reading = self.timing.noticed_after(length * self.settings.read_at)
+        self.read_timer.start(min(reading, length - 1e-6))
         self.changed()
 
     def next_phase(self) -> None:
         self.begin(Phase.STRONG if self.phase is Phase.WEAK else Phase.WEAK)
 
     def read(self) -> None:
+        """Read the pack's voltage and the line."""
+        if not self.is_at_end():
+            self.at_end_since = None
+        elif self.at_end_since is None:
+            self.at_end_since = self.timeline.now
         high = self.line.value + self._random.normal(0, _READ_NOISE) > self.threshold
         if self.phase is Phase.WEAK:
             self.read_weak(high)
@@ -100,14 +133,32 @@ class Charger:
             self.see_open_line()
 
     def decide(self, weak_high: bool, strong_high: bool) -> None:
+        """Act on the two readings of one cycle."""
         if weak_high and strong_high:
             self.see_open_line()
         elif weak_high:
             self.see_disturbance()
-        elif strong_high:
-            self.charge()
-        else:
+        elif not strong_high:
             self.stop()
+        elif self.must_end():
+            self.end_charge()
+        else:
+            self.charge()
+
+    def is_at_end(self) -> bool:
+        """Return whether one reading of the pack is at end_voltage."""
+        drop = self.settings.compensation * self.settings.path_resistance * self.amps()
+        return self._converter.read(self.pack.value) - drop >= self.settings.end_voltage
+
+    def must_end(self) -> bool:
+        """Return whether the pack has been at end_voltage for two readings, and the debounce."""
+        since = self.at_end_since
+        return since is not None and self.timeline.now - since > self.settings.end_debounce
+
+    def end_charge(self) -> None:
+        """End the charge on a healthy line."""
+        self.finish(State.COMPLETE)
+        self.turn_off()
 
     def see_disturbance(self) -> None:
         """It changes nothing."""
@@ -125,13 +176,19 @@ class Charger:
         self.changed()
 
     def stop(self) -> None:
+        """Stop the charge, and keep watching."""
         if self.state is not State.STOPPED:
-            self.state = State.STOPPED
-            self.wind_down(self.settings.weak_phase + self.settings.strong_phase)
+            self.state, settings = State.STOPPED, self.settings
+            self.wind_down(settings.weak_phase + settings.strong_phase)
 
     def wind_down(self, slowest_to_notice: float) -> None:
+        """Turn the output off so late that the slowest stop takes about stop_time."""
+        settings = self.settings
+        spent = slowest_to_notice * (1 + settings.timer_jitter) + 3 * settings.output_decay
+        if self.state is State.STOPPED:
+            spent += settings.stop_debounce
         if not self.off_timer.running:
-            self.off_timer.start(max(0.0, self.settings.stop_time - slowest_to_notice))
+            self.off_timer.start(max(0.0, settings.stop_time - spent - settings.loop_period))
 
     def turn_off(self) -> None:
         self.off_timer.stop()
@@ -141,13 +198,16 @@ class Charger:
         self.changed()
 
     def await_verdict(self) -> None:
-        self.verdict_timer.start(self.settings.verdict_time)
+        """Start the verdict timer."""
+        timing = self.timing
+        self.verdict_timer.start(timing.noticed_after(timing.jittered(self.settings.verdict_time)))
 
     def cancel_verdict(self) -> None:
         self.verdict_timer.stop()
 
     def is_healthy(self) -> bool:
-        return self.pack.value >= self.settings.healthy_pack_voltage
+        """Return whether the pack's voltage earns the verdict complete."""
+        return self._converter.read(self.pack.value) >= self.settings.healthy_pack_voltage
 
     def give_verdict(self) -> None:
         self.finish(State.COMPLETE if self.is_healthy() else State.ABNORMAL)

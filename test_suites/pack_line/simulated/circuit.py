@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from hil.sim.device import Device
+from hil.sim.habits import add_ripple_and_hum
 from hil.sim.rig import Rig
 from hil.sim.terminals import Terminals
 
@@ -13,7 +14,6 @@ from .settings import Settings
 _LINE_FARADS = 10e-9
 _LEAK_OHMS = 5e6  # of the line, and of the monitor across each cell
 _SHORT_OHMS = 0.2
-_PATH_OHMS = 0.15  # the shunt and the power contacts
 _CEILING, _DROPOUT = 9.0, 1.0  # V: the most that the charger gives, and its need above that
 _BROWN_OUT, _IDLE_AMPS = 7.0, 0.008
 _BOUNCE = 0.0004
@@ -42,6 +42,8 @@ class Relay:
 
 
 class PackLine(Device):
+    """The charger, the pack and the relays, wired to the bench."""
+
     settings_table = Settings
     settings: Settings
 
@@ -63,6 +65,11 @@ class PackLine(Device):
         rig.net("indicator").noise = 0.005
         rig.net("charge_current").noise = 0.0003
         self._indicator_gain = rig.random("indicator").uniform(0.97, 1.03)
+        add_ripple_and_hum(rig, "charge_current", settings, size=settings.charge_current)
+        for signal, size in (("control_line", 3.3), ("pack_voltage", 8.0), ("indicator", 4.0)):
+            add_ripple_and_hum(rig, signal, settings, size=size, ripples=False)
+        if settings.self_heating:
+            self.charger.heating.temperature.watch(self._disturb)
 
     def _disturb(self) -> None:
         """Solve once for all that changes at this instant."""
@@ -74,8 +81,9 @@ class PackLine(Device):
         lower, amps = self._solve_cell(self._lower, self._upper, ceiling)
         upper, upper_amps = self._solve_cell(self._upper, self._lower, ceiling)
         amps = min(amps, upper_amps)
-        self._pack_volts.set(lower + upper + amps * _PATH_OHMS, tau=3e-4)
-        self.rig.net("charge_current").set(amps, tau=5e-4)
+        self._pack_volts.set(lower + upper + amps * self.settings.path_resistance, tau=3e-4)
+        self.rig.net("charge_current").set(amps, tau=max(5e-4, self._current_tau()))
+        self.charger.heating.dissipate(float(self.charger.output_on))
         self.rig.net("indicator").set(self.charger.indicator() * self._indicator_gain, tau=2e-4)
         self._solve_line()
 
@@ -84,14 +92,19 @@ class PackLine(Device):
         self.pack.sense(lower, upper)
         self.charger.sense(volts * self._power.closed > _BROWN_OUT, self._detect.closed)
 
+    def _current_tau(self) -> float:
+        return self.settings.soft_start if self.charger.output_on else self.settings.output_decay
+
     def _solve_cell(self, cell: Terminals, other: Terminals, ceiling: float) -> tuple[float, float]:
         """Its voltage and charge current. In series, it gets no more than the other cell takes."""
         offered = min(self.charger.amps(), other.setting.takes)
 
         def charge(volts: float) -> float:
-            return max(0.0, min(offered, (ceiling - other.setting.level - volts) / _PATH_OHMS))
+            headroom = ceiling - other.setting.level - volts
+            return max(0.0, min(offered, headroom / self.settings.path_resistance))
 
-        volts, _ = cell.settle(lambda v: v / _LEAK_OHMS - charge(v), tau=3e-4)
+        amps_tau = max(3e-4, self._current_tau())
+        volts, _ = cell.settle(lambda v: v / _LEAK_OHMS - charge(v), tau=3e-4, amps_tau=amps_tau)
         return volts, charge(volts)
 
     def _solve_line(self) -> None:

@@ -3,7 +3,10 @@
 from hil.sim.defects import defect
 
 from .charger import Charger, Phase, State
+from .habits import draw_habits
 from .pack import Pack
+
+__all__ = ["draw_habits"]
 
 
 @defect("PK-01")
@@ -82,6 +85,14 @@ class WatchesOnlyTheSum(Pack):
         return lower + upper >= 2 * self.settings.cell_stop_voltage
 
 
+@defect("PK-04")
+class UpperCellNeedsTheLowerOne(Pack):
+    """The upper comparator has no supply while the lower cell is under 3.3 V."""
+
+    def must_stop(self, lower: float, upper: float) -> bool:
+        return super().must_stop(lower, upper if lower >= 3.3 else 0.0)
+
+
 @defect("PK-04", "PK-10")
 class StopsOnTheSecondLowReading(Charger):
     """Its output stage is a little slow too, so it is late in a tenth of the cycle."""
@@ -126,7 +137,7 @@ class NeverResumes(Charger):
             super().charge()
 
 
-@defect("PK-06")
+@defect("PK-06", "PK-14")
 class PackHoldsTheLineLow(Pack):
     def must_stop(self, lower: float, upper: float) -> bool:
         return super().must_stop(lower, upper) or (self.grounding and max(lower, upper) > 4.0)
@@ -146,6 +157,22 @@ class StopsWatchingHalfWay(Charger):
 class VerdictTimerRunsOn(Charger):
     def cancel_verdict(self) -> None:
         pass
+
+
+@defect("PK-06")
+class ResumesOnlyTwice(Charger):
+    """The third stop of one pack is final."""
+
+    resumed = 0
+
+    def insert(self) -> None:
+        self.resumed = 0
+        super().insert()
+
+    def charge(self) -> None:
+        self.resumed += self.state is State.STOPPED
+        if self.resumed <= 2:
+            super().charge()
 
 
 @defect("PK-07")
@@ -276,7 +303,7 @@ class JudgesTheVoltageUnderCharge(Charger):
 
     def stop(self) -> None:
         if self.state is not State.STOPPED:
-            self.judged = self.pack.value + 0.2 * self.amps()  # with the drop in its own switch
+            self.judged = self.pack.value + 0.35 * self.amps()  # with the drop in its own switch
         super().stop()
 
     def is_healthy(self) -> bool:
@@ -293,7 +320,7 @@ class VerdictLapses(Charger):
             self.insert()
 
 
-@defect("PK-11", "PK-12")
+@defect("PK-11")
 class EachLowReadingRestartsTheTimer(Charger):
     def stop(self) -> None:
         super().stop()
@@ -301,7 +328,7 @@ class EachLowReadingRestartsTheTimer(Charger):
             self.await_verdict()
 
 
-@defect("PK-12")
+@defect("PK-11")
 class JudgesTheVoltageAtInsertion(Charger):
     judged = 0.0
 
@@ -313,7 +340,7 @@ class JudgesTheVoltageAtInsertion(Charger):
         return self.judged >= self.settings.healthy_pack_voltage
 
 
-@defect("PK-12")
+@defect("PK-11")
 class ARestartMakesThePackAbnormal(Charger):
     restarted = False
 
@@ -324,3 +351,131 @@ class ARestartMakesThePackAbnormal(Charger):
 
     def is_healthy(self) -> bool:
         return super().is_healthy() and not self.restarted
+
+
+@defect("PK-12")
+class LeavesTheEndToThePack(Charger):
+    """It charges on until a cell is full."""
+
+    def must_end(self) -> bool:
+        return False
+
+
+@defect("PK-12")
+class EndWaitsForTheVerdict(Charger):
+    """It ends the current at end_voltage, and shows complete only after verdict_time."""
+
+    def end_charge(self) -> None:
+        self.finish(State.STOPPED)
+        self.turn_off()
+
+
+@defect("PK-12")
+class ChargesOnForTheVerdictTime(Charger):
+    """At end_voltage it waits for verdict_time, with the current on."""
+
+    def must_end(self) -> bool:
+        since = self.at_end_since
+        return since is not None and self.timeline.now - since > self.settings.verdict_time
+
+
+@defect("PK-12")
+class ShowsCompleteAndChargesOn(Charger):
+    """Only the indicator ends the charge."""
+
+    def end_charge(self) -> None:
+        self.finish(State.COMPLETE)
+
+
+@defect("PK-13")
+class NoVerdictWithoutACharge(Charger):
+    """Only the end of a current starts the verdict timer."""
+
+    def turn_off(self) -> None:
+        was_on = self.output_on
+        super().turn_off()
+        if not was_on:
+            self.cancel_verdict()
+
+
+@defect("PK-13")
+class InsertedFullIsJudgedAtOnce(Charger):
+    """A pack that never charged does not wait for its verdict."""
+
+    def stop(self) -> None:
+        if self.state is State.INSERTED:
+            self.give_verdict()
+        else:
+            super().stop()
+
+
+@defect("PK-13")
+class VerdictTimeCarriesOver(Charger):
+    """A pack gets only the time that the pack before it had left."""
+
+    began = spent = 0.0
+
+    def remove(self) -> None:
+        self.spent = self.timeline.now - self.began if self.verdict_timer.running else 0.0
+        super().remove()
+
+    def await_verdict(self) -> None:
+        self.began = self.timeline.now
+        self.verdict_timer.start(self.settings.verdict_time - self.spent)
+
+
+@defect("PK-13")
+class AbnormalCarriesOver(Charger):
+    """The pack after an abnormal one is abnormal too, unless it takes a charge."""
+
+    suspect = False
+
+    def remove(self) -> None:
+        self.suspect = self.state is State.ABNORMAL
+        super().remove()
+
+    def charge(self) -> None:
+        self.suspect = False
+        super().charge()
+
+    def is_healthy(self) -> bool:
+        return super().is_healthy() and not self.suspect
+
+
+@defect("PK-14")
+class PackSwitchIsWeak(Pack):
+    """It leaves 0.4 V in the strong phase, which the charger still reads as low."""
+
+    @property
+    def ohms(self) -> float:
+        return 300.0 if self.grounding else self.pull_down
+
+
+@defect("PK-14")
+class PackLetsGoWithEitherCell(Pack):
+    """With both cells full, it lets go when one of them falls back."""
+
+    both = False
+
+    def must_stop(self, lower: float, upper: float) -> bool:
+        either, both = super().must_stop(lower, upper), super().must_stop(min(lower, upper), 0.0)
+        self.both = either and (self.both or both)
+        return both if self.both else either
+
+
+@defect("PK-15")
+class WeakLevelIsTooHigh(Charger):
+    """The weak pull-up gives about 1.15 V, which the charger still reads as low."""
+
+    def insert(self) -> None:
+        self.pull_ups[Phase.WEAK] = 1.85 * self.settings.pull_down
+        super().insert()
+
+
+@defect("PK-15")
+class StrongLevelIsTooLow(Charger):
+    """The strong pull-up gives about 2.15 V, which the charger still reads as high."""
+
+    def insert(self) -> None:
+        self.pull_ups[Phase.STRONG] = 0.53 * self.settings.pull_down
+        super().insert()

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 
+from hil.sim.habits import Debounce
 from hil.sim.rig import Rig
 
 from .settings import Settings
 
 _SWITCH_OHMS = 30.0
-_FILTER = 0.003  # s for which a change must last
 _OFFSET = 0.0005  # V, the most by which either comparator is off
 
 
 class Pack:
+    """Two comparators, and a switch that grounds the line."""
+
     def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
         self.settings = settings
         random = rig.random("pack")
@@ -19,22 +21,26 @@ class Pack:
         self._offsets = random.uniform(-_OFFSET, _OFFSET, 2).tolist()
         self.grounding = False
         self._changed = changed
-        self._filter = rig.timeline.timer(self._switch)
+        self._full = Debounce(
+            rig.timeline, self._switch, settings.stop_debounce, settings.release_debounce
+        )
 
     @property
     def ohms(self) -> float:
-        """From the control line to ground."""
+        """The resistance from the control line to ground."""
         return _SWITCH_OHMS if self.grounding else self.pull_down
 
     def sense(self, lower: float, upper: float) -> None:
-        if self.must_stop(lower + self._offsets[0], upper + self._offsets[1]) == self.grounding:
-            self._filter.stop()
-        elif not self._filter.running:
-            self._filter.start(_FILTER)
+        """Take in the two cells' voltages."""
+        full = self.must_stop(lower + self._offsets[0], upper + self._offsets[1])
+        if self._full.update(full) != self.grounding:
+            self._switch()
 
     def must_stop(self, lower: float, upper: float) -> bool:
-        return max(lower, upper) >= self.settings.cell_stop_voltage
+        """Return whether either cell is full."""
+        hysteresis = self.settings.stop_hysteresis * self.grounding
+        return max(lower, upper) >= self.settings.cell_stop_voltage - hysteresis
 
     def _switch(self) -> None:
-        self.grounding = not self.grounding
+        self.grounding = self._full.state
         self._changed()

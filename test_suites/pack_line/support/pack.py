@@ -1,13 +1,16 @@
 """A charger and its two-cell pack, and the faults that relays put on the line between them."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from fixtures import PATIENCE
-from hil import Bench, Daq, DeviceFailure, Reading, Recording, Smu, Spec, Supply
+from fixtures.reaction import Reaction
+from hil import Bench, Check, Daq, Reading, Recording, Smu, Spec, Supply, Trace
 from test_suites.pack_line.support.indicator import Indicator
+from test_suites.pack_line.support.looking import Level
 
 CELLS = ("lower", "upper")
-_RATE = 500.0
+OTHER = {"lower": "upper", "upper": "lower"}
 
 
 class Pack:
@@ -21,86 +24,173 @@ class Pack:
         }
         self.indicator = Indicator(spec, daq, bench.clock)
         self._volts: dict[str, float] = {}
+        self._inserted = False
         condition = spec.condition
-        self.no_charge, self.line_high = condition("no_charge"), condition("line_high")
-        self.half_full = condition("cell_voltage")
-        #: Cell voltages that every good pack takes for the stop voltage, and for less than it.
+        self.charge_flows, self.averaging = condition("charge_flows"), condition("averaging_time")
+        self.line_high = (condition("highest_weak_level") + condition("lowest_strong_level")) / 2
+        self.half_full, self.repeats = condition("cell_voltage"), round(condition("repeats"))
+        #: Cell voltages at which every good pack grounds the line, and lets go of it.
         self.at_stop = spec.cell_stop_voltage.high + condition("cell_margin")
         self.below_stop = spec.cell_stop_voltage.low - condition("cell_margin")
+        self.fallen_back = self.below_stop - condition("release_hysteresis")
+        #: Beside a full cell, this one makes a healthy pack that is well below end_voltage.
+        self.healthy_partner = (
+            spec.healthy_pack_voltage.high + condition("pack_margin") - self.at_stop
+        )
         self.longest_cycle = spec.weak_phase.high + spec.strong_phase.high
+        #: How often a wait looks at the charger, in seconds.
+        self.stride = spec.weak_phase.low
+
+    def reaction(self, key: str) -> Reaction:
+        """Return the reaction time that a condition of the spec file gives."""
+        return Reaction(self.clock, self.spec, key)
+
+    # What the bench does.
 
     def power_up(self) -> None:
+        """Wire a healthy pack without inserting it, power the charger, and let it boot."""
         condition = self.spec.condition
         self.set_cells(self.half_full)
-        self.mend_line()
+        self.restore_line()
         if "charger_power" in self.daq.outputs:
             self.daq.set("charger_power", True)
         supply = self.bench.instrument("supply", Supply)
         supply.source(condition("charger_voltage"), limit=condition("charger_current_limit"))
-        self.clock.sleep(condition("out_time"))
+        self.reaction("insertion_time").wait("the charger to boot")
 
     def set_cell(self, cell: str, volts: float) -> None:
+        """Set the voltage of the lower or the upper cell."""
         if self._volts.get(cell) != volts:
             self.smus[cell].source(volts, limit=self.spec.condition("cell_current_limit"))
             self._volts[cell] = volts
 
     def set_cells(self, volts: float) -> None:
+        """Set both cells to one voltage."""
         for cell in CELLS:
             self.set_cell(cell, volts)
 
+    def fill(self, cell: str, other: float) -> None:
+        """Set the other cell to `other` volts, and then bring `cell` to the stop voltage."""
+        self.set_cell(OTHER[cell], other)
+        self.set_cell(cell, self.at_stop)
+
     def insert(self) -> None:
+        """Close the detect contact."""
         self.daq.set("pack_detect", True)
+        self._inserted = True
 
     def take_out(self) -> None:
-        self.daq.set("pack_detect", False)
-        self.clock.sleep(self.spec.condition("out_time"))
+        """Open the detect contact, and wait until the charger is empty and gives no current."""
+        if self._inserted:
+            self.daq.set("pack_detect", False)
+            self._inserted = False
+            removal = self.reaction("removal_time")
+            removal.expect(
+                lambda: not self._charges_after_a_stride(), "the charge to end with the pack out"
+            )
+            removal.comes(lambda: self.indicator.now() == "empty", "the indicator to show empty")
+            self.reaction("current_decay").wait()
 
     def open_line(self) -> None:
+        """Open the control line."""
         self.daq.set("line_contact", False)
 
     def short_line(self) -> None:
+        """Ground the charger's side of the control line."""
         self.daq.set("line_short", True)
 
-    def mend_line(self) -> None:
+    def restore_line(self) -> None:
+        """Take both faults off the control line."""
         self.daq.set("line_contact", True)
         self.daq.set("line_short", False)
 
-    def cell_currents(self) -> list[Reading]:
-        return [smu.charge_current() for smu in self.smus.values()]
-
-    def is_charging(self) -> bool:
-        return self.daq.read("charge_current").value > self.no_charge
-
     def start_charging(self) -> None:
         """Insert a healthy pack afresh, and wait for its current."""
-        self.take_out()
-        self.mend_line()
+        was_full = max(self._volts.values()) > self.below_stop
         self.set_cells(self.half_full)
+        self.take_out()
+        self.restore_line()
         self.insert()
-        within = PATIENCE * self.longest_cycle
-        if not self.clock.wait_for(self.is_charging, "charging", within=within, every=0.5):
-            raise DeviceFailure(f"no charge flowed within {within:.1f} s of inserting a good pack")
+        release = self.spec.condition("pack_reaction_time") * was_full
+        self.reaction("insertion_time").expect(
+            self._charges_after_a_stride,
+            "a good pack to be charged",
+            after=self.longest_cycle + release,
+        )
 
     def watch(self, title: str, *more: str) -> AbstractContextManager[Recording]:
+        """Capture the line, the current, the indicator and any `more` signals."""
         signals = ("control_line", "charge_current", "indicator", *more)
-        return self.daq.capture(*signals, rate=_RATE, title=title)
+        return self.daq.capture(*signals, rate=self.spec.condition("sample_rate"), title=title)
+
+    def timed(self, capture: Recording, move: Callable[[], None]) -> Reading:
+        """Move a relay, and return the span of capture time in which its contact moves."""
+        before, relay = capture.now, self.spec.condition("relay_time")
+        move()
+        return Reading.between(before - relay, capture.now + relay, "s")
 
     # What the charger does.
 
-    def wait_for_charge(self, trace: Recording) -> float:
-        flowing, within = self.spec.charge_current.low / 2, PATIENCE * self.longest_cycle
-        return trace.wait_until("charge_current", above=flowing, within=within)
+    def cell_currents(self) -> list[Reading]:
+        """Measure the current into each cell."""
+        return [smu.charge_current() for smu in self.smus.values()]
 
-    def wait_for_stop(self, trace: Recording, hold: float = 0.02) -> float:
-        within = PATIENCE * self.spec.stop_time.high
-        return trace.wait_until("charge_current", below=self.no_charge, within=within, hold=hold)
+    def cells_voltage(self) -> Reading:
+        """Measure the sum of the two cells."""
+        return self.smus["lower"].voltage() + self.smus["upper"].voltage()
 
-    def wait_until_off(self, trace: Recording) -> float:
-        """The time from which a stopped charge must give no current."""
-        return self.wait_for_stop(trace) + self.spec.condition("current_settling")
+    def terminal_voltage(self) -> Reading:
+        """Measure the voltage at the pack's terminals, over long enough to leave hum out."""
+        return self.daq.read("pack_voltage", 10 * self.averaging)
 
-    def current_range(self, trace: Recording, since: float) -> list[Reading]:
-        """The least and the most current, once it has settled."""
-        settled = since + self.spec.condition("current_settling")
-        current = trace["charge_current"].after(settled).smoothed(0.02)
-        return [current.min(), current.max()]
+    def is_charging(self) -> bool:
+        """Return whether a charge flows at this moment."""
+        return self.daq.read("charge_current").value > self.charge_flows
+
+    def _charges_after_a_stride(self) -> bool:
+        self.clock.sleep(self.stride)
+        return self.is_charging()
+
+    def wait_for_charge(
+        self, capture: Recording, key: str = "insertion_time", since: float | None = None
+    ) -> float:
+        """Wait for the current, for a cycle and the reaction time `key`. Return when it came."""
+        flowing = Level("charge_current", above=2 * self.charge_flows)
+        return flowing.expect(
+            capture, "the charge", self.reaction(key), self.longest_cycle, self.stride, since
+        )
+
+    def wait_for_full_current(self) -> None:
+        """Wait for the soft start. A current that never gets into range is left to the test."""
+        began, limit = self.clock.now(), self.spec.charge_current
+
+        def in_range() -> bool:
+            return limit.low <= self.daq.read("charge_current", self.averaging).value <= limit.high
+
+        if self.reaction("current_settling").comes(in_range, "the current to settle"):
+            # It has only just come into range, so it gets as long again to level off.
+            self.clock.sleep(self.clock.now() - began + self.longest_cycle)
+
+    def wait_for_stop(self, capture: Recording, hold: float | None = None) -> float:
+        """Wait until the current has ended and stayed off for `hold`. Return when it ended."""
+        off = Level("charge_current", below=self.charge_flows / 2, hold=hold or self.averaging)
+        return off.wait(
+            capture, "the charge to stop", PATIENCE * self.spec.stop_time.high, self.stride
+        )
+
+    def wait_until_off(self, capture: Recording) -> float:
+        """Wait for a stop, and return the time from which there must be no current at all."""
+        self.wait_for_stop(capture)
+        self.reaction("current_decay").wait()
+        return capture.now
+
+    def current_range(self, current: Trace) -> list[Reading]:
+        """Return the least and the most current, with ripple and hum averaged out."""
+        averages = current.smoothed(self.averaging)
+        return [averages.min(), averages.max()]
+
+    def check_no_charge(self, check: Check, current: Trace, case: str = "") -> None:
+        """Check that a stretch of the current holds neither a leak nor a pulse."""
+        leak = current.smoothed(self.averaging).max()
+        check.at_most("current", leak, self.spec.condition("no_charge"), case)
+        check.at_most("peak_current", current.max(), self.charge_flows, case)

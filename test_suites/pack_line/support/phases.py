@@ -1,84 +1,93 @@
-"""The charger's weak and strong phases: finding them, and acting in step with them."""
+"""The charger's weak and strong phases: their times and their levels."""
 
 import math
+from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 from fixtures import PATIENCE
-from hil import Inconclusive, Reading, Recording
+from hil import DeviceFailure, Reading, Recording, Trace
 from test_suites.pack_line.support.pack import Pack
-
-#: A level of the line that lasts so many seconds is no relay's bounce.
-_PAST_BOUNCE = 0.01
-#: The least time between planning a relay's move and making it.
-_LEAD = 0.1
 
 
 class Phases(NamedTuple):
-    """The cycle of this very charger, and when one of its strong phases began in a capture."""
+    """Several cycles of this very charger on a healthy line."""
 
-    weak: Reading
-    period: float
-    strong_began: float
+    weak_times: list[Reading]
+    strong_times: list[Reading]
+    #: The settled part of the line in each phase.
+    weak_lines: list[Trace]
+    strong_lines: list[Trace]
 
+    @property
+    def weak(self) -> float:
+        """The mean length of the weak phase, in seconds."""
+        return fmean(time.value for time in self.weak_times)
 
-def wait_for_strong_phase(pack: Pack, trace: Recording) -> Reading:
-    """The start of the next one. It shows only on a healthy line."""
-    within = PATIENCE * pack.longest_cycle
-    weak = trace.wait_until("control_line", below=pack.line_high, within=within)
-    trace.wait_until("control_line", above=pack.line_high, within=within, hold=_PAST_BOUNCE)
-    return trace["control_line"].after(weak).first_rise_through(pack.line_high)
+    @property
+    def strong(self) -> float:
+        """The mean length of the strong phase, in seconds."""
+        return fmean(time.value for time in self.strong_times)
 
+    @property
+    def period(self) -> float:
+        """The mean length of a cycle, in seconds."""
+        return self.weak + self.strong
 
-def wait_for_weak_phase(pack: Pack, trace: Recording) -> None:
-    within = PATIENCE * pack.longest_cycle
-    trace.wait_until("control_line", below=pack.line_high, within=within, hold=_PAST_BOUNCE)
-
-
-def first_weak_phase_began(pack: Pack, trace: Recording) -> Reading:
-    return trace["control_line"].first_rise_through(pack.spec.condition("line_grounded"))
-
-
-def time_phases(pack: Pack, trace: Recording, cycles: int = 2) -> Phases:
-    """At the start of a capture, while charging."""
-    for _ in range(cycles + 1):
-        wait_for_strong_phase(pack, trace)
-    # A busy PC may have waited through more cycles than it counted.
-    starts = trace["control_line"].rises(pack.line_high)
-    weak_began = trace["control_line"].before(starts[-1]).last_fall_through(pack.line_high)
-    period = (starts[-1] - starts[0]).value / (len(starts) - 1)
-    return Phases(starts[-1] - weak_began, period, starts[-1].value)
-
-
-def wait_till(trace: Recording, moment: float) -> None:
-    trace.wait(max(0.0, moment - trace.now))
-
-
-def disturb(pack: Pack, trace: Recording, phases: Phases) -> None:
-    """Hold the line high for a weak phase, and low for the strong phase after it.
-
-    Each change comes just after its phase has begun, so that it suits a charger that reads
-    anywhere from `earliest_reading` on.
-    """
-    weak, period, strong = phases
-    allowed = pack.spec.condition("earliest_reading")
-    strong += period * math.ceil((trace.now + _LEAD + weak.value - strong) / period)
-    starts = strong - weak.value, strong
-    for start, change in zip(starts, (pack.open_line, pack.short_line), strict=True):
-        wait_till(trace, start + allowed / 4)
-        change()
-    # A weak phase is low with the short and without it.
-    wait_till(trace, strong + period - weak.value / 2)
-    pack.mend_line()
-    mended_late = trace.now - (strong + period)
-
-    if pack.indicator.shown(trace["indicator"].before(starts[0]))[-1] != "busy":
-        return  # It has given up already, which the test judges.
-    line = trace["control_line"].after(starts[0] - allowed)
-    opened = line.first_rise_through(pack.spec.condition("line_open"))
-    shorted = line.after(opened).first_fall_through(pack.line_high)
-    lates = (opened - starts[0]).high, (shorted - starts[1]).high, mended_late
-    if max(lates) > allowed:
-        raise Inconclusive(
-            f"a relay moved {max(lates) * 1e3:.0f} ms into its phase, when the charger may "
-            "have read the line already. Relieve the PC, or use faster relays."
+    @property
+    def jitter(self) -> float:
+        """The most by which a cycle may be longer or shorter than the mean, in seconds."""
+        return sum(
+            max(abs(time.value - mean) for time in times)
+            for mean, times in ((self.weak, self.weak_times), (self.strong, self.strong_times))
         )
+
+    @property
+    def below_weak(self) -> float:
+        """A voltage that the line is under only if it is grounded or has no pull-up."""
+        return min(float(line.samples.min()) for line in self.weak_lines) / 2
+
+    @property
+    def above_strong(self) -> float:
+        """A voltage that the line is over only if it is open."""
+        return max(line.max().high for line in self.strong_lines) * 1.03
+
+
+def wait_for_strong_phase(pack: Pack, capture: Recording) -> Reading:
+    """Watch a healthy line for a cycle, and return the start of the latest strong phase."""
+    began = capture.now
+    for _ in range(math.ceil(PATIENCE)):
+        capture.wait(pack.longest_cycle)
+        if starts := capture["control_line"].after(began).rises(pack.line_high):
+            return starts[-1]
+    raise DeviceFailure(f"no strong phase began in {capture.now - began:.1f} s")
+
+
+def time_phases(pack: Pack, capture: Recording) -> Phases:
+    """Watch at least `repeats` cycles of a charger that is charging."""
+    line = capture.latest("control_line", (pack.repeats + 2) * pack.longest_cycle)
+    pulses, settling = line.pulses(pack.line_high), pack.spec.condition("line_settling")
+    if len(pulses) < 2:
+        raise DeviceFailure(
+            f"the phases do not alternate: the line went above {pack.line_high:g} V and back "
+            f"{len(pulses)} times in {line.end - line.start:.1f} s"
+        )
+    strong = [(pulse.start, pulse.end) for pulse in pulses]
+    weak = [(first.end, second.start) for first, second in pairwise(pulses)]
+    times = [[end - start for start, end in each] for each in (weak, strong)]
+    lines = [
+        [line.between(start + settling, end) for start, end in each] for each in (weak, strong)
+    ]
+    return Phases(times[0], times[1], lines[0], lines[1])
+
+
+def first_weak_phase_began(line: Trace, inserted: Reading, phases: Phases) -> Reading | None:
+    """Return the edge that starts the phases, or None if a pull-up was on before the insertion."""
+    if line.before(inserted).max().value > phases.below_weak:
+        return None
+    return line.first_rise_through(phases.below_weak)
+
+
+def wait_till(capture: Recording, moment: float) -> None:
+    """Wait until a capture time, if it has not passed."""
+    capture.wait(max(0.0, moment - capture.now))
