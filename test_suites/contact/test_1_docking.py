@@ -4,10 +4,20 @@ from fixtures.cell import highest
 from hil import requirement
 
 
+def check_that_a_low_cell_takes_no_extra_input(currents, spec, check):
+    """A short charge can fall between two readings of the SMU, but shows in the input current.
+
+    It flows only into a cell below the dock's voltage. The device's own load shows with any cell.
+    """
+    extra = highest(currents[min(currents)]) - highest(currents[max(currents)])
+    check.at_most("extra_input_with_a_low_cell", extra, spec.condition("charge_pulse"))
+
+
 @requirement("CT-01")
 def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec, check):
-    peaks = {cell: [] for cell in undocked.cells_to_dock()}
-    for number, cell in enumerate(undocked.cells_to_dock(), 1):
+    cells = undocked.cells_to_dock(half_full=(2, 4))
+    peaks = {cell: [] for cell in cells}
+    for number, cell in enumerate(cells, 1):
         docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
         audible = undocked.reports.audible
         report = undocked.reports.first_in(docking).start if audible else docking.first_move()
@@ -15,17 +25,15 @@ def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec
         check.each(spec.initial_voltage, docking.voltages_before(report), case)
         check.each(undocked.no_charge, docking.currents_before(report), case)
         peaks[cell].append(docking.peak_input_before(report))
-
-    # A pulse can fall between two readings of the SMU. It then shows in the input current, but
-    # only with a cell below the dock's voltage. The device's own load shows with either cell.
-    extra = highest(peaks[min(peaks)]) - highest(peaks[max(peaks)])
-    check.at_most("extra_input_with_a_low_cell", extra, spec.condition("charge_pulse"))
+    check_that_a_low_cell_takes_no_extra_input(peaks, spec, check)
 
 
 @requirement("CT-02")
 def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, smu, spec, check):
     at_once = -spec.condition("same_moment")
-    for number, cell in enumerate(undocked.cells_to_dock(), 1):
+    cells = undocked.cells_to_dock(half_full=(2,))
+    extras = {cell: [] for cell in cells}
+    for number, cell in enumerate(cells, 1):
         docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
         undocked.headroom.let_follow()
         check(spec.headroom, undocked.headroom.now(), case)
@@ -34,8 +42,11 @@ def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, sm
         if undocked.reports.audible:
             report = undocked.reports.first_in(docking)
             check.at_least("rise_after_report", risen - report.end, at_once, case)
+            extras[cell].append(docking.extra_input_after(report))
         check.each(undocked.no_charge, docking.currents_before(risen), case)
         check.at_least("charge_after_rise", docking.charge_start() - risen, at_once, case)
+    if undocked.reports.audible:
+        check_that_a_low_cell_takes_no_extra_input(extras, spec, check)
 
 
 @requirement("CT-11")

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from hil import requirement
+from hil import Inconclusive, requirement
 from test_suites.contact.support.following import worst_follow_times
 
 
@@ -48,6 +48,7 @@ def test_the_same_holds_when_the_device_reports_the_difference(dock, stored, spe
 
 @requirement("CT-12")
 def test_every_setting_holds_over_the_range_and_survives_undocking(docked, stored, spec, check):
+    doubtful = []
     for setting in stored.headroom_settings():
         stored.store("headroom", setting)
         docked.dock_afresh(spec.condition("cell_voltage"), charging=False)
@@ -55,4 +56,13 @@ def test_every_setting_holds_over_the_range_and_survives_undocking(docked, store
         title = f"set to {setting:.2f} V"
         for point in docked.headroom.across(stored.cells_for(setting), title):
             case = f"{title}, cell at {point.cell:.2f} V"
-            check.each(spec.headroom_setting_error, stored.errors_at(point, setting), case)
+            if stored.may_lack_input(point, setting):
+                doubtful.append(f"{case}, the headroom was only {point.headrooms[0]}")
+            else:
+                check.each(spec.headroom_setting_error, stored.errors_at(point, setting), case)
+
+    if doubtful:
+        raise Inconclusive(
+            f"{doubtful[0]}. If the dock's input allows no more, raise conditions.dock_dropout "
+            f"in {spec.path}."
+        )

@@ -44,9 +44,11 @@ def test_with_a_radio_only_the_packets_go_untested(tmp_path):
     assert outcome.values("CT-07", "report_period") == pytest.approx([1], abs=0.02)
 
 
-def verdicts(folder, keys, *settings):
+def verdicts(folder, keys, *settings, out="out"):
     changes = [f"--set={setting}" for setting in settings]
-    outcome = run("contact", f"--requirement={keys}", *changes, "--", "--no-plots", cwd=folder)
+    outcome = run(
+        "contact", f"--requirement={keys}", *changes, "--", "--no-plots", cwd=folder, out=out
+    )
     return [outcome.verdicts[key] for key in keys.split(",")], outcome.text
 
 
@@ -74,5 +76,5 @@ def test_an_assumption_that_the_device_breaks_names_the_key_that_cures_it(tmp_pa
     assert found == ["inconclusive"] * 4, text
     assert all(condition.partition("=")[0] in text for condition in conditions), text
 
-    found, text = verdicts(tmp_path, ",".join(cures), *device, *cured)
+    found, text = verdicts(tmp_path, ",".join(cures), *device, *cured, out="cured")
     assert found == ["pass"] * 4, text

@@ -89,7 +89,7 @@ class Contact(Device):
             return cell / _LEAK_OHMS - charge(cell)
 
         rising = self._cell.solve(draw)[1] < min(self._cell.amps.value, 0.0)
-        soft_start = self.settings.soft_start * rising
+        soft_start = wearable.stage.soft_start * rising
         cell, _ = self._cell.settle(draw, tau=2e-4, amps_tau=max(soft_start, 2e-4))
         self.rig.net("cell_voltage").set(cell, tau=2e-4)
         # The cell moves at once, and the dock slowly.

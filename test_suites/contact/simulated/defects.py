@@ -161,7 +161,8 @@ class NeverAsksAgain(Wearable):
 
 @defect("CT-08")
 class AsksOnlyAtDropout(Wearable):
-    short = 0.25
+    def ask_levels(self) -> tuple[float, float]:
+        return 0.252, 0.25
 
 
 @defect("CT-08")
@@ -278,10 +279,16 @@ class EveryThirdReportGetsTheFactorysHeadroom(Dock):
 
 @defect("CT-01")
 class ChargesBrieflyWhileItBoots(Wearable):
+    """The pass transistor's gate floats for 15 ms, with no soft start."""
+
     def wake(self) -> None:
         super().wake()
-        self.timeline.timer(lambda: self.stage.enable(True)).start(0.1)
-        self.timeline.timer(lambda: self.stage.enable(False)).start(0.115)
+        self.timeline.timer(lambda: self._float_the_gate(True)).start(0.1)
+        self.timeline.timer(lambda: self._float_the_gate(False)).start(0.115)
+
+    def _float_the_gate(self, floats: bool) -> None:
+        self.stage.soft_start = 0.0 if floats else self.settings.soft_start
+        self.stage.enable(floats)
 
 
 @defect("CT-03")

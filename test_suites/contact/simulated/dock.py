@@ -47,11 +47,14 @@ class Dock:
                 self._emptied.start(self._timing.noticed_after(debounce))
 
     def find_device(self) -> None:
-        """Nothing changes until it reports."""
+        """Give no more than the initial voltage until the device reports."""
+        if self.contacts.volts.target < self.settings.initial_voltage and self.settings.empty_drop:
+            self.give(self.settings.initial_voltage)
 
     def lose_device(self) -> None:
         """Act on having become empty."""
         self.start_over()
+        self.give(self.settings.initial_voltage - self.settings.empty_drop)
 
     def start_over(self) -> None:
         """Forget all reports, and give the initial voltage."""

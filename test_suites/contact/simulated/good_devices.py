@@ -44,7 +44,7 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
         "dock_ceiling": draw.choice((4.85, 5.0, 5.5)),
         "empty_debounce": 0.01 + up_to(5.0),
         "write_time": up_to(3.0),
-        "boot_time": 0.1 + up_to(3.0),
+        "empty_drop": up_to(0.5),
         "inrush_current": up_to(0.1),
         "hold_up_time": up_to(2.0),
         "taper_span": 0.003 + up_to(0.025),
@@ -55,7 +55,8 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
         "ask_hysteresis": up_to(0.03),
         "ask_debounce": up_to(0.5),
     }
-    # The charge may start only when the dock has settled.
+    # The device reports, and later starts the charge, only when the dock has settled.
+    habits["boot_time"] = 0.1 + 5 * habits["dock_settling"] + up_to(3.0)
     habits["start_debounce"] = 5 * habits["dock_settling"] + up_to(3.0)
 
     jitter, noise = habits["timer_jitter"], 5.0 * habits["converter_noise"]

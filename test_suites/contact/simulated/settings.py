@@ -48,6 +48,8 @@ class Settings(Habits):
     dock_jitter: Delay = 0.0
     #: The most that the dock's converter can give. Above the input, it steps up.
     dock_ceiling: Level = 5.5
+    #: How far below `initial_voltage` the dock rests after a device has left.
+    empty_drop: Annotated[Volts, Field(ge=0)] = 0.0
     #: How long the dock must see no current before it counts as empty.
     empty_debounce: Delay = 0.05
     #: From a write through the service port until the value is in use.

@@ -19,6 +19,8 @@ class ChargingStage:
         self.settings, self._changed = settings, changed
         self._gain = rig.random("charging stage").uniform(0.998, 1.002)
         self.enabled = False
+        #: The time constant of a rising current.
+        self.soft_start = settings.soft_start
         #: The stored charge current, in amperes.
         self.setting = settings.charge_current / (1 + settings.current_setting_error)
         timing = Timing(rig, settings, "charging stage")

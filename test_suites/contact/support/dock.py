@@ -1,5 +1,7 @@
 """Docking and undocking the device, and moving its cell."""
 
+from collections.abc import Container
+
 from fixtures.cell import Cell
 from fixtures.reaction import GRACE, Reaction
 from fixtures.telemetry import listening_rate
@@ -50,11 +52,14 @@ class Dock:
             condition("lowest_cell"), highest or condition("highest_cell"), condition(step)
         )
 
-    def cells_to_dock(self) -> list[float]:
-        """Return a cell voltage for each docking. An early charge can flow only at the lowest."""
+    def cells_to_dock(self, half_full: Container[int]) -> list[float]:
+        """Return a cell voltage for each docking: the lowest, but for the numbers in `half_full`.
+
+        Only the lowest cell is below initial_voltage, and so can take a charge too early.
+        """
         middle, lowest = self.spec.condition("cell_voltage"), self.spec.condition("lowest_cell")
         count = max(2, round(self.spec.condition("dockings")))
-        return [lowest if number % 2 == 0 else middle for number in range(count)]
+        return [middle if number in half_full else lowest for number in range(1, count + 1)]
 
     def undock(self) -> None:
         """Open the relay, and wait the whole undocked_time. A dock that stays up is no error."""

@@ -20,8 +20,8 @@ MOVED = 0.015
 def level_of(signal: Trace, every: float = SPAN) -> Trace:
     """Return a signal averaged over a cycle of 50 Hz and then of 60 Hz, `every` so many seconds."""
     signal = signal.smoothed(1 / RATE)
-    cycles = (np.ones(max(1, round(1 / (hertz * signal.interval)))) for hertz in (50, 60))
-    weights = np.convolve(*cycles)
+    fifty, sixty = (np.ones(max(1, round(1 / (hertz * signal.interval)))) for hertz in (50, 60))
+    weights = np.convolve(fifty, sixty)
     means = np.convolve(signal.samples, weights / weights.sum(), "valid")
     stride = max(1, round(every / signal.interval))
     return replace(

@@ -34,18 +34,14 @@ class Stored:
         return self._dock.cells("coarse_cell_grid", min(most, self._condition("highest_cell")))
 
     def errors_at(self, point: Point, setting: float) -> list[Reading]:
-        """Return the headroom's errors. Raises Inconclusive if the input may be what limits it."""
-        spec, errors = self._dock.spec, [headroom - setting for headroom in point.headrooms]
-        output = point.headrooms[0] + point.cell
-        dropout = self._condition("input_voltage") - output.low
-        short = errors[0].low < spec.headroom_setting_error.low
-        if short and dropout < _DOUBTFUL_DROPOUT * self._condition("dock_dropout"):
-            raise Inconclusive(
-                f"set to {setting:.2f} V with the cell at {point.cell:.2f} V, the dock gave only "
-                f"{output}. If its input allows no more, raise conditions.dock_dropout "
-                f"in {spec.path}."
-            )
-        return errors
+        """Return the headroom's errors at one cell voltage."""
+        return [headroom - setting for headroom in point.headrooms]
+
+    def may_lack_input(self, point: Point, setting: float) -> bool:
+        """Return whether the headroom is short with the dock's output close to its input."""
+        short = self.errors_at(point, setting)[0].low < self._dock.spec.headroom_setting_error.low
+        dropout = self._condition("input_voltage") - (point.cell + point.headrooms[0].low)
+        return short and dropout < _DOUBTFUL_DROPOUT * self._condition("dock_dropout")
 
     def store_current(self, amps: float) -> None:
         """Store a charge current. A device that goes on as before is given a new charge."""
