@@ -1,96 +1,117 @@
 """Charging on the direct path, up to full."""
 
-from itertools import pairwise
-
 import pytest
 
-from hil import abuse, requirement, steps
-from test_suites.fast_charge.support.measures import (
+from hil import Inconclusive, abuse, requirement
+from test_suites.fast_charge.support.currents import (
+    count_stages,
     current_on_both_paths,
     direct_current,
+    end_of_the_direct_path,
     largest_rise,
     most_above_asked,
-    steps_down,
-    worst_reported_error,
+    ripple,
+    steepest_ramp,
 )
+from test_suites.fast_charge.support.filling import (
+    Filling,
+    raise_the_pack_through_the_stages,
+    sweep_the_direct_path,
+)
+from test_suites.fast_charge.support.measures import poll_periods, unanswered, worst_reported_error
 from test_suites.fast_charge.support.messages import CURRENT, MATCH, OFFER, PACK_VOLTAGE
-from test_suites.fast_charge.support.thresholds import (
-    raise_the_pack_through_the_direct_path,
-    raise_the_pack_until_the_charge_ends,
-)
+from test_suites.fast_charge.support.phone import PATHS
 
 pytestmark = abuse
-PATHS = "pack_current", "normal_current"
 
 
 @requirement("FC-11")
 def test_the_current_is_the_fast_current_and_no_more_than_asked(phone, spec, check):
-    signals = "adapter_current", "pack_current"
-    with phone.record(*signals, rate=10_000, title="the fast current, then less") as talk:
-        phone.plug_in()
-        talk.wait_for_answer(CURRENT, within=phone.start_wait)
-        phone.wait_for_fast_charge()
-        fast = talk.trace.latest("pack_current", 2 * spec.poll_period.nominal)
-        phone.set_pack(spec.condition("step_pack"))
-        phone.wait_for_polls(4)
+    def obeys():
+        return phone.steady("adapter_current").low <= talk.so_far(CURRENT, "")[-1].value
 
-    check(spec.fast_current, fast.mean())
-    asked = talk.answers(CURRENT)
-    check.that("asked_for_less", asked[-1].value < asked[0].value)
-    excess = most_above_asked(talk, grace=spec.condition("response_time"))
-    check.at_most("current_above_asked", excess, 0.0)
+    with phone.record(
+        "adapter_current", "pack_current", oversampling=4, title="each stage"
+    ) as talk:
+        phone.charge_on("direct")
+        talk.expect(CURRENT, "")
+        check(spec.fast_current, phone.wait_for_the_stage())
+        for pack in ("step_pack", "last_step_pack"):
+            phone.set_pack(spec.condition(pack))
+            phone.reaction("stage_time").wait("the phone to ask for less")
+            if talk.so_far(CURRENT, "")[-1].value:  # Zero ends fast charging.
+                phone.wait_until("stage_time", obeys, "the current to be no more than asked")
+
+    excess = most_above_asked(talk, grace=spec.condition("stage_time"))
+    check.at_most("current_above_asked", excess, 0.0, "a lower answer binds after stage_time")
 
 
 @requirement("FC-12")
-def test_the_current_rises_gently(phone, spec, check):
-    with phone.record("pack_current", title="the ramp") as talk:
-        phone.plug_in()
-        talk.wait_for(MATCH, "right", within=phone.start_wait)
-        phone.wait_for_fast_charge()
-
+def test_the_current_rises_gently_each_time(phone, spec, check):
     window = spec.condition("ramp_window")
-    rising = talk["pack_current"].after(talk.answers(MATCH, "right")[0].start - window)
-    check(spec.current_ramp, rising.steepest_rise(window))
+    with phone.watch("pack_current", title="unplugged") as capture:
+        idle = capture.latest("pack_current", spec.condition("level_window"))
+
+    for case in ("plugged in", "after a cut", "plugged in again"):
+        with phone.record("pack_current", title=f"the ramp, {case}") as talk:
+            phone.cut_data_line(False)
+            phone.plug_in()
+            phone.wait_for_match(talk)
+            phone.wait_for_fast_charge()
+        rising = talk["pack_current"].after(talk.answers(MATCH, "right")[0].start - 1.5 * window)
+        check(spec.current_ramp, steepest_ramp(rising, idle, window), case)
+        if case == "plugged in":
+            phone.cut_data_line()
+            phone.wait_for_normal_charge()
+        else:
+            phone.unplug()
 
 
 @requirement("FC-13")
 def test_each_constant_current_is_steady(phone, daq, spec, check):
+    def sample(title):
+        with daq.capture("pack_current", rate=40_000, title=title) as capture:
+            phone.wait_for_polls(3)
+        return capture["pack_current"]
+
+    idle = sample("unplugged")
     phone.charge_on("direct")
     for pack in ("pack_voltage", "step_pack", "last_step_pack"):
         phone.set_pack(spec.condition(pack))
-        phone.wait_for_polls(2)
-        with daq.capture("pack_current", rate=40_000, title=f"ripple at {pack}") as trace:
-            phone.wait_for_polls(3)
-
-        current = trace["pack_current"]
-        check(spec.current_ripple, (current.max() - current.min()) / current.mean(), f"at {pack}")
+        phone.wait_for_the_stage()
+        if pack == "pack_voltage" or phone.is_fast_charging():
+            check(spec.current_ripple, ripple(sample(f"ripple at {pack}"), idle), f"at {pack}")
 
 
 @requirement("FC-14")
 def test_the_adapter_polls_the_pack_voltage(phone, spec, check):
-    highest, lowest = spec.condition("pack_voltage"), spec.condition("low_pack")
-    phone.charge_on("direct")
-    with phone.record("pack_voltage", title="polls, as the pack moves") as talk:
-        for volts in steps(highest, lowest, spec.condition("poll_step")):
-            phone.set_pack(volts)
-            talk.wait_for_answer(PACK_VOLTAGE, count=2, within=phone.offer_wait)
+    phone.set_pack(spec.condition("low_pack"))
+    with phone.record("pack_voltage", *PATHS, title="polls, as the pack rises") as talk:
+        phone.plug_in()
+        phone.expect_answer(talk, "yes", "low_pack")
+        phone.wait_for_fast_charge()
+        talk.expect(PACK_VOLTAGE, "", after=spec.poll_period.high)
+        sweep_the_direct_path(phone, polls=2)
 
-    polls, answers = talk.questions(PACK_VOLTAGE), talk.answers(PACK_VOLTAGE)
-    check.each(spec.poll_period, [after.start - poll.start for poll, after in pairwise(polls)])
-    check.at_most("unanswered_polls", len(polls) - len(answers), 0)
-    error = worst_reported_error(talk)
+    check.each(spec.poll_period, poll_periods(talk))
+    error = worst_reported_error(talk, PACK_VOLTAGE, "pack_voltage", spec)
     check.at_most("reported_voltage_error", error, spec.condition("reported_voltage_error"))
+    ended = end_of_the_direct_path(talk, phone.flowing)
+    check.at_most("unanswered_polls", unanswered(talk, PACK_VOLTAGE, before=ended), 0)
+    last = [poll for poll in talk.questions(PACK_VOLTAGE) if poll.start.high < ended.low][-1]
+    check.at_most("charge_after_the_last_poll", ended - last.start, spec.poll_period.high)
 
 
 @requirement("FC-15")
 @pytest.mark.parametrize("answer", ["no", "yes"])
 def test_without_a_match_the_direct_path_stays_off(phone, answer, dut, spec, check):
     dut.hook("never_right")
-    phone.set_pack(spec.condition("low_pack" if answer == "yes" else "high_pack"))
+    pack = "low_pack" if answer == "yes" else "high_pack"
+    phone.set_pack(spec.condition(pack))
     with phone.record(*PATHS, title=f"a {answer}, and no match") as talk:
         phone.plug_in()
-        talk.wait_for(OFFER, answer, within=phone.offer_wait)
-        talk.trace.wait(spec.match_timeout.low / 2)
+        phone.expect_answer(talk, answer, pack)
+        talk.capture.wait(spec.match_timeout.high)
 
     direct, case = direct_current(talk), f"after a {answer}"
     backwards = -direct.after(talk.questions(OFFER)[0].start).min()
@@ -102,13 +123,12 @@ def test_without_a_match_the_direct_path_stays_off(phone, answer, dut, spec, che
 def test_the_direct_path_conducts_only_after_a_match_and_alone(phone, spec, check):
     with phone.record(*PATHS, title="onto the direct path, and off it") as talk:
         phone.plug_in()
-        talk.wait_for(MATCH, "right", within=phone.start_wait)
+        phone.wait_for_match(talk)
         phone.wait_for_fast_charge()
-        talk.wait_for_answer(PACK_VOLTAGE, within=phone.offer_wait)
-        talk.trace.wait(spec.poll_period.low / 2)  # so as to cut between two polls
+        phone.reaction("start_time").wait("a normal path that must not start")
+        phone.wait_for_a_pause(talk)
         phone.cut_data_line()
         phone.wait_for_normal_charge()
-        phone.wait_for_polls(1)
 
     match = talk.answers(MATCH, "right")[0]
     said = [answer.word for answer in talk.answers(OFFER) if answer.end.high < match.start.low]
@@ -119,29 +139,49 @@ def test_the_direct_path_conducts_only_after_a_match_and_alone(phone, spec, chec
 
 
 @requirement("FC-16")
-def test_the_current_falls_in_steps_as_the_pack_rises(phone, daq, spec, check):
+def test_the_current_falls_in_stages_as_the_pack_rises(phone, spec, check):
     phone.charge_on("direct")
-    with daq.capture(*PATHS, "pack_voltage", rate=1000, title="the pack rises") as trace:
-        settled = raise_the_pack_through_the_direct_path(phone, trace)
+    with phone.watch(*PATHS, "pack_voltage", slow=True, title="the pack rises") as capture:
+        levels = raise_the_pack_through_the_stages(phone)
 
-    check.at_least("steps_down", steps_down(trace, settled, spec), 2)
-    check.at_most("current_rise", largest_rise(trace, spec), spec.condition("current_step"))
+    check.at_least("stages", count_stages(levels, spec), 2, "from conditions.pack_voltage up")
+    check.at_most("current_rise", *largest_rise(capture, spec))
 
 
 @requirement("FC-17")
-def test_the_charge_holds_the_full_voltage_and_ends(phone, daq, spec, check):
+def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
     phone.charge_on("direct")
-    with daq.capture(*PATHS, "pack_voltage", rate=500, title="up to full, and after") as trace:
-        raise_the_pack_through_the_direct_path(phone, trace)
-        phone.wait_for_normal_charge()
-        taper = raise_the_pack_until_the_charge_ends(phone)
-        ended, line = trace.now, phone.listen()
-        phone.load_rail(spec.condition("heavy_load"))  # which brings the next offer
-        answer = line.wait_for_answer(OFFER, within=phone.offer_wait)
-        trace.wait(phone.offer_wait, "a charge that must not come")
+    filling = Filling(phone, spec.condition("pack_voltage"))
+    with phone.watch("pack_current", "pack_voltage", slow=True, title="up to full") as capture:
+        filling.into_the_taper()
+    taper = filling.to_the_end()
 
-    check.each(spec.full_voltage, taper.voltages, "held")
-    check(spec.full_voltage.at_most(), trace["pack_voltage"].max(), "highest")
+    highest = capture["pack_voltage"].smoothed(spec.condition("averaging")).max()
+    check(spec.full_voltage.at_most(), highest, "highest")
     check(spec.end_current, taper.end_current)
-    check.at_most("charge_when_full", trace["pack_current"].after(ended).max(), phone.no_current)
+    check.each(spec.full_voltage, taper.voltages, "held")
+
+    with phone.record("pack_current", title="full") as talk:
+        phone.load_rail(spec.condition("heavy_load"))  # which brings the next offer
+        answer = talk.expect(OFFER, "", after=spec.offer_time.high)[0]
+        talk.capture.wait(spec.condition("watch_time"), "a charge that must not come")
+    check.at_most("charge_when_full", talk["pack_current"].max(), phone.no_current)
     check.same("answer_when_full", [answer.word], ["no"])
+
+
+@requirement("FC-26")
+def test_a_weak_adapter_charges_at_its_own_limit(phone, dut, spec, check):
+    limit, tolerance = spec.condition("weak_adapter"), spec.condition("weak_adapter_tolerance")
+    dut.hook("derate_adapter", limit)
+    line = phone.listen()
+    phone.plug_in()
+    phone.wait_for_fast_charge(limit)
+    with phone.watch("adapter_current", *PATHS, slow=True, title="a weak adapter") as capture:
+        capture.wait(spec.condition("watch_time"))
+
+    if line.expect(CURRENT, "")[0].value <= limit * (1 + tolerance):
+        raise Inconclusive("the phone asks for no more than conditions.weak_adapter. Lower that.")
+    given = capture["adapter_current"].smoothed(spec.condition("level_window"))
+    check.at_least("current_of_a_weak_adapter", given.min(), limit * (1 - tolerance), "lowest")
+    check.at_most("current_of_a_weak_adapter", given.max(), limit * (1 + tolerance), "highest")
+    check.at_least("direct_current", direct_current(capture).min(), phone.flowing)

@@ -1,13 +1,18 @@
-"""A bad contact, a cut data line and a pack fault."""
+"""A bad contact, a data line that fails, and a pack fault."""
+
+from contextlib import suppress
 
 import pytest
 
-from fixtures import PATIENCE
-from hil import abuse, requirement
-from test_suites.fast_charge.support.measures import direct_current
-from test_suites.fast_charge.support.messages import BAD_CONTACT, OFFER, OUTPUT_VOLTAGE
-from test_suites.fast_charge.support.phone import RAISED
-from test_suites.fast_charge.support.thresholds import find_contact_limit, leave_bad_contacts_to
+from hil import NotTestable, abuse, requirement
+from test_suites.fast_charge.support.checks import (
+    check_silence_ends_fast_charging,
+    spoil_the_contact,
+)
+from test_suites.fast_charge.support.currents import direct_current
+from test_suites.fast_charge.support.messages import MATCH, OFFER, OUTPUT_VOLTAGE
+from test_suites.fast_charge.support.phone import PATHS
+from test_suites.fast_charge.support.thresholds import find_contact_limit
 
 pytestmark = abuse
 each_side = pytest.mark.parametrize("finder", ["adapter", "device"])
@@ -15,75 +20,104 @@ each_side = pytest.mark.parametrize("finder", ["adapter", "device"])
 
 @requirement("FC-18")
 @each_side
-def test_either_side_finds_resistance_beyond_the_limit(phone, finder, dut, spec, check):
-    leave_bad_contacts_to(finder, dut)
+def test_either_side_finds_resistance_beyond_the_limit(phone, finder, spec, check):
+    phone.leave_bad_contacts_to(finder)
     found = find_contact_limit(phone, finder)
     check(spec.contact_resistance_limit, found, f"found by the {finder}")
 
 
 @requirement("FC-18")
 @each_side
-def test_a_bad_contact_ends_fast_charging_until_replugged(phone, finder, dut, spec, check):
-    leave_bad_contacts_to(finder, dut)
-    phone.charge_on("direct")
-    with phone.record("pack_current", "adapter_voltage", title="a bad contact, mended") as talk:
-        phone.add_contact_resistance(spec.condition("bad_contact"))
-        talk.wait_for(BAD_CONTACT, within=phone.contact_wait)
-        phone.add_contact_resistance(0)
-        talk.trace.wait(phone.offer_wait + spec.silence_timeout.high)
-
-    notice = talk.questions(BAD_CONTACT)[0]
+def test_a_bad_contact_ends_fast_charging_until_replugged(phone, finder, spec, check):
+    phone.leave_bad_contacts_to(finder)
+    notice = spoil_the_contact(phone, line := phone.listen())
     check.same("sender", [notice.sender], [finder])
     if finder == "device":
-        check.at_least("answers_to_message_6", len(talk.answers(OUTPUT_VOLTAGE)), 1)
-    ended = notice.end + spec.condition("response_time")
-    check.at_most("current_after", talk["pack_current"].after(ended).max(), phone.fast, finder)
-    check.at_most("voltage_after", talk["adapter_voltage"].after(ended).max(), RAISED, finder)
+        check.at_least("answers_to_message_6", len(line.so_far(OUTPUT_VOLTAGE, "")), 1)
+    phone.wait_until("leave_time", phone.is_back_at_5_v, "the end of fast charging")
+    with phone.watch(*PATHS, "adapter_voltage", slow=True, title="the contact is good") as capture:
+        capture.wait(spec.condition("latch_watch"), "fast charging that must not come")
+
+    check.at_most("direct_current", direct_current(capture).max(), phone.no_current, finder)
+    check.at_most("adapter_voltage", capture["adapter_voltage"].max(), phone.raised, finder)
     phone.unplug()
     phone.charge_on("direct")
 
 
-@requirement("FC-19")
-def test_a_cut_data_line_ends_fast_charging_until_it_is_back(phone, spec, check):
-    patience = PATIENCE * spec.silence_timeout.high
-    phone.charge_on("direct")
-    signals = "pack_current", "adapter_voltage", "normal_current"
-    with phone.record(*signals, title="the data line is cut") as talk:
-        talk.wait_for_answer(OUTPUT_VOLTAGE, within=patience)  # so as to cut between two polls
-        phone.cut_data_line()
-        talk.trace.wait_until("adapter_voltage", below=RAISED, within=patience)
-        # A phone that missed the silence would leave its switch closed, and its charger off.
-        talk.trace.wait_until("normal_current", above=phone.flowing, within=patience)
-        ended = talk.trace.now
-        talk.trace.wait(phone.offer_wait)
+@requirement("FC-21")
+@each_side
+def test_after_message_5_the_adapter_offers_again_and_is_refused(phone, finder, spec, check):
+    with suppress(NotTestable):  # With no hook, whichever side is first will do.
+        phone.leave_bad_contacts_to(finder)
+    notice = spoil_the_contact(phone, line := phone.listen())
+    phone.load_rail(spec.condition("heavy_load"))  # which keeps the offers coming
+    after = spec.condition("leave_time") + phone.until_offer
+    for _ in range(round(spec.condition("offers"))):
+        if (answer := line.expect(OFFER, "", after=after)[0]).word != "no":
+            break
 
-    # The cut came later than this, so these times are the longest that any cut could give.
-    last_word = talk.last_from("device").end
-    for side, edge in {
-        "current ends": talk["pack_current"].last_fall_through(phone.fast),
-        "adapter at 5 V": talk["adapter_voltage"].last_fall_through(RAISED),
-        "phone on its normal path": talk["normal_current"].first_rise_through(phone.flowing),
-    }.items():
-        check(spec.silence_timeout, edge - last_word, side)
-    check.at_most("current_while_cut", talk["pack_current"].after(ended).max(), phone.fast)
-    phone.mend_data_line()
+    check.same("answer", [answer.word], ["no"], f"after the {notice.sender}'s message 5")
+
+
+@requirement("FC-19")
+def test_a_cut_data_line_ends_fast_charging_until_it_is_back(phone, check):
+    phone.charge_on("direct")
+    for _ in range(2):
+        check_silence_ends_fast_charging(phone, check, damage=False)
+        phone.cut_data_line(False)
+        phone.wait_for_fast_charge()
+
+
+@requirement("FC-24")
+def test_with_a_dead_data_line_the_normal_path_charges_from_5_v(phone, spec, check):
+    phone.cut_data_line()
+    with phone.watch("adapter_voltage", *PATHS, title="a dead data line") as capture:
+        phone.plug_in()
+        phone.wait_for_normal_charge()
+        charging = capture.now
+        capture.wait(spec.condition("watch_time"), "a voltage that must not rise")
+
+    plain, tolerance = spec.condition("plain_voltage"), spec.condition("plain_tolerance")
+    voltage = capture["adapter_voltage"].smoothed(spec.condition("averaging"))
+    check.at_most("adapter_voltage", voltage.max(), plain + tolerance, "highest")
+    check.at_least("adapter_voltage", voltage.after(charging).min(), plain - tolerance, "lowest")
+    check.at_least("charge", capture["normal_current"].after(charging).min(), phone.flowing)
+    check.at_most("direct_current", direct_current(capture).max(), phone.no_current)
+
+
+@requirement("FC-25")
+def test_damaged_frames_end_fast_charging_and_the_negotiation_starts_afresh(phone, check):
+    phone.damage_frames(False)  # A station with no such relay is found out before the charge.
+    phone.charge_on("direct")
+    check_silence_ends_fast_charging(phone, check, damage=True)
+
+    line = phone.listen()
+    line.damaged = True
+    phone.damage_frames(False)
+    line.expect(OFFER, "yes", after=phone.until_offer)
+    phone.wait_for_match(line)
     phone.wait_for_fast_charge()
+    check.equal("first_message_afterwards", line.heard[0].number, OFFER)
 
 
 @requirement("FC-20")
-def test_a_pack_fault_ends_fast_charging_until_it_clears(phone, daq, spec, check):
-    phone.charge_on("direct")
-    line = phone.listen()
-    with daq.capture("pack_current", "normal_current", title="a pack fault") as trace:
-        phone.fake_pack_fault()
-        ended = trace.now + spec.condition("fault_time")
-        phone.wait_for_polls(3)
+@pytest.mark.parametrize("begins", ["on the direct path", "during the match"])
+def test_a_pack_fault_ends_fast_charging_until_it_clears(phone, begins, spec, check):
+    line, reaction = phone.listen(), phone.reaction("fault_time")
+    if begins == "during the match":
+        phone.plug_in()
+        line.expect(MATCH, after=phone.until_offer)
+    else:
+        phone.charge_on("direct")
+    phone.fake_pack_fault()
+    phone.expect_no_fast_charging_after(reaction)
+    with phone.record(*PATHS, title=f"a pack fault that began {begins}") as talk:
         phone.load_rail(spec.condition("heavy_load"))  # which keeps the offers coming
-        answers = [line.wait_for_answer(OFFER, within=phone.start_wait) for _ in range(2)]
+        answers = [talk.expect(OFFER, "", after=phone.until_match)[0].word for _ in range(3)]
 
-    check.at_most("direct_current", direct_current(trace).after(ended).max(), phone.no_current)
-    check.same("answers_in_the_fault", [each.word for each in answers], ["no", "no"])
-    phone.clear_pack_fault()
-    answer = line.wait_for_answer(OFFER, within=phone.offer_wait)
-    check.same("answer_afterwards", [answer.word], ["yes"])
+    check.at_most("direct_current", direct_current(talk).max(), phone.no_current, begins)
+    check.same("answers_in_the_fault", answers, ["no"] * 3, begins)
+    line = phone.listen()
+    phone.fake_pack_fault(False)
+    line.expect(OFFER, "yes", after=spec.offer_time.high, reaction=reaction)
     phone.wait_for_fast_charge()

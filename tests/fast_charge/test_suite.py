@@ -12,13 +12,13 @@ STATIONS = Path(__file__).parents[2] / "stations"
 
 def test_a_good_device_passes(tmp_path):
     outcome = run("fast_charge", "--", "--no-plots", cwd=tmp_path)
-    assert (outcome.code, list(outcome.verdicts.values())) == (0, ["pass"] * 20), outcome.text
+    assert (outcome.code, list(outcome.verdicts.values())) == (0, ["pass"] * 27), outcome.text
 
 
 def test_a_changed_device_is_measured_and_judged(tmp_path):
     changes = {
         "FC-10": ("match_timeout", 8.5, "s", "fail"),
-        "FC-14": ("poll_period", 0.41, "s", "pass"),
+        "FC-14": ("poll_period", 0.42, "s", "pass"),
         "FC-18": ("contact_resistance_limit", 0.13, "Ω", "fail"),
     }
     arguments = [f"--requirement={key}" for key in changes]

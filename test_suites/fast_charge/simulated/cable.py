@@ -5,7 +5,7 @@ The frames here share no code with the suite's codec, so that each is a check on
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from hil.sim.rig import Rig
@@ -17,6 +17,8 @@ RESERVE = 1.04
 NO, YES = 0, 1
 TOO_LOW, RIGHT, TOO_HIGH = 0, 1, 2
 _BAUD_RATE, _TURNAROUND = 4800, 0.005
+#: While damage_data is closed, noise that looks like a frame comes this often, in seconds.
+_NOISE_PERIOD = 0.1
 _SYNC, _FROM_PHONE, _ANSWER = 0xF0, 0x80, 0x40
 
 
@@ -37,6 +39,7 @@ class Frame(NamedTuple):
     value: float = 0.0
 
 
+@lru_cache(maxsize=256)
 def _crc(data: bytes) -> int:
     crc = 0
     for byte in data:
@@ -57,6 +60,10 @@ def unpack(data: bytes) -> Frame:
     return Frame(data[1] & 0x3F, bool(data[1] & _ANSWER), data[2], (data[3] << 8 | data[4]) / 1000)
 
 
+def _damaged(data: bytes) -> bytes:
+    return data[:3] + bytes((data[3] ^ 0x10,)) + data[4:]
+
+
 class Cable:
     """The tap and the DAQ are on the adapter's side of the relay that cuts the data line."""
 
@@ -67,6 +74,11 @@ class Cable:
         self._free_at = 0.0
         #: Who hears a frame, by whether it came from the phone.
         self.hearers: dict[bool, Callable[[Frame], None]] = {}
+        #: Who is told of a frame whose CRC is wrong.
+        self.damage_hearers: list[Callable[[], None]] = []
+        self._damage = rig.control("damage_data")
+        self._noise_timer = rig.timeline.timer(self._make_noise)
+        self._damage.watch(self._make_noise)
 
     @property
     def _whole(self) -> bool:
@@ -74,17 +86,29 @@ class Cable:
 
     def send(self, frame: Frame, *, from_phone: bool) -> None:
         """One wire serves both ways, so a sender waits until it is free."""
-        data = pack(frame, from_phone)
+        self._queue(pack(frame, from_phone), from_phone)
+
+    def _queue(self, data: bytes, from_phone: bool) -> None:
         start = max(self._timeline.now, self._free_at) + _TURNAROUND
         self._free_at = start + 10 * len(data) / _BAUD_RATE
         self._timeline.timer(partial(self._start, data, from_phone)).start_at(start)
 
+    def _make_noise(self) -> None:
+        if self._damage.value:
+            self._queue(_damaged(pack(Frame(Topic.PACK_VOLTAGE, True), True)), False)
+            self._noise_timer.start(_NOISE_PERIOD)
+
     def _start(self, data: bytes, from_phone: bool) -> None:
+        if self._damage.value and not _crc(data):
+            data = _damaged(data)
         if self._whole or not from_phone:
             lasts = self._line.send(data, _BAUD_RATE)
             if self._whole:
                 self._timeline.timer(partial(self._arrive, data, from_phone)).start(lasts)
 
     def _arrive(self, data: bytes, from_phone: bool) -> None:
-        if self._whole:
+        if self._whole and _crc(data):
+            for hearer in self.damage_hearers:
+                hearer()
+        elif self._whole:
             self.hearers[from_phone](unpack(data))

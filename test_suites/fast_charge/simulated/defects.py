@@ -2,23 +2,17 @@
 
 from collections.abc import Callable
 
-from hil.sim.defects import Values, defect
+from hil.sim.defects import defect
 from hil.sim.rig import Rig
 
 from .adapter import Adapter, State
 from .cable import RESERVE, TOO_LOW, YES, Frame, Topic
+from .good import draw_habits, settings_for
 from .phone import Mode, Phone
 from .power import Charger, Rail
 from .settings import Settings
 
-
-def settings_for(values: Values) -> Values:
-    """The headroom spreads over one voltage step, so a value of it is that spread's outer edge."""
-    usual = Settings()
-    if (edge := values.get("match_headroom")) is None:
-        return values
-    step = values.get("voltage_step", usual.voltage_step)
-    return {**values, "match_headroom": edge + 0.05 - step * (edge > usual.match_headroom)}
+__all__ = ["draw_habits", "settings_for"]
 
 
 @defect("FC-01")
@@ -210,6 +204,40 @@ class NoSoftStart(Adapter):
         self.put_out(self.set_volts, 1.5)
 
 
+@defect("FC-12")
+class OneStepInTheRamp(Adapter):
+    """A step of 0.18 A, once the current has reached `where`."""
+
+    where, stepped = 2.0, False
+
+    def ramp(self) -> None:
+        if not self.stepped and self.set_amps >= self.where:
+            self.stepped = True
+            self.set_amps += 0.18
+        super().ramp()
+
+
+@defect("FC-12")
+class StepAsTheRampBegins(OneStepInTheRamp):
+    where = 0.0
+
+
+@defect("FC-12")
+class StepAsTheRampEnds(OneStepInTheRamp):
+    where = 4.26
+
+
+@defect("FC-12")
+class RampsOnlyTheFirstCharge(Adapter):
+    charges = 0
+
+    def begin_direct(self) -> None:
+        super().begin_direct()
+        self.charges += 1
+        if self.charges > 1:
+            self.put_out(self.set_volts, self.settings.fast_current)
+
+
 @defect("FC-13")
 class CurrentLoopHunts(Adapter):
     low = False
@@ -227,12 +255,23 @@ class RippleDoesNotFallWithTheCurrent(Adapter):
 
 @defect("FC-14")
 class SkipsEveryFourthPoll(Adapter):
-    polls = 0
+    polls, every = 0, 4
 
     def send(self, frame: Frame) -> None:
         self.polls += frame.topic == Topic.PACK_VOLTAGE
-        if frame.topic != Topic.PACK_VOLTAGE or self.polls % 4:
+        if frame.topic != Topic.PACK_VOLTAGE or self.polls % self.every:
             super().send(frame)
+
+
+@defect("FC-14")
+class SkipsOnePollInTwenty(SkipsEveryFourthPoll):
+    every = 20
+
+
+@defect("FC-14")
+class PackVoltageHasThirteenBits(Phone):
+    def reported_pack(self) -> float:
+        return min(super().reported_pack(), 8.191)
 
 
 @defect("FC-14")
@@ -291,9 +330,16 @@ class BoostRunsBesideTheDirectPath(Phone):
 
 
 @defect("FC-16")
-class OnlyOneStep(Phone):
+class OnlyOneStage(Phone):
     def next_step(self) -> int:
-        return min(super().next_step(), 1)
+        return 0
+
+
+@defect("FC-16")
+class HoldsAVoltageInPlaceOfAStage(Phone):
+    def highest_current(self) -> float:
+        amps = self.direct_amps + (self.settings.full_voltage - 0.35 - self.pack_volts) / 0.1
+        return min(max(amps, 0.1), self.settings.fast_current) * RESERVE
 
 
 @defect("FC-16")
@@ -343,16 +389,23 @@ class PhoneMissesABadContact(Phone):
 
 
 @defect("FC-18")
-class ForgetsThePhonesBadContact(Adapter):
-    def hear_bad_contact(self) -> None:
-        self.fall_back()
+class ForgetsThePhonesBadContact(Phone):
+    def hear_output_voltage(self, output: float) -> None:
+        super().hear_output_voltage(output)
+        self.barred = False
 
 
 @defect("FC-18")
-class StaysBarredAfterReplugging(Adapter):
-    def attach(self, attached: bool) -> None:
-        if self.state is not State.BARRED:
-            super().attach(attached)
+class BadContactIsForgottenAfterAMinute(Phone):
+    def bar(self) -> None:
+        super().bar()
+        self.forget_timer.start(60.0)
+
+
+@defect("FC-18")
+class StaysBarredAfterReplugging(Phone):
+    def forget_bad_contact(self) -> None:
+        pass
 
 
 @defect("FC-19")
@@ -389,3 +442,125 @@ class AcceptsDuringAFault(Phone):
 class FaultNeverClears(Phone):
     def sense_fault(self, fault: bool) -> None:
         super().sense_fault(fault or self.fault)
+
+
+@defect("FC-20")
+class MissesAFaultDuringTheMatch(Phone):
+    def read_thermistor(self, fault: bool) -> None:
+        if self.mode is not Mode.MATCHING:
+            super().read_thermistor(fault)
+
+
+@defect("FC-21")
+class NoOfferAfterABadContact(Adapter):
+    def hear_bad_contact(self) -> None:
+        self.fall_back(State.BARRED)
+
+
+@defect("FC-21")
+class IgnoresTheAdaptersBadContact(Phone):
+    def hear(self, frame: Frame) -> None:
+        super().hear(frame)
+        if frame.topic == Topic.BAD_CONTACT:
+            self.barred = False
+
+
+@defect("FC-22")
+class UnderstatesItsPath(Phone):
+    def stated_path_ohms(self) -> float:
+        return super().stated_path_ohms() - 0.027
+
+
+@defect("FC-23")
+class OutputVoltageReadsLow(Adapter):
+    def reported_volts(self) -> float:
+        return super().reported_volts() * 0.99
+
+
+@defect("FC-23")
+class OutputVoltageStopsShort(Adapter):
+    def reported_volts(self) -> float:
+        return min(super().reported_volts(), 8.6)
+
+
+@defect("FC-24")
+class RaisesItsVoltageUnanswered(Adapter):
+    unanswered = 0
+
+    def offer(self) -> None:
+        super().offer()
+        self.unanswered += 1
+        if self.unanswered > 5:
+            self.put_out(5.45, self.set_amps)
+
+    def hear_consent(self, frame: Frame) -> None:
+        self.unanswered = 0
+        super().hear_consent(frame)
+
+
+@defect("FC-24")
+class ChargesOnlyOnceItHasHeardAFrame(Phone):
+    heard = False
+
+    def hear(self, frame: Frame) -> None:
+        self.heard = True
+        super().hear(frame)
+
+    def normal_is_on(self) -> bool:
+        return self.heard and super().normal_is_on()
+
+
+@defect("FC-25")
+class DamagedFramesFeedTheAdaptersWatchdog(Adapter):
+    def hear_damaged(self) -> None:
+        if self.silence_timer.running:
+            self.silence_timer.start(self.settings.silence_timeout)
+
+
+@defect("FC-25")
+class DamagedFramesFeedThePhonesWatchdog(Phone):
+    def hear_damaged(self) -> None:
+        self.silence_timer.start(self.settings.silence_timeout)
+
+
+@defect("FC-25")
+class DamageCountsAsABadContact(Phone):
+    def hear_damaged(self) -> None:
+        self.bar()
+
+
+@defect("FC-26")
+class IgnoresItsOwnLimit(Adapter):
+    def within_own_limit(self, amps: float) -> float:
+        return amps
+
+
+@defect("FC-26")
+class GivesUpWhenAskedForTooMuch(Adapter):
+    def hear_current(self, highest: float) -> None:
+        super().hear_current(0.0 if 0 < self.own_limit < highest else highest)
+
+
+@defect("FC-27")
+class RailTakesFromTheTrickle(Charger):
+    def amps(self, watts: float, pack: float, resting: float, ohms: float) -> float:
+        taken = 0.1 * self.rail_amps * self.trickling
+        return max(0.0, super().amps(watts, pack, resting, ohms) - taken)
+
+
+@defect("FC-27")
+class HeldVoltageSagsUnderLoad(Charger):
+    def ceiling(self) -> float:
+        return super().ceiling() - 0.025 * self.rail_amps
+
+
+@defect("FC-27")
+class EndCountsTheRailsCurrent(Charger):
+    def sense(self, pack: float, amps: float, enabled: bool) -> None:
+        super().sense(pack, amps + self.rail_amps, enabled)
+
+
+@defect("FC-27")
+class EndsLaterUnderLoad(Charger):
+    def end_delay(self) -> float:
+        return super().end_delay() + 6.0 * (self.rail_amps > 0.1)

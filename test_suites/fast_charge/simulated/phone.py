@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
+from hil.sim.habits import Debounce, SelfHeating
 from hil.sim.rig import Rig
 
 from .cable import (
@@ -17,14 +18,13 @@ from .cable import (
     Frame,
     Topic,
 )
+from .firmware import RAIL_ALLOWANCE, STAGES, Firmware
 from .power import Charger, Rail
 from .settings import Settings
 
-PATH_OHMS = 0.05
+_COPPER = 0.0039  # the share by which the path's resistance rises, for each kelvin
 _PRESENT, _PLAIN_AT_MOST = 3.5, 5.5  # V at the input
 _LOWEST_FAST = 6.3
-#: Each step's share of fast_current, and how far below full_voltage it ends.
-_STEPS = ((1.0, 0.5), (2 / 3, 0.3), (4 / 9, 0.1))
 _TOO_FULL = 0.2  # V below full_voltage, from where offers are refused
 
 
@@ -37,17 +37,23 @@ class Mode(Enum):
     DIRECT = auto()
 
 
-class Phone:
+class Phone(Firmware):
+    """Answers the adapter, and chooses between the normal and the direct path."""
+
+    is_phone = True
+
     def __init__(
         self, rig: Rig, settings: Settings, cable: Cable, changed: Callable[[], None]
     ) -> None:
-        self.settings, self._cable, self._changed = settings, cable, changed
+        super().__init__(rig, settings, cable, changed)
         self.charger = rig.part(Charger)(rig, settings, changed)
         self.rail = rig.part(Rail)(rig, settings, changed)
         self.mode = Mode.UNPLUGGED
         self.input_volts = self.pack_volts = self.direct_amps = self.rail_amps = 0.0
         self.fault = self.topping_off = False
-        self.step = self.bad_polls = 0
+        #: Message 5 has passed since it was plugged in.
+        self.barred = False
+        self.bad_polls = 0
         #: What the service port has asked for.
         self.hooks = dict.fromkeys(("never_right", "skip_contact_check", "overstate_path"), 0.0)
         self._adc_error = float(rig.random("phone adc").uniform(-0.002, 0.002))
@@ -55,7 +61,21 @@ class Phone:
         self.boot_timer = rig.timeline.timer(self.boot)
         self.connect_timer = rig.timeline.timer(self.connect)
         self.silence_timer = rig.timeline.timer(self.miss_adapter)
-        cable.hearers[False] = self.hear
+        self.forget_timer = rig.timeline.timer(self.forget_bad_contact)
+        wait = settings.fault_debounce
+        self._faulty = Debounce(rig.timeline, self._fault_changed, wait, wait, self.timing)
+        self._nearly_full = Debounce(rig.timeline, changed, settings.stage_debounce)
+        self._heat, self._around = SelfHeating(rig, settings), rig.temperature
+        self._heat.temperature.watch(changed)
+
+    def path_ohms(self) -> float:
+        """Return the direct path's true resistance."""
+        rise = self._heat.temperature.value - self._around.value
+        return self.settings.path_resistance * (1 + _COPPER * rise)
+
+    def stated_path_ohms(self) -> float:
+        """Return the resistance for the answer to message 1."""
+        return self.settings.path_resistance
 
     def direct_is_on(self) -> bool:
         return self.mode is Mode.DIRECT
@@ -79,9 +99,16 @@ class Phone:
             self.enter(Mode.NORMAL)
 
     def sense(self, input_volts: float, pack: float, direct: float, rail: float) -> None:
+        """Act on the voltages at input and pack, and the currents of direct path and rail."""
         was_on = self.normal_is_on()
         self.input_volts, self.pack_volts = input_volts, pack
         self.direct_amps, self.rail_amps = direct, rail
+        if abs(rail - self.charger.rail_amps) > 0.05:
+            self.charger.rail_amps = rail
+            self._changed()
+        self._heat.dissipate(round((direct / self.settings.fast_current) ** 2, 1))
+        high = pack >= self.settings.full_voltage - STAGES[-1][1]
+        nearly_full = self._nearly_full.update(high and self.mode is Mode.DIRECT)
         if was_on != self.normal_is_on():
             self._changed()
         if input_volts < _PRESENT:
@@ -89,24 +116,46 @@ class Phone:
                 self.lose_input()
         elif self.mode is Mode.UNPLUGGED:
             self.find_input()
-        elif self.mode is Mode.DIRECT and pack >= self.settings.full_voltage - _STEPS[-1][1]:
+        elif self.mode is Mode.DIRECT and nearly_full:
             self.topping_off = True
             self.leave_fast_charge()
 
     def find_input(self) -> None:
+        """Begin to boot."""
         self.enter(Mode.BOOTING)
-        self.boot_timer.start(self.settings.boot_time)
+        self.forget_timer.stop()
+        self.boot_timer.start(self.after(self.settings.boot_time))
 
     def boot(self) -> None:
         self.rail.hand_over(True)
         self.enter(Mode.NORMAL)
 
     def lose_input(self) -> None:
+        """Put the rail on the pack at once, and forget the charge."""
         self.boot_timer.stop()
+        self.forget_timer.start(self.settings.unplug_debounce)
         self.charger.reset()
         self.topping_off = False
         self.rail.hand_over(False)
         self.enter(Mode.UNPLUGGED)
+
+    def bar(self) -> None:
+        """Leave fast charging after message 5, and refuse it until unplugged."""
+        self.barred = True
+        self.leave_fast_charge()
+
+    def forget_bad_contact(self) -> None:
+        """Allow fast charging again."""
+        self.barred = False
+
+    def read_thermistor(self, fault: bool) -> None:
+        """Debounce the pack's fault input."""
+        before = self._faulty.state
+        if self._faulty.update(fault) != before:
+            self._fault_changed()
+
+    def _fault_changed(self) -> None:
+        self.sense_fault(self._faulty.state)
 
     def sense_fault(self, fault: bool) -> None:
         self.fault = fault
@@ -117,13 +166,11 @@ class Phone:
     def miss_adapter(self) -> None:
         self.leave_fast_charge()
 
-    def send(self, frame: Frame) -> None:
-        self._cable.send(frame, from_phone=True)
-
     def hear(self, frame: Frame) -> None:
+        """Act on a frame from the adapter."""
         if self.mode in (Mode.UNPLUGGED, Mode.BOOTING):
             return
-        self.silence_timer.start(self.settings.silence_timeout)
+        self.silence_timer.start(self.after(self.settings.silence_timeout))
         match frame.topic:
             case Topic.OFFER:
                 self.hear_offer()
@@ -132,25 +179,37 @@ class Phone:
             case Topic.CURRENT:
                 self.hear_current()
             case Topic.PACK_VOLTAGE:
-                self.send(Frame(Topic.PACK_VOLTAGE, True, value=self.reported_pack()))
+                self.hear_poll()
             case Topic.OUTPUT_VOLTAGE:
                 self.hear_output_voltage(frame.value)
             case Topic.BAD_CONTACT:
-                self.leave_fast_charge()
+                self.bar()
+
+    def hear_poll(self) -> None:
+        """Answer message 4. With no message 3 to say so, silence ends fast charging."""
+        if self.settings.asks_once and self.mode is not Mode.DIRECT:
+            return
+        self.send(Frame(Topic.PACK_VOLTAGE, True, value=self.reported_pack()))
+        if self.settings.asks_once:
+            self.send(Frame(Topic.OUTPUT_VOLTAGE, value=self.rail_amps))
 
     def reported_pack(self) -> float:
-        return self.pack_volts + self._adc_error
+        """Return the pack's voltage, as its converter reads it."""
+        return self.voltmeter.read(self.pack_volts) + self._adc_error
 
     def is_too_full(self) -> bool:
         return self.topping_off or self.pack_volts > self.settings.full_voltage - _TOO_FULL
 
     def consents(self) -> bool:
-        return self.pack_volts > _LOWEST_FAST and not (self.fault or self.is_too_full())
+        """Whether it would answer an offer with yes."""
+        refuses = self.fault or self.barred or self.is_too_full()
+        return self.pack_volts > _LOWEST_FAST and not refuses
 
     def hear_offer(self) -> None:
-        yes, ohms = self.consents(), PATH_OHMS + self.hooks["overstate_path"]
+        """Answer message 1."""
+        yes, ohms = self.consents(), self.stated_path_ohms() + self.hooks["overstate_path"]
         self.send(Frame(Topic.OFFER, True, YES if yes else NO, ohms))
-        self.step = 0
+        self.restart_stages()
         self.enter(Mode.MATCHING if yes else Mode.NORMAL)
 
     def judge_voltage(self) -> int:
@@ -165,39 +224,45 @@ class Phone:
             self.enter(Mode.MATCHED)
 
     def next_step(self) -> int:
-        due = self.pack_volts >= self.settings.full_voltage - _STEPS[self.step][1]
-        return min(self.step + due, len(_STEPS) - 1)
+        """Return the stage to ask for."""
+        return self.stage_at(self.pack_volts)
 
     def highest_current(self) -> float:
         """The pack's share and the rail's, so that a load takes nothing from the pack."""
-        return (self.settings.fast_current * _STEPS[self.step][0] + self.rail_amps) * RESERVE
+        if self.settings.asks_once:
+            return (self.settings.fast_current + RAIL_ALLOWANCE) * RESERVE
+        return (self.settings.fast_current * STAGES[self.stage][0] + self.rail_amps) * RESERVE
 
     def hear_current(self) -> None:
+        """Answer message 3."""
         if self.mode not in (Mode.MATCHED, Mode.DIRECT):
             self.send(Frame(Topic.CURRENT, True))  # No current at all: back to 5 V, please.
             return
-        self.step = self.next_step()
+        self.stage = self.next_step()
         self.send(Frame(Topic.CURRENT, True, value=self.highest_current()))
         if self.mode is Mode.DIRECT:
             self.send(Frame(Topic.OUTPUT_VOLTAGE))
         else:
-            self.connect_timer.start(0.03)  # By then the adapter has lowered its limit.
+            # By then the adapter has lowered its limit.
+            self.connect_timer.start(0.03 + self.settings.loop_period)
 
     def connect(self) -> None:
         if self.mode is Mode.MATCHED:
             self.enter(Mode.DIRECT)
 
     def hear_output_voltage(self, output: float) -> None:
+        """Check the contact with the answer to message 6."""
         self.bad_polls = self.bad_polls + 1 if self.contact_is_bad(output) else 0
         self._amps_before = self.direct_amps
-        if self.bad_polls >= 2:
+        if self.bad_polls >= self.settings.contact_polls:
             self.send(Frame(Topic.BAD_CONTACT))
-            self.leave_fast_charge()
+            self.bar()
 
     def contact_is_bad(self, output: float) -> bool:
+        """Whether the drop from the adapter is too large, at a steady current."""
         steady = self.direct_amps > 1.0 and abs(self.direct_amps - self._amps_before) < 0.02
         if not steady or self.hooks["skip_contact_check"]:
             return False
-        drop = output - self.reported_pack() - self.direct_amps * PATH_OHMS
+        drop = output - self.reported_pack() - self.direct_amps * self.settings.path_resistance
         contact = drop / (self.direct_amps + self.rail_amps) - CABLE_OHMS
         return contact > self.settings.contact_resistance_limit

@@ -1,24 +1,39 @@
 """The phone's two converters: the normal path's boost charger, and the system rail."""
 
+import math
 from collections.abc import Callable
 
+from hil.sim.habits import Debounce, Timing
 from hil.sim.rig import Rig
 
 from .settings import Settings
 
 EFFICIENCY = 0.9
-_END_DELAY = 0.5
+#: A soft start takes so many ticks, each of half its time constant.
+_SOFT_TICKS = 8
 _CUTOFF = 5.8  # V of the pack, below which it no longer feeds the rail
 
 
 class Charger:
+    """The normal path: trickle, then its input limit, then constant voltage until the end."""
+
     def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
         self.settings, self._changed = settings, changed
         self.trickling, self.ended = True, False
+        #: What the rail's converter takes from the input. A good charger takes no notice of it.
+        self.rail_amps = 0.0
+        self._timing = Timing(rig, settings, "charger")
+        wait = settings.trickle_debounce
+        self._flat = Debounce(rig.timeline, changed, wait, wait, self._timing, state=True)
         self._end_timer = rig.timeline.timer(self.end)
+        self._soft_timer = rig.timeline.timer(self._soft_tick)
+        self._starts_at_once = not (settings.soft_start or settings.charge_delay)
+        self._ticks = _SOFT_TICKS * self._starts_at_once
 
     def reset(self) -> None:
+        """Forget the charge, as at unplugging."""
         self.trickling, self.ended = True, False
+        self._flat.reset(True)
 
     def input_limit(self) -> float:
         return self.settings.normal_input_current
@@ -27,6 +42,8 @@ class Charger:
         """Into a pack at `pack` volts, which is `resting` volts behind `ohms`."""
         if self.ended:
             return 0.0
+        if self._ticks < _SOFT_TICKS:
+            watts *= 1 - math.exp(-self._ticks / 2)
         amps = min(watts * EFFICIENCY / max(pack, 1.0), (self.ceiling() - resting) / ohms)
         return max(0.0, min(amps, self.settings.trickle_current) if self.trickling else amps)
 
@@ -34,17 +51,36 @@ class Charger:
         return self.settings.full_voltage
 
     def is_flat(self, pack: float) -> bool:
-        return pack < self.settings.trickle_threshold
+        """Whether the pack is under the threshold, which is lower once trickle has ended."""
+        hysteresis = 0.0 if self.trickling else self.settings.trickle_hysteresis
+        return pack < self.settings.trickle_threshold - hysteresis
 
     def sense(self, pack: float, amps: float, enabled: bool) -> None:
-        if self.is_flat(pack) != self.trickling:
+        """Act on the pack's voltage, the charger's own current, and whether it may charge."""
+        if self._flat.update(self.is_flat(pack)) != self.trickling:
             self.trickling = not self.trickling
+            if self.settings.soft_start and not self.trickling:
+                self._ticks = min(self._ticks, 1)
             self._changed()
+        if not (enabled or self._starts_at_once):
+            self._ticks = 0
+            self._soft_timer.stop()
+        elif self._ticks < _SOFT_TICKS and not self._soft_timer.running:
+            delay = 0.0 if self._ticks else self.settings.charge_delay
+            self._soft_timer.start(delay + self.settings.soft_start / 2)
         tapered = pack > self.ceiling() - 0.005 and amps < self.settings.end_current
         if self.ended or not (enabled and tapered):
             self._end_timer.stop()
         elif not self._end_timer.running:
-            self._end_timer.start(_END_DELAY)
+            self._end_timer.start(self._timing.noticed_after(self.end_delay()))
+
+    def end_delay(self) -> float:
+        """Return how long the current must stay under end_current."""
+        return self._timing.jittered(self.settings.end_debounce)
+
+    def _soft_tick(self) -> None:
+        self._ticks += 1
+        self._changed()
 
     def end(self) -> None:
         self.ended = True

@@ -1,101 +1,107 @@
-"""What the fast_charge requirements speak of, worked out from captures."""
+"""What the messages say and when they come, set against the captured voltages."""
 
-from collections.abc import Iterable, Sequence
+import math
+from dataclasses import replace
 from itertools import pairwise
 
-from hil import Reading, Recording, Spec, Trace, steps
-from test_suites.fast_charge.support.line import Talk
-from test_suites.fast_charge.support.messages import CURRENT, MATCH, PACK_VOLTAGE
+from hil import NotTestable, Reading, Recording, Spec, Trace
+from test_suites.fast_charge.support.line import Talk, Timed
+from test_suites.fast_charge.support.messages import BAD_CONTACT, MATCH, OFFER, PACK_VOLTAGE
 
-#: The DAQ samples its signals in turn, so a difference or a minimum of two is taken over this long.
-_SKEW = 0.005
-
-
-def largest(readings: Iterable[Reading]) -> Reading:
-    """The one that may reach highest, so that it passes an upper bound only if all do."""
-    return max(readings, key=lambda reading: reading.high)
+#: In hertz, and in standard deviations.
+_SLOWEST_HUM, _COVERAGE = 45.0, 4.5
 
 
-def direct_current(trace: Recording | Talk) -> Trace:
-    """All of the pack's current that does not come from the normal path."""
-    return (trace["pack_current"] - trace["normal_current"]).smoothed(_SKEW)
+def _judged(talk: Talk, signal: str) -> list[tuple[Timed, Trace]]:
+    """Each answer to message 2, and a signal over the later two thirds of the step it judges."""
+    answers = [each for each in talk.messages if each.is_answer and each.number in (OFFER, MATCH)]
+    trace = talk[signal]
+    return [
+        (answer, trace.between((2 * before.end.value + answer.end.value) / 3, answer.end))
+        for before, answer in pairwise(answers)
+        if answer.number == MATCH
+    ]
 
 
-def current_on_both_paths(trace: Recording | Talk) -> Trace:
-    return direct_current(trace).minimum(trace["normal_current"].smoothed(_SKEW))
+def _change(before: Trace, after: Trace) -> Reading:
+    """As `change_since`, but narrower, because each window is known to hold one flat step.
+
+    All that varies in it is then noise, which falls with the count, or ripple and hum, of which at
+    most half a period is left in the mean.
+    """
+    change = after.change_since(before)
+    error = abs(change.value) * after.gain_error
+    for trace in (before, after):
+        periods = _SLOWEST_HUM * (trace.end - trace.start + trace.interval)
+        left = _COVERAGE / math.sqrt(len(trace.samples)) + math.sqrt(2) / (math.pi * periods)
+        error += trace.offset_error + left * float(trace.samples.std())
+    return replace(change, uncertainty=min(change.uncertainty, error))
 
 
 def voltage_steps(talk: Talk) -> list[Reading]:
-    """How far the adapter moved after each answer, in the direction that it was told."""
+    """Return how far the adapter moved after each answer, in the direction that it was told."""
     signs = {"too low": 1, "too high": -1}
     return [
-        (talk.during(after, "adapter_voltage") - talk.during(answer, "adapter_voltage"))
-        * signs[answer.word]
-        for answer, after in pairwise(talk.answers(MATCH))
+        _change(before, after) * signs[answer.word]
+        for (answer, before), (_, after) in pairwise(_judged(talk, "adapter_voltage"))
         if answer.word in signs
     ]
 
 
-def headrooms(talk: Talk) -> list[Reading]:
-    """How far the adapter was above the pack at each match."""
+def headroom(talk: Talk) -> Reading:
+    """Return how far the adapter was above the pack at the first match."""
+    adapter, pack = (
+        next(trace for answer, trace in _judged(talk, signal) if answer.word == "right").mean()
+        for signal in ("adapter_voltage", "pack_voltage")
+    )
+    return adapter - pack
+
+
+def poll_periods(talk: Talk) -> list[Reading]:
+    """Return the time from each message 4 to the next of the same negotiation."""
+    numbers = OFFER, BAD_CONTACT, PACK_VOLTAGE
+    sent = [each for each in talk.messages if each.number in numbers and not each.is_answer]
     return [
-        talk.during(match, "adapter_voltage") - talk.during(match, "pack_voltage")
-        for match in talk.answers(MATCH, "right")
+        after.start - poll.start
+        for poll, after in pairwise(sent)
+        if poll.number == after.number == PACK_VOLTAGE
     ]
 
 
-def most_above_asked(talk: Talk, grace: float) -> Reading:
-    """From the first answer to message 3 on. A lower answer binds only after `grace`."""
-    asked, current = talk.answers(CURRENT), talk["adapter_current"]
-    binds = [asked[0].end.low] + [
-        answer.end.high + grace if answer.value < before.value else answer.end.low
-        for before, answer in pairwise(asked)
-    ]
-    return largest(
-        current.between(start, end).max() - answer.value
-        for answer, start, end in zip(asked, binds, [*binds[1:], current.end], strict=True)
-        if start < current.end - current.interval
-    )
+def unanswered(talk: Talk, number: int, *, before: Reading) -> int:
+    """Count the messages that got no answer before they were sent again, up to a capture time."""
+    said = [each for each in talk.messages if each.number == number and each.end.high < before.low]
+    return sum(not (one.is_answer or following.is_answer) for one, following in pairwise(said))
 
 
-def worst_reported_error(talk: Talk) -> Reading:
-    """Between an answer to message 4 and the pack's voltage at that time."""
-    answers = talk.answers(PACK_VOLTAGE)
-    return largest(abs(talk.during(answer, "pack_voltage") - answer.value) for answer in answers)
+def worst_reported_error(talk: Talk, number: int, signal: str, spec: Spec) -> Reading:
+    """Return the largest error of the answers to a message.
 
-
-def steps_down(trace: Recording, settled: Sequence[float], spec: Spec) -> int:
-    """How often the direct current fell from one constant level to another, at the `settled` times.
-
-    A constant current is one that holds over two pack voltages, so a taper has none.
+    An answer is right if the signal had that value at some time in the last report_age.
     """
-    step, direct = spec.condition("current_step"), direct_current(trace)
-    windows = [(time - spec.condition("level_window"), time) for time in settled]
-    constant = [
-        window
-        for window, following in pairwise(windows)
-        if abs(_rise(trace, window, following).value) < step
-        and direct.between(*window).mean().low > spec.condition("least_charge")
-    ]
-    return sum(_rise(trace, *pair).high < -step for pair in pairwise(constant))
+    trace, window = talk[signal], spec.condition("averaging")
+    means, age = trace.smoothed(window), spec.condition("report_age")
+    errors = []
+    for answer in talk.answers(number):
+        recent = means.between(
+            max(answer.start.value - age, means.start), min(answer.end.value + window, means.end)
+        )
+        lowest, highest = int(recent.samples.argmin()), int(recent.samples.argmax())
+        nearest = min(max(answer.value, recent.samples[lowest]), recent.samples[highest])
+        middle = recent.start + recent.interval * (highest if answer.value > nearest else lowest)
+        errors.append((abs(answer.value - float(nearest)), middle))
+    error, middle = max(errors)
+    half = (means.interval - trace.interval) / 2
+    level = trace.between(middle - half, middle + half).mean()
+    return Reading(error, level.uncertainty, "V", level.marks)
 
 
-def largest_rise(trace: Recording, spec: Spec) -> Reading:
-    """The most that the direct current ever stood above its lowest level so far."""
-    direct = direct_current(trace)
-    windows = list(pairwise(steps(0, direct.end, spec.condition("level_window"))))
-    level = {window: direct.between(*window).mean().value for window in windows}
-    lowest, rises = windows[0], []
-    for window in windows[1:]:
-        rises.append(_rise(trace, lowest, window))
-        lowest = min(lowest, window, key=lambda each: level[each])
-    return largest(rises)
-
-
-def _rise(trace: Recording, earlier: tuple[float, float], later: tuple[float, float]) -> Reading:
-    """Of the direct current, from one window to another."""
-    pack, normal = (
-        signal.between(*later).change_since(signal.between(*earlier))
-        for signal in (trace["pack_current"], trace["normal_current"])
-    )
-    return pack - normal
+def path_resistance(capture: Recording) -> Reading:
+    """Return the resistance from the phone's input to its pack, while the direct path charges."""
+    arriving, pack = capture["input_voltage"].mean(), capture["pack_voltage"].mean()
+    if arriving.high < pack.low:
+        raise NotTestable(
+            f"signals.input_voltage: it reads {arriving} while the direct path charges a pack of "
+            f"{pack}. Wire it to the phone's side of the connector."
+        )
+    return (arriving - pack) / capture["pack_current"].mean()

@@ -1,15 +1,32 @@
 """A two-cell phone and its adapter, in each of the states that the requirements start from."""
 
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
-from fixtures import PATIENCE
-from hil import Bench, Daq, DeviceFailure, Load, Reading, Spec, Supply, Tap
-from test_suites.fast_charge.support.line import Listener, Talk, record
+from fixtures.reaction import GRACE, Reaction
+from hil import (
+    Bench,
+    Daq,
+    DeviceFailure,
+    Dut,
+    Inconclusive,
+    Load,
+    Reading,
+    Recording,
+    Spec,
+    Supply,
+    Tap,
+)
+from test_suites.fast_charge.support.line import Listener, Talk
+from test_suites.fast_charge.support.messages import MATCH, OFFER, PACK_VOLTAGE
 
-#: Above this the adapter has left its plain 5 V.
-RAISED = 5.5
 #: The relays of the contact bank. Each adds twice the resistance of the one before.
 CONTACTS = [f"contact_{number}" for number in range(1, 7)]
+#: The direct path's current is the difference of these two signals.
+PATHS = "pack_current", "normal_current"
+#: For each side, the service port's hook that keeps the other from finding a bad contact first.
+_ALONE = {"adapter": ("skip_contact_check", 1), "device": ("overstate_path", 0.5)}
 
 
 class Phone:
@@ -17,41 +34,44 @@ class Phone:
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
-        #: A pack current that only the direct path gives, at the usual pack voltage.
-        self.fast = 0.6 * spec.fast_current.nominal
-        #: A current that shows that a path is on.
-        self.flowing = spec.condition("least_charge")
-        self.offer_wait = PATIENCE * spec.offer_time.high
-        #: Time enough for an offer, a match and the ramp.
-        self.start_wait = 2 * self.offer_wait + spec.match_timeout.high
-        self.no_current = spec.condition("no_current")
-        #: Time enough for either side to find a bad contact.
-        self.contact_wait = spec.condition("contact_polls") * spec.poll_period.high
+        #: A current that shows that a path is on, and one that counts as none.
+        self.flowing, self.no_current = spec.condition("least_charge"), spec.condition("no_current")
+        #: Above this the adapter has left its plain 5 V.
+        self.raised = spec.condition("raised_voltage")
+        #: The longest from plugging in to the first offer, and to the match.
+        self.until_offer = spec.boot_time.high + spec.condition("start_time") + spec.offer_time.high
+        self.until_match = self.until_offer + spec.match_timeout.high
         self._pack = bench.instrument("load", Load)
         self._contacts = 0
 
+    def reaction(self, key: str) -> Reaction:
+        """Return the reaction time that this condition of the spec file gives."""
+        return Reaction(self.clock, self.spec, key)
+
     def fit_pack(self) -> None:
-        """The load comes first, or the phone would see all of the supply's voltage."""
+        """Turn the pack on. The load comes first, or the phone would see all of the supply."""
         condition = self.spec.condition
         self.set_pack(condition("pack_voltage"))
         supply = self.bench.instrument("supply_2", Supply)
         supply.source(condition("pack_bias_voltage"), limit=condition("pack_bias_current"))
-        self.settle(3)
+        self.reaction("unplug_time").wait("the phone to forget the last test")
 
     def set_pack(self, volts: float) -> None:
+        """Set the pack's voltage, behind its resistor."""
         self._pack.hold(volts)
 
     def load_rail(self, amps: float) -> None:
+        """Draw a current from the system rail."""
         self.bench.instrument("load_2", Load).draw(amps)
 
     def plug_in(self) -> None:
+        """Plug in the adapter under test."""
         self.daq.set("plug", True)
 
     def plug_in_plain(self) -> None:
-        supply = self.bench.instrument("supply", Supply)
-        supply.source(
-            self.spec.condition("plain_voltage"), limit=self.spec.condition("plain_limit")
-        )
+        """Plug in the supply that plays a plain 5 V adapter."""
+        condition, supply = self.spec.condition, self.bench.instrument("supply", Supply)
+        supply.source(condition("plain_voltage"), limit=condition("plain_limit"))
         self.daq.set("plug_plain", True)
 
     def charge_on(self, path: str) -> None:
@@ -64,31 +84,36 @@ class Phone:
             self.wait_for_fast_charge()
 
     def plug_in_flat(self) -> None:
-        """A flat pack takes so little that the rail's load sets the adapter's current."""
+        """Plug in with a flat pack, so that the rail's load sets the adapter's current."""
         self.set_pack(self.spec.condition("flat_pack"))
         self.plug_in()
-        self.wait_for_boot()
+        self.wait_for_trickle()
 
     def unplug(self) -> None:
+        """Pull the plug, for long enough that the pair forgets the charge."""
         for relay in ("plug", "plug_plain"):
             if relay in self.daq.outputs:
                 self.daq.set(relay, False)
-        self.settle(3)
+        self.reaction("unplug_time").wait("the pair to notice the unplugging")
 
-    def cut_data_line(self) -> None:
-        self.daq.set("cut_data", True)
+    def cut_data_line(self, cut: bool = True) -> None:
+        """Cut the data line, or with False join it again."""
+        self.daq.set("cut_data", cut)
 
-    def mend_data_line(self) -> None:
-        self.daq.set("cut_data", False)
+    def damage_frames(self, damage: bool = True) -> None:
+        """Put noise on the data line, or with False take it off."""
+        self.daq.set("damage_data", damage)
 
-    def fake_pack_fault(self) -> None:
-        self.daq.set("pack_fault", True)
+    def fake_pack_fault(self, fault: bool = True) -> None:
+        """Fake a pack fault, or with False clear it."""
+        self.daq.set("pack_fault", fault)
 
-    def clear_pack_fault(self) -> None:
-        self.daq.set("pack_fault", False)
+    def leave_bad_contacts_to(self, finder: str) -> None:
+        """Keep the other side from finding a bad contact before the "adapter" or "device" does."""
+        self.bench.instrument("dut", Dut).hook(*_ALONE[finder])
 
     def add_contact_resistance(self, ohms: float) -> None:
-        """The nearest that the bank has. Relays open first, so it never passes a higher value."""
+        """Add the nearest that the bank has. Relays open first, so it never passes through more."""
         wanted = min(round(ohms / self.spec.condition("contact_step")), 2 ** len(CONTACTS) - 1)
         for closed in (False, True):
             for bit, relay in enumerate(CONTACTS):
@@ -96,55 +121,131 @@ class Phone:
                     self.daq.set(relay, closed)
         self._contacts = wanted
 
-    def contact_resistance(self) -> Reading:
-        return self.daq.read("contact_voltage") / self.daq.read("adapter_current")
+    def steady(self, signal: str, *, longer: bool = False) -> Reading:
+        """Return a mean over whole periods of hum. A longer one is less upset by ripple."""
+        return self.daq.read(signal, self.spec.condition("level_window" if longer else "averaging"))
 
-    def steady(self, signal: str) -> Reading:
-        """A mean over whole periods of hum."""
-        return self.daq.read(signal, self.spec.condition("averaging"))
+    def is_fast_charging(self) -> bool:
+        """Whether the direct path carries current. A change of path between readings does not."""
+        before, normal, after = (self.steady(each).value for each in (*PATHS, PATHS[0]))
+        return min(before, after) - normal > self.no_current
 
-    def settle(self, times: int = 1) -> None:
-        self.clock.sleep(times * self.spec.condition("settling"))
+    def is_back_at_5_v(self) -> bool:
+        """Whether the adapter has left its raised voltage."""
+        return self.steady("adapter_voltage").high < self.raised
 
-    def wait_for_boot(self) -> None:
-        self.clock.sleep(2 * self.spec.boot_time.high, "the phone to start")
+    def expect_no_fast_charging_after(self, reaction: Reaction) -> None:
+        """Wait the whole reaction time, since fast charging may yet begin. Then it must be off."""
+        reaction.wait("the end of fast charging")
+        if self.is_fast_charging():
+            longer = (GRACE - 1) * reaction.seconds
+            ended = reaction.poll(lambda: not self.is_fast_charging(), "its end", longer)
+            raise (Inconclusive if ended else DeviceFailure)(
+                f"fast charging went on for more than {reaction.seconds + longer * (not ended):g} "
+                f"s. {reaction.advice}"
+            )
+
+    def settle(self) -> None:
+        """Wait for the bench's instruments to reach a new setting."""
+        self.clock.sleep(self.spec.condition("settling"))
 
     def wait_for_polls(self, count: float) -> None:
+        """Wait as long as so many polls may take."""
         self.clock.sleep(count * self.spec.poll_period.high, "the adapter's polls")
 
+    def wait_for_trickle(self) -> None:
+        """Wait until a phone that was just plugged in with a flat pack has surely settled."""
+        self.reaction("start_time").wait("the charge to start")
+        self.reaction("threshold_time").wait("the phone to judge its pack")
+
     def wait_for_normal_charge(self) -> None:
-        self._wait_for("normal_current", self.flowing, "normal charging")
+        """Wait until the normal path charges, and its current has stopped rising."""
+        after = self.spec.boot_time.high + self.spec.condition("threshold_time")
+        self._wait_for_current("normal_current", self.flowing, "start_time", after=after)
 
-    def wait_for_fast_charge(self) -> None:
-        """Until the direct path's current has stopped rising."""
-        self._wait_for("pack_current", self.fast, "fast charging")
-        self.wait_for_the_ramp()
+    def wait_for_fast_charge(self, amps: float | None = None) -> None:
+        """Wait until the current nears `amps`, or else fast_current, and has stopped rising."""
+        least = 0.6 * (amps or self.spec.fast_current.nominal)
+        self._wait_for_current("pack_current", least, "ramp_time", after=self.until_match)
 
-    def wait_for_the_ramp(self) -> None:
-        last = -1.0
+    def wait_for_the_stage(self) -> Reading:
+        """Wait until the constant current has followed the pack's voltage, and return it."""
+        return self.reaction("stage_time").settled(
+            lambda: self.steady("pack_current"), "the constant current", steady=self.no_current
+        )
+
+    def wait_until(
+        self, key: str, happened: Callable[[], object], what: str, after: float = 0.0
+    ) -> None:
+        """Wait for a state for the reaction time `key`, and look once in each poll period."""
+
+        def looked() -> object:
+            self.wait_for_polls(1)
+            return happened()
+
+        self.reaction(key).expect(looked, what, after=after)
+
+    def _wait_for_current(self, signal: str, least: float, key: str, *, after: float) -> None:
+        what = f"{signal} to rise above {least:.2g} A"
+        self.wait_until(key, lambda: self.daq.read(signal).value > least, what, after)
+        last = -math.inf
 
         def level() -> bool:
             nonlocal last
-            before, last = last, self.steady("pack_current").value
-            return last < before + 0.01
+            before, last = last, self.steady(signal).value
+            if rising := last > before + self.no_current / 5:
+                self.clock.sleep(self.spec.condition("steady_time"))
+            return not rising
 
-        self.clock.wait_for(level, "the current to level off", within=self.start_wait, every=0.2)
+        self.reaction(key).expect(level, f"{signal} to stop rising")
 
-    def _wait_for(self, signal: str, above: float, what: str) -> None:
-        if not self.clock.wait_for(
-            lambda: self.daq.read(signal).value > above, what, within=self.start_wait, every=0.4
-        ):
-            raise DeviceFailure(f"{what} did not start within {self.start_wait:.0f} s")
+    def expect_answer(self, line: Listener, word: str, pack: str) -> None:
+        """Wait for the next offer, whose answer is assumed to be `word` at the condition `pack`."""
+        said = line.expect(OFFER, "", after=self.until_offer)[0].word
+        if said != word:
+            raise Inconclusive(
+                f"the phone answered {said} at conditions.{pack}. Set that in {self.spec.path} to "
+                f"a voltage at which it answers {word}."
+            )
+
+    def wait_for_match(self, line: Listener) -> None:
+        """Wait for the answer "right" to message 2."""
+        line.expect(MATCH, "right", after=self.until_match)
+
+    def wait_for_a_pause(self, line: Listener) -> None:
+        """Wait until after a poll's frames, so that a relay does not cut one of them in two."""
+        line.skip()
+        line.expect(PACK_VOLTAGE, "", after=self.spec.poll_period.high)
+        # The poll is over when three looks in a row bring nothing new.
+        quiet, frame = 0, self.spec.section("messages").frame_time
+        for _ in range(100):
+            heard = len(line.heard)
+            self.clock.sleep(2 * frame)
+            line.drain()
+            quiet = quiet + 1 if len(line.heard) == heard else 0
+            if quiet == 3:
+                return
+
+    def watch(
+        self, *signals: str, title: str, slow: bool = False
+    ) -> AbstractContextManager[Recording]:
+        """Capture at sample_rate, or at a fifth of it for a watch of minutes."""
+        rate = self.spec.condition("sample_rate") / (5 if slow else 1)
+        return self.daq.capture(*signals, rate=rate, title=title)
 
     def listen(self) -> Listener:
-        return Listener(
-            self.bench.instrument("tap", Tap), self.spec.section("messages"), self.clock
-        )
+        """Begin to collect messages, with no times."""
+        tap, form = self.bench.instrument("tap", Tap), self.spec.section("messages")
+        return Listener(tap, self.daq, form, self.reaction("message_time"))
 
-    def record(
-        self, *signals: str, title: str, rate: float = 2000.0
-    ) -> AbstractContextManager[Talk]:
+    @contextmanager
+    def record(self, *signals: str, title: str, oversampling: int = 1) -> Iterator[Talk]:
         """Capture these signals, and the messages with their times."""
-        tap = self.bench.instrument("tap", Tap)
-        form = self.spec.section("messages")
-        return record(self.daq, tap, form, self.clock, signals, rate, title)
+        tap, form = self.bench.instrument("tap", Tap), self.spec.section("messages")
+        rate = self.spec.condition("sample_rate")
+        rate *= max(oversampling, math.ceil(2 / form.first_low / rate))
+        with self.daq.capture(*signals, "data_line", rate=rate, title=title) as capture:
+            talk = Talk(tap, self.daq, form, self.reaction("message_time"), capture)
+            with self.clock.chore(talk.drain):
+                yield talk
+            talk.finish()

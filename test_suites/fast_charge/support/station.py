@@ -37,5 +37,5 @@ def pytest_hil_vet_station(station: Station, spec: Spec) -> None:
     if "tap" in station.slots and dict(station.slots["tap"].options)["baud_rate"] != baud_rate:
         raise InputError(
             f"{station.path}: instruments.tap.baud_rate: the data line runs at {baud_rate}, by "
-            f"{spec.path}. Mend one of them."
+            f"{spec.path}. Fix one of them."
         )

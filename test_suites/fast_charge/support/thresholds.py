@@ -1,133 +1,148 @@
 """Moving the pack, the rail's load or the contact until the pair changes what it does."""
 
-from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
-from hil import DeviceFailure, Dut, Reading, Recording, bisect, steps, sweep
-from test_suites.fast_charge.support.messages import BAD_CONTACT, CURRENT, OFFER
+from fixtures.threshold import find_threshold
+from hil import Reading
+from test_suites.fast_charge.support.messages import BAD_CONTACT, OFFER
 from test_suites.fast_charge.support.phone import Phone
 
-#: The pack's steps in volts: across trickle_threshold, in the taper, and near the taper's end.
-_TRICKLE_STEP, _TAPER_STEP, _END_STEP = 0.008, 0.01, 0.001
-#: By how many volts one step of the load may differ from what was set.
-_STEP_ERROR = 0.001
-_LOAD_RESOLUTION = 0.01
-#: For each side, the service port's hook that keeps the other from finding a bad contact first.
-_ALONE = {"adapter": ("skip_contact_check", 1), "device": ("overstate_path", 0.5)}
+#: How narrow a bracket is enough: in volts of the pack, and in amperes on the rail.
+_PACK_RESOLUTION, _LOAD_RESOLUTION = 0.008, 0.01
+#: By how many volts a small move of the pack's load may differ from what was set.
+_MOVE_ERROR = 0.002
 
 
 class Trickle(NamedTuple):
+    """What the search for trickle_threshold found."""
+
     threshold: Reading
-    #: At each step below the threshold.
+    #: At each voltage that was tried below the threshold.
     currents: list[Reading]
 
 
-class Taper(NamedTuple):
-    end_current: Reading
-    #: The pack's voltage at each step of the taper's last part.
-    voltages: list[Reading]
+def find_trickle_threshold(phone: Phone) -> Trickle:
+    """Find the terminal voltage at which a rising pack leaves trickle. It must be in trickle."""
+    spec, reaction = phone.spec, phone.reaction("threshold_time")
+    flat, currents = spec.condition("flat_pack"), []
+    # The full current lifts the terminals above what the phone decided on, so use trickle's lift.
+    lift = (phone.steady("pack_voltage") - flat).widened(_MOVE_ERROR)
 
+    def is_trickle(current: Reading) -> bool:
+        return current.value < 2 * spec.trickle_current.high
 
-def raise_the_pack_out_of_trickle(phone: Phone) -> Trickle:
-    spec, daq = phone.spec, phone.daq
-    currents: list[Reading] = []
-    voltages = [daq.read("pack_voltage")]
-
-    def leaves_trickle(volts: float) -> tuple[bool, Reading]:
-        phone.set_pack(volts)
-        phone.settle()
-        if (current := daq.read("pack_current")).value > 2 * spec.trickle_current.high:
-            # The full current has lifted the terminals above what the phone decided on.
-            return True, (voltages[-1] + _TRICKLE_STEP).widened(_STEP_ERROR)
+    def leaves_trickle(volts: float, dwell: float) -> tuple[bool, Reading]:
+        phone.set_pack(volts - lift.value)
+        phone.clock.sleep(dwell, "the phone to leave trickle")
+        if not is_trickle(current := phone.steady("pack_current")):
+            return True, lift + (volts - lift.value)
         currents.append(current)
-        voltages.append(daq.read("pack_voltage"))
-        return False, voltages[-1]
+        return False, phone.steady("pack_voltage")
 
-    limit, margin = spec.trickle_threshold, spec.condition("trickle_margin")
-    across = steps(limit.low - margin, limit.high + margin, _TRICKLE_STEP)
-    return Trickle(sweep(limit, leaves_trickle, across), currents)
+    def reset() -> None:
+        phone.set_pack(flat)
+        phone.wait_until(
+            reaction.key,
+            lambda: is_trickle(phone.steady("pack_current")),
+            "trickle to resume at conditions.flat_pack",
+        )
 
-
-def raise_the_pack_through_the_direct_path(phone: Phone, trace: Recording) -> list[float]:
-    """Up to where that path has ended. Returns when the current had settled after each step."""
-    condition, settled = phone.spec.condition, []
-    for volts in steps(condition("pack_voltage"), condition("high_pack"), condition("fill_step")):
-        phone.set_pack(volts)
-        phone.wait_for_polls(2)
-        settled.append(trace.now)
-    return settled
-
-
-def raise_the_pack_until_the_charge_ends(phone: Phone) -> Taper:
-    spec, daq = phone.spec, phone.daq
-    voltages = []
-
-    def tapering() -> Iterator[float]:
-        volts = spec.condition("high_pack")
-        while volts < spec.condition("highest_pack"):
-            near_the_end = daq.read("pack_current").value < 1.5 * spec.end_current.high
-            volts += _END_STEP if near_the_end else _TAPER_STEP
-            yield volts
-
-    def ends_at(volts: float) -> tuple[bool, Reading]:
-        phone.set_pack(volts)
-        current = phone.steady("pack_current")
-        if current.value < phone.flowing:
-            voltage = phone.steady("pack_voltage")
-            phone.clock.sleep(spec.condition("end_delay"))
-            if daq.read("pack_current").value < min(current.value / 2, phone.no_current):
-                return True, current
-            if current.value < phone.no_current:
-                raise DeviceFailure(f"the charge did not end, even at {current}")
-            voltages.append(voltage)
-        return False, current
-
-    return Taper(sweep(spec.end_current, ends_at, tapering()), voltages)
+    threshold = find_threshold(
+        spec.trickle_threshold,
+        reaction,
+        leaves_trickle,
+        reset,
+        no=flat + lift.value,
+        yes=spec.condition("low_pack"),
+        resolution=_PACK_RESOLUTION,
+    )
+    return Trickle(threshold, currents)
 
 
 def find_offer_current(phone: Phone) -> Reading:
-    """The adapter's current from which it offers, set by the load on the rail."""
-    spec, line = phone.spec, phone.listen()
+    """Find the adapter's current from which it offers, with a flat pack and a load on the rail."""
+    spec, line, reaction = phone.spec, phone.listen(), phone.reaction("message_time")
 
-    def is_offered(load: float) -> tuple[bool, Reading]:
+    def reset() -> None:
         phone.load_rail(0)
-        phone.settle(2)
+        reaction.wait("the adapter to stop its offers")
+
+    def draw(load: float) -> float:
         phone.load_rail(load)
-        current = phone.daq.read("adapter_current")
-        return bool(line.hears(OFFER, within=1.5 * spec.offer_time.high)), current
+        phone.settle()
+        return phone.steady("adapter_current").value
 
-    heavy = spec.condition("heavy_load")
-    phone.load_rail(heavy)
-    line.wait_for(OFFER, within=phone.offer_wait)  # Or a deaf tap would pass for "no offer".
-    return bisect(spec.offer_current, is_offered, no=0, yes=heavy, resolution=_LOAD_RESOLUTION)
+    least, most = draw(0), draw(heavy := spec.condition("heavy_load"))
+    line.expect(OFFER, after=spec.offer_time.high)  # Or a deaf tap would pass for "no offer".
+    reset()
 
+    def is_offered(amps: float, dwell: float) -> tuple[bool, Reading]:
+        line.skip()
+        phone.load_rail(heavy * max(0.0, amps - least) / (most - least))
+        offered = line.hears(OFFER, within=spec.offer_time.high + dwell)
+        return offered, phone.steady("adapter_current")
 
-def leave_bad_contacts_to(finder: str, dut: Dut) -> None:
-    dut.hook(*_ALONE[finder])
+    return find_threshold(
+        spec.offer_current,
+        reaction,
+        is_offered,
+        reset,
+        no=least,
+        yes=most,
+        resolution=_LOAD_RESOLUTION,
+    )
 
 
 def find_contact_limit(phone: Phone, finder: str) -> Reading:
-    """The added resistance from which this side sends message 5. Each trial plugs in anew."""
-    spec, step = phone.spec, phone.spec.condition("contact_step")
+    """Find the added resistance from which the "adapter" or the "device" sends message 5."""
+    spec, line, step = phone.spec, phone.listen(), phone.spec.condition("contact_step")
+    reaction = phone.reaction("contact_time")
+    measured: dict[int, Reading] = {}
+    # Finer than the bank's step there is nothing new to try.
+    answers: dict[tuple[int, float], bool] = {}
+    notices_before = -1
 
-    @cache
-    def is_found(count: int) -> tuple[bool, Reading]:
-        phone.unplug()
-        phone.add_contact_resistance(count * step)
-        line = phone.listen()
-        phone.plug_in()
-        phone.wait_for_normal_charge()
-        added = phone.contact_resistance()
-        line.wait_for_answer(CURRENT, within=phone.start_wait)
-        phone.wait_for_the_ramp()
-        line.hears(BAD_CONTACT, within=phone.contact_wait)
-        return any((m.number, m.sender) == (BAD_CONTACT, finder) for m in line.heard), added
+    def has_ended() -> bool:
+        return len(line.so_far(BAD_CONTACT)) > notices_before
 
-    return bisect(
+    def is_found(ohms: float, dwell: float) -> tuple[bool, Reading]:
+        nonlocal notices_before
+        count = round(ohms / step)
+        if (count, dwell) not in answers:
+            if has_ended():
+                phone.unplug()
+                phone.add_contact_resistance(0)
+                notices_before = len(line.so_far(BAD_CONTACT))
+                phone.charge_on("direct")
+                line.expect(OFFER)  # Or a deaf tap would pass for "no message 5".
+            phone.add_contact_resistance(count * step)
+            reaction.poll(has_ended, "message 5", dwell)
+            while count not in measured:
+                ended = has_ended()
+                added = _contact_resistance(phone, charging=not ended)
+                if ended == has_ended():  # Message 5 may also come while this is measured.
+                    measured[count] = added
+            answers[count, dwell] = has_ended() and line.so_far(BAD_CONTACT)[-1].sender == finder
+        return answers[count, dwell], measured[count]
+
+    return find_threshold(
         spec.contact_resistance_limit,
-        lambda ohms: is_found(round(ohms / step)),
+        reaction,
+        is_found,
+        lambda: None,  # A trial plugs in anew by itself, and only if it must.
         no=0,
         yes=spec.condition("bad_contact"),
         resolution=step,
     )
+
+
+def _contact_resistance(phone: Phone, charging: bool) -> Reading:
+    """What the bank adds. After message 5, a load on the rail keeps a current in it."""
+    if not charging:
+        phone.load_rail(phone.spec.condition("heavy_load"))
+        phone.reaction("start_time").wait("a steady current")
+    signals = "adapter_current", "contact_voltage", "adapter_current"
+    before, volts, after = (phone.steady(each, longer=True) for each in signals)
+    if not charging:
+        phone.load_rail(0)
+    return volts / Reading.spanning(before, after)

@@ -1,0 +1,156 @@
+"""The currents of the two paths: their size, slope and ripple, and the stages of the charge."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hil import Inconclusive, Reading, Recording, Spec, Trace
+from hil.reading import Mark
+from test_suites.fast_charge.support.line import Talk
+from test_suites.fast_charge.support.messages import CURRENT
+
+#: The DAQ samples its signals in turn, so a difference or a minimum of two is taken over this long.
+_SKEW = 0.005
+#: White noise counts at so many standard deviations: in one value, and in the largest of many.
+_COVERAGE, _PEAK = 4.0, 5.5
+
+
+class Level(NamedTuple):
+    """The direct path, once it has settled at one setting of the pack."""
+
+    setting: float
+    #: At the pack's terminals.
+    volts: float
+    amps: float
+
+
+def largest(readings: Iterable[Reading]) -> Reading:
+    """Return the one that may reach highest, so that it passes an upper bound only if all do."""
+    return max(readings, key=lambda reading: reading.high)
+
+
+def direct_current(capture: Recording | Talk) -> Trace:
+    """Return all of the pack's current that does not come from the normal path."""
+    return (capture["pack_current"] - capture["normal_current"]).smoothed(_SKEW)
+
+
+def end_of_the_direct_path(talk: Talk, flowing: float) -> Reading:
+    """Return the capture time at which the direct path last carried more than `flowing`."""
+    direct = direct_current(talk)
+    last = int(np.flatnonzero(direct.samples > flowing)[-1])
+    return Reading(direct.start + direct.interval * last, direct.interval, "s")
+
+
+def current_on_both_paths(capture: Recording | Talk) -> Trace:
+    """Return the lesser of the two paths' currents."""
+    return direct_current(capture).minimum(capture["normal_current"].smoothed(_SKEW))
+
+
+def most_above_asked(talk: Talk, grace: float) -> Reading:
+    """Return the most that the adapter gave beyond the answers to message 3.
+
+    An answer is in force from its end. After a lower one it stays so for `grace` seconds more.
+    """
+    asked, current = talk.answers(CURRENT), talk["adapter_current"]
+    ends = [answer.end.high + grace for answer in asked[1:]] + [math.inf]
+    spans = [(answer.end.low, end, answer.value) for answer, end in zip(asked, ends, strict=True)]
+    times = sorted({min(time, current.end) for span in spans for time in span[:2]})
+    stretches: list[tuple[float, float]] = []  # where each begins, and what it allows
+    for time in times[:-1]:
+        allowed = max(amps for start, end, amps in spans if start <= time < end)
+        if not stretches or stretches[-1][1] != allowed:
+            stretches.append((time, allowed))
+    return largest(
+        current.between(start, end).max() - allowed
+        for (start, allowed), (end, _) in pairwise([*stretches, (current.end, 0.0)])
+        if end - start > 2 * current.interval
+    )
+
+
+def steepest_ramp(current: Trace, idle: Trace, window: float) -> Reading:
+    """Return the largest rise within `window` seconds, wherever it begins, in amperes a second.
+
+    Both ends are means over half the window. Means over all of it would hide half of the ramp
+    beside a step at the ramp's start or end. `idle` is the same signal with nothing plugged in.
+    """
+    lag = round(window / current.interval)
+    size = max(1, lag // 2)
+    sums = np.cumsum(np.append(0.0, _whole(current)), dtype=np.float64)
+    means = (sums[size:] - sums[:-size]) / size
+    rises = means[lag:] - means[:-lag]
+    index, seconds = int(rises.argmax()), lag * current.interval
+    time = current.start + (index + size / 2) * current.interval
+    mark = Mark(current.capture, current.name, time, float(means[index]), time + seconds)
+    noise = _PEAK * _white_noise(idle) * math.sqrt(2 / size)
+    rise = Reading(rises[index], abs(rises[index]) * current.gain_error + noise, "A", (mark,))
+    return rise / Reading(seconds, seconds * current.clock_error, "s")
+
+
+def ripple(current: Trace, idle: Trace) -> Reading:
+    """Return peak to peak over the mean. `idle` is the same signal with nothing plugged in.
+
+    The shunt's offset cancels in a difference, and `idle` shows what the bench itself adds.
+    """
+    seen, noise = float(np.ptp(_whole(current))), _white_noise(idle)
+    least = max(0.0, seen - float(np.ptp(_whole(idle))) - 3 * noise)
+    most = seen + _COVERAGE * math.sqrt(2) * noise
+    return Reading.between(least, most, "A").widened(most * current.gain_error) / current.mean()
+
+
+def deepest_fall(current: Trace, before: Trace, window: float) -> Reading:
+    """Return how far the lowest mean over `window` seconds lies under the mean of `before`."""
+    means = current.smoothed(window)
+    middle = means.start + int(_whole(means).argmin()) * means.interval
+    start, end = max(middle - window / 2, current.start), min(middle + window / 2, current.end)
+    return -current.between(start, end).change_since(before)
+
+
+def least_change(spec: Spec, amps: float) -> float:
+    """Return the least change of a constant current that is more than it may vary by."""
+    return max(spec.condition("current_step"), spec.current_ripple.high * amps)
+
+
+def count_stages(levels: Sequence[Level], spec: Spec) -> int:
+    """Return how many ever lower currents the adapter regulated.
+
+    It regulates the current where the terminals follow the pack up. A held voltage is no stage.
+    """
+    stages: list[float] = []
+    for level, following in pairwise(levels):
+        follows = following.volts - level.volts > 0.4 * (following.setting - level.setting)
+        lower = not stages or stages[-1] - level.amps > least_change(spec, stages[-1])
+        if follows and lower and level.amps > spec.condition("least_charge"):
+            stages.append(level.amps)
+    return len(stages)
+
+
+def largest_rise(capture: Recording, spec: Spec) -> tuple[Reading, float]:
+    """Return the direct current's worst rise above its lowest level so far, and what is allowed."""
+    window = spec.condition("level_window")
+    means = (capture["pack_current"] - capture["normal_current"]).smoothed(window)
+    amps = _whole(means)
+    lowest = np.minimum.accumulate(amps)
+    allowed = [least_change(spec, float(each)) for each in lowest]
+    later = int((amps - lowest - allowed)[1:].argmax()) + 1
+    earlier = int(amps[:later].argmin())
+
+    def change(signal: Trace) -> Reading:
+        middles = (means.start + index * means.interval for index in (earlier, later))
+        half = (means.interval - signal.interval) / 2
+        first, second = (signal.between(middle - half, middle + half) for middle in middles)
+        return second.change_since(first)
+
+    return change(capture["pack_current"]) - change(capture["normal_current"]), allowed[earlier]
+
+
+def _white_noise(idle: Trace) -> float:
+    return float(np.diff(_whole(idle)).std()) / math.sqrt(2)
+
+
+def _whole(trace: Trace) -> np.ndarray:
+    if not (len(trace.samples) and np.isfinite(trace.samples).all()):
+        raise Inconclusive(f"samples of {trace.name} were lost, or lie beyond the DAQ's range")
+    return trace.samples

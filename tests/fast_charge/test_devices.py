@@ -1,0 +1,56 @@
+"""Unusual devices: a legal one passes, and the bench is not blamed for a faulty one."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.command import run
+
+ROOT = Path(__file__).parents[2]
+
+
+def verdicts(folder, requirements, *arguments, **settings):
+    arguments += tuple(f"--set=sim.{name}={value}" for name, value in settings.items())
+    chosen = f"--requirement={requirements}"
+    return run("fast_charge", chosen, *arguments, "--", "--no-plots", cwd=folder)
+
+
+@pytest.mark.parametrize(
+    ("requirements", "settings"),
+    [
+        ("FC-11,FC-16", {"asks_once": "true", "stages": 2}),
+        ("FC-11,FC-13,FC-16", {"current_fall": "0.2 A/s", "current_ripple": "4 %"}),
+    ],
+)
+def test_a_legal_device_passes(tmp_path, requirements, settings):
+    outcome = verdicts(tmp_path, requirements, **settings)
+    assert {outcome.verdicts[key] for key in requirements.split(",")} == {"pass"}, outcome.text
+
+
+def test_a_slow_device_names_the_key_that_cures_it(tmp_path):
+    outcome = verdicts(tmp_path, "FC-20", fault_debounce="15 s")
+    assert outcome.verdicts["FC-20"] == "inconclusive"
+    assert "conditions.fault_time" in outcome.text
+    (again := tmp_path / "again").mkdir()
+    cured = verdicts(again, "FC-20", "--set=conditions.fault_time=20 s", fault_debounce="15 s")
+    assert cured.verdicts["FC-20"] == "pass", cured.text
+
+
+def test_a_reported_voltage_that_stops_short_is_the_devices_failure(tmp_path):
+    outcome = verdicts(tmp_path, "FC-14,FC-17", "--defect=pack_voltage_has_thirteen_bits")
+    assert outcome.verdicts["FC-14"] == "fail"
+    assert max(outcome.values("FC-14", "reported_voltage_error")) > 0.05
+    assert "Check its wires" not in outcome.text
+
+
+def test_an_adapter_that_never_speaks_fails(tmp_path):
+    silent = verdicts(tmp_path, "FC-07", offer_current="9 A")
+    assert silent.verdicts["FC-07"] == "fail", silent.text
+    assert "tap" not in silent.text
+
+
+def test_a_missing_wire_leaves_only_its_requirement_untested(tmp_path):
+    station = f"--station={ROOT / 'tests/released/project/stations/sim/fast_charge.toml'}"
+    outcome = verdicts(tmp_path, "FC-21,FC-22,FC-24,FC-25", station)
+    seen = [outcome.verdicts[f"FC-{number}"] for number in (21, 22, 24, 25)]
+    assert seen == ["pass", "not_tested", "pass", "not_tested"], outcome.text
