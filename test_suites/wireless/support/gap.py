@@ -98,7 +98,8 @@ def glide_to(receiver: Wireless, gap: float) -> None:
 
 def control_points(receiver: Wireless, start: float, end: float) -> list[Point]:
     """Measure the settled drive and rectified voltage at each millimetre between two gaps."""
-    spec, control, points = receiver.spec, receiver.reaction("control_time"), []
+    spec, control = receiver.spec, receiver.reaction("control_time")
+    points: list[Point] = []
     for gap in steps(start, end, _POINTS):
         glide_to(receiver, gap)
         held = control.comes(lambda: _holds_the_target(receiver), "the pad to reach its target")
