@@ -32,7 +32,8 @@ def test_a_slow_device_names_the_key_that_cures_it(tmp_path):
     assert outcome.verdicts["FC-20"] == "inconclusive"
     assert "conditions.fault_time" in outcome.text
     (again := tmp_path / "again").mkdir()
-    cured = verdicts(again, "FC-20", "--set=conditions.fault_time=20 s", fault_debounce="15 s")
+    longer = "--set=spec.conditions.fault_time.value=20 s"
+    cured = verdicts(again, "FC-20", longer, fault_debounce="15 s")
     assert cured.verdicts["FC-20"] == "pass", cured.text
 
 
