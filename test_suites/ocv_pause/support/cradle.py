@@ -161,10 +161,21 @@ class Cradle:
         def reset() -> None:
             self.start_charging(start)
 
-        reset()
-        return find_threshold(
-            limit, self.reaction, trial, reset, no=start, yes=furthest, resolution=_RESOLUTION
-        )
+        def search(yes: float) -> Reading:
+            reset()
+            return find_threshold(
+                limit, self.reaction, trial, reset, no=start, yes=yes, resolution=_RESOLUTION
+            )
+
+        try:
+            return search(furthest)
+        except Inconclusive as doubt:
+            # A setting within the device's noise of its threshold gives either answer. A search
+            # over a shorter range tries other settings.
+            try:
+                return search(limit.high + _CLEAR)
+            except DeviceFailure:
+                raise doubt from None
 
     def wait_for_power_to_end(self, capture: Recording, *, after: float = 0.0) -> float:
         """Return the capture time at which the power ends. `after` is extra time, in seconds."""
