@@ -2,6 +2,7 @@
 
 from hil import requirement
 from test_suites.wireless.support.gap import (
+    collapse_in,
     control_points,
     find_landing_threshold,
     glide_to,
@@ -9,7 +10,7 @@ from test_suites.wireless.support.gap import (
     probes_wasted_by_a_landing,
     rectified_as_it_ended,
 )
-from test_suites.wireless.support.listener import ROUNDS
+from test_suites.wireless.support.listener import ROUNDS, end_of_modulation
 from test_suites.wireless.support.watch import level_of
 
 
@@ -110,7 +111,8 @@ def test_modulation_goes_on_down_to_the_removal_threshold(charging, daq, spec, c
         capture.wait(ROUNDS * charging.listen.packet_time)
 
     telemetry = charging.listen.decode(capture)
-    last_modulation = telemetry.last_burst().end
+    within = spec.power_stop_delay.high + spec.condition("dropout_time")
+    last_modulation = end_of_modulation(telemetry, collapse_in(capture, spec), within)
     check(spec.removal_threshold, rectified_as_it_ended(charging, capture, last_modulation))
     check.equal("stretches_of_modulation", len(telemetry.bursts), 1)
 
@@ -123,6 +125,8 @@ def test_power_ends_soon_after_the_last_modulation(charging, daq, spec, check):
         charging.lift()
         pad.wait_for_power_to_end(capture, charging.reaction("removal_time"))
 
-    last_modulation = charging.listen.decode(capture).last_burst().end
-    check(spec.power_stop_delay, capture["drive"].first_fall_through(pad.on) - last_modulation)
+    power_ended = capture["drive"].first_fall_through(pad.on)
+    telemetry = charging.listen.decode(capture)
+    last_modulation = end_of_modulation(telemetry, power_ended, spec.power_stop_delay.high)
+    check(spec.power_stop_delay, power_ended - last_modulation)
     check.each(spec.landing_probe_period, pad.next_probes(spec.landing_probe_period).periods)

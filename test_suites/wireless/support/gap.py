@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hil import Inconclusive, Reading, Recording, bisect, steps
+from hil import Inconclusive, Reading, Recording, Spec, bisect, steps
 from test_suites.wireless.support.receiver import Wireless
 from test_suites.wireless.support.watch import MAINS_CYCLES, level_of
 
@@ -44,8 +44,11 @@ def find_landing_threshold(receiver: Wireless) -> tuple[Reading, int]:
             probe = capture.wait_until("rectified", above=some_power, within=0, since=0.0)
             capture.wait(pad.continuous)
 
-        answered = bool(receiver.listen.decode(capture, probe - width).sure_bursts())
-        left_on += not answered and pad.gives_power()
+        telemetry, powered = receiver.listen.decode(capture, probe - width), pad.gives_power()
+        # In an unclear signal, the bench's hearing counts where the pad agrees with it.
+        agreed = bool(telemetry.bursts) == powered
+        answered = bool(telemetry.bursts if agreed else telemetry.sure_bursts())
+        left_on += powered and not answered
         # Late in the probe the reservoir is full, and no charge loads it yet.
         return answered, capture["rectified"].between(
             probe + width / 2, probe + 0.95 * width
@@ -128,6 +131,12 @@ def lift_slowly(receiver: Wireless) -> None:
             return
         outside = max(volts - threshold.high, threshold.low - volts)
         receiver.move(min(stage.gap + max(_FINE, _SLOWING * outside), stage.lifted_gap))
+
+
+def collapse_in(capture: Recording, spec: Spec) -> Reading:
+    """Return when the pad ended its power on a slow lift: the fall far below the threshold."""
+    level = (spec.removal_threshold.low + spec.condition("rectified_off")) / 2
+    return capture["rectified"].first_fall_through(level)
 
 
 def rectified_as_it_ended(receiver: Wireless, capture: Recording, end: Reading) -> Reading:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from fixtures.reaction import Reaction
 from fixtures.telemetry import packets_in
-from hil import Bench, Daq, DeviceFailure, Recording, Spec, Trace
+from hil import Bench, Daq, DeviceFailure, Reading, Recording, Spec, Trace
 from hil.protocols.pattern import Telemetry, decode
 from test_suites.wireless.support.pad import Pad
 
@@ -85,6 +85,20 @@ class Listener:
         return self.decode(
             capture, max(began, ended - ROUNDS * self.packet_time) - self.packet_time
         )
+
+
+def end_of_modulation(telemetry: Telemetry, power_ended: Reading, within: float) -> Reading:
+    """Return when the modulation ended, as the receiver lost its power.
+
+    Ripple or a tone can make so weak a signal unclear. The pad is then a second witness: the end
+    counts if good packets led up to it, and the pad too missed the receiver
+    `within` so many seconds.
+    """
+    if not telemetry.audible and len(telemetry.bursts) == 1:
+        burst = telemetry.bursts[0]
+        if burst.kinds and 0 < (power_ended - burst.end).value <= within:
+            return burst.end
+    return telemetry.last_burst().end
 
 
 def reasons(telemetry: Telemetry) -> list[str]:
