@@ -52,6 +52,6 @@ def test_an_adapter_that_never_speaks_fails(tmp_path):
 
 def test_a_missing_wire_leaves_only_its_requirement_untested(tmp_path):
     station = f"--station={ROOT / 'tests/released/project/stations/sim/fast_charge.toml'}"
-    outcome = verdicts(tmp_path, "FC-21,FC-22,FC-24,FC-25", station)
-    seen = [outcome.verdicts[f"FC-{number}"] for number in (21, 22, 24, 25)]
-    assert seen == ["pass", "not_tested", "pass", "not_tested"], outcome.text
+    outcome = verdicts(tmp_path, "FC-21,FC-22,FC-23,FC-24,FC-25", station)
+    seen = [outcome.verdicts[f"FC-{number}"] for number in range(21, 26)]
+    assert seen == ["pass", "not_tested", "pass", "pass", "not_tested"], outcome.text

@@ -4,12 +4,16 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
-from hil import NotTestable, Reading, Recording, Spec, Trace
+import numpy as np
+
+from hil import Inconclusive, NotTestable, Reading, Recording, Spec, Trace
 from test_suites.fast_charge.support.line import Talk, Timed
 from test_suites.fast_charge.support.messages import BAD_CONTACT, MATCH, OFFER, PACK_VOLTAGE
 
 #: In hertz, and in standard deviations.
 _SLOWEST_HUM, _COVERAGE = 45.0, 4.5
+#: Seconds, and less than a frame lasts.
+_BRIEF = 0.005
 
 
 def _judged(talk: Talk, signal: str) -> list[tuple[Timed, Trace]]:
@@ -77,23 +81,32 @@ def unanswered(talk: Talk, number: int, *, before: Reading) -> int:
 def worst_reported_error(talk: Talk, number: int, signal: str, spec: Spec) -> Reading:
     """Return the largest error of the answers to a message.
 
-    An answer is right if the signal had that value at some time in the last report_age.
+    An answer is right if the signal had that value at some time in the last report_age. Means over
+    `averaging` show its levels. Brief means show a value that it had only between two changes.
     """
     trace, window = talk[signal], spec.condition("averaging")
-    means, age = trace.smoothed(window), spec.condition("report_age")
-    errors = []
-    for answer in talk.answers(number):
-        recent = means.between(
-            max(answer.start.value - age, means.start), min(answer.end.value + window, means.end)
-        )
-        lowest, highest = int(recent.samples.argmin()), int(recent.samples.argmax())
-        nearest = min(max(answer.value, recent.samples[lowest]), recent.samples[highest])
-        middle = recent.start + recent.interval * (highest if answer.value > nearest else lowest)
-        errors.append((abs(answer.value - float(nearest)), middle))
-    error, middle = max(errors)
-    half = (means.interval - trace.interval) / 2
-    level = trace.between(middle - half, middle + half).mean()
-    return Reading(error, level.uncertainty, "V", level.marks)
+    levels, brief = trace.smoothed(window), trace.smoothed(_BRIEF)
+    # Ripple, hum and noise take a brief mean so far from its level, which must excuse no error.
+    size = max(2, round(window / brief.interval))
+    blocks = brief.samples[: len(brief.samples) // size * size].reshape(-1, size)
+    swing = float(np.nanmedian(np.ptp(blocks, axis=1)))
+
+    def error(answer: Timed) -> float:
+        start = answer.start.value - spec.condition("report_age")
+        in_levels = _beyond(answer.value, levels, start, answer.end.value + window)
+        return min(in_levels, _beyond(answer.value, brief, start, answer.end.value) + swing)
+
+    worst = max(talk.answers(number), key=error)
+    uncertainty = trace.offset_error + trace.gain_error * worst.value + swing / math.sqrt(size)
+    return Reading(error(worst), uncertainty, "V", worst.start.marks)
+
+
+def _beyond(value: float, means: Trace, start: float, end: float) -> float:
+    """How far a value lies outside the range of the means between two capture times."""
+    samples = means.between(max(start, means.start), min(end, means.end)).samples
+    if not np.isfinite(samples).all():
+        raise Inconclusive(f"samples of {means.name} were lost, or lie beyond the DAQ's range")
+    return max(0.0, value - float(samples.max()), float(samples.min()) - value)
 
 
 def path_resistance(capture: Recording) -> Reading:
