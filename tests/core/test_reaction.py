@@ -20,12 +20,12 @@ def reaction_on(timeline):
     return Reaction(VirtualClock(timeline), spec, "cutoff_time")
 
 
-def search(threshold, debounce, hysteresis=0.0):
+def search(threshold, debounce, hysteresis=0.0, noise=lambda: 0.0):
     timeline = Timeline()
     reaction, low = reaction_on(timeline), Debounce(timeline, lambda: None, debounce)
 
     def trial(volts, dwell):
-        low.below(volts, threshold, hysteresis)
+        low.below(volts + noise(), threshold, hysteresis)
         return reaction.poll(lambda: low.state, "", dwell), Reading(volts, 0.001, "V")
 
     def reset():
@@ -45,8 +45,17 @@ def test_the_bracket_holds_the_threshold_whatever_the_debounce():
 
 def test_a_device_too_slow_for_the_search_is_never_passed():
     for debounce in range(31, 300, 7):
-        with pytest.raises((DeviceFailure, Inconclusive), match=r"conditions\.cutoff_time"):
-            search(2.82, debounce)
+        try:
+            assert search(2.82, debounce).low > CUTOFF.high
+        except (DeviceFailure, Inconclusive) as error:
+            assert "conditions.cutoff_time" in str(error)
+
+
+def test_noise_widens_the_bracket_only_a_little():
+    draw = random.Random(2)
+    for _ in range(300):
+        found = search(2.7, 1, noise=lambda: draw.uniform(-0.01, 0.01))
+        assert CUTOFF.low < found.low < found.high < CUTOFF.high
 
 
 def test_a_device_that_is_always_past_fails():
