@@ -22,6 +22,10 @@ class Crossing(NamedTuple):
     #: The samples that surely lie before and after it, and all of its chatter.
     last_before: int
     first_after: int
+    #: Whether it may hold a real edge the other way, since the signal did not get clear of the
+    #: level, and whether it was also seen to turn back.
+    doubtful: bool = False
+    turned: bool = False
 
 
 class Approach(NamedTuple):
@@ -72,11 +76,18 @@ class EdgeFinder:
         self._fuzz = COVERAGE * noise.rms
         # Fast ripple reaches a little further between the samples than at them. What crosses the
         # level all the time is no ripple, but the thing to be measured.
-        if crest := min(noise.bend / 3, noise.ripple / 8):
+        if crest := min(noise.bend / 5, noise.ripple / 3):
             above = samples > level
-            self._fuzz += crest * (np.count_nonzero(above[1:] != above[:-1]) < len(samples) / 10)
+            self._fuzz += crest * (
+                bool(noise.switching)
+                or np.count_nonzero(above[1:] != above[:-1]) < len(samples) / 10
+            )
         self._band = float(np.min(accuracy)) + self._fuzz
         self._clear = self._band + noise.ripple + 1.5 * COVERAGE * noise.rms
+        # Ripple is a fluctuation about a level. If no sample is that far off, it is the signal.
+        self._rippled = bool(noise.ripple) and self._band + noise.ripple < max(
+            np.fmax.reduce(samples) - level, level - np.fmin.reduce(samples)
+        )
         self._period = math.ceil(1 / (SLOWEST_RIPPLE * interval)) + 2
 
     def find(self, hysteresis: float) -> Passages:
@@ -85,12 +96,13 @@ class EdgeFinder:
         dwells = self._dwells(hysteresis)
         if not dwells:
             return Passages([], [Approach(0, len(self._samples) - 1)], 0)
-        if self._noise.ripple:
+        if self._rippled:
             dwells = self._without_chatter(dwells)
-        approaches, stays = [], []
+        approaches, stays, chatter = [], [], []
         for index, dwell in enumerate(dwells):
             first, last = self._settled(dwell, entered=index > 0, left=index < len(dwells) - 1)
             stays.append((int(dwell.starts[first]), int(dwell.ends[last])))
+            chatter.append((first > 0, last < len(dwell.starts) - 1))
             if first < last:
                 gaps = dwell.ends[first:last].tolist(), dwell.starts[first + 1 : last + 1].tolist()
                 approaches += [Approach(a + 1, b - 1) for a, b in zip(*gaps, strict=True)]
@@ -98,6 +110,11 @@ class EdgeFinder:
             self._crossing(dwell.side, before, after)
             for dwell, (before, after) in zip(dwells[1:], pairwise(stays), strict=True)
         ]
+        for index, ((_, before), (after, _)) in enumerate(pairwise(chatter)):
+            edge, turned = crossings[index], before or after
+            slow = self._rippled and edge.first_after - edge.last_before > self._period / 4
+            if (turned or slow) and not all(map(self._gets_clear, dwells[index : index + 2])):
+                crossings[index] = edge._replace(doubtful=True, turned=turned)
         approaches = [
             *self._at_end(0, stays[0][0] - 1, dwells[0].side, rising=dwells[0].side > 0),
             *approaches,
@@ -128,13 +145,15 @@ class EdgeFinder:
         places = np.flatnonzero(sides == 0)
         if len(sides) < 4 * size:
             return
-        first, end = max(0, places[0] - 2 * size), places[-1] + 2 * size
+        first, end = max(0, places[0] - 3 * size), places[-1] + 3 * size
         heights = self._samples[first:end] - np.float32(self._level)
-        # A far sample would outvote the near ones, and a lost one has no vote.
-        heights = np.nan_to_num(np.clip(heights, -self._clear, self._clear), copy=False)
+        far = 1000 * self._clear
+        np.nan_to_num(heights, copy=False, posinf=far, neginf=-far)
         means, local = moving_means(heights, size), places - first
-        before = means[np.clip(local - size, 0, len(means) - 1)]
-        after = means[np.minimum(local + 1, len(means) - 1)]
+        # At the trace's ends, the slope of the means stands in for the missing neighbours.
+        ends = 1.5 * means[[0, -1]] - 0.5 * means[[size, -1 - size]]
+        means = np.concatenate((np.full(size, ends[0]), means, np.full(size, ends[1])))
+        before, after = means[local], means[local + size + 1]
         accuracy = self._accuracy if isinstance(self._accuracy, float) else self._accuracy[places]
         band = accuracy + COVERAGE * noise.of_mean(size) + noise.ripple / 2
         stray = peak_coverage(len(sides)) * noise.rms + noise.ripple / 2
@@ -146,14 +165,17 @@ class EdgeFinder:
     def _heights(self, side: int, first: int, last: int) -> Values:
         return (self._samples[first : last + 1] - self._level) * side
 
+    def _gets_clear(self, dwell: _Dwell) -> bool:
+        furthest = np.fmax if dwell.side > 0 else np.fmin
+        sample = float(furthest.reduce(self._samples[dwell.starts[0] : dwell.ends[-1] + 1]))
+        return (sample - self._level) * dwell.side > self._clear
+
     def _without_chatter(self, dwells: list[_Dwell]) -> list[_Dwell]:
         """Drop the stays that ripple alone explains, between one clear side and the other."""
         kept: list[_Dwell] = []
         waiting: list[_Dwell] = []
         for dwell in dwells:
-            if np.fmax.reduce(self._heights(dwell.side, dwell.starts[0], dwell.ends[-1])) > (
-                self._clear
-            ):
+            if self._gets_clear(dwell):
                 if not (kept and kept[-1].side != dwell.side):
                     kept += waiting
                 kept.append(dwell)
@@ -180,6 +202,12 @@ class EdgeFinder:
     def _crossing(self, side: int, before: tuple[int, int], after: tuple[int, int]) -> Crossing:
         """Return the edge onto `side` between two stays, each a first and a last sample."""
         left, right = before[1], after[0]
+        if right == left + 1:  # Most edges are this sharp, and there may be thousands.
+            below, above = (
+                (v - self._level) * side for v in self._samples[left : right + 1].tolist()
+            )
+            if not self._rippled or min(-below, above) > self._band + self._noise.ripple:
+                return Crossing(side > 0, left + _share(below, above), left, right)
         heights = self._heights(side, left, right).astype(np.float64)
         at = left + _interpolate(heights)
         if self._schmitt:
@@ -187,7 +215,7 @@ class EdgeFinder:
                 left + max(0, int(np.argmax(~(heights < -self._band))) - 1),
                 right - max(0, int(np.argmax(~(heights[::-1] > self._band))) - 1),
             )
-        if self._noise.ripple:
+        if self._rippled:
             # Ripple moves the crossing away from that of the signal under it, by up to a period.
             reach = self._band + self._noise.ripple
             earlier = self._heights(-side, max(before[0], left - self._period), left)[::-1]
@@ -198,13 +226,16 @@ class EdgeFinder:
         return Crossing(side > 0, min(max(at, left), right), left, right)
 
     def _at_end(self, first: int, last: int, side: int, rising: bool) -> list[Approach]:
-        """Return the undecided samples at one end of the trace, if they may hold an edge."""
+        """Return the undecided samples at one end of the trace, and which edge they may hold."""
         if last < first:
             return []
         lingers = last - first > max(_NEIGHBOURS, len(self._samples) / 20)
-        if lingers or not (self._heights(side, first, last) > 0).all():
-            return [Approach(first, last, rising or lingers, not rising or lingers)]
-        return []
+        crossed = not (self._heights(side, first, last) > self._band - self._fuzz / 4).all()
+        return [
+            Approach(
+                first, last, lingers or (crossed and rising), lingers or (crossed and not rising)
+            )
+        ]
 
 
 def _runs(sides: NDArray[np.int8]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.int8]]:
@@ -218,14 +249,16 @@ def _runs(sides: NDArray[np.int8]) -> tuple[NDArray[np.intp], NDArray[np.intp], 
 
 def _interpolate(height: NDArray[np.float64]) -> float:
     """Where `height` rises through zero; if it chatters, midway from the first time to the last."""
-    rises = [0] if len(height) == 2 else np.flatnonzero(~(height[:-1] > 0) & (height[1:] > 0))
+    rises = np.flatnonzero(~(height[:-1] > 0) & (height[1:] > 0))
     if not len(rises):
         return (len(height) - 1) / 2
-    places = []
-    for index in int(rises[0]), int(rises[-1]):
-        below, above = float(height[index]), float(height[index + 1])
-        places.append(index + (below / (below - above) if 0 < above - below < math.inf else 0.5))
-    return sum(places) / 2
+    ends = int(rises[0]), int(rises[-1])
+    return sum(index + _share(*height[index : index + 2].tolist()) for index in ends) / 2
+
+
+def _share(below: float, above: float) -> float:
+    """Return how far from one sample to the next a straight line passes zero."""
+    return below / (below - above) if 0 < above - below < math.inf else 0.5
 
 
 def noise_of(samples: NDArray[np.float32]) -> float:

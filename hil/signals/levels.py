@@ -8,11 +8,12 @@ import numpy as np
 
 from hil.errors import Inconclusive
 from hil.reading import Mark, Reading, Unbounded
-from hil.signals.means import hum_in_window, mean_error, moving_means
+from hil.signals.means import hum_in_window, jump_errors, mean_error, moving_means, noise_of_means
 from hil.signals.noise import (
     COVERAGE,
     SLOWEST_RIPPLE,
     Noise,
+    Values,
     estimate_noise,
     peak_coverage,
     roughness,
@@ -56,9 +57,21 @@ class Levels(Sampled):
         error = mean_error(offsets, self.interval, lambda: self._noise) + unseen
         if len(samples) * self.interval < 0.0199 and len(origin.whole) > len(samples):
             end = origin.first + len(self.samples)
-            error += hum_in_window(origin.whole, origin.first, end, self.interval)
+            noise = self._noise
+            hum = hum_in_window(origin.whole, origin.first, end, self.interval)
+            error += noise.ripple / 2 if hum is None else hum + noise.ripple / 8
         if origin.errors is not None:
             error += float(origin.errors.mean())
+        # The window reaches a little beyond its samples, and the signal may jump there.
+        outside = origin.first - 1, origin.first + len(self.samples)
+        for place, room in zip(outside, origin.slack, strict=True):
+            if room > 1e-3 and 0 <= place < len(origin.whole):
+                jump = float(origin.whole[place]) - mean
+                if math.isinf(jump):
+                    side: Unbounded = "above" if jump > 0 else "below"
+                    unbounded = side if unbounded in ("", side) else "both"
+                elif not math.isnan(jump):
+                    error += 1.5 * room * abs(jump) / len(samples)
         level = self._level(mean, error)
         return replace(level, unbounded=unbounded) if unbounded else level
 
@@ -138,10 +151,10 @@ class Levels(Sampled):
         index = int(rises.argmax())
         rise, span = float(rises[index]), size * self.interval
         error = abs(rise) * (self.gain_error + abs(span / over - 1))
-        error += peak_coverage(len(rises) / size * 4) * math.sqrt(2) * noise.of_mean(size)
-        # A jump may lie anywhere between two samples.
-        steps = np.abs(np.diff(self.samples[index : index + 2 * size]))
-        error += float(steps.max()) / size
+        left = noise_of_means(means, size, noise)
+        error += peak_coverage(len(rises) / size * 4) * math.sqrt(2) * left
+        jumps = moving_means(jump_errors(self.samples, noise), size)
+        error += _highest(rises + 2 * (jumps[size:] + jumps[:-size])) - rise
         error += noise.ripple * min(1.0, 1 / (math.pi * SLOWEST_RIPPLE * span))
         if (errors := self._origin.errors) is not None:
             error += 2 * float(moving_means(errors, size).max())
@@ -174,12 +187,14 @@ class Levels(Sampled):
             return replace(level, unbounded="above" if peak > 0 else "below")
         noise = self._noise_near(index)
         beyond = unseen_rise(samples, index, sign, noise, origin.slack)
-        if origin.unsmoothed is not None:
-            beyond = max(noise.bend / 3, self._sliding_peak(origin.unsmoothed, sign) - sign * peak)
         within = 0.0
+        if origin.unsmoothed is not None:
+            least, most = self._sliding_peak(origin.unsmoothed, sign)
+            within = max(0.0, sign * peak - least)
+            beyond = max(noise.bend / 3, most - sign * peak)
         if origin.errors is not None:
             beyond += float((sign * samples + origin.errors).max()) - sign * peak
-            within = max(0.0, sign * peak - float((sign * samples - origin.errors).max()))
+            within += max(0.0, sign * peak - float((sign * samples - origin.errors).max()))
         error = peak_coverage(len(samples)) * noise.rms
         if math.isinf(beyond):
             return replace(self._level(peak, error), unbounded="above" if sign > 0 else "below")
@@ -187,8 +202,8 @@ class Levels(Sampled):
         beyond = max(0.0, beyond - (error - COVERAGE * noise.rms))
         return self._level(peak + sign * (beyond - within) / 2, error + (beyond + within) / 2)
 
-    def _sliding_peak(self, unsmoothed: Sampled, sign: int) -> float:
-        """Return the highest mean, times `sign`, wherever the stretch that is averaged begins."""
+    def _sliding_peak(self, unsmoothed: Sampled, sign: int) -> tuple[float, float]:
+        """Return bounds on the highest mean, times `sign`, wherever its stretch begins."""
         size, half = round(self.interval / unsmoothed.interval), self.interval / 2
         origin = self._origin
         # The last samples of all fill no block, and must still be seen.
@@ -197,10 +212,16 @@ class Levels(Sampled):
         part._require_whole()
         if np.isinf(values := part.samples).any():
             if (sign * values).max() == math.inf or (clipped := part._clipped()) is None:
-                return math.inf
+                return math.inf, math.inf
             values = clipped
-        means = moving_means(values, size)
-        return float(means.max() if sign > 0 else -means.min())
+        means, errors = sign * moving_means(values, size), jump_errors(values, part._noise)
+        # The first and the last stretch reach half a sample beyond the trace.
+        inner = slice(1, -1) if len(means) > 2 else slice(None)
+        if not errors.any():
+            return float(means[inner].max()), _highest(means)
+        # A jump just outside a stretch may truly lie inside it.
+        errors = 2 * moving_means(errors, size)
+        return float((means - errors)[inner].max()), _highest(means + errors)
 
     def _noise_near(self, index: int) -> Noise:
         """Return the trace's noise, or that around one sample if it is much rougher there."""
@@ -211,3 +232,10 @@ class Levels(Sampled):
             return noise
         local = estimate_noise(near, self.interval)
         return local._replace(rms=max(local.rms, noise.rms))
+
+
+def _highest(values: Values) -> float:
+    """Return the highest of sliding values. At either end, that may lie a little further on."""
+    if len(values) < 2:
+        return float(values[0])
+    return float(max(values.max(), 2 * values[0] - values[1], 2 * values[-1] - values[-2]))

@@ -40,7 +40,7 @@ def mean_error(offsets: Values, interval: float, noise: Callable[[], Noise]) -> 
     if around.few:
         least = white if around.rms else min(white, swing / 2)
     if count < 8:
-        return max(least, 1.5 * COVERAGE * wander) + around.ripple / 2 * (swing > around.rms)
+        return max(least, 1.5 * COVERAGE * wander)
     error = _self_normalized(wander, deviation, count)
     if error > 2 * least and (hum := fit_hum(offsets, interval)) is not None:
         rest = offsets - hum
@@ -49,12 +49,14 @@ def mean_error(offsets: Values, interval: float, noise: Callable[[], Noise]) -> 
             spread = math.sqrt(float(rest @ rest) / count)
             error = 1.1 * abs(float(hum.mean())) + 1.3 * _self_normalized(left, spread, count)
     # A step or a curve makes the sum wander too, and is no error.
-    seen_whole = count * interval >= 6 / SLOWEST_RIPPLE or around.ripple
-    most = COVERAGE * around.rms + (around.ripple / 2 if seen_whole else swing / 2)
+    seen_whole = count * interval >= 6 / SLOWEST_RIPPLE or around.ripple or around.switching
+    most = (
+        COVERAGE * around.rms + (max(around.ripple, around.switching) if seen_whole else swing) / 2
+    )
     return max(least, min(error, most)) + _timing_error(offsets, swing, around)
 
 
-def hum_in_window(samples: Values, first: int, end: int, interval: float) -> float:
+def hum_in_window(samples: Values, first: int, end: int, interval: float) -> float | None:
     """Return how far mains hum moves the mean of a window that is too short to show it.
 
     Args:
@@ -62,8 +64,11 @@ def hum_in_window(samples: Values, first: int, end: int, interval: float) -> flo
         first: The index of the window's first sample.
         end: The index after its last.
         interval: Seconds between samples.
+
+    Returns:
+        The shift, or None if hum alone does not explain the surroundings.
     """
-    size, shift = round(0.04 / interval), 0.0
+    size, shift = round(0.04 / interval), None
     for begin in {max(0, end - size), max(0, min(first, len(samples) - size))}:
         values = samples[begin : begin + size].astype(np.float64)
         if begin > first or begin + len(values) < end or not np.isfinite(values).all():
@@ -73,10 +78,10 @@ def hum_in_window(samples: Values, first: int, end: int, interval: float) -> flo
             continue
         rest, inside = values - hum, slice(first - begin, end - begin)
         # Edges and pulses are fitted too, but badly, and worst where the signal is flat.
-        if _wander(rest - rest.mean()) < 0.7 * _wander(values) and (
+        if _wander(rest - rest.mean()) < 0.5 * _wander(values) and (
             end - first < 4 or rest[inside].std() <= 1.5 * values[inside].std()
         ):
-            shift = max(shift, 1.2 * abs(float(hum[inside].mean())))
+            shift = max(shift or 0.0, 1.2 * abs(float(hum[inside].mean())))
     return shift
 
 
@@ -112,6 +117,40 @@ def moving_means(samples: Values, size: int) -> Values:
     return means
 
 
+def noise_of_means(means: Values, size: int, noise: Noise) -> float:
+    """Return the rms noise of the moving `means` of `size` samples.
+
+    Slow noise that is too weak to be told from the rest still moves a long mean. It is allowed for
+    unless the means are enough to show that there is none.
+    """
+    expected = noise.of_mean(size)
+    if not noise.correlated and len(means) > 12 * size:
+        bends = np.abs(np.diff(means[::size], 2))
+        if np.median(bends) < 1.3 * 0.6745 * math.sqrt(6) * expected:
+            return expected
+    shared, memory = max(noise.correlated, noise.rms / 2), max(1.5 * noise.memory, 20)
+    return noise._replace(correlated=shared, memory=memory).of_mean(size)
+
+
+def jump_errors(samples: Values, noise: Noise) -> Values:
+    """Return what each sample may add to the error of a sum, since the time of a jump is unknown.
+
+    The samples must all be finite.
+    """
+    swing = float(samples.max() - samples.min())
+    steps = np.zeros(len(samples) + 1, samples.dtype)
+    np.abs(samples[1:] - samples[:-1], out=steps[1:-1])
+    jumps = steps > max(swing / 8, 10 * noise.rms)
+    count = np.count_nonzero(jumps)
+    # Many large steps are fast ripple, unless the signal only ever rests or jumps all the way.
+    if count > len(samples) / 4 + 2 and (
+        count > 0.9 * len(samples) or np.count_nonzero(steps > swing / 2) < 0.9 * count
+    ):
+        return np.zeros_like(samples)
+    steps *= jumps
+    return (steps[1:] + steps[:-1]) / 4
+
+
 @lru_cache(maxsize=64)
 def _hum_model(count: int, cycles: float) -> tuple[Values, Values]:
     """Return a level, a slope and the waves of hum as columns, and their pseudo-inverse."""
@@ -143,7 +182,4 @@ def _timing_error(offsets: Values, swing: float, noise: Noise) -> float:
     """Each jump, and each end of the window, may lie anywhere between two samples."""
     if swing <= 12 * noise.rms:
         return 0.0
-    steps = np.abs(offsets[1:] - offsets[:-1])
-    jumps = steps[steps > max(swing / 8, 8 * noise.rms + 3 * noise.bend)]
-    bends = float(jumps.sum()) if len(jumps) < len(steps) / 4 else 0.0
-    return (swing + bends / 2) / len(offsets)
+    return (swing + float(jump_errors(offsets, noise).sum())) / len(offsets)

@@ -36,6 +36,8 @@ class Noise(NamedTuple):
     bend: float = 0.0
     #: Whether it rests on only a few samples, so that `rms` is far above the likely value.
     few: bool = False
+    #: The swing of a signal that keeps switching between two levels. `ripple` is that on each.
+    switching: float = 0.0
 
     def of_mean(self, count: int) -> float:
         """Return the rms noise that is left in a mean of `count` samples."""
@@ -81,7 +83,7 @@ def roughness(samples: Values) -> float:
     return 0.0 if spread is None else spread[0]
 
 
-def _estimate(samples: Values, interval: float) -> Noise | None:
+def _estimate(samples: Values, interval: float, *, split: bool = True) -> Noise | None:
     """Return None if a sample that was looked at is lost or over range."""
     count = len(samples)
     lags = _LAGS[count // 8 >= _LAGS]
@@ -89,7 +91,10 @@ def _estimate(samples: Values, interval: float) -> Noise | None:
         return None
     scatter = 1 + 6 / math.sqrt(min(count, _POINTS))
     spreads, white = raw, max(raw) <= scatter * min(raw)
-    if not white and (period := _period(samples, interval, lags, raw)):
+    values = np.sort(samples[_places(count)])
+    if split and (levels := _on_two_levels(samples, interval, values, max(raw))):
+        return levels
+    if period := 0 if white else _period(samples, interval, lags, raw):
         spreads = _spreads(samples, lags, period) or raw
     # From one lag to its double, noise grows by 1.4 at most. A curve grows by 4.
     rms, reached = spreads[0], 1
@@ -100,12 +105,41 @@ def _estimate(samples: Values, interval: float) -> Noise | None:
         shared = math.sqrt(rms**2 - spreads[0] ** 2)
         nearly = spreads[0] ** 2 + 0.7 * shared**2
         memory = float(next(lag for lag, s in zip(lags, spreads, strict=True) if s * s >= nearly))
+        # It may grow further where a curve hides it, or the trace is too short to show it.
+        shared *= 1.6 if reached < len(_LAGS) and memory >= lags[reached - 1] / 2 else 1.15
+        # Taking out a short period also takes out noise that is slower than it.
+        shared *= 1.6 if 0 < period < 64 else 1.0
+        rms = math.hypot(shared, spreads[0])
     margin = student(0.4 * min(count / max(1.0, memory / 2), 2 * _POINTS) + 3) / COVERAGE
-    if (most := _most_noise(samples, rms)) < rms:
+    if (most := _most_noise(values, rms)) < rms:
         rms, shared, white = most, 0.0, False
     ripple = 0.0 if white else _ripple(samples, interval, rms)
     bend = math.sqrt(6 * max(0.0, raw[0] ** 2 - (scatter * rms) ** 2))
     return Noise(rms * margin, shared * margin, memory, ripple, bend)
+
+
+def _on_two_levels(samples: Values, interval: float, values: Values, spread: float) -> Noise | None:
+    """Return the noise on each level of a signal that often switches between two, or else None.
+
+    `values` are some of the samples, sorted. `spread` is the most that differences show.
+    """
+    low, high = float(values[len(values) // 50]), float(values[-1 - len(values) // 50])
+    third = (high - low) / 3
+    if len(values) < 4 * _FEW or not 0 < third < 4 * spread:
+        return None
+    lower, upper = values.searchsorted((low + third, high - third)).tolist()
+    if upper - lower > len(values) / 50:
+        return None
+    middle = samples[max(0, len(samples) // 2 - 8192) :][:16384]
+    sides = middle[middle < low + third], middle[middle > high - third]
+    found = [_estimate(side, interval, split=False) for side in sides if len(side) >= 2 * _FEW]
+    if not (noises := [noise for noise in found if noise]):
+        return None
+    return max(noises)._replace(
+        ripple=max(noise.ripple for noise in noises),
+        bend=max(noise.bend for noise in noises),
+        switching=_ripple(samples, interval, max(noises).rms),
+    )
 
 
 def _places(count: int, most: int = _POINTS) -> NDArray[np.intp]:
@@ -159,13 +193,12 @@ def _period(samples: Values, interval: float, lags: NDArray[Any], spreads: list[
     return best
 
 
-def _most_noise(samples: Values, rms: float) -> float:
-    """Return the most noise that the samples' distribution leaves room for.
+def _most_noise(values: Values, rms: float) -> float:
+    """Return the most noise that the distribution of the sorted `values` leaves room for.
 
     Noise smears every level. Samples that crowd at the top or the bottom have little of it, however
     often they jump.
     """
-    values = np.sort(samples[_places(len(samples))])
     cut, quarter = len(values) // 50, len(values) // 4
     if not 12 * rms > values[-1 - cut] - values[cut]:
         return math.inf

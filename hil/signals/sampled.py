@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ from hil.units import show
 _CONTEXT_SAMPLES, _CONTEXT_SECONDS = 1024, 0.2
 
 
-class Lineage(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Lineage:
     """What a trace keeps from the one that it was cut or computed from."""
 
     #: The samples that this describes. It does not apply to a copy of the trace with others.
@@ -31,6 +32,8 @@ class Lineage(NamedTuple):
     errors: NDArray[np.float32] | None = None
     #: For a smoothed trace, the one whose means it holds.
     unsmoothed: "Sampled | None" = None
+    #: The noise of each part of `whole` that was looked at, by its first sample and its length.
+    noises: dict[tuple[int, int], Noise] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class Sampled:
     time_error: float = 0.0
     #: Whether a NaN may stand for a value computed from a sample that was over range.
     _overdriven: bool = field(default=False, repr=False)
+    #: The least noise that it has, as the traces that it was computed from show.
+    _least_rms: float = field(default=0.0, repr=False)
     _lineage: Lineage | None = field(default=None, repr=False)
 
     @property
@@ -115,7 +120,13 @@ class Sampled:
         origin, samples = self._origin, self.samples[begin:stop]
         errors = None if origin.errors is None else origin.errors[begin:stop]
         lineage = Lineage(
-            samples, origin.whole, origin.first + begin, slack, errors, origin.unsmoothed
+            samples,
+            origin.whole,
+            origin.first + begin,
+            slack,
+            errors,
+            origin.unsmoothed,
+            origin.noises,
         )
         start = self.start + begin * self.interval
         return replace(self, samples=samples, start=start, _lineage=lineage)
@@ -142,7 +153,7 @@ class Sampled:
             )
         return time.low, time.high
 
-    @property
+    @cached_property
     def _origin(self) -> Lineage:
         if self._lineage is not None and self._lineage.own is self.samples:
             return self._lineage
@@ -150,10 +161,17 @@ class Sampled:
 
     @cached_property
     def _noise(self) -> Noise:
-        whole, first = self._origin.whole, self._origin.first
-        size = max(len(self.samples), _CONTEXT_SAMPLES, round(_CONTEXT_SECONDS / self.interval))
-        begin = max(0, min(first - (size - len(self.samples)) // 2, len(whole) - size))
-        return estimate_noise(whole[begin : begin + size], self.interval)
+        origin, count = self._origin, len(self.samples)
+        # Parts begin and end on a coarse grid, so that nearby windows share one estimate.
+        step = max(_CONTEXT_SAMPLES, round(_CONTEXT_SECONDS / self.interval)) // 2
+        size = (max(2, -(-count // step)) + 1) * step
+        begin = round((origin.first - (size - count) / 2) / step) * step
+        begin = max(0, min(begin, len(origin.whole) - size))
+        part = origin.whole[begin : begin + size]
+        if (key := (begin, len(part))) not in origin.noises:
+            origin.noises[key] = estimate_noise(part, self.interval)
+        noise = origin.noises[key]
+        return noise._replace(rms=self._least_rms) if noise.rms < self._least_rms else noise
 
     def _clipped(self) -> NDArray[np.float32] | None:
         """Return the samples with each ±inf at the nearest that it can be, or None if unknown."""

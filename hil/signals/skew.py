@@ -26,11 +26,13 @@ def align(moved: Samples, fixed: Samples, lag: float, rms: float) -> tuple[Sampl
     slope = np.where(bend > 0, slope, before)
     errors = lag * np.maximum(bend, 0)
     # If both signals jump between their two samples of one scan, that scan pairs old with new.
-    jumped = np.flatnonzero((bend > 0) & (np.abs(before) > np.abs(after)))
-    if len(jumped):
-        earlier, later = (np.abs(each[jumped]) for each in _slopes(fixed))
-        both = np.minimum(np.abs(before[jumped]), later)
-        errors[jumped] += np.where(later > 3 * earlier, both, 0)
+    bent = np.flatnonzero(bend > 0)
+    if len(bent):
+        earlier, later = (np.abs(each[bent]) for each in _slopes(fixed))
+        into, out = np.abs(before[bent]), np.abs(after[bent])
+        both = np.minimum(into, later)
+        jumped = (into > out) & (later > 3 * earlier) | (both > 0.7 * into.max())
+        errors[bent] += np.where(jumped, both, 0)
     return np.subtract(moved, lag * slope, dtype=np.float32), errors
 
 

@@ -132,20 +132,21 @@ class Timing(Levels):
             Inconclusive: Samples were lost, or it ended too near a level to tell.
         """
         self._require_whole()
-        entries, latest, inside = [], self.start, True
+        entries, latest, ends = [], self.start, []
         for level, side in (low, 1), (high, -1):
             if level == -side * math.inf:
                 continue
             found = self._passages(level, 0.0)
             entries += [self._time(c, level) for c in found.crossings if c.rising == (side > 0)]
-            inside &= found.first_side * (-1) ** len(found.crossings) == side
+            ends.append(side * found.first_side * (-1) ** len(found.crossings))
             for approach in found.approaches[-1:]:
-                inside &= approach.last < len(self.samples) - 1
+                ends[-1] *= approach.last < len(self.samples) - 1
                 latest = max(latest, self.start + (approach.last + 1) * self.interval)
-        if not inside:
+        # For each level, 1 if the last sample is surely inside it, and -1 if surely outside.
+        if min(ends, default=1) < 1:
             last = self._around(self.end - 8 * self.interval, self.end).mean()
             band = f"{show(low, self.unit)} and {show(high, self.unit)}"
-            if last.high < low or last.low > high:
+            if -1 in ends and (last.high < low or last.low > high):
                 raise DeviceFailure(f"{self.name} ended at {last}, not between {band}")
             raise Inconclusive(f"{self.name} ended at {last}, not surely between {band}")
         entries.sort(key=lambda entry: entry.value)
@@ -169,7 +170,12 @@ class Timing(Levels):
                 beyond = samples == (math.inf if level > (low + high) / 2 else -math.inf)
                 samples = np.where(beyond, np.float32(level), samples)
         band = float(accuracy) if errors is None else accuracy + errors
-        return EdgeFinder(samples, self.interval, level, band, self._noise).find(hysteresis)
+        found = EdgeFinder(samples, self.interval, level, band, self._noise).find(hysteresis)
+        # One ragged edge is chatter. A row of them is a signal whose edges cannot be counted.
+        if len(ragged := [each for each in found.crossings if each.turned]) > 2:
+            found.approaches.extend(Approach(c.last_before + 1, c.first_after - 1) for c in ragged)
+            found.approaches.sort()
+        return found
 
     def _time(self, crossing: Crossing, level: float) -> Reading:
         time = self.start + crossing.at * self.interval
@@ -189,7 +195,11 @@ class Timing(Levels):
     def _edge(self, level: float, hysteresis: float, *, rising: bool, first: bool) -> Reading:
         found = self._passages(level, hysteresis)
         edges = [crossing for crossing in found.crossings if crossing.rising == rising]
-        doubts = _possible(found, rising)
+        doubts = _possible(found, rising) + [
+            Approach(crossing.last_before, crossing.first_after)
+            for crossing in found.crossings
+            if crossing.doubtful and crossing.rising != rising
+        ]
         if not edges:
             self._require_whole()
             self._require_clear(doubts, level)
@@ -202,7 +212,9 @@ class Timing(Levels):
         edge = edges[0 if first else -1]
         part = (0, edge.first_after + 1) if first else (edge.last_before, len(self.samples))
         self._cut(*part)._require_whole()
-        self._require_clear([each for each in doubts if part[0] <= each.first < part[1]], level)
+        self._require_clear(
+            [each for each in doubts if each.first < part[1] - 1 and each.last > part[0]], level
+        )
         return self._time(edge, level)
 
     def _require_clear(self, approaches: list[Approach], level: float) -> None:

@@ -50,6 +50,7 @@ class Trace(Timing):
             # One sample over range makes a mean infinite, which is then not beyond full scale.
             full_scale=None,
             time_error=self.time_error + half,
+            _least_rms=self._noise.of_mean(size),
             _lineage=Lineage(samples, samples, errors=errors, unsmoothed=self),
         )._with_unknown_means()
 
@@ -84,8 +85,16 @@ class Trace(Timing):
         shared = None
         if scales[0] and scales[1]:
             shared = max(scales[0][0], scales[1][0]), min(scales[0][1], scales[1][1])
+        lesser, rms = self._combined(other, np.minimum), max(self._noise.rms, other._noise.rms)
+        # Where the two are close, taking the lesser picks the lower noise too, which biases a mean.
+        count, errors = len(lesser.samples), lesser._origin.errors
+        with np.errstate(invalid="ignore"):
+            close = np.abs(self.samples[:count] - other.samples[:count]) < 6 * rms
+        bias = np.where(close, np.float32(0.6 * rms), np.float32(0))
         return replace(
-            self._combined(other, np.minimum),
+            lesser,
+            _lineage=replace(lesser._origin, errors=bias if errors is None else errors + bias),
+            _least_rms=rms,
             name=f"lesser of {self.name} and {other.name}",
             gain_error=max(self.gain_error, other.gain_error),
             offset_error=max(self.offset_error, other.offset_error),

@@ -1,0 +1,1 @@
+"""Do the intervals of trace measurements hold the truth? Run the package to find out."""
