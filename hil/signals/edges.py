@@ -112,7 +112,7 @@ class EdgeFinder:
         ]
         for index, ((_, before), (after, _)) in enumerate(pairwise(chatter)):
             edge, turned = crossings[index], before or after
-            slow = self._rippled and edge.first_after - edge.last_before > self._period / 4
+            slow = self._noise.ripple and stays[index + 1][0] - stays[index][1] > 1
             if (turned or slow) and not all(map(self._gets_clear, dwells[index : index + 2])):
                 crossings[index] = edge._replace(doubtful=True, turned=turned)
         approaches = [

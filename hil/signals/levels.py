@@ -8,7 +8,14 @@ import numpy as np
 
 from hil.errors import Inconclusive
 from hil.reading import Mark, Reading, Unbounded
-from hil.signals.means import hum_in_window, jump_errors, mean_error, moving_means, noise_of_means
+from hil.signals.means import (
+    LONG,
+    hum_in_window,
+    jump_errors,
+    mean_error,
+    moving_means,
+    noise_of_means,
+)
 from hil.signals.noise import (
     COVERAGE,
     SLOWEST_RIPPLE,
@@ -39,27 +46,30 @@ class Levels(Sampled):
             Inconclusive: More samples were lost, or there are too few to tell their noise.
         """
         samples, origin = self.samples, self._origin
-        unseen, unbounded = 0.0, self._over_range()
-        if unbounded:
-            if (clipped := self._clipped()) is None or unbounded == "both":
-                return Reading.between(-math.inf, math.inf, self.unit)
-            samples = clipped
-        lost = np.isnan(samples)
-        share = np.count_nonzero(lost) / max(1, len(lost))
-        if share > (0 if self._overdriven else 0.1) or not len(samples):
-            self._require_whole()
-        if share:
+        unseen = 0.0
+        unbounded: Unbounded = ""
+        if not (len(samples) and np.isfinite(samples).all()):
+            if unbounded := self._over_range():
+                if (clipped := self._clipped()) is None or unbounded == "both":
+                    return Reading.between(-math.inf, math.inf, self.unit)
+                samples = clipped
+            lost = np.isnan(samples)
+            share = np.count_nonzero(lost) / max(1, len(lost))
+            if share > (0 if self._overdriven else 0.1) or not len(samples):
+                self._require_whole()
             samples = samples[~lost]
             unseen = float(np.ptp(samples)) * share
-        offsets = samples.astype(np.float64)
-        mean = float(offsets.sum()) / len(offsets)
-        offsets -= mean
+        mean = float(samples.sum(dtype=np.float64)) / len(samples)
+        offsets = (samples if len(samples) > LONG else samples.astype(np.float64)) - mean
         error = mean_error(offsets, self.interval, lambda: self._noise) + unseen
         if len(samples) * self.interval < 0.0199 and len(origin.whole) > len(samples):
             end = origin.first + len(self.samples)
             noise = self._noise
             hum = hum_in_window(origin.whole, origin.first, end, self.interval)
-            error += noise.ripple / 2 if hum is None else hum + noise.ripple / 8
+            shift = noise.ripple / 2 if hum is None else hum + noise.ripple / 8
+            # Steps nearby can pass for ripple. Real ripple bends the window too, even at its crest.
+            bent = 1 - math.cos(math.pi * SLOWEST_RIPPLE * (len(samples) - 1) * self.interval)
+            error += min(shift, float(np.ptp(offsets)) / bent) if len(samples) > 4 else shift
         if origin.errors is not None:
             error += float(origin.errors.mean())
         # The window reaches a little beyond its samples, and the signal may jump there.

@@ -8,6 +8,8 @@ import numpy as np
 
 from hil.signals.noise import COVERAGE, SLOWEST_RIPPLE, Noise, Values, student
 
+#: More samples than this are handled in single precision and in blocks, for speed.
+LONG = 16_384
 _MAINS = (50.0, 60.0)
 #: Hum is fitted to no more than about so many means of neighbouring samples.
 _FITTED = 256
@@ -168,8 +170,15 @@ def _hum_model(count: int, cycles: float) -> tuple[Values, Values]:
 
 
 def _wander(offsets: Values) -> float:
-    sums = offsets.cumsum()
-    return float(sums.max() - sums.min()) / len(offsets)
+    """Return the range of the running sum, over the count."""
+    if len(offsets) <= LONG:
+        sums = offsets.cumsum(dtype=np.float64)
+        return float(sums.max() - sums.min()) / len(offsets)
+    # Sums of blocks are far cheaper. Ripple faster than a block matters only at the two ends.
+    size = len(offsets) // 1024
+    blocks = np.add.reduceat(offsets, np.arange(0, len(offsets), size))
+    parts = blocks, offsets[:size], offsets[-size:]
+    return sum(float(np.ptp(part.cumsum(dtype=np.float64))) for part in parts) / len(offsets)
 
 
 def _self_normalized(wander: float, deviation: float, count: int) -> float:

@@ -96,9 +96,14 @@ def _estimate(samples: Values, interval: float, *, split: bool = True) -> Noise 
         return levels
     if period := 0 if white else _period(samples, interval, lags, raw):
         spreads = _spreads(samples, lags, period) or raw
-    # From one lag to its double, noise grows by 1.4 at most. A curve grows by 4.
+    # Noise grows with the lag's square root at most. A curve grows with its square.
     rms, reached = spreads[0], 1
-    while reached < len(spreads) and spreads[reached] <= 1.9 * rms:
+    while reached < len(spreads):
+        if spreads[reached] > 1.35 * math.sqrt(lags[reached] / lags[reached - 1]) * rms:
+            break
+        # Growth that begins only at the longest lags comes from the signal's own steps.
+        if lags[reached] > 32 and rms < 1.2 * spreads[0]:
+            break
         rms, reached = max(rms, spreads[reached]), reached + 1
     shared = memory = 0.0
     if rms > scatter * spreads[0]:

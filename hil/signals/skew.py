@@ -3,36 +3,42 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.signals.noise import Noise
+
 Samples = NDArray[np.float32]
 
 
-def align(moved: Samples, fixed: Samples, lag: float, rms: float) -> tuple[Samples, Samples]:
+def align(moved: Samples, fixed: Samples, lag: float, noise: Noise) -> tuple[Samples, Samples]:
     """Return the values that one signal had when another was sampled, and the error of each.
 
     Args:
         moved: The samples to move.
         fixed: The other signal's, as many and at least three.
         lag: How much later `moved` was sampled, as a share of the interval. It may be negative.
-        rms: The noise of `moved`.
+        noise: The noise of `moved`.
     """
     if lag < 0:
-        values, errors = align(moved[::-1], fixed[::-1], -lag, rms)
+        values, errors = align(moved[::-1], fixed[::-1], -lag, noise)
         return values[::-1], errors[::-1]
     before, after = _slopes(moved)
     # The gentler slope follows a ramp, and does not smear a step.
     slope = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), 0))
     bend = np.abs(after - before)
-    bend -= 8 * rms
+    bend -= 8 * noise.rms if noise.rms < np.inf else 0.0
     slope = np.where(bend > 0, slope, before)
-    errors = lag * np.maximum(bend, 0)
+    errors = np.zeros_like(moved)
     # If both signals jump between their two samples of one scan, that scan pairs old with new.
     bent = np.flatnonzero(bend > 0)
     if len(bent):
-        earlier, later = (np.abs(each[bent]) for each in _slopes(fixed))
+        earlier, later = (each[bent] for each in _slopes(fixed))
         into, out = np.abs(before[bent]), np.abs(after[bent])
-        both = np.minimum(into, later)
-        jumped = (into > out) & (later > 3 * earlier) | (both > 0.7 * into.max())
-        errors[bent] += np.where(jumped, both, 0)
+        both = np.minimum(into, np.abs(later))
+        # Each is a lone jump, or else as large as any and no part of a longer slope.
+        lone = (into > out) & (np.abs(later) > 3 * np.abs(earlier))
+        jumped = lone | ((both > 0.7 * into.max()) & (3 * earlier * later < later * later))
+        # A lone step needs no allowance: the value on either side of it is a true one.
+        curved = np.minimum(np.minimum(into, 3 * lag * out), 1.5 * lag * bend[bent])
+        errors[bent] = np.maximum(curved, lag * noise.bend) + np.where(jumped, both, 0)
     return np.subtract(moved, lag * slope, dtype=np.float32), errors
 
 

@@ -1,6 +1,5 @@
 """One sampled signal, and the traces that can be computed from it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -124,8 +123,7 @@ class Trace(Timing):
         own, values = self.samples[:count], other.samples[:count]
         errors = [e[:count] for e in (self._origin.errors, other._origin.errors) if e is not None]
         if skew and count >= 3:
-            rms = other._noise.rms
-            values, moved = align(values, own, skew / self.interval, rms if rms < math.inf else 0.0)
+            values, moved = align(values, own, skew / self.interval, other._noise)
             errors.append(moved)
         with np.errstate(invalid="ignore"):
             samples = join(own, values)

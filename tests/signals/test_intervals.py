@@ -233,3 +233,9 @@ def test_a_capture_says_how_short_a_glitch_it_could_miss():
     gapped.samples[100:109] = np.nan
     assert Capture((whole,)).blind_time == pytest.approx(0.5e-3)
     assert Capture((whole, gapped)).blind_time == pytest.approx(5e-3)
+
+
+@pytest.mark.parametrize("hertz", [60, 4999.3])
+def test_the_mean_of_a_long_trace_under_ripple_holds_and_is_tight(hertz):
+    trace = sampled(lambda t: 1 + 0.1 * tone(t, hertz), seconds=2.0457, rate=50_000)
+    assert holds(trace.mean(), 1, within=3e-3)
