@@ -112,7 +112,7 @@ class EdgeFinder:
         ]
         for index, ((_, before), (after, _)) in enumerate(pairwise(chatter)):
             edge, turned = crossings[index], before or after
-            slow = self._noise.ripple and stays[index + 1][0] - stays[index][1] > 1
+            slow = self._noise.ripple and self._lingers(stays[index][1], stays[index + 1][0])
             if (turned or slow) and not all(map(self._gets_clear, dwells[index : index + 2])):
                 crossings[index] = edge._replace(doubtful=True, turned=turned)
         approaches = [
@@ -164,6 +164,11 @@ class EdgeFinder:
 
     def _heights(self, side: int, first: int, last: int) -> Values:
         return (self._samples[first : last + 1] - self._level) * side
+
+    def _lingers(self, left: int, right: int) -> bool:
+        """Return whether ripple had the time to cross the level more than once within an edge."""
+        nearest = min(abs(float(self._samples[place]) - self._level) for place in (left, right))
+        return right - left > 1 or nearest < self._band + self._noise.ripple / 2
 
     def _gets_clear(self, dwell: _Dwell) -> bool:
         furthest = np.fmax if dwell.side > 0 else np.fmin
