@@ -82,7 +82,8 @@ def test_another_devices_layout(tmp_path):
 
 def test_a_runs_own_capture(tmp_path):
     folder = run("wireless", "--requirement=WL-03", cwd=tmp_path).folder
-    found = packets(hil("decode", next(folder.glob("captures/*.npz")), "--json", cwd=tmp_path))
+    telemetry = max(folder.glob("captures/*.npz"), key=lambda path: path.stat().st_size)
+    found = packets(hil("decode", telemetry, "--json", cwd=tmp_path))
     assert [packet["kind"] for packet in found[:3]] == ["empty", "ic_number", "cycle_count"]
 
 
