@@ -12,7 +12,8 @@ from benchmarks.intervals.score import score
 
 
 def _widths(values: list[float]) -> str:
-    return "{:.2g}, {:.2g}".format(*np.percentile(values, [50, 90])) if values else ""
+    usual = np.percentile(values, [50, 90]) if values else ()
+    return ", ".join(f"{float(f'{width:.2g}'):g}" for width in usual)
 
 
 def main() -> int:
