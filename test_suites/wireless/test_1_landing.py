@@ -10,7 +10,7 @@ from test_suites.wireless.support.gap import (
     probes_wasted_by_a_landing,
     rectified_as_it_ended,
 )
-from test_suites.wireless.support.listener import ROUNDS, end_of_modulation
+from test_suites.wireless.support.listener import ROUNDS, end_of_modulation, pauses_in
 from test_suites.wireless.support.watch import level_of
 
 
@@ -114,7 +114,7 @@ def test_modulation_goes_on_down_to_the_removal_threshold(charging, daq, spec, c
     within = spec.power_stop_delay.high + spec.condition("dropout_time")
     last_modulation = end_of_modulation(telemetry, collapse_in(capture, spec), within)
     check(spec.removal_threshold, rectified_as_it_ended(charging, capture, last_modulation))
-    check.equal("stretches_of_modulation", len(telemetry.bursts), 1)
+    check.equal("pauses_of_the_modulation", pauses_in(telemetry), 0)
 
 
 @requirement("WL-07")

@@ -5,6 +5,7 @@ which the sense amplifier's filter lets through could alias onto the bits.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 from fixtures.reaction import Reaction
 from fixtures.telemetry import packets_in
@@ -94,11 +95,18 @@ def end_of_modulation(telemetry: Telemetry, power_ended: Reading, within: float)
     counts if good packets led up to it, and the pad too missed the receiver
     `within` so many seconds.
     """
-    if not telemetry.audible and len(telemetry.bursts) == 1:
-        burst = telemetry.bursts[0]
-        if burst.kinds and 0 < (power_ended - burst.end).value <= within:
-            return burst.end
+    if not telemetry.audible and telemetry.kinds and not pauses_in(telemetry):
+        end = telemetry.bursts[-1].end
+        # Ripple that was taken for modulation would last until the power ended.
+        if telemetry.layout.packet_time / 2 < (power_ended - end).value <= within:
+            return end
     return telemetry.last_burst().end
+
+
+def pauses_in(telemetry: Telemetry) -> int:
+    """Return how often the modulation paused. In an unclear signal, short gaps do not count."""
+    gaps = [(second.start - first.end).value for first, second in pairwise(telemetry.bursts)]
+    return sum(telemetry.audible or gap > telemetry.layout.packet_time for gap in gaps)
 
 
 def reasons(telemetry: Telemetry) -> list[str]:
