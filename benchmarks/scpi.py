@@ -12,7 +12,7 @@ import pyvisa
 from benchmarks.figures import Figure, expect
 from hil.clock import RealClock
 from hil.instruments.drivers.rigol_dp832 import RigolDp832
-from hil.instruments.instrument import Hookup
+from hil.instruments.instrument import InstrumentContext
 from hil.sim.emulators import find_emulator
 from hil.sim.rig import Rig
 
@@ -42,7 +42,7 @@ def _median(setting: Callable[[float], None], count: int) -> float:
 
 def _ours(address: str) -> tuple[float, float]:
     options = RigolDp832.options_table.model_validate({"address": address})
-    with closing(RigolDp832(Hookup("supply", RealClock()), options)) as supply:
+    with closing(RigolDp832(InstrumentContext("supply", RealClock()), options)) as supply:
         supply.connect()
 
         def setting(volts: float) -> None:

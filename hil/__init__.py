@@ -7,15 +7,18 @@ quick to start.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from hil.aliases import MODULE_NAMES, old_module_name
+
 if TYPE_CHECKING:
     from hil.clock import Clock
     from hil.errors import BenchError, DeviceFailure, Inconclusive, InputError, NotTestable
-    from hil.files import Amps, Celsius, Hertz, Kelvins, Ohms, Ratio, Seconds, Table, Volts
-    from hil.instruments.daq import Daq
-    from hil.instruments.dut import Dut
-    from hil.instruments.recording import Recording
-    from hil.instruments.roles import Chamber, Load, Smu, Supply
-    from hil.instruments.tap import Tap
+    from hil.files import Amps, Celsius, ConfigModel, Hertz, Kelvins, Ohms, Ratio, Seconds, Volts
+    from hil.instruments.daq.recording import Recording
+    from hil.instruments.daq.role import Daq
+    from hil.instruments.roles.chamber import Chamber
+    from hil.instruments.roles.dut import Dut
+    from hil.instruments.roles.electrical import Load, Smu, Supply
+    from hil.instruments.roles.tap import Tap
     from hil.plugin.markers import abuse, requirement
     from hil.reading import Reading
     from hil.results.check import Check
@@ -26,8 +29,11 @@ else:
 
     def __getattr__(name):
         if name not in _HOMES:
-            raise AttributeError(f"module 'hil' has no attribute '{name}'")
+            return old_module_name(__name__, name)
         return getattr(import_module(f"hil.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return sorted({*_HOMES, *(name for name in globals() if name.startswith("__"))})
 
 
 __all__ = [
@@ -38,6 +44,7 @@ __all__ = [
     "Chamber",
     "Check",
     "Clock",
+    "ConfigModel",
     "Daq",
     "DeviceFailure",
     "Dut",
@@ -57,7 +64,6 @@ __all__ = [
     "Spec",
     "Station",
     "Supply",
-    "Table",
     "Tap",
     "Trace",
     "Volts",
@@ -68,18 +74,21 @@ __all__ = [
     "steps_across",
     "sweep",
 ]  # fmt: skip
+if not TYPE_CHECKING:
+    __all__ += MODULE_NAMES[__name__]
 
 _HOMES = {
     name: module
     for module, names in {
         "clock": "Clock",
         "errors": "BenchError DeviceFailure Inconclusive InputError NotTestable",
-        "files": "Amps Celsius Hertz Kelvins Ohms Ratio Seconds Table Volts",
-        "instruments.daq": "Daq",
-        "instruments.dut": "Dut",
-        "instruments.recording": "Recording",
-        "instruments.roles": "Chamber Load Smu Supply",
-        "instruments.tap": "Tap",
+        "files": "Amps Celsius Hertz Kelvins Ohms Ratio Seconds ConfigModel Volts",
+        "instruments.daq.role": "Daq",
+        "instruments.roles.dut": "Dut",
+        "instruments.daq.recording": "Recording",
+        "instruments.roles.chamber": "Chamber",
+        "instruments.roles.electrical": "Load Smu Supply",
+        "instruments.roles.tap": "Tap",
         "plugin.markers": "abuse requirement",
         "reading": "Reading",
         "results.check": "Check",

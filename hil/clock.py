@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from hil.aliases import with_old_names
+
 
 @dataclass(frozen=True)
 class Wait:
@@ -17,6 +19,7 @@ class Wait:
     until: float
 
 
+@with_old_names
 class Clock(ABC):
     """Seconds since the station was opened, real or virtual."""
 
@@ -27,7 +30,7 @@ class Clock(ABC):
         #: Told of the outermost wait and its seconds left as time passes, and of None at its end.
         self.on_progress: Callable[[Wait | None, float], None] = lambda wait, left: None
         self._waits: list[Wait] = []
-        self._chores: list[Callable[[], None]] = []
+        self._background_tasks: list[Callable[[], None]] = []
 
     @abstractmethod
     def now(self) -> float:
@@ -44,8 +47,10 @@ class Clock(ABC):
         end = self.now() + seconds
         with self.waiting(what, seconds):
             while (left := end - self.now()) > 1e-9:
-                self.block(min(left, self.stride) if self._chores or self._waits else left)
-                self.tend()
+                self.block(
+                    min(left, self.stride) if self._background_tasks or self._waits else left
+                )
+                self.poll()
 
     def wait_for(
         self, condition: Callable[[], object], what: str, *, within: float, every: float = 0.1
@@ -75,17 +80,17 @@ class Clock(ABC):
                 self.on_progress(None, 0.0)
 
     @contextmanager
-    def chore(self, job: Callable[[], None]) -> Iterator[None]:
+    def background_task(self, job: Callable[[], None]) -> Iterator[None]:
         """Do `job` at least once a stride during every sleep, such as draining a DAQ's stream."""
-        self._chores.append(job)
+        self._background_tasks.append(job)
         try:
             yield
         finally:
-            self._chores.remove(job)
+            self._background_tasks.remove(job)
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Do the chores and show progress. A loop that blocks by itself calls this each turn."""
-        for job in tuple(self._chores):
+        for job in tuple(self._background_tasks):
             job()
         if self._waits:
             wait = self._waits[0]

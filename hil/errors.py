@@ -9,7 +9,7 @@ class HilError(Exception):
 
 
 class InputError(HilError):
-    """A file or an argument is wrong. The message names the file, the key and the mend."""
+    """A file or an argument is wrong. The message names the file, the key and the fix."""
 
 
 class BenchError(HilError):

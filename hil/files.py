@@ -1,4 +1,4 @@
-"""Reading the TOML files that users write, with errors that name the file, the key and the mend."""
+"""Reading the TOML files that users write, with errors that name the file, the key and the fix."""
 
 import codecs
 import re
@@ -6,11 +6,12 @@ import tomllib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from hil import units
+from hil.aliases import old_module_name
 from hil.errors import InputError, suggest
 
 _ONLY_SIGNS = re.compile(rb"(?:[\x00-\x7f]+|[\xb0\xb1\xb5](?![\x80-\xff]))*+")
@@ -54,7 +55,7 @@ class KeyProblem(ValueError):
         self.key = key
 
 
-class Table(BaseModel):
+class ConfigModel(BaseModel):
     """A table of a TOML file, which refuses keys that it does not know."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -139,7 +140,7 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. {_mend(text, str(error))}") from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_fix(text, str(error))}") from None
     version = data.get("format")
     if type(version) is not int or version < 1:
         found = "this key is missing" if version is None else f"{version!r} is no format number"
@@ -155,18 +156,18 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
     return data
 
 
-def _mend(text: str, error: str) -> str:
+def _fix(text: str, error: str) -> str:
     """For the line that a TOML error names. What came by copy and paste is hard to see."""
     found = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
-    for signs, mend in (
+    for signs, fix in (
         ("\u00a0\u202f\u200b", "Type it again: it holds a no-break or invisible space."),
         ("“”„‘’", 'Use straight quotes, as in "3 s".'),
         ("`", "Remove it: it is the fence of a code block."),
         ("\\", "Put a Windows path in single quotes."),
     ):
         if any(sign in line for sign in signs):
-            return f"The line is {line[:80]!r}. {mend}"
+            return f"The line is {line[:80]!r}. {fix}"
     return f'The line is {line[:80]!r}. Text and quantities need quotes, as in "3 s".'
 
 
@@ -186,3 +187,7 @@ def override(data: dict[str, Any], key: str, text: str) -> None:
 def shortest(path: Path) -> Path:
     """As a message should name it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(old_module_name, __name__)

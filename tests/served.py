@@ -37,8 +37,8 @@ class Served:
         """Keys: pattern, once and seconds, as in docs/serving.md."""
         self.ask("fault", instrument=instrument, kind=kind, **keys)
 
-    def mend(self, instrument):
-        self.ask("mend", instrument=instrument)
+    def fix(self, instrument):
+        self.ask("fix", instrument=instrument)
 
     def set_control(self, name, value):
         self.ask("set", control=name, value=value)

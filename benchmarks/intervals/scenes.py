@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.files import validate
-from hil.instruments.daq import Daq
+from hil.instruments.daq.role import Daq
+from hil.instruments.daq.wiring import Signal
 from hil.instruments.drivers import find_driver
-from hil.instruments.instrument import Hookup
-from hil.instruments.wiring import Signal
+from hil.instruments.instrument import InstrumentContext
 from hil.signals import Trace
 from hil.sim.labjack import stand_in
 from hil.sim.rig import Rig
@@ -93,7 +93,7 @@ def make_scene(seed: int) -> Scene:
     with daq.capture("a", "b", rate=rate) as capture:
         capture.wait(seconds)
     a, b = (capture[name].before(seconds) for name in "ab")
-    daq.hookup.clock.sleep(0.03 * seconds)
+    daq.context.clock.sleep(0.03 * seconds)
     pace = (seen[1] - seen[0]) / a.interval
     times = np.arange((len(a.samples) - 1) * FINE + 1) * (a.interval / FINE)
     waves = (wave(times * pace) for wave in (true_a, true_b, steady))
@@ -122,8 +122,8 @@ def make_scene(seed: int) -> Scene:
 def _bench(seed: int, wiring: dict[str, str]) -> tuple[Rig, Daq]:
     rig, options = Rig(seed), {"address": "470000000"}
     driver = find_driver("labjack_t7")
-    hookup = Hookup("daq", VirtualClock(rig.timeline), lambda *line: None, "bench.toml")
-    daq = driver(hookup, validate(driver.options_table, options, "bench.toml"))
+    context = InstrumentContext("daq", VirtualClock(rig.timeline), lambda *line: None, "bench.toml")
+    daq = driver(context, validate(driver.options_table, options, "bench.toml"))
     assert isinstance(daq, Daq)
     tables = {"a": {"channel": "AIN0", **wiring}, "b": {"channel": "AIN1", **wiring}}
     daq.wire({name: validate(Signal, table, "bench.toml") for name, table in tables.items()}, {})

@@ -25,8 +25,8 @@ def doctor(name: StationName, here: Here = False) -> int:
     from hil.results.text import printable
     from hil.station import Bench
     from hil.station.checkup import check_wiring
-    from hil.station.custody import Custody
-    from hil.station.signals import stops_interrupt
+    from hil.station.interrupts import stops_interrupt
+    from hil.station.reservation import Reservation
 
     station, project = open_station(name), find_project()
     if station.remote and not here:
@@ -35,12 +35,12 @@ def doctor(name: StationName, here: Here = False) -> int:
     twin = _twin(station, project, suites)
     bench = Bench(station)
     with stops_interrupt():
-        custody = Custody(bench)
+        reservation = Reservation(bench)
         try:
             problems = {key: str(error) for key, error in bench.make_safe().items()}
             wiring = check_wiring(bench, twin)
         finally:
-            custody.hand_back()
+            reservation.release()
 
     print(f"Station {station.name}" + (", which is SIMULATED" if station.simulated else ""))
     rows = [_instrument(bench, key, problems) for key in station.slots]

@@ -96,7 +96,7 @@ def run(
     import pytest
 
     from hil.cli.report import report_after_run
-    from hil.station.signals import stops_interrupt
+    from hil.station.interrupts import stops_interrupt
 
     brief = _Brief(keep_tracebacks=any(flag.startswith("--tb") for flag in flags))
     own = ["-q", "-rN", f"--rootdir={project}"]

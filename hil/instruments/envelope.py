@@ -5,10 +5,10 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from hil.files import Amps, Celsius, KeyProblem, Table, Volts
+from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
 
 
-class Fence(NamedTuple):
+class SettingLimit(NamedTuple):
     """The values that one kind of setting may take, and the station's keys that say so."""
 
     low: float = -math.inf
@@ -17,12 +17,12 @@ class Fence(NamedTuple):
     high_key: str = ""
 
 
-class Ceilings(Table):
+class Ceilings(ConfigModel):
     voltage: Annotated[Volts, Field(gt=0)] = math.inf
     current: Annotated[Amps, Field(gt=0)] = math.inf
 
 
-class Envelope(Table):
+class Envelope(ConfigModel):
     """The defaults suit one Li-ion cell, so that a station with no envelope still has one."""
 
     cell_voltage: Annotated[Volts, Field(gt=0)] = 4.5
@@ -34,10 +34,10 @@ class Envelope(Table):
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
         if self.lowest_temperature >= self.temperature:
-            raise KeyProblem("lowest_temperature", "this is not below `temperature`. Mend one.")
+            raise KeyProblem("lowest_temperature", "this is not below `temperature`. Fix one.")
         return self
 
-    def fences(self, name: str, role: str) -> dict[str, Fence]:
+    def setting_limits(self, name: str, role: str) -> dict[str, SettingLimit]:
         """For one instrument, by the unit of the setting."""
         own, table = self.instruments.get(name, Ceilings()), f"envelope.instruments.{name}"
         volts, amps = (own.voltage, f"{table}.voltage"), (own.current, f"{table}.current")
@@ -47,7 +47,7 @@ class Envelope(Table):
         keys = "envelope.lowest_temperature", "envelope.temperature"
         return {
             # No charger is made for a reversed cell.
-            "V": Fence(0.0, volts[0], "the envelope, which starts at 0 V", volts[1]),
-            "A": Fence(high=amps[0], high_key=amps[1]),
-            "°C": Fence(self.lowest_temperature, self.temperature, *keys),
+            "V": SettingLimit(0.0, volts[0], "the envelope, which starts at 0 V", volts[1]),
+            "A": SettingLimit(high=amps[0], high_key=amps[1]),
+            "°C": SettingLimit(self.lowest_temperature, self.temperature, *keys),
         }

@@ -8,10 +8,11 @@ from typing import Annotated, Any, ClassVar, Protocol
 
 from pydantic import BeforeValidator, Field, StrictBool
 
+from hil.aliases import with_old_names
 from hil.clock import Clock
 from hil.errors import BenchError
-from hil.files import Seconds, Table
-from hil.instruments.envelope import Fence
+from hil.files import ConfigModel, Seconds
+from hil.instruments.envelope import SettingLimit
 
 
 class Link(Protocol):
@@ -38,8 +39,9 @@ class Identity:
     firmware: str = ""
 
 
+@with_old_names
 @dataclass(frozen=True)
-class Hookup:
+class InstrumentContext:
     """How one instrument is tied into its station."""
 
     #: Its key under [instruments].
@@ -52,7 +54,7 @@ class Hookup:
     #: Used in place of the link that the address names. An emulator is reached through this.
     link: Link | None = None
     #: The station's envelope, by the unit of the setting.
-    fences: Mapping[str, Fence] = field(default_factory=dict)
+    setting_limits: Mapping[str, SettingLimit] = field(default_factory=dict)
 
 
 def _not_a_number(day: object) -> object:
@@ -62,7 +64,7 @@ def _not_a_number(day: object) -> object:
     return day
 
 
-class Options(Table):
+class Options(ConfigModel):
     """An instrument's table in a station file. Drivers add their own keys in a subclass."""
 
     address: Annotated[str, Field(min_length=1)]
@@ -74,6 +76,7 @@ class Options(Table):
     accept_unknown_identity: StrictBool = False
 
 
+@with_old_names
 class Instrument(ABC):
     """Making one touches nothing. After a BenchError, `connect` starts afresh."""
 
@@ -82,8 +85,8 @@ class Instrument(ABC):
     #: Its emulator as "module:Class", if that is not registered under the driver's own name.
     emulator: ClassVar[str] = ""
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        self.hookup = hookup
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        self.context = context
         self.options = options
         #: What the reader of a result should know about this instrument. See `warn`.
         self.warnings: list[str] = []
@@ -109,13 +112,13 @@ class Instrument(ABC):
 
     def fault(self, cause: str, kind: type[BenchError] = BenchError) -> BenchError:
         """An error to raise, which names the station file and this instrument."""
-        self.hookup.log("!", cause)
-        return kind(f"{self.hookup.source}: instruments.{self.hookup.name}: {cause}")
+        self.context.log("!", cause)
+        return kind(f"{self.context.source}: instruments.{self.context.name}: {cause}")
 
     def warn(self, text: str) -> None:
         """Put a warning into the run's summary, results and report, once. No verdict changes."""
         if text not in self.warnings:
-            self.hookup.log("!", text)
+            self.context.log("!", text)
             self.warnings.append(text)
 
     def unknown_identity(self, found: str, fix: str = "Correct `address` or `driver`") -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pytest
 from pydantic import BaseModel
 
-from hil.plugin.absent import pytest_make_collect_report
+from hil.plugin.deselected import pytest_make_collect_report
 from hil.plugin.fixtures import bench, check, clock, spec
 from hil.plugin.options import pytest_addoption
 from hil.plugin.session import HilSession

@@ -3,27 +3,27 @@
 import pytest
 
 from hil.clock import Clock
-from hil.plugin.attempt import Attempt
+from hil.plugin.execution import TestExecution
 from hil.results.check import Check
 from hil.spec import Spec
 from hil.station import Bench
 
-ATTEMPT = pytest.StashKey[Attempt]()
+EXECUTION = pytest.StashKey[TestExecution]()
 
 
-def _attempt(request: pytest.FixtureRequest) -> Attempt:
-    if ATTEMPT not in request.node.stash:
+def _execution(request: pytest.FixtureRequest) -> TestExecution:
+    if EXECUTION not in request.node.stash:
         raise pytest.UsageError(
             f"{request.node.nodeid} lies in no suite. Move it to a folder with a spec.toml."
         )
-    attempt: Attempt = request.node.stash[ATTEMPT]
-    return attempt
+    execution: TestExecution = request.node.stash[EXECUTION]
+    return execution
 
 
 @pytest.fixture
 def bench(request: pytest.FixtureRequest) -> Bench:
     """The station's instruments, which are in their safe state before and after every test."""
-    return _attempt(request).bench
+    return _execution(request).bench
 
 
 @pytest.fixture
@@ -35,10 +35,10 @@ def clock(bench: Bench) -> Clock:
 @pytest.fixture
 def spec(request: pytest.FixtureRequest) -> Spec:
     """The limits and conditions in the suite's spec.toml."""
-    return _attempt(request).job.spec
+    return _execution(request).job.spec
 
 
 @pytest.fixture
 def check(request: pytest.FixtureRequest) -> Check:
     """check(limit, reading) records a measurement and judges it."""
-    return _attempt(request).check
+    return _execution(request).check

@@ -10,7 +10,7 @@ import pytest
 
 from hil.errors import InputError, suggest
 from hil.files import shortest
-from hil.plugin.absent import all_tests
+from hil.plugin.deselected import all_tests
 from hil.plugin.options import Settings, apportion
 from hil.plugin.stations import choose_stations
 from hil.results.record import InstrumentRecord, Statement, StationRecord, SuiteRecord, TestRecord

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from hil.clock import RealClock, Wait
-from hil.plugin.courier import Courier
+from hil.plugin.distributed.worker import WorkerChannel
 from hil.results.text import duration, fitted, printable
 
 _REDRAW = 0.25  # s of the PC's time between two draws on a terminal
@@ -29,7 +29,7 @@ class Progress:
         self._logged: set[str] = set()
         self._drawn = False
         #: In a worker, what carries its lines to the run's own terminal.
-        self.courier: Courier | None = None
+        self.worker_channel: WorkerChannel | None = None
 
     def show(self, wait: Wait | None, left: float) -> None:
         if self._reporter is None:
@@ -43,7 +43,7 @@ class Progress:
             self._wait, self._first_left = wait, left
         since = self._wall.now() - self._shown_at
         line = printable(f"{self.label} waiting for {wait.what}: up to {duration(left)} left")
-        if self._reporter.isatty() and not self.courier:
+        if self._reporter.isatty() and not self.worker_channel:
             if since < _REDRAW:
                 return
             self._write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
@@ -59,8 +59,8 @@ class Progress:
 
     def relay(self, text: str, *, alarm: bool) -> None:
         """Say it now, and not only in the summary."""
-        if self.courier:
-            self.courier.say(text, alarm=alarm)
+        if self.worker_channel:
+            self.worker_channel.say(text, alarm=alarm)
         elif self._reporter is not None:
             self._write(f"{printable(text)}\n", red=alarm, bold=alarm)
 

@@ -17,7 +17,7 @@ import pytest
 from hil.clock import utc_now
 from hil.errors import InputError
 from hil.plugin.allure import AllureResults
-from hil.plugin.courier import Courier
+from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.plan import Job, plan, station_record, suite_record
 from hil.plugin.runner import Runner
 from hil.results.allure import finish_results
@@ -25,7 +25,7 @@ from hil.results.folder import ALLURE, RunFolder, adapter, claim_folder
 from hil.results.record import RunRecord, StationRecord, TestRecord
 from hil.results.table import SIMULATED, render, summary
 from hil.results.text import fitted, printable
-from hil.station.signals import stops_deferred, stops_interrupt
+from hil.station.interrupts import stops_deferred, stops_interrupt
 
 _OUTCOMES = {
     "inconclusive": ("inconclusive", "?", "INCONCLUSIVE"),
@@ -56,7 +56,7 @@ class HilSession:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
         self._jobs: list[Job] = []
-        self._courier: Courier | None = None
+        self._worker_channel: WorkerChannel | None = None
         #: The run folder, as messages name it.
         self.shown: Path | None = None
         self._runner: Runner | None = None
@@ -90,7 +90,7 @@ class HilSession:
         self._session.perform_collect()
         if self._jobs and self._session.testsfailed:
             raise pytest.UsageError("a test module cannot be collected. Leave out -n to see why.")
-        if self._is_a_fleet():
+        if self._is_distributed():
             raise pytest.UsageError("each station gets a worker of its own, so leave out -n.")
         for job in self._jobs:
             if job.station.simulation is None and len(specs) > 1:
@@ -114,20 +114,20 @@ class HilSession:
             self._run_here(Path(worker["hil_folder"]).absolute(), worker.get("hil_orders"))
         elif not config.pluginmanager.has_plugin("dsession") and self._open_folder():
             assert self.folder is not None
-            if not self._is_a_fleet():
+            if not self._is_distributed():
                 self._run_here(self.folder.path, None)
         return (yield)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self) -> bool | None:
-        if not (self.folder and self._is_a_fleet()):
+        if not (self.folder and self._is_distributed()):
             return None
-        from hil.plugin.fleet import Fleet
+        from hil.plugin.distributed.controller import MultiStationController
 
-        Fleet(self._config, self._jobs, self.folder).run()
+        MultiStationController(self._config, self._jobs, self.folder).run()
         return True
 
-    def _is_a_fleet(self) -> bool:
+    def _is_distributed(self) -> bool:
         """The suites' own simulated stations just take turns in this process."""
         stations = {job.station.name: job.station for job in self._jobs}
         several = len(stations) > 1 and bool(self._config.getoption("station"))
@@ -138,9 +138,9 @@ class HilSession:
             return
         config = self._config
         if orders:
-            self._courier = Courier(orders, folder)
-            config.pluginmanager.register(self._courier)
-        self._runner = Runner(config, self._jobs, folder, self._courier)
+            self._worker_channel = WorkerChannel(orders, folder)
+            config.pluginmanager.register(self._worker_channel)
+        self._runner = Runner(config, self._jobs, folder, self._worker_channel)
         config.pluginmanager.register(self._runner, "hil-runner")
         AllureResults(config, self._runner, folder)
 
@@ -154,8 +154,8 @@ class HilSession:
         out, label = config.getoption("out"), "all" if len(stations) > 1 else next(iter(stations))
         with _as_usage_error():
             self.shown = claim_folder(Path(out) if out else None, label)
-        if config.getoption("share") and self._is_a_fleet():
-            from hil.plugin.sharing import share
+        if config.getoption("share") and self._is_distributed():
+            from hil.plugin.distributed.scheduling import share
 
             self._jobs = jobs = share(jobs, config.rootpath)
             stations = {job.station.name: job.station for job in jobs}
@@ -202,8 +202,8 @@ class HilSession:
 
     def _finish(self, session: pytest.Session) -> None:
         stations, interrupted = self._runner.close() if self._runner else ([], None)
-        if self._courier:
-            self._courier.close(stations, interrupted)
+        if self._worker_channel:
+            self._worker_channel.close(stations, interrupted)
         if self.folder is None:
             return
         for station in stations:
@@ -214,7 +214,7 @@ class HilSession:
         self.folder.close(finished=ended and not (self._runner and self._runner.under_way))
         folder = self.folder
         folder.keeping(lambda: finish_results(folder.path, folder.run))
-        if self._is_a_fleet() and (asked := self._config.getoption("allure_report_dir", None)):
+        if self._is_distributed() and (asked := self._config.getoption("allure_report_dir", None)):
             with suppress(shutil.Error):  # It may be that very folder.
                 shutil.copytree(folder.path / ALLURE, asked, dirs_exist_ok=True)
         if session.exitstatus != pytest.ExitCode.INTERNAL_ERROR:

@@ -65,7 +65,7 @@ def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
     for name, defect in _catalogue(spec, simulation).defects.items():
         for key in set(defect.requirements) - set(spec.requirements):
             raise InputError(
-                f"{spec.path}: the defect {name} targets {key}, which is not here. Mend one."
+                f"{spec.path}: the defect {name} targets {key}, which is not here. Fix one."
             )
         yield Case(name, spec.suite, True, defect.requirements, seeded=True)
 

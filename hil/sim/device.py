@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from hil.files import Table
+from hil.files import ConfigModel
 from hil.sim.emulator import Emulator
 from hil.sim.rig import Rig
 
@@ -13,7 +13,7 @@ class Device:
     It keeps its own values in `settings_table`, and never reads a spec file.
     """
 
-    settings_table: ClassVar[type[Table]] = Table
+    settings_table: ClassVar[type[ConfigModel]] = ConfigModel
 
     def __init__(self, rig: Rig, settings: Any) -> None:
         self.rig = rig

@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hil.files import Hertz, Kelvins, Ratio, Seconds, Table
+from hil.files import ConfigModel, Hertz, Kelvins, Ratio, Seconds
 from hil.sim.net import Net, Samples
 from hil.sim.rig import Control, Rig
 from hil.sim.timeline import Timeline
@@ -19,7 +19,7 @@ Delay = Annotated[Seconds, Field(ge=0)]
 Share = Annotated[Ratio, Field(ge=0, lt=0.5)]
 
 
-class Habits(Table):
+class Habits(ConfigModel):
     """The settings that every simulated device has. A device's own settings extend them."""
 
     #: Each run of a timer is longer or shorter by up to this share.

@@ -12,21 +12,21 @@ from pydantic import BaseModel
 
 from hil import files, units
 from hil.errors import InputError, suggest
-from hil.files import KeyProblem, Table
+from hil.files import ConfigModel, KeyProblem
 from hil.spec.limit import Limit, Origin
 
 FORMAT = 1
 Parsed = TypeVar("Parsed")
 
 
-class Requirement(Table):
+class Requirement(ConfigModel):
     area: str
     text: str
     #: The limits that it measures.
     limits: tuple[str, ...] = ()
 
 
-class _LimitTable(Table):
+class _LimitTable(ConfigModel):
     unit: str
     nominal: Any = None
     low: Any = None
@@ -36,12 +36,12 @@ class _LimitTable(Table):
     range_is: Origin = "assumed"
 
 
-class _ConditionTable(Table):
+class _ConditionTable(ConfigModel):
     unit: str
     value: Any
 
 
-class _SpecFile(Table):
+class _SpecFile(ConfigModel):
     format: int
     title: str
     limits: dict[str, _LimitTable]
@@ -167,10 +167,10 @@ def _limit(name: str, table: _LimitTable) -> Limit:
     elif not bounded:
         raise KeyProblem("high", "with no bound this could never fail. Add low, high or tolerance.")
     if low > high:
-        raise KeyProblem("low", f"'{table.low}' is above high, '{table.high}'. Swap or mend them.")
+        raise KeyProblem("low", f"'{table.low}' is above high, '{table.high}'. Swap or fix them.")
     limit = Limit(name, table.unit, low, high, nominal, table.nominal_is, table.range_is)
     if nominal < low or nominal > high:
-        raise KeyProblem("nominal", f"'{table.nominal}' is not {limit}. Mend it or the bounds.")
+        raise KeyProblem("nominal", f"'{table.nominal}' is not {limit}. Fix it or the bounds.")
     return limit
 
 

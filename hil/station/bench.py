@@ -9,11 +9,11 @@ from typing import TypeVar
 
 from hil.clock import Clock, RealClock
 from hil.errors import BenchError, NotTestable
-from hil.instruments.daq import Daq
-from hil.instruments.instrument import Hookup, Identity, Instrument
+from hil.instruments.daq.role import Daq
+from hil.instruments.instrument import Identity, Instrument, InstrumentContext
 from hil.station.file import Station
+from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
-from hil.station.signals import stops_deferred
 
 Role = TypeVar("Role", bound=Instrument)
 #: Takes the station's time, an instrument's name, ">", "<" or "!", and the text.
@@ -32,7 +32,7 @@ class Bench:
         self.station = station
         self.identities: dict[str, Identity] = {}
         #: The instruments that have been lent since they were last known to be safe.
-        self.lent: set[str] = set()
+        self.in_use: set[str] = set()
         self._log = log
         self._connected: set[str] = set()
         self._unsafe: dict[str, BenchError] = {}
@@ -75,12 +75,12 @@ class Bench:
         if name in self._unsafe:
             raise BenchError(str(self._unsafe[name]))
         self._connect(name)
-        self.lent.add(name)
+        self.in_use.add(name)
         return instrument
 
     def confirm(self) -> None:
         """Raise BenchError if what a test has set may have changed by itself."""
-        for name in sorted(self.lent - set(self._unsafe)):
+        for name in sorted(self.in_use - set(self._unsafe)):
             self._instruments[name].confirm()
 
     def make_safe(self) -> dict[str, BenchError]:
@@ -106,7 +106,7 @@ class Bench:
             for thread in threads:
                 thread.join()
             self._unsafe = failed
-            self.lent &= set(failed)
+            self.in_use &= set(failed)
         return dict(failed)
 
     def close(self) -> None:
@@ -121,8 +121,8 @@ class Bench:
     def _cut_power(self, daq: Daq) -> None:
         """Whatever fails here fails again in the DAQ's own turn, and is reported then."""
         for output in (output for output, wire in daq.outputs.items() if wire.opens_first):
-            with self._turns[daq.hookup.name], suppress(Exception):
-                self._connect(daq.hookup.name)
+            with self._turns[daq.context.name], suppress(Exception):
+                self._connect(daq.context.name)
                 daq.set(output, daq.outputs[output].safe)
 
     def _secure(self, name: str, failed: dict[str, BenchError]) -> None:
@@ -149,17 +149,21 @@ class Bench:
             self.identities[name] = self._instruments[name].connect()
             self._connected.add(name)
 
-    def _hookup(self, name: str) -> Hookup:
-        fences = self.station.envelope.fences(name, self.station.slots[name].driver.role)
+    def _context(self, name: str) -> InstrumentContext:
+        setting_limits = self.station.envelope.setting_limits(
+            name, self.station.slots[name].driver.role
+        )
         log = partial(self._note, name)
-        return Hookup(name, self.clock, log, str(self.station.path), fences=fences)
+        return InstrumentContext(
+            name, self.clock, log, str(self.station.path), setting_limits=setting_limits
+        )
 
     def _note(self, name: str, direction: str, text: str) -> None:
         if self._log is not None:
             self._log(self.clock.now(), name, direction, text)
 
     def _real(self) -> dict[str, Instrument]:
-        instruments = {name: self.station.make(self._hookup(name)) for name in self.station.slots}
+        instruments = {name: self.station.make(self._context(name)) for name in self.station.slots}
         for instrument in instruments.values():
             if self.station.simulated and hasattr(instrument, "library"):
                 from hil.sim.labjack import remote_library
@@ -176,9 +180,9 @@ class Bench:
         instruments = {}
         for name in self.station.slots:
             if emulator := simulated.emulators.get(name):
-                hookup = replace(self._hookup(name), link=DirectLink(emulator, self.clock))
-                instruments[name] = self.station.make(hookup)
+                context = replace(self._context(name), link=DirectLink(emulator, self.clock))
+                instruments[name] = self.station.make(context)
             else:
-                instruments[name] = self.station.make(self._hookup(name))
+                instruments[name] = self.station.make(self._context(name))
                 setattr(instruments[name], "library", simulated.library)  # noqa: B010
         return instruments

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from hil.errors import HilError
-from hil.instruments.daq import Daq
-from hil.instruments.roles import Chamber
+from hil.instruments.daq.role import Daq
+from hil.instruments.roles.chamber import Chamber
 from hil.station.bench import Bench
 from hil.station.file import Station
 from hil.units import show

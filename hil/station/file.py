@@ -10,13 +10,13 @@ from pydantic import Field, StrictBool
 from hil import files
 from hil.clock import RealClock, utc_now
 from hil.errors import InputError, suggest
-from hil.files import KeyProblem, Table, quantity
-from hil.instruments.daq import Daq
+from hil.files import ConfigModel, KeyProblem, quantity
+from hil.instruments.daq.role import Daq
+from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import Envelope
-from hil.instruments.instrument import Hookup, Instrument, Options
-from hil.instruments.roles import ChamberOptions
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.instrument import Instrument, InstrumentContext, Options
+from hil.instruments.roles.chamber import ChamberOptions
 
 if TYPE_CHECKING:
     from hil.sim.device import Device
@@ -25,11 +25,11 @@ FORMAT = 1
 Found = TypeVar("Found")
 
 
-class RealCell(Table):
+class RealCell(ConfigModel):
     capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
 
 
-class Remote(Table):
+class Remote(ConfigModel):
     """The PC that the instruments hang on, if it is not this one."""
 
     ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
@@ -38,7 +38,7 @@ class Remote(Table):
     config: str = ""
 
 
-class _StationFile(Table):
+class _StationFile(ConfigModel):
     format: int
     name: str = ""
     suites: tuple[str, ...] = ()
@@ -69,7 +69,7 @@ class Slot:
 @dataclass(frozen=True)
 class Simulation:
     device: "type[Device]"
-    settings: Table
+    settings: ConfigModel
     #: A seeded defect.
     faulty_part: type | None = None
 
@@ -96,10 +96,10 @@ class Station:
     def runs(self, suite: str) -> bool:
         return not self.suites or suite in self.suites
 
-    def make(self, hookup: Hookup) -> Instrument:
+    def make(self, context: InstrumentContext) -> Instrument:
         """The driver for one slot, not yet connected."""
-        slot = self.slots[hookup.name]
-        instrument = slot.driver(hookup, slot.options)
+        slot = self.slots[context.name]
+        instrument = slot.driver(context, slot.options)
         if isinstance(instrument, Daq):
             signals = dict(self.signals)
             for name, signal in self.signals.items():
@@ -198,7 +198,7 @@ def _check_daq(station: Station) -> None:
         )
     try:
         for name in daqs:
-            station.make(Hookup(name, RealClock()))
+            station.make(InstrumentContext(name, RealClock()))
     except KeyProblem as problem:
         raise InputError(f"{station.path}: {problem.key}: {problem}") from None
 
@@ -221,7 +221,7 @@ def _check_safety(station: Station) -> None:
         if ambient and not envelope.lowest_temperature <= ambient <= envelope.temperature:
             raise InputError(
                 f"{station.path}: instruments.{name}.ambient: the safe state lies outside the "
-                "envelope's temperatures. Mend one of them."
+                "envelope's temperatures. Fix one of them."
             )
 
 

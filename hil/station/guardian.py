@@ -20,8 +20,8 @@ from hil.errors import BenchError, HilError
 from hil.station.bench import Bench
 from hil.station.file import Station, load_station
 from hil.station.forks import ForkedChildren
+from hil.station.interrupts import STOPS
 from hil.station.lock import lock
-from hil.station.signals import STOPS
 from hil.station.stop_request import RunStopper
 
 _READY, _SAFE = b"ready\n", b"safe\n"

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, suppress
 from hil.errors import BenchError
 from hil.station.bench import Bench
 from hil.station.file import Station
+from hil.station.interrupts import stops_deferred
 from hil.station.lock import lock
-from hil.station.signals import stops_deferred
 from hil.station.stop_request import GRACE, request_stop, withdraw_stop
 
 #: The seconds that a run has to act alone, before this process turns off what it can reach.

@@ -1,7 +1,7 @@
 """Builds the simulated bench that a station file describes."""
 
 from hil.errors import InputError
-from hil.instruments.daq import Daq
+from hil.instruments.daq.role import Daq
 from hil.sim.cell import Cell, fit_cell
 from hil.sim.emulator import Emulator
 from hil.sim.emulators import find_emulator

@@ -34,7 +34,7 @@ def test_the_output_turns_on_after_the_last_probe_when_full(full, daq, spec, che
 @requirement("WL-09")
 def test_under_load_the_output_follows_the_cell(running, smu, load, daq, spec, check):
     amps = spec.condition("output_load")
-    load.draw(amps)
+    load.constant_current(amps)
     for cell in CELLS:
         running.cell.set(cell)
         output = running.reaction("settling_time").settled(
@@ -53,7 +53,7 @@ def test_the_output_turns_off_at_a_low_cell(running, smu, load, spec, check):
 @requirement("WL-10")
 @abuse
 def test_the_output_is_off_after_a_lift_with_a_low_cell(receiver, smu, load, daq, spec, check):
-    load.draw(spec.condition("light_load"))
+    load.constant_current(spec.condition("light_load"))
     receiver.start_charging(spec.output_cutoff_voltage.low - CLEAR)
     receiver.take_off()
     receiver.clock.sleep(spec.start_period.high, "the start period")

@@ -60,7 +60,7 @@ def test_a_receiver_still_hot_waits_again_and_then_resumes(charging, daq, smu, s
         heat.ramp_until_it_stops(heat.hot)
         retry = pad.wait_out_the_wait(capture, pad.wait_for_power_to_end(capture, heat.reaction))
         ended = pad.wait_for_power_to_end(capture, heat.reaction, since=retry)
-        heat.chamber.head_for(heat.clear_of(heat.hot))
+        heat.chamber.set_temperature(heat.clear_of(heat.hot))
         resumed = pad.wait_out_the_wait(capture, ended)
 
     drive = capture["drive"]
@@ -91,7 +91,7 @@ def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec
         landed = pad.wait_for_power(capture, since=0.0)
         off = waiting.output.wait_until_off(capture, landed)
         pad.wait_for_power_to_end(capture, heat.reaction, since=landed)
-        heat.chamber.head_for(heat.clear_of(heat.hot))
+        heat.chamber.set_temperature(heat.clear_of(heat.hot))
         waiting.wait_for_no_charge()
         currents = pad.currents_until_power(capture, waiting.cell, 2 * wait.high)
 
@@ -111,7 +111,7 @@ def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec
 @requirement("WL-17")
 @abuse
 def test_a_lift_ends_the_wait(waiting, daq, chamber, spec, check):
-    chamber.head_for(chamber.ambient)
+    chamber.set_temperature(chamber.ambient)
     with daq.capture("drive", "rectified", "output", title="lifted during the wait") as capture:
         waiting.pad.wait_for_probes(capture, 3, spec.removal_probe_period)
         waiting.lift()

@@ -6,7 +6,7 @@ from hil.sim.timeline import Timeline, VirtualClock
 def test_a_long_sleep_does_its_chores_and_shows_what_is_left():
     clock, chores, shown = VirtualClock(Timeline()), [], []
     clock.on_progress = lambda wait, left: shown.append((wait and wait.what, left))
-    with clock.chore(lambda: chores.append(clock.now())):
+    with clock.background_task(lambda: chores.append(clock.now())):
         clock.sleep(12, "the wait")
     assert chores == [5, 10, 12]
     assert shown == [("the wait", 7), ("the wait", 2), ("the wait", 0), (None, 0)]

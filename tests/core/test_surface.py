@@ -10,9 +10,10 @@ from hil.cli import app
 NAMES = {
     "hil": """Amps Bench BenchError Celsius Chamber Check Clock Daq DeviceFailure Dut Hertz
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
-        Smu Spec Station Supply Table Tap Trace Volts abuse bisect requirement steps steps_across
+        Smu Spec Station Supply ConfigModel Table
+        Tap Trace Volts abuse bisect requirement steps steps_across
         sweep""",
-    "hil.instruments": "Hookup Identity Lines Options Range SerialLink VisaLink",
+    "hil.instruments": "Hookup InstrumentContext Identity Lines Options Range SerialLink VisaLink",
     "hil.sim": "Answer Device Emulator Exempt Rig ServiceEmulator Setting Value defect",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",

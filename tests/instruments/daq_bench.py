@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from hil.files import validate
-from hil.instruments.daq import Daq
+from hil.instruments.daq.role import Daq
+from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.drivers import find_driver
-from hil.instruments.instrument import Hookup
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.instrument import InstrumentContext
 from hil.sim.labjack import stand_in
 from hil.sim.rig import Rig
 from hil.sim.timeline import VirtualClock
@@ -55,9 +55,9 @@ def make_bench(
 ):
     rig, log, captures = Rig(seed), [], []
     clock = VirtualClock(rig.timeline)
-    hookup = Hookup("daq", clock, lambda *line: log.append(line), "bench.toml")
+    context = InstrumentContext("daq", clock, lambda *line: log.append(line), "bench.toml")
     kind = find_driver(driver)
-    daq = kind(hookup, validate(kind.options_table, {"address": address, **options}, "bench.toml"))
+    daq = kind(context, validate(kind.options_table, {"address": address, **options}, "bench.toml"))
     daq.wire(tables(Signal, wiring[0]), tables(Output, wiring[1]))
     daq.library = stand_in(rig, "daq", driver, {"address": address}, daq.signals, daq.outputs)
     daq.on_capture = lambda capture, title: captures.append((capture, title))

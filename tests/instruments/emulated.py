@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hil.instruments.drivers import BUILT_IN, find_driver
-from hil.instruments.instrument import Hookup
+from hil.instruments.instrument import InstrumentContext
 from hil.sim.emulator import DirectLink
 from hil.sim.emulators import find_emulator
 from hil.sim.rig import Rig
@@ -61,7 +61,7 @@ class Emulated:
         return [line for line in self.sent() if "?" not in line]
 
 
-def emulated(model, seed=0, *, emulator=None, wired_as=None, fences=None, **keys):
+def emulated(model, seed=0, *, emulator=None, wired_as=None, setting_limits=None, **keys):
     driver = find_driver(model)
     address = "127.0.0.1" if driver.role == "chamber" else "TCPIP0::127.0.0.1::5025::SOCKET"
     options = driver.options_table.model_validate({"address": address, **keys})
@@ -69,8 +69,10 @@ def emulated(model, seed=0, *, emulator=None, wired_as=None, fences=None, **keys
     clock = VirtualClock(rig.timeline)
     other_end = find_emulator(emulator or model)(rig, "it", {**dict(options), **(wired_as or {})})
     link = DirectLink(other_end, clock)
-    hookup = Hookup("it", clock, lambda *line: log.append(line), "bench.toml", link, fences or {})
-    return Emulated(driver(hookup, options), other_end, rig, clock, log)
+    context = InstrumentContext(
+        "it", clock, lambda *line: log.append(line), "bench.toml", link, setting_limits or {}
+    )
+    return Emulated(driver(context, options), other_end, rig, clock, log)
 
 
 def running(model, seed=0, **keys):
@@ -78,10 +80,10 @@ def running(model, seed=0, **keys):
     bench = emulated(model, seed, **keys)
     bench.driver.connect()
     if bench.driver.role == "chamber":
-        bench.driver.head_for(40)
+        bench.driver.set_temperature(40)
     elif bench.driver.role == "load":
         bench.wire(lambda volts: (volts - 9) / 0.1)
-        bench.driver.draw(1.0)
+        bench.driver.constant_current(1.0)
     else:
         bench.wire(lambda volts: volts / 100)
         bench.driver.source(5.0, limit=0.5)

@@ -6,9 +6,9 @@ from contextlib import contextmanager, suppress
 
 from hil.clock import RealClock
 from hil.files import validate
+from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.drivers.labjack import LabJackT7
-from hil.instruments.instrument import Hookup
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.instrument import InstrumentContext
 from hil.sim.labjack import labjack_port, remote_library
 from hil.sim.rig import Rig
 from tests.instruments.daq_bench import OUTPUTS, SIGNALS, tables
@@ -36,7 +36,7 @@ class Served:
     def daq(self, **options):
         table = {"address": "{}:{}".format(*self.address), "timeout": "20 s", **options}
         options = validate(LabJackT7.options_table, table, "bench.toml")
-        daq = LabJackT7(Hookup("daq", RealClock()), options)
+        daq = LabJackT7(InstrumentContext("daq", RealClock()), options)
         daq.wire(*self._wiring)
         daq.library = remote_library()
         self._daqs.append(daq)

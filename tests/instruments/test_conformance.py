@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import pytest
 
 from hil.errors import BenchError
-from hil.instruments.scpi import ScpiInstrument
+from hil.instruments.transport.scpi import ScpiInstrument
 from hil.sim.emulator import Answer
 from tests.instruments.emulated import drivers_of, emulated, running
 
@@ -47,7 +47,7 @@ def steady(model, **keys):
 
 def newcomer(bench):
     """A driver in another process, which knows nothing of what the last one did."""
-    return type(bench.driver)(bench.driver.hookup, bench.driver.options)
+    return type(bench.driver)(bench.driver.context, bench.driver.options)
 
 
 def spoil(bench, change):
@@ -135,9 +135,9 @@ def test_a_setting_beyond_the_rating_is_never_sent(model, value):
     bench = running(model)
     it = bench.driver
     if it.role == "chamber":
-        actions = [it.head_for, it.soak, it.ramp_to]
+        actions = [it.set_temperature, it.soak, it.ramp_to]
     elif it.role == "load":
-        actions = [it.draw, it.hold, it.resist]
+        actions = [it.constant_current, it.constant_voltage, it.constant_resistance]
     else:
         actions = [lambda v: it.source(v, limit=0.1), lambda a: it.source(1, limit=a)]
     for action in actions:
@@ -153,7 +153,10 @@ def test_a_newcomer_makes_it_safe_from_wherever_the_last_driver_died(model):
     real = bench.emulator.receive
     bench.emulator.receive = lambda data: messages.append(data) or real(data)
     bench.wire(lambda volts: 0.0)
-    start = {"chamber": lambda it: it.head_for(40), "load": lambda it: it.draw(1)}
+    start = {
+        "chamber": lambda it: it.set_temperature(40),
+        "load": lambda it: it.constant_current(1),
+    }
     start.get(bench.driver.role, lambda it: it.source(5, limit=0.1))(bench.driver)
     for count in range(len(messages) + 1):
         bench = emulated(model)
@@ -187,7 +190,7 @@ def test_errors_left_by_others_are_not_ours_but_a_new_one_is(model):
     for _ in range(30):
         bench.emulator.refuse(-113)
     it = bench.driver
-    put = it.draw if it.role == "load" else lambda level: it.source(level, limit=0.1)
+    put = it.constant_current if it.role == "load" else lambda level: it.source(level, limit=0.1)
     put(1)
     assert bench.terminals.setting.level == pytest.approx(1, abs=0.03)
     bench.emulator.refuse(-221)
@@ -199,7 +202,7 @@ def test_errors_left_by_others_are_not_ours_but_a_new_one_is(model):
 @pytest.mark.parametrize("late", range(2))
 def test_a_late_reply_is_never_taken_for_the_next_answer(model, late):
     bench = steady(model)
-    bench.driver.hookup.link.keeps_late_replies = True
+    bench.driver.context.link.keeps_late_replies = True
     replies = []
 
     def delay_one(reply):
@@ -265,6 +268,6 @@ def test_an_overflow_is_no_reading(model):
 @every_driver
 def test_make_safe_gets_past_a_connection_that_died_while_idle(model):
     bench = steady(model)
-    bench.driver.hookup.link.close()
+    bench.driver.context.link.close()
     bench.driver.make_safe()
     assert_safe(bench)

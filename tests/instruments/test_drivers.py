@@ -221,10 +221,10 @@ def test_smu_refuses_another_command_set_and_a_protection_that_would_clamp():
 
 def test_load_stays_on_within_a_range_and_is_off_while_that_changes():
     bench = running("rigol_dl3021")
-    bench.driver.draw(2)
+    bench.driver.constant_current(2)
     assert bench.settings() == [":SOUR:CURR 2"]
     assert bench.driver.current().uncertainty == pytest.approx(3e-3, rel=0.01)
-    bench.driver.draw(5)
+    bench.driver.constant_current(5)
     assert bench.settings() == [
         ":SOUR:INP OFF",
         ":SOUR:FUNC:MODE FIX",
@@ -240,7 +240,7 @@ def test_load_undoes_what_others_left():
     bench = emulated("rigol_dl3021")
     bench.wire(lambda volts: (volts - 9) / 0.1)
     bench.tell(":CURR:VON 20;ILIM 0.1;:FUNC:MODE BATT")
-    bench.driver.draw(1)
+    bench.driver.constant_current(1)
     assert bench.driver.current().value == pytest.approx(1, abs=5e-3)
 
 

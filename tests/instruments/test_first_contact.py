@@ -70,7 +70,7 @@ def test_an_unknown_labjack_can_be_accepted():
 def test_an_accepted_identity_of_any_form_still_gets_past_a_late_reply_on_a_serial_line():
     bench = emulated("rigol_dp832", address="ASRL1::INSTR", **ACCEPT)
     bench.emulator.identity = "PSU v2"
-    bench.driver.hookup.link.keeps_late_replies = True
+    bench.driver.context.link.keeps_late_replies = True
     assert bench.driver.connect().model == "PSU v2"
     real = bench.emulator.receive
     bench.emulator.receive = lambda data: Answer()
@@ -105,7 +105,7 @@ def test_the_station_sets_the_terminators(model, command, reply):
 def test_the_dl3021_changes_its_resistance_range_in_both_directions():
     bench = running("rigol_dl3021")
     for ohms in 900, 9, 20, 15, 16:
-        bench.driver.resist(ohms)
+        bench.driver.constant_resistance(ohms)
         assert bench.terminals.setting.level == pytest.approx(ohms, rel=0.01)
     assert bench.tell(":RES:RANG 15") == ""
     assert bench.tell(":SYST:ERR?").startswith("-221")
@@ -116,7 +116,7 @@ def test_the_dl3021_is_taken_out_of_a_program_although_its_function_reads_right(
     bench = emulated("rigol_dl3021")
     bench.wire(lambda volts: (volts - 9) / 0.1)
     assert bench.tell(f":FUNC:MODE {program};:FUNC?") == "CC"
-    bench.driver.draw(1)
+    bench.driver.constant_current(1)
     assert bench.terminals.amps.value == pytest.approx(-1, abs=5e-3)
 
 
@@ -125,7 +125,7 @@ def test_the_siglent_is_sent_the_nodes_that_it_needs():
     bench.emulator.needs_every_node = True
     assert bench.tell(":INP?") == ""
     bench.wire(lambda volts: (volts - 9) / 0.1)
-    bench.driver.draw(1)
+    bench.driver.constant_current(1)
     assert (bench.driver.current() * bench.driver.voltage()).value == pytest.approx(8.9, abs=0.1)
     bench.driver.off()
     state = bench.emulator.state

@@ -125,10 +125,10 @@ def test_a_fatal_stream_error_cuts_the_capture_short_and_stops_the_stream(bench,
     assert not bench.device.streaming
 
 
-@pytest.mark.parametrize(("code", "mend"), [(1230, "Another program"), (1292, "installer")])
-def test_a_failure_to_open_says_what_to_do(bench, code, mend):
+@pytest.mark.parametrize(("code", "fix"), [(1230, "Another program"), (1292, "installer")])
+def test_a_failure_to_open_says_what_to_do(bench, code, fix):
     bench.daq.library.LJM_OpenS = lambda *_: code
-    with pytest.raises(BenchError, match=mend):
+    with pytest.raises(BenchError, match=fix):
         bench.daq.connect()
 
 

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from hil.errors import BenchError, NotTestable
-from hil.instruments.daq_model import DaqModel
+from hil.instruments.daq.model import DaqModel
 from hil.instruments.drivers.labjack import handle
 from tests.instruments.daq_bench import OUTPUTS, make_bench
 

@@ -12,9 +12,9 @@ import pytest
 
 from hil.clock import RealClock
 from hil.errors import BenchError
-from hil.instruments.instrument import Hookup, Instrument, Options
-from hil.instruments.lines import Landmark, Lines
-from hil.instruments.links import SerialLink, TcpLink, VisaLink
+from hil.instruments.instrument import Instrument, InstrumentContext, Options
+from hil.instruments.transport.lines import Landmark, Lines
+from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
 from tests.instruments.emulated import drivers_of, emulated
 
 LINKS = {
@@ -32,8 +32,8 @@ class Thing(Instrument):
 
 def lines_over(link, timeout="5 s", **keys):
     log = []
-    hookup = Hookup("thing", RealClock(), lambda *line: log.append(line), "bench.toml")
-    return Lines(Thing(hookup, Options(address="here", timeout=timeout)), link, **keys), log
+    context = InstrumentContext("thing", RealClock(), lambda *line: log.append(line), "bench.toml")
+    return Lines(Thing(context, Options(address="here", timeout=timeout)), link, **keys), log
 
 
 @pytest.fixture
@@ -243,20 +243,18 @@ def test_a_missing_back_end_says_how_to_install_it(port, monkeypatch):
 
 def test_a_missing_back_end_is_not_blamed_on_a_cable():
     driver = emulated("keithley_2450", visa_library="@absent").driver
-    real = type(driver)(replace(driver.hookup, link=None), driver.options)
+    real = type(driver)(replace(driver.context, link=None), driver.options)
     with pytest.raises(BenchError, match=r"or remove `visa_library`\.$"):
         real.connect()
 
 
-@pytest.mark.parametrize(
-    ("name", "mend"), [("USB0::1::2::3", "pyusb"), ("GPIB0::1", "gpib-ctypes")]
-)
-def test_missing_bus_support_says_how_to_install_it(name, mend, monkeypatch):
+@pytest.mark.parametrize(("name", "fix"), [("USB0::1::2::3", "pyusb"), ("GPIB0::1", "gpib-ctypes")])
+def test_missing_bus_support_says_how_to_install_it(name, fix, monkeypatch):
     def unavailable(*_, **__):
         raise ValueError("Please install a package\nto use this resource type.")
 
     monkeypatch.setattr("pyvisa.ResourceManager.open_resource", unavailable)
-    with pytest.raises(OSError, match=f"pip install {mend}"):
+    with pytest.raises(OSError, match=f"pip install {fix}"):
         VisaLink(name).open()
 
 
@@ -287,7 +285,9 @@ def test_a_driver_sends_the_same_bytes_over_its_real_link(model, serve, stack):
     address = forms[served.emulator.wire].format(port)
     direct = emulated(model, address=address)
     options = served.driver.options.model_copy(update={"address": address})
-    real = type(served.driver)(replace(served.driver.hookup, link=None, clock=RealClock()), options)
+    real = type(served.driver)(
+        replace(served.driver.context, link=None, clock=RealClock()), options
+    )
     stack.callback(real.close)
     for driver in direct.driver, real:
         driver.connect()

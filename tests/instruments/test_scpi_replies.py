@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyvisa import rname
 
-from hil.instruments.addresses import check_visa_name
 from hil.instruments.instrument import Identity
-from hil.instruments.scpi import parse_error, parse_flag, parse_identity, parse_number
+from hil.instruments.transport.addresses import check_visa_name
+from hil.instruments.transport.scpi import parse_error, parse_flag, parse_identity, parse_number
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

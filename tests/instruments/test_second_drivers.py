@@ -131,7 +131,7 @@ def test_siglent_that_clamps_in_silence_is_caught():
     real = bench.emulator.receive
     bench.emulator.receive = lambda data: real(data.replace(b":IMM 4", b":IMM 3"))
     with pytest.raises(BenchError, match=r"reads 3.0+ and should read 4"):
-        bench.driver.draw(4)
+        bench.driver.constant_current(4)
 
 
 def test_siglent_stops_below_a_voltage_with_no_computer():
@@ -230,7 +230,7 @@ def test_espec_in_a_bad_way_says_so(key, value, complaint):
 
 def test_espec_on_a_bus_is_addressed_and_can_be_paced():
     bench = emulated(ESPEC, address="COM3", bus_address=2, paced=True)
-    bench.driver.head_for(-5)
+    bench.driver.set_temperature(-5)
     assert bench.settings() == ["2,TEMP, S-5.0", "2,MODE,CONSTANT"]
     assert bench.clock.now() > 2 * 0.5 + 5 * 0.2
     assert bench.serve(b"1,MON?\r\n") == b""

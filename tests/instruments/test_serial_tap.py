@@ -8,8 +8,8 @@ import pytest
 from hil.clock import RealClock
 from hil.errors import BenchError
 from hil.instruments.drivers.serial_tap import SerialTap
-from hil.instruments.instrument import Hookup
-from hil.instruments.tap import TapOptions
+from hil.instruments.instrument import InstrumentContext
+from hil.instruments.roles.tap import TapOptions
 from hil.sim.emulator import DirectLink
 from hil.sim.emulators import find_emulator
 from hil.sim.rig import Rig
@@ -24,7 +24,9 @@ EVERY_BYTE = bytes(range(256))
 def test_it_hears_each_byte_once_and_sends_nothing(baud_rate, legible):
     rig = Rig()
     clock, emulator = VirtualClock(rig.timeline), find_emulator("serial_tap")(rig, "tap")
-    tap = SerialTap(Hookup("tap", clock, link=DirectLink(emulator, clock)), TapOptions(address="x"))
+    tap = SerialTap(
+        InstrumentContext("tap", clock, link=DirectLink(emulator, clock)), TapOptions(address="x")
+    )
     tap.connect()
     tap.make_safe()
     clock.sleep(serial_line(rig, "tap").send(EVERY_BYTE, baud_rate) + tap.options.latency)
@@ -45,7 +47,9 @@ def test_served_it_hears_unasked_bytes_and_misses_a_lost_port(ptys):
 
     heard = bytearray()
     with closing(Server(rig, {"tap": emulator}, {}, ptys=ptys)) as server:
-        tap = SerialTap(Hookup("tap", clock), TapOptions(address=server.station_address("tap")))
+        tap = SerialTap(
+            InstrumentContext("tap", clock), TapOptions(address=server.station_address("tap"))
+        )
         tap.connect()
         (thread := threading.Thread(target=server.run, args=(stopped,))).start()
         try:

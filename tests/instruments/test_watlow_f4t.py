@@ -24,7 +24,7 @@ def test_a_soak_reaches_the_temperature_in_any_units_and_word_order(order, units
 def test_the_set_point_goes_out_low_word_first():
     bench = emulated("watlow_f4t")
     bench.emulator.words[6730] = 15
-    bench.driver.head_for(23.5)
+    bench.driver.set_temperature(23.5)
     (write,) = (line for line in bench.sent() if "write" in line)
     assert write[6:].startswith("00 00 00 0b 01 10 0a de 00 02 04 00 00 41 bc")
 

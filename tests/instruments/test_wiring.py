@@ -4,7 +4,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.files import KeyProblem, validate
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.daq.wiring import Output, Signal
 from tests.instruments.daq_bench import make_bench, tables
 
 

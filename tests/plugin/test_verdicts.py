@@ -14,7 +14,7 @@ TESTS = """
     def test_pass(smu, supply, load, daq, spec, check):
         smu.source(3.7, limit=0.1)
         supply.source(5, limit=1)
-        load.draw(0.01)
+        load.constant_current(0.01)
         check(spec.level, smu.voltage(), "=cmd()")
 
     @requirement("OFF")

@@ -9,11 +9,11 @@ from hil.spec import Limit
 from tests.command import hil, project, run
 
 DEVICE = """
-from hil.files import Table, Volts
+from hil.files import ConfigModel, Volts
 from hil.sim.defects import Exempt, defect
 from hil.sim.device import Device
 
-class Settings(Table):
+class Settings(ConfigModel):
     level: Volts = 3.7
 
 class Lamp(Device):

@@ -12,11 +12,11 @@ TESTS = """
     import os, pathlib, time
 
     def turn_on(bench, smu, supply, load, daq, chamber):
-        chamber.head_for(45)
+        chamber.set_temperature(45)
         daq.set("pad_power", True)
         daq.set("gap", 0.002)
         smu.source(3.7, limit=0.1)
-        load.draw(0.01)
+        load.constant_current(0.01)
         supply.source(5, limit=1)
 
     def linger(clock):

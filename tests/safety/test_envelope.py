@@ -5,9 +5,9 @@ import pytest
 
 from hil import BenchError, Chamber, Inconclusive, Load, Smu, Supply
 from hil.errors import InputError
-from hil.instruments.envelope import Fence
+from hil.instruments.envelope import SettingLimit
 from hil.station import Bench, load_station
-from hil.station.signals import STOPS, stops_deferred, stops_interrupt
+from hil.station.interrupts import STOPS, stops_deferred, stops_interrupt
 from tests.command import SIM_STATION, run
 from tests.instruments.emulated import drivers_of, emulated
 
@@ -29,9 +29,9 @@ ROLES = {"smu": Smu, "supply": Supply, "load": Load, "chamber": Chamber}
         ("smu", lambda smu: smu.source(3.7, limit=0.2), "100 mA of envelope.cell_current"),
         ("supply", lambda supply: supply.source(9, limit=1), "instruments.supply.voltage"),
         ("supply", lambda supply: supply.source(5, limit=2), "instruments.supply.current"),
-        ("load", lambda load: load.draw(0.3), "instruments.load.current"),
-        ("load", lambda load: load.resist(5), "instruments.load.current"),
-        ("chamber", lambda chamber: chamber.head_for(61), "60 °C of envelope.temperature"),
+        ("load", lambda load: load.constant_current(0.3), "instruments.load.current"),
+        ("load", lambda load: load.constant_resistance(5), "instruments.load.current"),
+        ("chamber", lambda chamber: chamber.set_temperature(61), "60 °C of envelope.temperature"),
         ("chamber", lambda chamber: chamber.ramp_to(61), "envelope.temperature"),
         ("chamber", lambda chamber: chamber.soak(-30), "envelope.lowest_temperature"),
     ],
@@ -49,7 +49,7 @@ def test_a_setting_beyond_the_envelope_is_never_sent(name, attempt, said):
 @pytest.mark.parametrize("model", drivers_of("load"))
 @pytest.mark.parametrize(("verb", "level"), [("hold", 4), ("resist", 3)])
 def test_a_device_cannot_push_a_load_beyond_the_envelope(model, verb, level):
-    bench = emulated(model, fences={"V": Fence(0, 5), "A": Fence(high=2)})
+    bench = emulated(model, setting_limits={"V": SettingLimit(0, 5), "A": SettingLimit(high=2)})
     bench.wire(lambda volts: (volts - 5) / 1)
     getattr(bench.driver, verb)(level)
     assert 0.9 < bench.driver.current().value < 1.3
@@ -58,7 +58,7 @@ def test_a_device_cannot_push_a_load_beyond_the_envelope(model, verb, level):
     assert -bench.terminals.amps.value <= 2
     with pytest.raises((BenchError, Inconclusive), match=r"off by itself|limit of 2 A"):
         bench.driver.current()
-    bench.driver.draw(2)  # The whole envelope is there for a test to draw.
+    bench.driver.constant_current(2)  # The whole envelope is there for a test to draw.
     bench.clock.sleep(1)
     assert bench.driver.current().value == pytest.approx(2, abs=0.01)
 

@@ -7,8 +7,8 @@ import pytest
 
 from hil.clock import RealClock
 from hil.errors import BenchError
-from hil.instruments.daq import Daq
-from hil.instruments.dut import Dut
+from hil.instruments.daq.role import Daq
+from hil.instruments.roles.dut import Dut
 from hil.station import Bench, load_station, making_safe
 from hil.station.lock import lock, lock_paths
 from hil.station.stop_request import request_stop

@@ -119,7 +119,7 @@ def test_an_instrument_that_will_not_turn_off_is_reported_and_stops_the_run(benc
     safe = ("safe", "--station", bench.station)
     refused = hil(*safe, cwd=bench.station.parent)
     assert (refused.code, "supply: NOT SAFE" in refused.text) == (10, True)
-    bench.mend("supply")
+    bench.fix("supply")
     assert (hil(*safe, cwd=bench.station.parent).code, bench.live()) == (0, [])
 
 

@@ -22,8 +22,8 @@ def live(smu, supply, load, daq, chamber):
     smu.source(3.7, limit=0.1)
     daq.set("pad_power", True)
     supply.source(5.0, limit=1.0)
-    load.draw(0.001)
-    chamber.head_for(30.0)
+    load.constant_current(0.001)
+    chamber.set_temperature(30.0)
 """
 
 

@@ -56,7 +56,7 @@ def test_late_on_a_socket(supply, check):
         supply.voltage()
     for _ in range(2):
         check.at_most("current", supply.current(), 1.0)
-        supply.hookup.clock.sleep(1.2)
+        supply.context.clock.sleep(1.2)
 
 @requirement("L-02")
 def test_late_on_a_serial_line(dut, check):
@@ -70,13 +70,13 @@ def test_late_on_a_serial_line(dut, check):
 
 @requirement("L-03")
 def test_late_on_modbus(chamber, check):
-    chamber.head_for(60.0)
+    chamber.set_temperature(60.0)
     fault("chamber", "late", pattern="6bc20002$", seconds=3, once=True)
     with pytest.raises(BenchError, match="instruments.chamber: no answer .*register 27586"):
         chamber.temperature()
     for _ in range(2):
         check.that("set_point", chamber.set_point() == 60)
-        chamber.hookup.clock.sleep(1.2)
+        chamber.context.clock.sleep(1.2)
 """
 
 

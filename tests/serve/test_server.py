@@ -16,11 +16,11 @@ import serial
 from pymodbus.client import ModbusTcpClient
 
 from hil.errors import InputError
-from hil.instruments.addresses import check_visa_name
+from hil.instruments.transport.addresses import check_visa_name
 from hil.sim.emulator import Answer, Emulator
 from hil.sim.rig import Rig
-from hil.sim.serve.jacks import TcpJack
-from hil.sim.serve.outlet import Outlet
+from hil.sim.serve.endpoints import TcpEndpoint
+from hil.sim.serve.instrument_server import InstrumentServer
 from hil.sim.serve.server import Server
 from hil.station import load_station
 from tests.command import ROOT, SIM_STATION, hil
@@ -40,7 +40,7 @@ def running(tmp_path_factory):
 def bench(running):
     yield running
     for name in running.state()["instruments"]:
-        running.mend(name)
+        running.fix(name)
 
 
 class Caller:
@@ -139,7 +139,7 @@ def test_a_fault_begins_at_its_pattern_and_lasts_until_mended(bench, call):
     bench.fault("load", "overflow", pattern=r"meas:volt\?")
     assert load.ask("*OPC?") == "1\n"
     assert [load.ask(":MEAS:VOLT?"), load.ask("*OPC?")] == ["9.9E+37\n"] * 2
-    bench.mend("load")
+    bench.fix("load")
     assert load.ask("*OPC?") == "1\n"
 
 
@@ -147,7 +147,7 @@ def test_an_unplugged_socket_refuses_and_comes_back_at_its_port(bench, call):
     bench.fault("load", "unplug")
     with pytest.raises(ConnectionRefusedError):
         call("load")
-    bench.mend("load")
+    bench.fix("load")
     assert call("load").ask("*OPC?") == "1\n"
 
 
@@ -157,7 +157,7 @@ def test_an_unplugged_adapter_comes_back_at_its_path(bench):
     bench.fault("dut", "unplug", seconds=3600)
     with pytest.raises(serial.SerialException):
         serial.Serial(path)
-    bench.mend("dut")
+    bench.fix("dut")
     bench.fault("dut", "unplug", seconds=0.1)
     bench.wait_until(lambda state: state["instruments"]["dut"]["plugged"])
     with serial.Serial(path, timeout=30) as dut:
@@ -182,7 +182,7 @@ def test_a_hand_moves_a_control_and_time_runs_with_nobody_talking(bench):
         ("stat", {}, "Did you mean 'state'"),
         ("set", {"control": "gapp", "value": 1}, "Did you mean 'gap'"),
         ("set", {"control": "gap", "value": float("nan")}, "value: .*finite"),
-        ("mend", {"instrument": "control"}, "there is no 'control'"),
+        ("fix", {"instrument": "control"}, "there is no 'control'"),
         ("fault", {"instrument": "smu", "kind": "smoke"}, "kind: .*'silence'"),
         ("fault", {"instrument": "smu", "kind": "late"}, "seconds: .*Add it"),
         ("fault", {"instrument": "smu", "kind": "empty", "pattern": "*IDN?"}, "regular expr"),
@@ -209,22 +209,25 @@ def test_an_instrument_for_one_client_is_busy_for_its_delay_and_closes_a_second(
             return Answer(data, 1.0)
 
     rig = Rig()
-    outlet = Outlet(Slow(rig, "slow"), TcpJack(), print)
-    first, second = Caller(outlet.jack.address), Caller(outlet.jack.address)
+    instrument_server = InstrumentServer(Slow(rig, "slow"), TcpEndpoint(), print)
+    first, second = (
+        Caller(instrument_server.endpoint.address),
+        Caller(instrument_server.endpoint.address),
+    )
     try:
         first.socket.sendall(b"a\nb\n")
-        while outlet.commands < 1:
-            outlet.listen()
-            outlet.work()
-        outlet.listen()
+        while instrument_server.commands < 1:
+            instrument_server.listen()
+            instrument_server.work()
+        instrument_server.listen()
         assert second.file.readline() == b""
         for now, commands, due in (0.9, 1, 1.0), (1.0, 2, 2.0):
             rig.timeline.run_until(now)
-            outlet.work()
-            assert (outlet.commands, outlet.due()) == (commands, due)
+            instrument_server.work()
+            assert (instrument_server.commands, instrument_server.due()) == (commands, due)
         assert first.file.readline() == b"a\n"
     finally:
-        for each in (first, second, outlet):
+        for each in (first, second, instrument_server):
             each.close()
 
 

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool, field_validator
 
-from hil.instruments.addresses import LineOptions, host_and_port
-from hil.instruments.instrument import Hookup, Identity, Link
-from hil.instruments.lines import Landmark, Lines
-from hil.instruments.links import SerialLink, TcpLink
-from hil.instruments.port import despite_a_stale_link
-from hil.instruments.roles import Chamber, ChamberOptions, Range
+from hil.instruments.instrument import Identity, InstrumentContext, Link
+from hil.instruments.roles.chamber import Chamber, ChamberOptions
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import LineOptions, host_and_port
+from hil.instruments.transport.lines import Landmark, Lines
+from hil.instruments.transport.links import SerialLink, TcpLink
+from hil.instruments.transport.port import despite_a_stale_link
 from hil.reading import Reading
 from hil.units import show
 
@@ -70,12 +71,12 @@ class Espec(Chamber):
     options_table = EspecOptions
     options: EspecOptions
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
         self._prefix = f"{options.bus_address}," if options.bus_address else ""
         landmark = Landmark(f"{self._prefix}TYPE?", f"^{_REPLIES['TYPE?']}$")
         ends = options.line_ends("CR+LF", "CR+LF")
-        self._lines = Lines(self, hookup.link or _link(options), *ends, landmark=landmark)
+        self._lines = Lines(self, context.link or _link(options), *ends, landmark=landmark)
         self._known = False
         self._rested_at = 0.0
 
@@ -121,7 +122,7 @@ class Espec(Chamber):
 
         despite_a_stale_link(rest)
 
-    def _head_for(self, celsius: float) -> None:
+    def _set_temperature(self, celsius: float) -> None:
         self._identify()
         high, low = map(float, self._ask("TEMP?")[2:])
         self._require("the temperature", celsius, "°C", Range(low, high))
@@ -154,7 +155,7 @@ class Espec(Chamber):
                 return found.groups()
             raise ValueError("not an Espec's answer to that")
 
-        clock = self.hookup.clock
+        clock = self.context.clock
         if self.options.paced:
             clock.block(max(0.0, self._rested_at - clock.now()))
         answer = self._lines.query_as(self._prefix + command, parse)

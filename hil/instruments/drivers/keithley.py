@@ -11,9 +11,10 @@ from abc import abstractmethod
 from typing import ClassVar, Literal
 
 from hil.errors import Inconclusive
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Range, Smu
-from hil.instruments.scpi import Accuracy, ScpiInstrument
+from hil.instruments.roles.electrical import Smu
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import VisaOptions
+from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 from hil.units import show
 
@@ -92,7 +93,7 @@ class Keithley(ScpiInstrument, Smu):
         # A flag that is asked for after the reading misses a pulse that has ended by then.
         if limited or abs(amps) >= 0.99 * limit:
             raise Inconclusive(
-                f"{self.hookup.name} is at its current limit of {show(limit, 'A')}, so the "
+                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
                 "device's own current is not known. Raise the limit."
             )
         if not self._is_on_range(_RANGE, self._span):

@@ -1,7 +1,7 @@
 """Keithley 2400 SourceMeter on GPIB or RS-232, as a voltage source on the 20 V range."""
 
 from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
-from hil.instruments.scpi import Accuracy
+from hil.instruments.transport.scpi import Accuracy
 from hil.reading import Reading
 
 # SPEC-2400 Rev. H: one year, 23 ± 5 °C, 1 PLC.

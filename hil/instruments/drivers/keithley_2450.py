@@ -3,7 +3,7 @@
 import math
 
 from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
-from hil.instruments.scpi import Accuracy, parse_number
+from hil.instruments.transport.scpi import Accuracy, parse_number
 from hil.reading import Reading
 
 # SPEC-2450 Rev. A: one year, 23 ± 5 °C, 1 PLC.

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from hil.errors import Inconclusive
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Load, Range, SinkMode
-from hil.instruments.scpi import Accuracy, ScpiInstrument
+from hil.instruments.roles.electrical import Load, SinkMode
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import VisaOptions
+from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 from hil.units import show
 
@@ -80,7 +81,7 @@ class RigolDl3021(ScpiInstrument, Load):
         amps, limit = self._measure(":MEAS:CURR?"), self._ceiling("voltage")
         if amps >= 0.99 * limit - accuracy.offset and not self._holds(":SOUR:FUNC", "CC", 0.0):
             raise Inconclusive(
-                f"{self.hookup.name} is at its current limit of {show(limit, 'A')}, so the "
+                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
                 "device's own current is not known. Raise it in the station's envelope."
             )
         return accuracy.reading(amps, "A")

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from hil.files import Amps, KeyProblem, Volts
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Range, Supply
-from hil.instruments.scpi import Accuracy, ScpiInstrument
+from hil.instruments.roles.electrical import Supply
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import VisaOptions
+from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 
 _VOLTAGE = Accuracy(0.05, 10e-3)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hil.instruments.instrument import Hookup, Identity
-from hil.instruments.links import SerialLink
-from hil.instruments.port import Port
-from hil.instruments.tap import Tap
+from hil.instruments.instrument import Identity, InstrumentContext
+from hil.instruments.roles.tap import Tap
+from hil.instruments.transport.links import SerialLink
+from hil.instruments.transport.port import Port
 
 
 class _ReceiveOnly(SerialLink):
@@ -23,9 +23,9 @@ class _Ear(Port):
 
 
 class SerialTap(Tap):
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
-        link = hookup.link or _ReceiveOnly(options.address, options.baud_rate, options.timeout)
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        link = context.link or _ReceiveOnly(options.address, options.baud_rate, options.timeout)
         self._ear = _Ear(self, link)
 
     def connect(self) -> Identity:

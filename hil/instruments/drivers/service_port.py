@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
-from hil.instruments.addresses import LineOptions
-from hil.instruments.dut import Dut
-from hil.instruments.instrument import Hookup, Identity
-from hil.instruments.lines import Landmark, Lines
-from hil.instruments.links import SerialLink
+from hil.instruments.instrument import Identity, InstrumentContext
+from hil.instruments.roles.dut import Dut
+from hil.instruments.transport.addresses import LineOptions
+from hil.instruments.transport.lines import Landmark, Lines
+from hil.instruments.transport.links import SerialLink
 from hil.protocols.service import Reply, parse_reply, request
 
 
@@ -22,9 +22,9 @@ class ServicePort(Dut):
     options_table = ServicePortOptions
     options: ServicePortOptions
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
-        link = hookup.link or SerialLink(
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        link = context.link or SerialLink(
             options.address, options.baud_rate, options.timeout, dtr=options.dtr
         )
         landmark = Landmark("ID", r"^OK [^,]*(,[^,]*){3}$")

@@ -8,9 +8,10 @@ from typing import Annotated
 from pydantic import Field
 
 from hil.files import Volts
-from hil.instruments.addresses import VisaOptions
-from hil.instruments.roles import Load, Range, SinkMode
-from hil.instruments.scpi import Accuracy, ScpiInstrument
+from hil.instruments.roles.electrical import Load, SinkMode
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import VisaOptions
+from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 
 _WORDS = {"current": "CURR", "voltage": "VOLT", "resistance": "RES"}

@@ -4,11 +4,12 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from hil.instruments.instrument import Hookup, Identity
-from hil.instruments.links import SerialLink
-from hil.instruments.modbus import ModbusRtu
-from hil.instruments.port import despite_a_stale_link
-from hil.instruments.roles import Chamber, ChamberOptions, Range
+from hil.instruments.instrument import Identity, InstrumentContext
+from hil.instruments.roles.chamber import Chamber, ChamberOptions
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.links import SerialLink
+from hil.instruments.transport.modbus import ModbusRtu
+from hil.instruments.transport.port import despite_a_stale_link
 from hil.reading import Reading
 from hil.units import show
 
@@ -49,9 +50,9 @@ class WatlowF4(Chamber):
     options_table = WatlowF4Options
     options: WatlowF4Options
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
-        link = hookup.link or SerialLink(options.address, options.baud_rate, options.timeout)
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        link = context.link or SerialLink(options.address, options.baud_rate, options.timeout)
         self._modbus = ModbusRtu(self, link, options.unit_id, options.baud_rate, _LOWEST)
         self._known = False
 
@@ -107,7 +108,7 @@ class WatlowF4(Chamber):
 
         despite_a_stale_link(rest)
 
-    def _head_for(self, celsius: float) -> None:
+    def _set_temperature(self, celsius: float) -> None:
         self._identify()
         self._refuse_a_profile()
         self._aim_at(celsius)
@@ -121,7 +122,7 @@ class WatlowF4(Chamber):
         for _ in range(10):  # A write takes effect at the controller's next cycle.
             if self._word(_SET_POINT) == count:
                 return
-            self.hookup.clock.block(0.1)
+            self.context.clock.block(0.1)
         raise self.fault(
             f"it did not take the set point {show(celsius, '°C')}. "
             "Check its panel for a running profile, a lock or an alarm."

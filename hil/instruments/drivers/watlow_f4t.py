@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from hil.instruments.addresses import host_and_port
-from hil.instruments.instrument import Hookup, Identity
-from hil.instruments.links import TcpLink
-from hil.instruments.modbus import Modbus
-from hil.instruments.port import despite_a_stale_link
-from hil.instruments.roles import Chamber, ChamberOptions, Range
+from hil.instruments.instrument import Identity, InstrumentContext
+from hil.instruments.roles.chamber import Chamber, ChamberOptions
+from hil.instruments.roles.rated import Range
+from hil.instruments.transport.addresses import host_and_port
+from hil.instruments.transport.links import TcpLink
+from hil.instruments.transport.modbus import Modbus
+from hil.instruments.transport.port import despite_a_stale_link
 from hil.reading import Reading
 from hil.units import show
 
@@ -51,9 +52,9 @@ class WatlowF4t(Chamber):
     options_table = WatlowF4tOptions
     options: WatlowF4tOptions
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
-        link = hookup.link or TcpLink(*host_and_port(options.address, _PORT), options.timeout)
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        link = context.link or TcpLink(*host_and_port(options.address, _PORT), options.timeout)
         self._modbus = Modbus(self, link, options.unit_id)
         self._known = False
 
@@ -109,7 +110,7 @@ class WatlowF4t(Chamber):
 
         despite_a_stale_link(rest)
 
-    def _head_for(self, celsius: float) -> None:
+    def _set_temperature(self, celsius: float) -> None:
         self._aim_at(celsius)
         self._regulate(celsius)
         if self.options.start_event:
@@ -147,7 +148,7 @@ class WatlowF4t(Chamber):
         for _ in range(10):
             if holds():
                 return
-            self.hookup.clock.block(0.1)
+            self.context.clock.block(0.1)
         raise self.fault(f"{complaint}. Check its panel for a running profile, a lock or an alarm.")
 
     def _identify(self) -> None:

@@ -6,7 +6,7 @@ import pydantic
 from pydantic import BeforeValidator, StrictBool, model_validator
 
 from hil import units
-from hil.files import Hertz, KeyProblem, Table, quantity
+from hil.files import ConfigModel, Hertz, KeyProblem, quantity
 from hil.units import Quantity
 
 Whole = Annotated[int, pydantic.Field(strict=True, ge=0)]
@@ -16,7 +16,7 @@ Amount = Annotated[Quantity, BeforeValidator(units.parse)]
 EMPTY, UNKNOWN = "empty", "unknown"
 
 
-class Place(Table):
+class Place(ConfigModel):
     """Some bits of a word, `shift` above its lowest. Without `bits`, all the rest of it."""
 
     word: Whole
@@ -55,7 +55,7 @@ class Field(Place):
         return amount.unit if amount else ""
 
 
-class Crc(Table):
+class Crc(ConfigModel):
     """The CRC of the words `over`, which stands in `word`."""
 
     width: Size = 16
@@ -97,7 +97,7 @@ def _default_fields() -> dict[str, Field]:
     }
 
 
-class Layout(Table):
+class Layout(ConfigModel):
     """Words are counted from 0 and sent most significant bit first."""
 
     carrier: Hertz = 1e6

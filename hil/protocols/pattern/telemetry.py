@@ -70,8 +70,8 @@ class Telemetry:
                 f"'{field}' holds flags, not a number. Take it from a packet's fields."
             )
         step = fields[field].step
-        doubt = abs(step.value) / 2 if step else 0
-        return [Reading(value, doubt, fields[field].unit) for value in self._values(field)]
+        error_band = abs(step.value) / 2 if step else 0
+        return [Reading(value, error_band, fields[field].unit) for value in self._values(field)]
 
     def count(self, field: str) -> int:
         """The latest value of a plain count."""

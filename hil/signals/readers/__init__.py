@@ -6,10 +6,10 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.signals.readers.archive import open_archive
 from hil.signals.readers.npy import open_npy
-from hil.signals.readers.own import open_own
+from hil.signals.readers.npz import open_own
 from hil.signals.readers.sigrok import open_sigrok
 from hil.signals.readers.source import CaptureSource, Channel, Unreadable, blaming
-from hil.signals.readers.text import open_text
+from hil.signals.readers.text.reader import open_text
 from hil.signals.store import DESCRIPTION, CaptureWriter
 from hil.units import show
 

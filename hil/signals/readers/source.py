@@ -15,7 +15,7 @@ from hil.signals.trace import Trace
 
 
 class Unreadable(Exception):
-    """The cause and the mend. `blaming` adds the file's name."""
+    """The cause and the fix. `blaming` adds the file's name."""
 
 
 @contextmanager

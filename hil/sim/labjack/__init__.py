@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.errors import InputError, suggest
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.daq.wiring import Output, Signal
 from hil.sim.labjack.device import EmulatedLabJack
 from hil.sim.labjack.hardware import MODELS
 from hil.sim.labjack.local import LocalLibrary

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.instruments.wiring import Signal
+from hil.instruments.daq.wiring import Signal
 from hil.sim.labjack.hardware import Hardware
 from hil.sim.net import Net, Samples
 from hil.sim.rig import Rig

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from hil.instruments.wiring import Output, Signal
+from hil.instruments.daq.wiring import Output, Signal
 from hil.sim.labjack.analog import SPREAD, Entry, FrontEnd
 from hil.sim.labjack.hardware import Hardware
 from hil.sim.labjack.pins import ALL_LINES, Pins

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hil.instruments.wiring import Output
+from hil.instruments.daq.wiring import Output
 from hil.sim.labjack.hardware import Hardware
 from hil.sim.labjack.registers import LINES
 from hil.sim.rig import Rig

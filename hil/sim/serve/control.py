@@ -8,44 +8,47 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from hil import files
+from hil.aliases import CONTROL_REQUESTS
 from hil.errors import InputError, suggest
-from hil.files import Table
+from hil.files import ConfigModel
 from hil.sim.emulator import Answer, Emulator
 from hil.sim.rig import Rig
+from hil.sim.serve.endpoints import HOST, PtyEndpoint
 from hil.sim.serve.faults import Fault
-from hil.sim.serve.jacks import HOST, PtyJack
+from hil.sim.serve.instrument_server import InstrumentServer
 from hil.sim.serve.observer import Observer
-from hil.sim.serve.outlet import Outlet
 
 _LONGEST_LINE = 65536
 
 
-class _Set(Table):
+class _Set(ConfigModel):
     control: str
     value: Annotated[float, Field(allow_inf_nan=False, strict=True)]
 
 
-class _Temperature(Table):
+class _Temperature(ConfigModel):
     celsius: Annotated[float, Field(ge=-100, le=300, strict=True)]
 
 
-class _Mend(Table):
+class _Fix(ConfigModel):
     instrument: str
 
 
-_REQUESTS: dict[str, type[Table]] = {
-    "state": Table,
+_REQUESTS: dict[str, type[ConfigModel]] = {
+    "state": ConfigModel,
     "set": _Set,
     "temperature": _Temperature,
     "fault": Fault,
-    "mend": _Mend,
+    "fix": _Fix,
 }
 
 
 class ControlPort(Emulator):
-    def __init__(self, rig: Rig, outlets: Mapping[str, Outlet], observer: Observer) -> None:
+    def __init__(
+        self, rig: Rig, servers: Mapping[str, InstrumentServer], observer: Observer
+    ) -> None:
         super().__init__(rig, "control")
-        self._outlets, self._observer = outlets, observer
+        self._servers, self._observer = servers, observer
 
     def receive(self, data: bytes) -> Answer:
         *lines, self.pending = (self.pending + data).split(b"\n")
@@ -59,7 +62,7 @@ class ControlPort(Emulator):
         except InputError as error:
             return {"ok": False, "error": str(error)}
 
-    def _carry_out(self, request: Table) -> dict[str, Any]:
+    def _carry_out(self, request: ConfigModel) -> dict[str, Any]:
         match request:
             case _Set(control=name, value=value):
                 if name not in self.rig.controls:
@@ -71,32 +74,32 @@ class ControlPort(Emulator):
                 self._observer.jump_to(celsius)
             case Fault():
                 self._break(request)
-            case _Mend(instrument=name):
-                self._outlet("mend", name).mend()
+            case _Fix(instrument=name):
+                self._server("fix", name).fix()
             case _:
-                links = {name: _describe(outlet) for name, outlet in self._outlets.items()}
+                links = {name: _describe(server) for name, server in self._servers.items()}
                 return {**self._observer.state(), "instruments": links}
         return {}
 
     def _break(self, fault: Fault) -> None:
-        outlet = self._outlet("fault", fault.instrument)
-        if fault.kind == "close" and isinstance(outlet.jack, PtyJack):
+        server = self._server("fault", fault.instrument)
+        if fault.kind == "close" and isinstance(server.endpoint, PtyEndpoint):
             raise InputError("fault: kind: a serial line has no connection to close. Use 'unplug'.")
-        daq = getattr(outlet.emulator, "device", None)
+        daq = getattr(server.emulator, "device", None)
         if fault.kind == "lose_scans" and not hasattr(daq, "lose_scans"):
             raise InputError(f"fault: instrument: {fault.instrument} has no scans. Name the DAQ.")
-        outlet.faults.add(fault)
-        outlet.work()
+        server.faults.add(fault)
+        server.work()
 
-    def _outlet(self, verb: str, name: str) -> Outlet:
-        if name not in self._outlets:
+    def _server(self, verb: str, name: str) -> InstrumentServer:
+        if name not in self._servers:
             raise InputError(
-                f"{verb}: instrument: there is no '{name}'. {suggest(name, self._outlets)}"
+                f"{verb}: instrument: there is no '{name}'. {suggest(name, self._servers)}"
             )
-        return self._outlets[name]
+        return self._servers[name]
 
 
-def _parse(line: bytes) -> Table:
+def _parse(line: bytes) -> ConfigModel:
     try:
         request = json.loads(line)
     except (ValueError, RecursionError):
@@ -104,17 +107,18 @@ def _parse(line: bytes) -> Table:
     if not isinstance(request, dict):
         raise InputError('a request is one JSON object on a line, such as {"do": "state"}.')
     verb = str(request.pop("do", ""))
+    verb = CONTROL_REQUESTS.get(verb, verb)
     if verb not in _REQUESTS:
         raise InputError(f"do: '{verb}' is not known. {suggest(verb, _REQUESTS)}")
     return files.validate(_REQUESTS[verb], request, verb)
 
 
-def _describe(outlet: Outlet) -> dict[str, Any]:
-    faults = outlet.faults
+def _describe(server: InstrumentServer) -> dict[str, Any]:
+    faults = server.faults
     return {
-        "plugged": outlet.plugged,
-        "connections": outlet.connections,
-        "commands": outlet.commands,
+        "plugged": server.plugged,
+        "connections": server.connections,
+        "commands": server.commands,
         "faults": [fault.kind for fault in (*faults.begun, *faults.waiting)],
     }
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from hil.files import KeyProblem, Table
+from hil.files import ConfigModel, KeyProblem
 
 Kind = Literal[
     "silence", "late", "empty", "overflow", "close", "unplug", "ignore_off", "lose_scans"
@@ -17,7 +17,7 @@ _TEXT = re.compile(rb"[\t\r\n -~]*")
 _LINE = re.compile(rb"[^\r\n]*[\r\n]+|[^\r\n]+")
 
 
-class Fault(Table):
+class Fault(ConfigModel):
     instrument: str
     kind: Kind
     #: It begins with the next command in which this is found.

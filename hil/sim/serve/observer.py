@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from hil.instruments.wiring import Output
+from hil.instruments.daq.wiring import Output
 from hil.sim.emulator import Emulator
 from hil.sim.rig import ROOM_TEMPERATURE, Rig
 from hil.sim.service import ServiceEmulator

@@ -5,7 +5,7 @@ from collections.abc import Container
 from fixtures.cell import Cell
 from fixtures.reaction import GRACE, Reaction
 from fixtures.telemetry import listening_rate
-from hil import Bench, Daq, DeviceFailure, Inconclusive, Limit, Reading, Spec, Table, steps
+from hil import Bench, ConfigModel, Daq, DeviceFailure, Inconclusive, Limit, Reading, Spec, steps
 from test_suites.contact.support.docking import Docking
 from test_suites.contact.support.headroom import Headroom
 from test_suites.contact.support.levels import RATE, SPAN, level_of
@@ -15,7 +15,7 @@ from test_suites.contact.support.reports import Reports, ReportsTable
 _RUNNING_READINGS = 10
 
 
-def pytest_hil_spec_sections() -> dict[str, type[Table]]:
+def pytest_hil_spec_sections() -> dict[str, type[ConfigModel]]:
     """Return the tables that this suite adds to its spec file."""
     return {"reports": ReportsTable}
 

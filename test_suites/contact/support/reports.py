@@ -4,12 +4,12 @@ from itertools import pairwise
 from typing import Literal
 
 from fixtures.telemetry import listening_rate, packets_in
-from hil import Bench, Daq, DeviceFailure, NotTestable, Reading, Recording, Spec, Table, Trace
+from hil import Bench, ConfigModel, Daq, DeviceFailure, NotTestable, Reading, Recording, Spec, Trace
 from hil.protocols.pattern import Burst, Telemetry
 from test_suites.contact.support.docking import Docking
 
 
-class ReportsTable(Table):
+class ReportsTable(ConfigModel):
     """The spec file's [reports] table."""
 
     link: Literal["load_modulation", "two_wire", "radio"]

@@ -39,9 +39,9 @@ class RailBreaksAsThePathChanges(Rail):
 
     def path_changed(self, direct: bool) -> None:
         self.broken = direct
-        self.timeline.timer(self.mend).start(0.001)
+        self.timeline.timer(self.fix).start(0.001)
 
-    def mend(self) -> None:
+    def fix(self) -> None:
         self.broken = False
         self.changed()
 

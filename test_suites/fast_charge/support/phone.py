@@ -58,11 +58,11 @@ class Phone:
 
     def set_pack(self, volts: float) -> None:
         """Set the pack's voltage, behind its resistor."""
-        self._pack.hold(volts)
+        self._pack.constant_voltage(volts)
 
     def load_rail(self, amps: float) -> None:
         """Draw a current from the system rail."""
-        self.bench.instrument("load_2", Load).draw(amps)
+        self.bench.instrument("load_2", Load).constant_current(amps)
 
     def plug_in(self) -> None:
         """Plug in the adapter under test."""
@@ -246,6 +246,6 @@ class Phone:
         rate *= max(oversampling, math.ceil(2 / form.first_low / rate))
         with self.daq.capture(*signals, "data_line", rate=rate, title=title) as capture:
             talk = Talk(tap, self.daq, form, self.reaction("message_time"), capture)
-            with self.clock.chore(talk.drain):
+            with self.clock.background_task(talk.drain):
                 yield talk
             talk.finish()

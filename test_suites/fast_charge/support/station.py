@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from hil import InputError, Spec, Station, Table
+from hil import ConfigModel, InputError, Spec, Station
 from test_suites.fast_charge.support.messages import Format
 
 
-def pytest_hil_spec_sections() -> Mapping[str, type[Table]]:
+def pytest_hil_spec_sections() -> Mapping[str, type[ConfigModel]]:
     return {"messages": Format}
 
 
@@ -28,7 +28,7 @@ def pytest_hil_vet_station(station: Station, spec: Spec) -> None:
         )
     # The load limits its current there, which must not bring a faulty device within the spec.
     amps = 1.05 * (spec.fast_current.high + spec.condition("pack_bias_current"))
-    if (ceiling := station.envelope.fences("load", "load")["A"]).high < amps:
+    if (ceiling := station.envelope.setting_limits("load", "load")["A"]).high < amps:
         raise InputError(
             f"{station.path}: {ceiling.high_key}: the pack's load must sink up to {amps:.3g} A. "
             "Raise this, if the load and its wires can take that."

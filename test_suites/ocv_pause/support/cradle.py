@@ -169,13 +169,13 @@ class Cradle:
 
         try:
             return search(furthest)
-        except Inconclusive as doubt:
+        except Inconclusive as error_band:
             # A setting within the device's noise of its threshold gives either answer. A search
             # over a shorter range tries other settings.
             try:
                 return search(limit.high + _CLEAR)
             except DeviceFailure:
-                raise doubt from None
+                raise error_band from None
 
     def wait_for_power_to_end(self, capture: Recording, *, after: float = 0.0) -> float:
         """Return the capture time at which the power ends. `after` is extra time, in seconds."""

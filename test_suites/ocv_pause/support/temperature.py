@@ -15,7 +15,7 @@ def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
     """Go to where the device charges, whatever its hysteresis."""
     margin = spec.condition("temperature_margin")
     low, high = spec.condition("cold_temperature") + margin, spec.hot_threshold.low - margin
-    chamber.come_between(min(low, chamber.ambient), max(high, chamber.ambient))
+    chamber.move_into_range(min(low, chamber.ambient), max(high, chamber.ambient))
 
 
 def too_hot(chamber: Chamber, spec: Spec) -> float:
@@ -54,7 +54,7 @@ def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
 
     def trial(celsius: float) -> tuple[bool, Reading]:
         nonlocal slowest
-        chamber.head_for(celsius)
+        chamber.set_temperature(celsius)
         # A debounced device that charges may still go by the temperature before the wait.
         earlier = chamber.temperature()
         cradle.reaction.wait("the device to see its temperature")
@@ -75,7 +75,7 @@ def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
 
 def _reachable(chamber: Chamber, celsius: float) -> float:
     """Return the temperature, or raise NotTestable if the station does not allow it."""
-    envelope, options = chamber.hookup.fences["°C"], chamber.options
+    envelope, options = chamber.context.setting_limits["°C"], chamber.options
     if not max(envelope.low, options.lowest) <= celsius <= min(envelope.high, options.highest):
         raise NotTestable(
             f"the test needs {celsius:.1f} °C, which is beyond the range of the chamber or of "

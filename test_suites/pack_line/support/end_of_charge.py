@@ -14,7 +14,7 @@ class End(NamedTuple):
     #: A voltage for both cells at which the charge ends.
     cell_volts: float
     #: How much lower `voltage` would be if the charger compensated all that it might.
-    doubt: float
+    error_band: float
 
 
 def highest_charging_cell(pack: Pack) -> float:
@@ -69,17 +69,19 @@ def find_end(pack: Pack) -> End:
         resolution=span / 12,
     )
     uncompensated = drop.value - amps * condition("compensated_resistance")
-    doubt = max(0.0, min(uncompensated, amps * condition("compensation_doubt")))
-    return End(voltage, max(min(ended_at) / 2 + condition("cell_margin"), pack.below_stop), doubt)
+    error_band = max(0.0, min(uncompensated, amps * condition("compensation_doubt")))
+    return End(
+        voltage, max(min(ended_at) / 2 + condition("cell_margin"), pack.below_stop), error_band
+    )
 
 
 def check_end_voltage(pack: Pack, end: End, check: Check) -> None:
     """Judge the end. It is inconclusive if too high at the terminals, but right at the cells."""
-    if end.voltage.low - end.doubt <= pack.spec.end_voltage.high < end.voltage.low:
-        check(pack.spec.end_voltage, Reading.spanning(end.voltage - end.doubt, end.voltage))
+    if end.voltage.low - end.error_band <= pack.spec.end_voltage.high < end.voltage.low:
+        check(pack.spec.end_voltage, Reading.spanning(end.voltage - end.error_band, end.voltage))
         raise Inconclusive(
             f"the charge ends at {end.voltage}, which is too high unless the charger allows for "
-            f"the drop of {end.doubt * 1e3:.0f} mV to the cells. If it does, set "
+            f"the drop of {end.error_band * 1e3:.0f} mV to the cells. If it does, set "
             f"conditions.compensated_resistance in {pack.spec.path}. If it does not, set "
             "conditions.compensation_doubt to 0 Ω."
         )

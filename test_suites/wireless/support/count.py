@@ -24,7 +24,7 @@ def added_by_a_break(
         receiver.expect_charge()
     receiver.heat.trip(side)
     at_the_error = smu.voltage()
-    receiver.heat.chamber.head_for(receiver.heat.clear_of(side))
+    receiver.heat.chamber.set_temperature(receiver.heat.clear_of(side))
     receiver.take_off(cell - drop)
     receiver.heat.recover(side)
     after = receiver.land_and_count(f"placed {drop * 1000:.1f} mV lower")

@@ -47,9 +47,9 @@ def expected_order(receiver: Wireless, telemetry: Telemetry, *, counts: bool) ->
 def bit_lengths(telemetry: Telemetry, spec: Spec) -> list[Reading]:
     """Return the mean length of a bit in each packet, in periods of the nominal carrier."""
     layout = spec.section("telemetry")
-    doubt = layout.chip / 2 / layout.packet_bits  # Each end is good to a quarter of a chip.
+    error_band = layout.chip / 2 / layout.packet_bits  # Each end is good to a quarter of a chip.
     return [
-        Reading((packet.end - packet.time) * layout.carrier / layout.packet_bits, doubt, "T")
+        Reading((packet.end - packet.time) * layout.carrier / layout.packet_bits, error_band, "T")
         for packet in telemetry.packets
     ]
 

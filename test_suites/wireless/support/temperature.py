@@ -59,7 +59,7 @@ def _ramp(
         ramp = steps(start, side.furthest, _STEP)
         with clock.waiting(f"the chamber to find {side.threshold.name}", dwell * len(ramp)):
             for celsius in ramp:
-                chamber.head_for(celsius)
+                chamber.set_temperature(celsius)
                 clock.sleep(dwell)
                 if stopped():
                     return True

@@ -20,7 +20,7 @@ def find_cutoff_voltage(receiver: Wireless, load: Load) -> Reading:
         receiver.cell.set(cell)
         return receiver.output.goes_off(dwell), receiver.cell.smu.voltage()
 
-    load.draw(condition("light_load"))
+    load.constant_current(condition("light_load"))
     return _find(
         receiver.spec.output_cutoff_voltage,
         receiver.reaction("cutoff_time"),
@@ -33,13 +33,13 @@ def find_cutoff_voltage(receiver: Wireless, load: Load) -> Reading:
 def find_cutoff_current(receiver: Wireless, load: Load) -> Reading:
     """Return the load current above which the output turns off."""
     cutoff, light = receiver.spec.output_cutoff_current, receiver.spec.condition("light_load")
-    load.draw(light)
+    load.constant_current(light)
     receiver.reaction("settling_time").wait()
     load_error = load.current() - light
 
     def goes_off_at(amps: float, dwell: float) -> tuple[bool, Reading]:
         nonlocal load_error
-        load.draw(amps)
+        load.constant_current(amps)
         off = receiver.output.goes_off(dwell)
         # Once it is off nothing flows, so go by how the load read when it last did.
         if not off and (flowing := load.current()).value > amps / 2:
@@ -120,7 +120,7 @@ def _find(
 
 def _restore_the_output(receiver: Wireless, load: Load) -> None:
     """Take the cause away. An output that has latched off gets a landing."""
-    load.draw(receiver.spec.condition("light_load"))
+    load.constant_current(receiver.spec.condition("light_load"))
     receiver.cell.set(receiver.spec.condition("cell_voltage"))
     receiver.clock.sleep(receiver.spec.start_period.high)
     if receiver.output.goes_off(receiver.spec.probe_width.high):

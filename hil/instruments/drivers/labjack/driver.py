@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 from pydantic import field_validator
 
 from hil.files import Seconds
-from hil.instruments.daq import Daq
-from hil.instruments.daq_model import STIFF_SOURCE
+from hil.instruments.daq.model import STIFF_SOURCE
+from hil.instruments.daq.role import Daq
+from hil.instruments.daq.wiring import Signal
 from hil.instruments.drivers.labjack.handle import Handle
 from hil.instruments.drivers.labjack.models import T4, T7, T8, TSeries
 from hil.instruments.drivers.labjack.stream import LabJackStream
 from hil.instruments.drivers.labjack.watchdog import ENABLE, Feeder, arm, disarm
-from hil.instruments.instrument import Hookup, Identity, Options
-from hil.instruments.wiring import Signal
+from hil.instruments.instrument import Identity, InstrumentContext, Options
 from hil.units import show
 
 #: A DAC reads back as the nearest level that it can make, and it cannot quite reach its rails.
@@ -70,8 +70,8 @@ class LabJack(Daq):
     #: Used in place of the native LJM library. An emulator is reached through this.
     library: object | None = None
 
-    def __init__(self, hookup: Hookup, options: Any) -> None:
-        super().__init__(hookup, options)
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
         self._opened: Handle | None = None
         self._stream: LabJackStream | None = None
         self._feeder: Feeder | None = None
@@ -95,10 +95,10 @@ class LabJack(Daq):
                 )
             if seconds := self.options.watchdog:
                 arm(handle, self.model, self.outputs, seconds)
-                self._feeder = Feeder(handle, seconds, self.hookup.clock, self.library)
+                self._feeder = Feeder(handle, seconds, self.context.clock, self.library)
             elif armed:
                 # Unfed, it would move outputs in the middle of any long wait.
-                self.hookup.log("!", "disarming a watchdog that the station does not ask for")
+                self.context.log("!", "disarming a watchdog that the station does not ask for")
                 disarm(handle)
         except BaseException:
             handle.close()
@@ -167,7 +167,7 @@ class LabJack(Daq):
 
     def _start_stream(self, signals: Sequence[Signal], rate: float) -> LabJackStream:
         self._stream = LabJackStream(
-            self._handle, self.model, signals, rate, self.hookup.clock, self.options.timeout
+            self._handle, self.model, signals, rate, self.context.clock, self.options.timeout
         )
         if len(signals) > 1 and self.model.settling_per_ohm and not self.model.settling(signals):
             self._warn_of_unknown_sources(signals, len(signals) / self._stream.interval)

@@ -49,8 +49,8 @@ def wrapper() -> tuple[Any, object | None]:
 
 class Handle:
     def __init__(self, owner: Instrument, library: object | None) -> None:
-        self.fault, self._log = owner.fault, owner.hookup.log
-        self._now = owner.hookup.clock.now
+        self.fault, self._log = owner.fault, owner.context.log
+        self._now = owner.context.clock.now
         self._ljm, native = wrapper()
         self._library = native if library is None else library
         self._number: int | None = None

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from hil.instruments.daq_model import DaqModel, InputRange
-from hil.instruments.roles import Range
+from hil.instruments.daq.model import DaqModel, InputRange
+from hil.instruments.roles.rated import Range
 
 
 @dataclass(frozen=True, kw_only=True)

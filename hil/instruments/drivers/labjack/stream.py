@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from hil.clock import Clock
 from hil.errors import BenchError
-from hil.instruments.daq_model import SWITCHING
+from hil.instruments.daq.model import SWITCHING
+from hil.instruments.daq.wiring import Signal
 from hil.instruments.drivers.labjack.handle import STREAM_IS_ACTIVE, Handle, Refused
 from hil.instruments.drivers.labjack.models import TSeries
-from hil.instruments.wiring import Signal
 from hil.units import show
 
 #: Seconds of scans in one read. It sets how soon a wait sees an edge.

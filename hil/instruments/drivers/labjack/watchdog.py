@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from hil.clock import Clock
 from hil.errors import BenchError
+from hil.instruments.daq.wiring import Output
 from hil.instruments.drivers.labjack.handle import Handle
 from hil.instruments.drivers.labjack.models import TSeries
-from hil.instruments.wiring import Output
 from hil.units import show
 
 ENABLE = "WATCHDOG_ENABLE_DEFAULT"
@@ -78,7 +78,7 @@ class Feeder:
         # Virtual time has no threads, so a library that lives in it lends its own timer.
         repeat = getattr(library, "repeating", _repeating)
         self._running.enter_context(repeat(seconds / 3, self._try_feeding))
-        self._running.enter_context(clock.chore(self._end_the_wait))
+        self._running.enter_context(clock.background_task(self._end_the_wait))
 
     def stop(self) -> None:
         self._running.close()

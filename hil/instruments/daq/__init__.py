@@ -1,0 +1,1 @@
+"""The DAQ's role, its wiring, and the captures that it makes."""

@@ -1,0 +1,171 @@
+"""A capture as a test sees it, while it runs and afterwards."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.errors import DeviceFailure, Inconclusive, NotTestable
+from hil.instruments.daq.scan_buffer import ScanBuffer
+from hil.signals import Trace
+from hil.units import show
+
+#: A wait looks again after this share of the time waited so far, and at least this often.
+_LOOK_SHARE, _LONGEST_LOOK = 0.01, 1.9
+
+
+@dataclass(frozen=True)
+class _Goal:
+    name: str
+    unit: str
+    above: float | None
+    below: float | None
+    within: float
+    hold: float
+
+    def met_by(self, samples: NDArray[np.float32]) -> NDArray[np.bool_]:
+        if self.below is None:
+            return samples > self.above  # type: ignore[operator]
+        under = samples < self.below
+        return under if self.above is None else under & (samples > self.above)
+
+    def __str__(self) -> str:
+        levels = [show(level, self.unit) for level in (self.above, self.below) if level is not None]
+        move = "rise above" if self.below is None else "fall below"
+        text = f"{'come between' if len(levels) == 2 else move} {' and '.join(levels)}"
+        return f"{text} and stay for {show(self.hold, 's')}" if self.hold else text
+
+
+class Recording:
+    """Times are capture times: seconds from the first scan, by the DAQ's clock."""
+
+    def __init__(self, buffer: ScanBuffer) -> None:
+        self._buffer = buffer
+
+    def __getitem__(self, name: str) -> Trace:
+        """All of a signal up to this moment, or to the end of the capture."""
+        self._buffer.row(name)
+        self._buffer.catch_up()
+        return self._buffer.trace(name, 0, self._buffer.count)
+
+    @property
+    def now(self) -> float:
+        """This moment, or the end of the capture. For windows, never for a duration."""
+        return self._buffer.present()
+
+    def wait(self, seconds: float, what: str = "") -> None:
+        """Go on capturing. `what` completes "waiting for ..." in the terminal."""
+        self._require_running()
+        self._buffer.clock.sleep(seconds, what)
+
+    def latest(self, name: str, seconds: float) -> Trace:
+        """Wait `seconds`, and return only the samples of that time."""
+        if not 0 < seconds < math.inf:
+            raise ValueError(f"cannot take {seconds} s of a signal")
+        self._require_running()
+        buffer = self._buffer
+        first = buffer.index_at(name, buffer.present())
+        end = first + max(1, round(seconds / buffer.interval))
+        buffer.fill(end)
+        return buffer.trace(name, first, end)
+
+    def wait_until(
+        self,
+        name: str,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        within: float,
+        hold: float = 0.0,
+        what: str = "",
+        since: float | None = None,
+    ) -> float:
+        """When a signal gets past a level, or between two, and then stays there for `hold`.
+
+        Only samples from now on count, or from the capture time `since`. It must get there
+        `within` so many seconds from now; the hold may run on beyond them.
+        """
+        goal = self._goal(name, above, below, within, hold)
+        reached, index = self._watch(goal, what, since)
+        if reached:
+            return self._buffer.time_of(name, index)
+        last = float(self._buffer.samples(name, index, index + 1)[0])
+        was = show(last, goal.unit) if math.isfinite(last) else "beyond the DAQ's range"
+        raise DeviceFailure(f"{name} did not {goal} within {show(within, 's')}; it was {was}")
+
+    def sees(
+        self,
+        name: str,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        within: float,
+        hold: float = 0.0,
+        what: str = "",
+    ) -> bool:
+        """As `wait_until`, but False if it never got there and no sample was lost."""
+        return self._watch(self._goal(name, above, below, within, hold), what)[0]
+
+    def _goal(
+        self, name: str, above: float | None, below: float | None, within: float, hold: float
+    ) -> _Goal:
+        self._require_running()
+        self._buffer.row(name)
+        levels = [level for level in (above, below) if level is not None]
+        if not levels or not all(map(math.isfinite, levels)):
+            raise ValueError("give a finite level as `above`, `below` or both")
+        if len(levels) == 2 and levels[0] >= levels[1]:
+            raise ValueError(f"nothing is both above {above} and below {below}")
+        if not (0 <= within < math.inf and 0 <= hold < math.inf):
+            raise ValueError(f"cannot wait {within} s and hold {hold} s")
+        signal = self._buffer.signals[name]
+        for level in levels:
+            if not self._buffer.can_see(name, level):
+                raise NotTestable(
+                    f"signals.{name}: {show(level, signal.unit)} is beyond what {signal.channel} "
+                    "can see. Widen its range, or divide the signal down and change its scale."
+                )
+        return _Goal(name, signal.unit, above, below, within, hold)
+
+    def _watch(self, goal: _Goal, what: str, start: float | None = None) -> tuple[bool, int]:
+        """True and the sample at which it got there, or False and the sample that ended hope."""
+        buffer, name = self._buffer, goal.name
+        first = buffer.index_at(name, buffer.present())
+        deadline = first + math.ceil(goal.within / buffer.interval)
+        first = first if start is None else min(first, buffer.index_at(name, start))
+        needed = 1 + math.ceil(goal.hold / buffer.interval - 1e-9)
+        # Every sample from `since` up to `seen` meets the goal.
+        since = seen = first
+        with buffer.clock.waiting(what or f"{name} to {goal}", goal.within + goal.hold):
+            while since <= deadline:
+                look = min((seen - first) * _LOOK_SHARE, _LONGEST_LOOK / buffer.interval)
+                decisive = since + needed if since < seen else deadline + 1
+                buffer.fill(min(seen + max(1, int(look)), decisive))
+                met = goal.met_by(buffer.samples(name, seen, buffer.count))
+                if since == seen and not met.any():
+                    since = seen = buffer.count
+                    continue
+                ends = np.append(seen + np.flatnonzero(~met), buffer.count)
+                starts = np.append(since, ends[:-1] + 1)
+                held = starts[(ends - starts >= needed) & (starts <= deadline)]
+                if len(held):
+                    return True, int(held[0])
+                since, seen = int(starts[-1]), buffer.count
+        last = deadline + int(np.argmin(goal.met_by(buffer.samples(name, deadline, seen))))
+        if lost := np.count_nonzero(np.isnan(buffer.samples(name, first, last + 1))):
+            raise Inconclusive(
+                f"{name} was not seen to {goal} within {show(goal.within, 's')}, but the DAQ "
+                f"lost {lost} samples in that time. Lower the rate, or relieve the PC."
+            )
+        if 0 < goal.hold < buffer.interval * (1 - 1e-3):
+            raise Inconclusive(
+                f"{name} was not seen to {goal}, but samples are {show(buffer.interval, 's')} "
+                "apart, so that could have passed unseen. Capture faster."
+            )
+        return False, last
+
+    def _require_running(self) -> None:
+        self._buffer.require_whole()
+        if not self._buffer.running:
+            raise RuntimeError("the capture has ended: wait inside its `with` block")

@@ -1,0 +1,258 @@
+"""What a test may ask of a DAQ: captures and readings of named signals, and named outputs."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+from weakref import WeakSet
+
+from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.instruments.daq.model import DaqModel
+from hil.instruments.daq.recording import Recording
+from hil.instruments.daq.scan_buffer import ScanBuffer, Stream
+from hil.instruments.daq.wiring import Output, Signal
+from hil.instruments.instrument import InstrumentContext
+from hil.instruments.roles.rated import Rated
+from hil.reading import Reading
+from hil.signals import Capture, Trace
+from hil.units import show
+
+_READ_RATE = 10_000.0
+#: A mean of fewer samples says too little about its own noise.
+_FEWEST = 16
+_HUM_PERIOD = 0.02
+#: The seconds in a piece of a long stream.
+_PIECE = 1.0
+Wire = TypeVar("Wire", Signal, Output)
+
+
+class Daq(Rated):
+    """Its safe state is every output at its safe value, and no stream."""
+
+    role = "daq"
+    model: ClassVar[DaqModel]
+
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        self.signals: Mapping[str, Signal] = {}
+        self.outputs: Mapping[str, Output] = {}
+        #: Given each capture as it ends, whole or not, and its title.
+        self.on_capture: Callable[[Capture, str], None] = lambda capture, title: None
+        self._captures = 0
+        self._buffer: ScanBuffer | None = None
+        self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
+
+    def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
+        """Learn the station's wiring. Touches nothing. Raises KeyProblem if it does not fit."""
+        self.model.check(signals, outputs)
+        self.signals = {name: self.model.fit(signal) for name, signal in signals.items()}
+        self.outputs = dict(outputs)
+
+    def max_rate(self, n_signals: int) -> float:
+        """The most scans a second of so many signals on the widest range."""
+        return self.model.fastest([max(self.model.ranges)] * n_signals)
+
+    def set(self, output: str, value: float | bool) -> None:
+        """Set an analog output in its own unit, or close (True) or open a digital one."""
+        self.confirm()
+        self._set(output, value)
+
+    def _set(self, output: str, value: float | bool) -> None:
+        wire = self._find("outputs", self.outputs, output)
+        if wire.analog and not isinstance(value, bool):
+            self._require(output, value, wire.unit, self.model.reach(wire))
+            self._set_volts(wire.channel, self.model.dac_level(wire, value))
+        elif not wire.analog and value in (0, 1):
+            self._set_line(wire.channel, bool(value) != wire.active_low)
+        else:
+            takes = f"a value in {wire.unit}" if wire.analog else "True or False"
+            raise self.fault(
+                f"refused to set {output} to {value!r}: {wire.channel} takes {takes}. "
+                "Nothing was sent."
+            )
+
+    def read(self, signal: str, seconds: float = 0.02) -> Reading:
+        """Return the mean of a signal over the next `seconds`.
+
+        The interval also holds the steady level under any ripple or hum. A signal that is over
+        range gives a reading that is unbounded on that side.
+
+        Args:
+            signal: Its name in the station file.
+            seconds: How long to average. At least 16 samples are taken.
+
+        Raises:
+            BenchError: A capture is running, and the signal is not part of it.
+            Inconclusive: More than a tenth of the samples were lost.
+        """
+        self._find("signals", self.signals, signal)
+        if not 0 < seconds < math.inf:
+            raise ValueError(f"cannot read a signal for {seconds} s")
+        if self._buffer is None:
+            with self._streaming([signal], _READ_RATE, 0, lambda capture: None) as buffer:
+                count = max(_FEWEST, round(seconds / buffer.interval))
+                # Hum shows only in a whole period, however short the mean is.
+                seen = max(count, round(_HUM_PERIOD / buffer.interval))
+                buffer.fill(seen)
+                trace = buffer.trace(signal, 0, seen).before(buffer.time_of(signal, count - 1))
+        elif signal in self._buffer.signals:
+            seconds = max(seconds, _FEWEST * self._buffer.interval)
+            trace = Recording(self._buffer).latest(signal, seconds)
+        else:
+            raise self.fault(
+                f"cannot read '{signal}' during a capture of {', '.join(self._buffer.signals)}. "
+                "Add it to the capture, or read it afterwards."
+            )
+        return replace(trace.mean(), marks=())
+
+    @contextmanager
+    def capture(
+        self, *signals: str, rate: float | None = 2000.0, title: str = ""
+    ) -> Iterator[Recording]:
+        """Sample signals on the DAQ's own clock for as long as the block runs.
+
+        A `rate` of None means its fastest. One that it cannot reach leaves the test untested,
+        since a slower capture could miss what the test looks for.
+        """
+        self._require_stream(signals, rate)
+        self._captures += 1
+        with self._streaming(
+            signals, rate or math.inf, self._captures, lambda made: self.on_capture(made, title)
+        ) as buffer:
+            yield Recording(buffer)
+
+    def stream(self, signal: str, seconds: float, rate: float | None = None) -> Iterator[Trace]:
+        """A capture too long to keep, in consecutive pieces of up to a second.
+
+        Sampling starts with the iteration and stops however that ends. No piece is kept.
+        """
+        if not 0 < seconds < math.inf:
+            raise ValueError(f"cannot stream a signal for {seconds} s")
+        self._require_stream([signal], rate)
+        return self._whole(self._pieces(signal, seconds, rate))
+
+    def _whole(self, pieces: Generator[Trace, None, bool]) -> Iterator[Trace]:
+        """An iteration that `make_safe` ended must not pass for one that ran its time."""
+        self._iterations.add(pieces)
+        if not (yield from pieces):
+            raise Inconclusive(
+                "The bench was made safe while the DAQ was sampling. "
+                "The capture was cut short, and cannot be judged."
+            )
+
+    def _pieces(
+        self, signal: str, seconds: float, rate: float | None
+    ) -> Generator[Trace, None, bool]:
+        # Another capture may have begun since the call.
+        self._require_stream([signal], rate)
+        self._captures += 1
+        with self._streaming([signal], rate or math.inf, self._captures, lambda _: None) as buffer:
+            count, size = (max(1, round(time / buffer.interval)) for time in (seconds, _PIECE))
+            for end in range(size, count, size):
+                yield buffer.take(signal, end)
+            last = buffer.take(signal, count)
+        yield last
+        return True
+
+    def _require_stream(self, signals: Sequence[str], rate: float | None) -> None:
+        if not signals:
+            raise ValueError("name at least one signal to capture")
+        if rate is not None and not rate > 0:
+            raise ValueError(f"cannot capture at {rate} Hz")
+        for name in signals:
+            self._find("signals", self.signals, name)
+        if self._buffer is not None:
+            raise self.fault(
+                f"a capture of {', '.join(self._buffer.signals)} is running, and the DAQ has one "
+                "stream. Name all the signals in one capture."
+            )
+        wires = {name: self.signals[name] for name in signals}
+        fastest = self.model.fastest_scan(list(wires.values()))
+        if rate is not None and rate > fastest * (1 + 1e-6):
+            why = "on their ranges. Use wider ranges or a faster DAQ."
+            if self.model.settling(list(wires.values())):
+                weakest = max(wires, key=lambda name: wires[name].impedance or 0.0)
+                why = f"with signals.{weakest}.impedance as it is. Put a buffer before that input."
+            raise NotTestable(
+                f"{self.context.source}: instruments.{self.context.name}: the test needs "
+                f"{', '.join(signals)} at {show(rate, 'Hz')}, and a {self.model.name} reaches "
+                f"{show(fastest, 'Hz')} {why}"
+            )
+
+    def _end_iterations(self) -> None:
+        """One that was left half way would otherwise keep the DAQ's one stream."""
+        for pieces in list(self._iterations):
+            if not pieces.gi_running:  # type: ignore[attr-defined]
+                pieces.close()
+
+    def make_safe(self) -> None:
+        steps: list[Callable[[], None]] = [
+            partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
+        ]
+        faults = []
+        for step in (*steps, self._end_iterations, self._stop_any_stream):
+            try:
+                step()
+            except BenchError as error:
+                faults.append(str(error))
+        if faults:
+            raise BenchError("\n".join(faults))
+
+    @contextmanager
+    def _streaming(
+        self, names: Sequence[str], rate: float, number: int, deliver: Callable[[Capture], None]
+    ) -> Iterator[ScanBuffer]:
+        signals = {name: self.signals[name] for name in names}
+        rate = min(rate, self.model.fastest_scan(list(signals.values())))
+        clock = self.context.clock
+        stream = self._start_stream(list(signals.values()), rate)
+        buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number)
+        whole = False
+        try:
+            with clock.background_task(buffer.drain):
+                buffer.fill(1)
+                try:
+                    yield buffer
+                except Exception:
+                    # The last moments are what the plot of a failure is wanted for.
+                    with suppress(BenchError):
+                        buffer.catch_up()
+                    raise
+                buffer.catch_up()
+            self.confirm()
+            stream.stop()
+            whole = True
+        finally:
+            self._buffer = None
+            # The error under way is the one to report, and make_safe stops the stream again.
+            with suppress(BenchError):
+                stream.stop()
+            capture = buffer.finish(whole)
+            if buffer.count:
+                deliver(capture)
+
+    def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
+        if name not in wired:
+            raise NotTestable(
+                f"{self.context.source}: {table}.{name}: the station has no such {table[:-1]}. "
+                f"Wire it to the DAQ, and add [{table}.{name}] with its channel."
+            )
+        return wired[name]
+
+    @abstractmethod
+    def _set_volts(self, channel: str, volts: float) -> None:
+        """Set a DAC, and read it back."""
+
+    @abstractmethod
+    def _set_line(self, channel: str, high: bool) -> None:
+        """Drive a digital line, and read it back."""
+
+    @abstractmethod
+    def _start_stream(self, signals: Sequence[Signal], rate: float) -> Stream: ...
+
+    @abstractmethod
+    def _stop_any_stream(self) -> None:
+        """Stop our stream or one left by others, and confirm it."""

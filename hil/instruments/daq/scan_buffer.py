@@ -1,0 +1,181 @@
+"""The scans of one stream, kept in their signals' units as they arrive."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.clock import Clock
+from hil.errors import BenchError, HilError, Inconclusive, suggest
+from hil.instruments.daq.model import DaqModel
+from hil.instruments.daq.wiring import Signal
+from hil.signals import Capture, Trace
+
+
+class Stream(Protocol):
+    """A running, hardware-timed stream, as a driver provides it. Failures are BenchErrors."""
+
+    #: Seconds from one scan to the next.
+    interval: float
+    #: Seconds from a scan's first sample to each of its samples.
+    delays: Sequence[float]
+
+    def read(self) -> NDArray[np.float64]:
+        """The scans that have arrived, a row a signal, in volts. Never waits; raises on silence.
+
+        A lost sample is NaN, and one beyond the range ±inf.
+        """
+
+    def due(self, scans: int) -> float:
+        """About how many seconds until `read` has so many more scans."""
+
+    def elapsed(self) -> float:
+        """Seconds since the first scan, by the DAQ's clock."""
+
+    def stop(self) -> None:
+        """Does nothing the second time."""
+
+
+class ScanBuffer:
+    def __init__(
+        self,
+        stream: Stream,
+        signals: Mapping[str, Signal],
+        model: DaqModel,
+        clock: Clock,
+        number: int,
+    ) -> None:
+        self.signals, self.clock, self.interval = signals, clock, stream.interval
+        self.count = 0
+        self.running = True
+        self._stream, self._model, self._number = stream, model, number
+        self._began = clock.now()
+        self._rows = {name: row for row, name in enumerate(signals)}
+        self._gains = np.array([[signal.gain] for signal in signals.values()])
+        self._offsets = np.array([[signal.offset] for signal in signals.values()])
+        self._samples = np.empty((len(signals), 4096), np.float32)
+        #: The scan in the first column. Those before it were handed out by `take`.
+        self._first = 0
+        self._cut: HilError | None = None
+
+    def drain(self) -> None:
+        """Take what has arrived, without waiting."""
+        if self._cut is not None:
+            return
+        try:
+            # Until the scans are stored. An interrupt in between drops some, which shifts time.
+            self._cut = _INTERRUPTED
+            self._store(self._stream.read())
+            self._cut = None
+        except BenchError as error:
+            self._cut = error
+            raise
+
+    def fill(self, count: int) -> None:
+        """Wait until it holds `count` scans."""
+        while self.count < count:
+            self.require_whole()
+            # The sleep drains: that is one of the clock's chores while the stream runs.
+            self.clock.sleep(max(self._stream.due(count - self.count), 0.001))
+
+    def present(self) -> float:
+        """The capture time of this moment, which the scans that have arrived lag behind."""
+        self.require_whole()
+        if not self.running:
+            return self.count * self.interval
+        self.drain()
+        try:
+            return self._stream.elapsed()
+        except BenchError as error:
+            self._cut = error
+            raise
+
+    def catch_up(self) -> None:
+        """Wait until it holds a scan from after this moment."""
+        present = self.present()
+        if self.running:
+            self.fill(math.ceil(present / self.interval) + 1)
+
+    def index_at(self, name: str, time: float) -> int:
+        """The first sample of a signal at or after a capture time."""
+        return max(0, math.ceil((time - self._stream.delays[self.row(name)]) / self.interval))
+
+    def time_of(self, name: str, index: int) -> float:
+        return self._stream.delays[self.row(name)] + index * self.interval
+
+    def can_see(self, name: str, level: float) -> bool:
+        """Whether a sample at a rail is known to lie on one side of a level."""
+        signal = self.signals[name]
+        volts, (low, high) = signal.volts_for(level), self._model.valid_volts(signal)
+        return abs(volts) <= signal.range and low <= volts <= high
+
+    def row(self, name: str) -> int:
+        if name not in self._rows:
+            raise KeyError(f"'{name}' was not captured. {suggest(name, self._rows)}")
+        return self._rows[name]
+
+    def samples(self, name: str, first: int, end: int) -> NDArray[np.float32]:
+        view = self._samples[
+            self.row(name), first - self._first : min(end, self.count) - self._first
+        ]
+        view.flags.writeable = False
+        return view
+
+    def trace(self, name: str, first: int, end: int) -> Trace:
+        """Return a signal's scans from `first` up to `end`. Earlier ones help to tell its noise."""
+        samples, signal = self.samples(name, self._first, end), self.signals[name]
+        rails = [volts * signal.gain + signal.offset for volts in self._model.valid_volts(signal)]
+        span = self._model.ranges[signal.range]
+        # The tolerance applies to the volts, which a signal's offset makes other than its value.
+        offset_error = (span.accuracy + span.step) * abs(signal.gain)
+        offset_error += signal.tolerance * abs(signal.offset)
+        whole = Trace(
+            name,
+            signal.unit,
+            samples,
+            self.interval,
+            start=self.time_of(name, self._first),
+            gain_error=signal.tolerance,
+            offset_error=offset_error,
+            clock_error=self._model.clock_error,
+            capture=self._number,
+            full_scale=(min(rails), max(rails)),
+        )
+        return whole if first == self._first else whole.after(self.time_of(name, first))
+
+    def take(self, name: str, end: int) -> Trace:
+        """The scans up to `end` that were not taken before. The tape then forgets them."""
+        self.fill(end)
+        self.require_whole()
+        trace = self.trace(name, self._first, end)
+        # What is written from now on lies beyond the trace, and in time moves to a new array.
+        self._samples, self._first = self._samples[:, end - self._first :], end
+        return trace
+
+    def finish(self, whole: bool) -> Capture:
+        self.running = False
+        if not whole and self._cut is None:
+            self._cut = _INTERRUPTED
+        traces = tuple(self.trace(name, self._first, self.count) for name in self.signals)
+        return Capture(traces, self._number, self._began, whole)
+
+    def require_whole(self) -> None:
+        if self._cut is not None:
+            raise type(self._cut)(f"{self._cut} The capture was cut short, and cannot be judged.")
+
+    def _store(self, volts: NDArray[np.float64]) -> None:
+        held = self.count - self._first
+        end = held + volts.shape[1]
+        if end > self._samples.shape[1]:
+            roomier = np.empty((len(self._rows), 2 * end), np.float32)
+            roomier[:, :held] = self._samples[:, :held]
+            self._samples = roomier
+        values = np.multiply(volts, self._gains, order="C")
+        values += self._offsets
+        self._samples[:, held:end] = values
+        self.count = self._first + end
+
+
+_INTERRUPTED = Inconclusive("An error or an interrupt came while the DAQ was sampling.")

@@ -1,0 +1,1 @@
+"""The roles that a test asks for, whatever the instrument's model."""

@@ -1,0 +1,142 @@
+"""The role of a thermal chamber."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from hil.aliases import with_old_names
+from hil.files import Celsius, Kelvins, quantity
+from hil.instruments.envelope import SettingLimit
+from hil.instruments.instrument import InstrumentContext, Options
+from hil.instruments.roles.rated import Range, Rated
+from hil.reading import Reading
+from hil.signals.search import Bounds, steps, sweep
+from hil.units import show
+
+#: How far a ramp's set point lies beyond its goal, in kelvins.
+_LEAD = 2.0
+
+
+class ChamberOptions(Options):
+    #: The safe state's set point.
+    ambient: Annotated[Celsius, Field(ge=10, le=35)] = 23.0
+    #: How far the reference sensor may be from the device's temperature, in calibration and place.
+    accuracy: Annotated[Kelvins, Field(gt=0)] = 0.3
+    #: The slowest that it heats or cools. It sets how long a soak may take.
+    ramp: Annotated[float, quantity("K/s"), Field(gt=0)] = 3 / 60
+    lowest: Celsius = -40.0
+    highest: Celsius = 130.0
+
+
+@with_old_names
+class Chamber(Rated):
+    """Its safe state is the ambient set point."""
+
+    role = "chamber"
+    options_table: ClassVar[type[Options]] = ChamberOptions
+    options: ChamberOptions
+
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        self.ambient = self.options.ambient
+
+    def set_temperature(self, celsius: float) -> None:
+        """Set the temperature, and do not wait for it."""
+        self._allow("the temperature", celsius, "°C", self._span)
+        self._set_temperature(celsius)
+
+    def soak(self, celsius: float, *, within: float = 0.5, hold: float = 0.0) -> None:
+        """Wait until the reference sensor has stayed `within` kelvins of `celsius` for `hold`."""
+        clock = self.context.clock
+        self.set_temperature(celsius)
+        outside_at = clock.now()
+
+        def settled() -> bool:
+            nonlocal outside_at
+            inside = abs(self.temperature().value - celsius) <= max(within, self.options.accuracy)
+            outside_at = outside_at if inside else clock.now()
+            return inside and clock.now() - outside_at >= hold
+
+        self._wait(settled, celsius, hold)
+
+    def ramp_to(self, celsius: float, until: Callable[[], bool] = lambda: False) -> bool:
+        """Go at full speed, and return on passing `celsius` or, with True, once `until` holds.
+
+        This spares the slow last kelvin of a soak, where the exact temperature does not matter.
+        """
+        self._allow("the temperature", celsius, "°C", self._span)
+        sign = math.copysign(1, celsius - self.temperature().value)
+        setting_limit = self.context.setting_limits.get("°C", SettingLimit())
+        lead = max(celsius + sign * _LEAD, self._span.low, setting_limit.low)
+        self.set_temperature(min(lead, self._span.high, setting_limit.high))
+        stopped = False
+
+        def there() -> bool:
+            nonlocal stopped
+            stopped = until()
+            return stopped or sign * (self.temperature().value - celsius) >= -self.options.accuracy
+
+        self._wait(there, celsius, 0.0)
+        if not stopped:
+            self.set_temperature(celsius)
+        return stopped
+
+    def move_into_range(self, low: float, high: float) -> None:
+        """Go no further than into a range, from wherever an earlier test left it."""
+        found = self.temperature().value
+        if not low <= found <= high:
+            self.ramp_to(min(max(found, low), high))
+        self.set_temperature(min(max(self.ambient, low), high))
+
+    def sweep(self, limit: Bounds, is_past: Callable[[], bool], furthest: float) -> Reading:
+        """The temperature at which `is_past` comes true, on the way to `furthest`.
+
+        It ramps at full speed to near the limit's range, and at 1 K a minute from there.
+        """
+        clock = self.context.clock
+        near = limit.low - 1 if furthest > limit.low else limit.high + 1
+        # Coming back from beyond it, the device may be past for a reason that proves nothing.
+        approaching = (near - self.temperature().value) * (furthest - near) > 0
+        if self.ramp_to(near, until=lambda: approaching and is_past()):
+            return self.temperature().widened(0.5)  # for the lag of a fast ramp
+
+        def trial(celsius: float) -> tuple[bool, Reading]:
+            self.set_temperature(celsius)
+            clock.sleep(6)
+            return is_past(), self.temperature()
+
+        ramp = steps(near, furthest, 0.1)
+        with clock.waiting(f"the chamber to find {limit.name}", 6 * len(ramp)):
+            return sweep(limit, trial, ramp)
+
+    @property
+    def _span(self) -> Range:
+        return Range(self.options.lowest, self.options.highest)
+
+    def _wait(self, done: Callable[[], bool], celsius: float, hold: float) -> None:
+        # A generous bound: twice the ramp, and ten minutes to settle.
+        allowed = 2 * abs(celsius - self.temperature().value) / self.options.ramp + 600 + hold
+        target = show(celsius, "°C", 3)
+        what = f"the chamber on its way to {target}"
+        if not self.context.clock.wait_for(done, what, within=allowed, every=2):
+            raise self.fault(
+                f"still at {self.temperature()} after {allowed:.0f} s on the way to {target}. "
+                "Check that it is running and that its door is shut, or lower `ramp`."
+            )
+
+    def make_safe(self) -> None:
+        self._set_temperature(self.ambient)
+
+    @abstractmethod
+    def temperature(self) -> Reading:
+        """The reference sensor, in °C."""
+
+    @abstractmethod
+    def set_point(self) -> float:
+        """Asked of the controller, never remembered."""
+
+    @abstractmethod
+    def _set_temperature(self, celsius: float) -> None: ...

@@ -1,0 +1,1 @@
+"""Links to instruments, and the text, SCPI and Modbus exchanges over them."""

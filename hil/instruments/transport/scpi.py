@@ -1,0 +1,233 @@
+"""What SCPI drivers share: identity, the error queue, numbers, and settings that are read back."""
+
+import math
+import re
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from hil.instruments.instrument import Identity, Instrument, InstrumentContext, Options
+from hil.instruments.transport.addresses import LineEnd, VisaOptions
+from hil.instruments.transport.lines import Landmark, Lines
+from hil.instruments.transport.links import VisaLink
+from hil.instruments.transport.port import despite_a_stale_link
+from hil.reading import Reading
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_FLAGS = {"1": True, "ON": True, "YES": True, "0": False, "OFF": False, "NO": False}
+#: SCPI sends 9.9E37 for an overflow, and 9.91E37 for "not a number".
+_OVERFLOW = 9e37
+#: More than any of these instruments' queues hold.
+_MOST_ERRORS = 1100
+_WORTH_READING = 4
+
+
+class Accuracy(NamedTuple):
+    """A data sheet's ±(percent of the value + offset)."""
+
+    percent: float
+    offset: float
+
+    def reading(self, value: float, unit: str) -> Reading:
+        return Reading(value, abs(value) * self.percent / 100 + self.offset, unit)
+
+
+def parse_number(reply: str) -> float:
+    if not _NUMBER.fullmatch(reply.strip()):
+        raise ValueError("not a number")
+    return float(reply)
+
+
+def parse_flag(reply: str) -> bool:
+    if reply.upper() not in _FLAGS:
+        raise ValueError("neither on nor off")
+    return _FLAGS[reply.upper()]
+
+
+def parse_identity(reply: str) -> Identity:
+    fields = [field.strip() for field in reply.split(",", 3)]
+    if len(fields) < 4:
+        raise ValueError("not a maker, model, serial number and firmware")
+    return Identity(*fields)
+
+
+def parse_error(reply: str) -> str:
+    """An entry of the error queue, or nothing if the queue is empty."""
+    found = re.match(r"([+-]?\d+)\s*,\s*[\"A-Za-z]", reply)
+    if not found:
+        raise ValueError("not an entry of the error queue")
+    return reply if int(found[1]) else ""
+
+
+class ScpiInstrument(Instrument):
+    options_table: ClassVar[type[Options]] = VisaOptions
+    #: The model fields of *IDN? that this driver serves.
+    models: ClassVar[tuple[str, ...]]
+    #: Whether some of its replies are followed by a blank line.
+    pads_replies: ClassVar[bool] = False
+    #: What ends a command on its RS-232 port.
+    serial_command_end: ClassVar[LineEnd] = "LF"
+
+    def __init__(self, context: InstrumentContext, options: Any) -> None:
+        super().__init__(context, options)
+        link = context.link or VisaLink(
+            options.address, options.timeout, options.visa_library, options.baud_rate
+        )
+        landmark = Landmark("*IDN?", rf",\s*({'|'.join(map(re.escape, self.models))})\s*,")
+        if options.accept_unknown_identity:  # Until its reply has been seen.
+            landmark = Landmark("*IDN?", r"^[A-Za-z].*[ ,]")
+        self._port = Lines(
+            self, link, *self._line_ends(), landmark=landmark, padded=self.pads_replies
+        )
+        self._known = False
+        #: Whether the error queue has been emptied of what others left in it.
+        self._drained = False
+
+    def connect(self) -> Identity:
+        # The error queue waits, so that nothing but identity comes before an emergency's "off".
+        self._known = self._driving = self._drained = False
+        self._port.open()
+        try:
+            identity = self._identify()
+            self._greet()
+        except BaseException:
+            self._port.close()
+            raise
+        self._known = True
+        return identity
+
+    def make_safe(self) -> None:
+        self._driving = False
+        despite_a_stale_link(self._turn_off)
+
+    def close(self) -> None:
+        self._known = False
+        self._port.close()
+
+    def _identify(self) -> Identity:
+        def parse(reply: str) -> tuple[str, Identity]:
+            if self.options.accept_unknown_identity and reply.count(",") < 3:
+                return reply, Identity("", reply)
+            return reply, parse_identity(reply)
+
+        reply, identity = self._port.query_as("*IDN?", parse)
+        if identity.model.upper() not in self.models:
+            name = f"{identity.maker} {identity.model}".strip()
+            self.unknown_identity(
+                f"{self.options.address} is a {name}, and this driver is for the {self.models[0]}"
+            )
+            self._port.recognise("*IDN?", reply)
+        return identity
+
+    def _line_ends(self) -> tuple[bytes, bytes]:
+        """What ends a command, and what ends a reply."""
+        options: VisaOptions = self.options
+        serial = options.address.startswith("ASRL")
+        return options.line_ends(self.serial_command_end if serial else "LF", "LF")
+
+    def _write(self, text: str) -> None:
+        self._lines.write(text)
+
+    def _greet(self) -> None:
+        """Any further check on connecting. It changes nothing."""
+
+    @abstractmethod
+    def _turn_off(self) -> None:
+        """Send the off commands before any query, then drain the error queue, then confirm."""
+
+    @property
+    def _lines(self) -> Lines:
+        """No command goes to an instrument that has not said what it is."""
+        if not self._known:
+            self.connect()
+        return self._port
+
+    def _flag(self, query: str) -> bool:
+        return self._lines.query_as(query, parse_flag)
+
+    def _number(self, query: str) -> float:
+        return self._numbers(query, 1)[0]
+
+    def _numbers(self, query: str, count: int) -> list[float]:
+        def parse(reply: str) -> list[float]:
+            values = [parse_number(field) for field in reply.split(",")]
+            if len(values) != count:
+                raise ValueError(f"{len(values)} numbers and not {count}")
+            return values
+
+        values = self._lines.query_as(query, parse)
+        if max(map(abs, values)) >= _OVERFLOW:
+            raise self.fault(
+                f"`{query}` overflowed: there is no reading. Check the wiring and the range."
+            )
+        return values
+
+    def _drain_errors(self) -> list[str]:
+        entries: list[str] = []
+        while entry := self._port.query_as(":SYST:ERR?", parse_error):
+            entries.append(entry)
+            if len(entries) == _WORTH_READING:
+                self._write("*CLS")  # A long queue must not hold up a shutdown.
+            if len(entries) > _MOST_ERRORS:
+                raise self.fault(f"its error queue never empties ({entry}). Cycle its power.")
+        self._drained = True
+        return entries
+
+    def _command(self, text: str) -> None:
+        if not self._known:
+            self.connect()
+        if not self._drained:
+            self._drain_errors()  # Left by others. The wire log keeps them.
+        self._write(text)
+        if entries := self._drain_errors():
+            raise self.fault(
+                f"after `{text}` it reported {'; '.join(entries[:3])}. "
+                "Look the code up in its manual, and check that nothing else is controlling it."
+            )
+
+    def _ensure(
+        self, header: str, value: float | bool | str, *, step: float = 0.0, reads: str = ""
+    ) -> None:
+        """Change a setting, unless it has that value already, and read it back.
+
+        `header` may end in a first argument, as in ":OUTP CH1". `step` is the resolution to which
+        a number is rounded, and `reads` is the reply to expect where it is not the word sent.
+        """
+        if not self._holds(header, reads or value, 0.0):
+            self._command(f"{header}{',' if ' ' in header else ' '}{_spell(value)}")
+            self._confirm(header, reads or value, step)
+
+    def _confirm(self, header: str, value: float | bool | str, step: float = 0.0) -> None:
+        if not self._holds(header, value, step):
+            query = _query_for(header)
+            raise self.fault(
+                f"`{query}` reads {self._lines.query(query)} and should read {_spell(value)}. "
+                "Check its panel for a tripped protection, an interlock or a limit."
+            )
+
+    def _holds(self, header: str, value: float | bool | str, step: float) -> bool:
+        query = _query_for(header)
+        if isinstance(value, bool):
+            return self._flag(query) == value
+        if isinstance(value, str):
+            # The reply may be the long form, or name a default node: CURR reads "CURR:DC".
+            return self._lines.query(query).strip('"').upper().startswith(value.strip('"'))
+        return math.isclose(self._number(query), value, rel_tol=1e-6, abs_tol=0.501 * step)
+
+    def _set_level_and_limit(
+        self, level: tuple[str, float, float], limit: tuple[str, float, float]
+    ) -> None:
+        """Each is a header, a value and a step. Between the two, the lower limit is in force."""
+        lowering = limit[1] < self._number(_query_for(limit[0]))
+        for header, value, step in (limit, level) if lowering else (level, limit):
+            self._ensure(header, value, step=step)
+
+
+def _query_for(header: str) -> str:
+    path, _, argument = header.partition(" ")
+    return f"{path}? {argument}".rstrip()
+
+
+def _spell(value: float | bool | str) -> str:
+    if isinstance(value, bool):
+        return "ON" if value else "OFF"
+    return value if isinstance(value, str) else f"{value + 0.0:.7g}"

@@ -1,0 +1,204 @@
+"""Several stations at once: a pytest-xdist worker for each, on this PC or on the station's own.
+
+xdist's own schedulers take workers for alike and replace one that dies. Here each worker has its
+bench and its own list of tests, and one that dies costs only those.
+"""
+
+import queue
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pytest
+import xdist.remote
+from xdist.workermanage import Marker, NodeManager, WorkerController
+
+from hil.clock import RealClock
+from hil.errors import BenchError
+from hil.plugin.plan import Job
+from hil.plugin.progress import Progress
+from hil.results.folder import ALLURE, RunFolder, adapter
+from hil.results.record import StationRecord, TestRecord
+from hil.spec import Verdict
+from hil.station import Station
+from hil.station.interrupts import stops_deferred
+from hil.station.remote import open_gateway
+
+#: How long interrupted workers get to make their benches safe and hand in their files.
+_GRACE = 60.0
+
+
+@dataclass
+class _Worker:
+    station: Station
+    #: The tests whose records have not come yet.
+    owed: dict[str, Job]
+    channel: Any
+    started: bool = False
+    complaint: str = ""
+
+
+class MultiStationController:
+    def __init__(self, config: pytest.Config, jobs: list[Job], folder: RunFolder) -> None:
+        self._config, self._folder = config, folder
+        self._jobs = [job for job in jobs if job.selected]
+        self._events: queue.Queue[tuple[str, dict[str, Any]]] = queue.Queue()
+        self._manager = NodeManager(config, specs=["popen"])
+        self._workers: dict[WorkerController, _Worker] = {}
+        self._progress = Progress(config)
+        self._stopping = False
+
+    def run(self) -> None:
+        try:
+            for station in {job.station.name: job.station for job in self._jobs}.values():
+                owed = {job.name: job for job in self._jobs if job.station is station}
+                try:
+                    self._start(station, owed)
+                except BenchError as error:
+                    self._write_off(station, owed, str(error))
+            self._serve(lambda: False)
+        except BaseException:
+            self._stopping, clock = True, RealClock()
+            with stops_deferred(deliver=False):
+                for worker in self._workers.values():
+                    with suppress(OSError):
+                        worker.channel.send("stop")
+                self._serve(lambda: clock.now() > _GRACE)
+            raise
+        finally:
+            with stops_deferred(deliver=False):
+                self._manager.teardown_nodes()
+
+    def _start(self, station: Station, owed: dict[str, Job]) -> None:
+        config, group = self._config, self._manager.group
+        arguments = [
+            str(each) for each in config.invocation_params.args if each != "--clean-alluredir"
+        ]
+        if station.remote:
+            gateway, path = open_gateway(group, station, config.rootpath)
+            arguments = [_relocated(each, config.rootpath) for each in arguments]
+            folder, overrides = "run", {}
+        else:
+            gateway, path = (
+                group.makegateway("execmodel=main_thread_only//popen"),
+                str(station.path),
+            )
+            folder, overrides = str(self._folder.path), dict(station.overrides)
+        node = WorkerController(self._manager, gateway, config, self._events.put)
+        channel = gateway.newchannel()
+        channel.setcallback(
+            lambda message: self._events.put(("hil", {"node": node, "message": message}))
+        )
+        orders = {
+            "station": path,
+            "overrides": overrides,
+            "channel": channel,
+            "ship": bool(station.remote),
+        }
+        workerinput = {**node.workerinput, "hil_folder": folder, "hil_orders": orders}
+        self._workers[node] = _Worker(station, owed, channel)
+        # What WorkerController.setup does, but with arguments that suit this worker's PC.
+        node.channel = gateway.remote_exec(xdist.remote)
+        arguments += [f"--alluredir={folder}/{ALLURE}", "--unattended"]
+        node.channel.send((workerinput, arguments, {}, None if station.remote else sys.path))
+        node.channel.setcallback(node.process_from_remote, endmarker=Marker.END)
+
+    def _serve(self, enough: Callable[[], bool]) -> None:
+        while self._workers and not enough():
+            with suppress(queue.Empty):
+                name, details = self._events.get(timeout=0.25)
+                if (node := details.pop("node", None)) in self._workers:
+                    with stops_deferred():
+                        self._handle(name, node, self._workers[node], details)
+
+    def _handle(
+        self, name: str, node: WorkerController, worker: _Worker, details: dict[str, Any]
+    ) -> None:
+        match name:
+            case "workerready":
+                node.workerinfo = details["workerinfo"] | {"id": worker.station.name}
+            case "collectionfinish":
+                worker.started = True
+                own = [index for index, each in enumerate(details["ids"]) if each in worker.owed]
+                with suppress(OSError):
+                    node.send_runtest_some([] if self._stopping else own)
+                node.shutdown()
+            case "testreport":
+                report = details["rep"]
+                report.node = node
+                if hasattr(report, "hil_records"):
+                    worker.owed.pop(report.nodeid, None)
+                self._config.hook.pytest_runtest_logreport(report=report)
+            case "collectreport":
+                worker.complaint = str(details["rep"].longrepr).strip().splitlines()[-1]
+            case "internal_error":
+                worker.complaint = details["formatted_error"].strip().splitlines()[-1]
+            case "hil":
+                self._take(worker, *details["message"])
+            case "workerfinished" | "errordown":
+                self._end(self._workers.pop(node), getattr(node, "workeroutput", None), details)
+
+    def _take(self, worker: _Worker, kind: str, *content: Any) -> None:
+        if kind == "say":
+            self._progress.relay(f"{worker.station.name}: {content[0]}", alarm=content[1])
+        elif kind == "station":
+            self._folder.update(adapter(StationRecord).validate_json(content[0]))
+        elif kind == "interrupted":
+            self._folder.link(adapter(TestRecord).validate_json(content[0]))
+        elif kind == "file":
+            name, data = PurePosixPath(content[0]), content[1]
+            if not (name.is_absolute() or ".." in name.parts or set("\\:") & set(str(name))):
+                self._folder.keeping(partial(_append, self._folder.path / name, data))
+
+    def _end(self, worker: _Worker, output: dict[str, Any] | None, details: dict[str, Any]) -> None:
+        station = worker.station
+        if output is None:
+            lost = str(details.get("error") or "").strip().splitlines() or ["no reason given"]
+            why = f"{station.path}: its worker died ({worker.complaint or lost[-1]})."
+            if worker.started and station.simulation is None:
+                why += (
+                    " Its guardian should have made the bench safe: confirm that with `hil safe`."
+                )
+                record = self._record(station)
+                self._folder.update(replace(record, problems=[*record.problems, why]))
+        elif self._stopping or output["shouldfail"]:
+            return
+        else:
+            said = " ".join(output.get("usage_error") or [worker.complaint or "it was interrupted"])
+            why = f"{station.path}: its worker ended early: {said}"
+        if not self._stopping:
+            self._write_off(station, worker.owed, why)
+
+    def _write_off(self, station: Station, owed: dict[str, Job], why: str) -> None:
+        if owed:
+            self._progress.relay(why, alarm=True)
+        for job in owed.values():
+            test = job.record()
+            test.verdict = test.other_verdict = Verdict.ERROR
+            test.message = test.other_message = why
+            self._folder.add(test, self._record(station))
+
+    def _record(self, station: Station) -> StationRecord:
+        return next(each for each in self._folder.run.stations if each.name == station.name)
+
+
+def _relocated(argument: str, root: Path) -> str:
+    """With a path into the project made relative, since the other PC has it somewhere else."""
+    flag, equals, value = (
+        argument.partition("=") if argument.startswith("-") else ("", "", argument)
+    )
+    path, colons, rest = value.partition("::")
+    with suppress(OSError, ValueError):
+        if path and Path(path).exists():
+            path = Path(path).resolve().relative_to(root.resolve()).as_posix()
+    return f"{flag}{equals}{path}{colons}{rest}"
+
+
+def _append(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab") as file:
+        file.write(data)

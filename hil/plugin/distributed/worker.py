@@ -1,0 +1,61 @@
+"""A worker's line to the run that started it: what to say, files to hand in, and when to stop."""
+
+import _thread
+import signal
+from collections.abc import Generator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from hil.results.folder import adapter
+from hil.results.record import StationRecord, TestRecord
+
+_CHUNK = 1 << 20
+
+
+class WorkerChannel:
+    def __init__(self, orders: dict[str, Any], folder: Path) -> None:
+        self._channel = orders["channel"]
+        #: On another PC, each test's files are sent home and then deleted.
+        self._outbox = folder if orders["ship"] else None
+        self._closed = False
+        # The end of the channel means that the run itself is gone.
+        self._channel.setcallback(self._stop, endmarker="gone")
+
+    def say(self, text: str, *, alarm: bool) -> None:
+        self._send("say", text, alarm)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_protocol(self) -> Generator[None, object, object]:
+        result = yield
+        self._ship()
+        return result
+
+    def close(self, stations: list[StationRecord], interrupted: TestRecord | None) -> None:
+        self._closed = True
+        for station in stations:
+            self._send("station", adapter(StationRecord).dump_json(station))
+        if interrupted:
+            self._send("interrupted", adapter(TestRecord).dump_json(interrupted))
+        self._ship()
+
+    def _stop(self, message: object) -> None:
+        if not self._closed:
+            _thread.interrupt_main(signal.SIGTERM)
+
+    def _ship(self) -> None:
+        if self._outbox is None:
+            return
+        # Attachments go before the results that name them. The categories are the run's to write.
+        for path in sorted(self._outbox.rglob("*"), key=lambda each: each.suffix == ".json"):
+            if path.is_file() and path.name != "categories.json":
+                with path.open("rb") as file:
+                    while data := file.read(_CHUNK):
+                        self._send("file", path.relative_to(self._outbox).as_posix(), data)
+                path.unlink()
+
+    def _send(self, *message: object) -> None:
+        with suppress(OSError):
+            self._channel.send(message)

@@ -1,0 +1,1 @@
+"""Readers for the text exports of scopes, logic analysers, meters and loggers."""

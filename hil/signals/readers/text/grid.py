@@ -1,0 +1,161 @@
+"""Rows with times, put on an even grid so that no row moves by more than a fraction of a step."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.signals.readers import limits
+from hil.signals.readers.source import Unreadable, interval_of
+from hil.signals.readers.text.sheet import Floats
+from hil.units import show
+
+#: How far, in steps, a row may lie from its place and still count as evenly spaced.
+_JITTER = 0.35
+#: A logger that was silent for so many of its usual steps did not see what happened.
+_SILENCE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    interval: float
+    #: The sample at which each row starts, and how many samples it may fill. The rest are NaN.
+    places: NDArray[np.int64]
+    reach: NDArray[np.int64]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return int(self.places[-1]) + 1
+
+    def blocks(self, values: Floats) -> Iterator[Floats]:
+        for first in range(0, self.samples, limits.PIECE_SAMPLES):
+            wanted = np.arange(first, min(first + limits.PIECE_SAMPLES, self.samples))
+            rows = np.searchsorted(self.places, wanted, "right") - 1
+            yield np.where(wanted - self.places[rows] < self.reach[rows], values[rows], np.nan)
+
+
+def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Grid:
+    _check_size(float(places[-1]), interval, "Split the file at its longest gap.")
+    if missing := int(places[-1]) + 1 - len(places):
+        notes += (f"{missing:,} rows are missing. Their samples are unknown.",)
+    return Grid(interval, places.astype(np.int64), np.ones(len(places), np.int64), notes)
+
+
+def fit(times: Floats, changes_only: bool, stated: float | None, rate: float | None) -> Grid:
+    """`times` never fall. `stated` is the header's interval, and `rate` the user's."""
+    count = np.arange(len(times))
+    if len(times) == 1:
+        return even(count, stated or interval_of(rate, "one row shows no interval"))
+    since = times - times[0]
+    steps, mean = np.diff(since), float(since[-1]) / (len(times) - 1)
+    rounding = _rounding(times)
+    if stated and (grid := _as_stated(since, stated, rounding)):
+        return grid
+    if mean < 1e-18:
+        raise Unreadable("all its rows have the same time. Export the times with more digits.")
+    stray = float(np.abs(since - count * mean).max())
+    regular = np.abs(steps - mean).max() < 0.45 * mean and stray <= _JITTER * mean
+    notes = (
+        [f"The header's interval, {show(stated, 's')}, does not fit the times."] if stated else []
+    )
+    if stray <= 1e-3 * mean or (regular and not changes_only):
+        return even(count, _tidy(mean), *notes, *_moved(stray, mean))
+    if np.mean(steps == 0) > 0.1 and len(steps) > 9 and not changes_only:
+        if stray > rounding:
+            raise Unreadable("many rows share a time. Export the times with more digits.")
+        return even(count, _tidy(mean), *notes, *_moved(stray, mean))
+    if not changes_only and steps.min() > 0:
+        usual = np.quantile(steps, 0.5, method="lower")
+        strides = np.rint(steps / steps[np.abs(steps - usual) <= 0.45 * usual].mean())
+        places = np.concatenate([[0], np.cumsum(strides)])
+        interval = float(since[-1] / places[-1])
+        stray = float(np.abs(since - places * interval).max())
+        near = stray <= _JITTER * interval and (len(steps) > 20 or stray < 0.05 * interval)
+        if strides.min() >= 1 and near:
+            return even(places, _tidy(interval), *notes, *_moved(stray, interval))
+    slack = 4 * float(np.spacing(np.abs(times).max()))
+    return _held(since, changes_only, rate, slack)
+
+
+def _as_stated(since: Floats, stated: float, rounding: float) -> Grid | None:
+    count = np.arange(len(since))
+    if np.ptp(since - count * stated) < max(0.02 * stated, 0.999 * rounding):
+        return even(count, stated)
+    places = np.rint(since / stated)
+    strides = np.diff(places)
+    near = np.abs(since - places * stated).max() <= min(max(rounding, 0.02 * stated), 0.45 * stated)
+    if near and strides.min() >= 1 and np.mean(strides == 1) >= 0.5:
+        return even(places, stated)
+    return None
+
+
+def _held(since: Floats, changes_only: bool, rate: float | None, slack: float) -> Grid:
+    steps = np.diff(since)
+    shortest, usual = float(steps[steps > 0].min()), float(np.median(steps[steps > 0]))
+    interval = 1 / rate if rate else _fine_enough(since, shortest, usual, changes_only, slack)
+    fix = "Export a shorter stretch, or choose a coarser grid with --rate."
+    _check_size(float(since[-1]) / interval, interval, fix)
+    places = np.rint(since / interval).astype(np.int64)
+    reach = np.append(np.diff(places), 1)
+    kind = "Its rows list changes" if changes_only else "Its steps are uneven"
+    notes = [
+        f"{kind}, {show(shortest, 's')} to {show(float(steps.max()), 's')} apart. "
+        f"Each of the {len(since):,} rows is held on a grid of {show(interval, 's')}."
+    ]
+    if hidden := int(np.sum(reach == 0)):
+        notes.append(f"{hidden:,} rows share a sample with a later row, which replaces them.")
+    if not changes_only and (silent := np.flatnonzero(steps > _SILENCE * usual)).size:
+        reach[silent] = max(1, round(usual / interval))
+        notes.append(
+            f"{len(silent):,} pauses last over {show(_SILENCE * usual, 's')}. "
+            "Their samples are unknown."
+        )
+    return Grid(interval, places, reach, tuple(notes))
+
+
+def _fine_enough(
+    since: Floats, shortest: float, usual: float, changes_only: bool, slack: float
+) -> float:
+    wanted = max(min(shortest / 4, usual / (100 if changes_only else 10)), 1e-18)
+    interval = 10.0 ** math.floor(math.log10(wanted))
+    # A coarser grid on which every row lies exactly loses nothing.
+    for power in range(math.floor(math.log10(shortest) + 1e-6), round(math.log10(interval)), -1):
+        if _lies_on(since, 10.0**power, slack) and (not changes_only or 10.0**power < usual / 10):
+            interval = 10.0**power
+            break
+    for coarser in (interval * factor for factor in (1, 2, 5, 10, 20, 50, 100)):
+        if since[-1] / coarser < limits.GRID_SAMPLES and coarser <= max(interval, shortest / 2):
+            return _tidy(coarser)
+    return interval
+
+
+def _lies_on(times: Floats, step: float, slack: float = 0.0) -> bool:
+    return bool(np.abs(times - np.rint(times / step) * step).max() <= max(1e-4 * step, slack))
+
+
+def _rounding(times: Floats) -> float:
+    """The last decimal place that the largest times use."""
+    top = math.floor(math.log10(max(float(np.abs(times).max()), 1e-30)))
+    largest = times[np.abs(times) >= 10.0 ** (top - 1)][:: len(times) // 5000 | 1]
+    places = (10.0**power for power in range(top, top - 12, -1))
+    return next((place for place in places if largest.size and _lies_on(largest, place)), 0.0)
+
+
+def _moved(stray: float, interval: float) -> list[str]:
+    note = f"The times are rounded or uneven: rows lie up to {show(stray, 's')} off the grid."
+    return [note] * (stray > 0.01 * interval)
+
+
+def _tidy(interval: float) -> float:
+    return float(f"{interval:.13g}")
+
+
+def _check_size(last: float, interval: float, fix: str) -> None:
+    if not last < limits.GRID_SAMPLES:
+        raise Unreadable(
+            f"an even grid of {show(interval, 's')} would take {last + 1:.3g} samples, and the "
+            f"limit is {limits.GRID_SAMPLES:,}. {fix}"
+        )

@@ -1,0 +1,151 @@
+"""The names, units and settings that stand above a table."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from hil import units
+from hil.signals.readers.source import Unreadable
+from hil.signals.readers.text.cells import is_number
+from hil.signals.readers.text.lines import UNKNOWN
+
+_WORDS = {
+    "s": r"sec(?:ond)?e?s?|sekunden?",
+    "V": r"volts?(?: [ad]c)?|v ?[ad]c",
+    "A": r"amp(?:[eè]re)?s?(?: [ad]c)?",
+    "W": r"watts?(?: dc)?",
+    "Ω": r"ohms?",
+    "min": r"minutes?",
+    "h": r"hours?",
+    "°C": r"celsius|deg ?c",
+}
+_PREFIXES = {"milli": "m", "micro": "μ", "nano": "n", "kilo": "k"}
+_MISCASED = {"ma": "mA", "ua": "uA", "a": "A", "UA": "uA", "UV": "uV", "US": "us", "NS": "ns"}
+_SYMBOL = re.compile(r"[pnuμmkMG]?(?:[sSVAWΩ]|Hz)|min|h|°[CF]|K|%|dB\w*|Sequence|Value")
+_BRACKETS = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]")
+_SUFFIX = re.compile(r"(.+?)(?:_| in | ?/ ?| |(?<=CH\d))([nuµμm]?[sVvAaW]|sec|seconds|min|h)")
+_LETTERED = re.compile(r"(?i)(?:.*[ _])?(?:ch|chan|channel|[ck]anal|canale|voie|phase|input|probe)")
+_SETTING = re.compile(r"(?i)(?:sampl\w+ (?:rate|interval)|record length|horizontal|vertical) ?\w*")
+
+Row = tuple[int, list[str]]
+
+
+def symbol(unit: str) -> str:
+    """ "(Volt)" is V, and "milliseconds" ms."""
+    unit = unicodedata.normalize("NFKC", unit).strip("()[] ").replace("Μ", "μ")
+    for short, words in _WORDS.items():
+        if match := re.fullmatch(rf"({'|'.join(_PREFIXES)}|[mMkuμn]?)(?i:{words})", unit):
+            return _PREFIXES.get(match[1], match[1]) + short
+    return _MISCASED.get(unit, unit)
+
+
+def is_unit(text: str) -> bool:
+    return bool(_SYMBOL.fullmatch(symbol(text)))
+
+
+def in_si(unit: str) -> tuple[float, str]:
+    """The factor to an unprefixed unit. A unit that we do not know stays as it is."""
+    unit = symbol(unit)
+    if unit in ("MS", "Ms", "MV", "MA", "MW"):
+        raise Unreadable(
+            f"the unit {unit!r} says mega, but may be milli in capitals. "
+            f"Write {'ms' if unit[1] in 'Ss' else 'm' + unit[1]!r}, or use no prefix."
+        )
+    if unit[:1].isalpha() or unit[:1] == "°":
+        try:
+            return units.parse(f"1 {unit}")
+        except ValueError:
+            pass
+    return 1.0, unit
+
+
+def read_settings(rows: Sequence[Row]) -> dict[str, list[str]]:
+    settings = {}
+    for _, cells in rows:
+        if filled := [cell for cell in cells if cell]:
+            key, *inline = re.split(r"[:=]", filled[0], maxsplit=1)
+            settings[key.strip("# ").lower()] = [x.strip() for x in inline + filled[1:] if x]
+    return settings
+
+
+def read_headings(
+    rows: Sequence[Row], width: int
+) -> tuple[list[tuple[str, str]], dict[str, list[str]]]:
+    """The name and unit of each column, and the settings, from the rows above the first sample."""
+    above = [row for row in rows if not re.fullmatch(r"[-=_+| ]*", "".join(row[1]))]
+    while above and above[-1][1][0].startswith("#") and len(above[-1][1]) < width:
+        above.pop()
+    settings = read_settings(rows)
+    unit_row: list[str] = []
+    names: list[str] = []
+    if above and _is_unit_row(above[-1][1], alone=len(above) == 1):
+        unit_row = _legible(above.pop())
+    if above and _is_name_row(above[-1], width, unit_row):
+        names = _legible(above[-1])
+        names[0] = names[0].removeprefix("# ").strip()
+    for index, name in enumerate(names):
+        # Rigol keeps its time base among the headings, in one of two ways.
+        if name.lower() in ("start", "increment") and is_number("".join(unit_row[index:][:1])):
+            settings[name.lower()], names[index], unit_row[index] = [unit_row[index]], "", ""
+        elif match := re.fullmatch(r"(t0|tInc) *= *(\S+?)s?", name):
+            settings["start" if match[1] == "t0" else "increment"], names[index] = [match[2]], ""
+    count = max(width, len(names))
+    pairs = zip((names + [""] * count)[:count], unit_row + [""] * count, strict=False)
+    return [_name_and_unit(name, unit) for name, unit in pairs], settings
+
+
+def _legible(row: Row) -> list[str]:
+    if odd := [cell for cell in row[1] if UNKNOWN in cell]:
+        raise Unreadable(
+            f"line {row[0]}: the heading {odd[0][:40]!r} is not UTF-8, and a guess at the code "
+            "page could turn one unit into another. Save the file as UTF-8."
+        )
+    return list(row[1])
+
+
+def _is_unit_row(cells: list[str], alone: bool) -> bool:
+    filled = [cell for cell in cells if cell and cell != "-"]
+    known = [is_unit(cell) or cell[0] in "([" for cell in filled]
+    if not filled or (alone and all(len(cell) == 1 for cell in filled) and filled[0] != "s"):
+        return False
+    return all(known) or symbol(filled[0]) in ("s", "ms", "us", "μs", "ns", "Sequence")
+
+
+def _is_name_row(row: Row, width: int, unit_row: list[str]) -> bool:
+    line, cells = row
+    filled = [cell for cell in cells if cell]
+    if _SETTING.fullmatch(re.split("[:=]", filled[0])[0].strip("# ")):
+        return False
+    if any(is_number(cell) and not cell.isdigit() for cell in cells) or re.fullmatch(
+        r"[+-]?\d*[.,]\d\S*", filled[0]
+    ):
+        if unit_row:
+            return False
+        raise Unreadable(
+            f"line {line}: this is neither headings nor a row of samples. Correct it, or put a "
+            "row of headings above the first sample."
+        )
+    if len(filled) > 1 and len(cells) < width:
+        raise Unreadable(
+            f"line {line}: {len(cells)} headings stand above {width} cells. If commas both "
+            "separate cells and mark decimals, export with semicolons. Else name every column."
+        )
+    return len(cells) >= width and (len(filled) > 1 or width <= 1 + (not cells[0]))
+
+
+def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+    unit = "" if unit in ("Value", "-") else unit
+    if match := _BRACKETS.fullmatch(name.replace("（", "(").replace("）", ")")):
+        inner = symbol(match[2])
+        timed = match[1].strip().lower() in ("time", "t")
+        if (timed or _SYMBOL.fullmatch(inner) or in_si(inner)[1] in units.UNITS) and (
+            not unit or symbol(unit) == inner
+        ):
+            return match[1].strip(), match[2]
+    elif not unit and (match := _SUFFIX.fullmatch(name)):
+        # "Channel A" is not in amperes.
+        if len(match[2]) > 1 or not (_LETTERED.fullmatch(match[1]) or name[-2:] in (" A", " a")):
+            return name, match[2]
+    elif not unit and name.lower() in ("volt", "volts", "amps", "ms", "us", "seconds"):
+        return name, name
+    return name, unit
