@@ -34,7 +34,7 @@ class Served:
         return [entry for entry in self.state()["history"] if entry["time"] >= since]
 
     def fault(self, instrument, kind, **keys):
-        """Keys: pattern, once and seconds, as in docs/serving.md."""
+        """Keys: pattern, once and seconds, as in docs/guides/serving.md."""
         self.ask("fault", instrument=instrument, kind=kind, **keys)
 
     def fix(self, instrument):

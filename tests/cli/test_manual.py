@@ -47,20 +47,20 @@ def carry_out(page, folder):
 
 
 def test_the_first_run(tmp_path):
-    said = carry_out("first-run.md", tmp_path)
+    said = carry_out("tutorial/first-run.md", tmp_path)
     assert "PASS: 14 pass" in said["test_suites/contact"]
     assert (tmp_path / "runs" / "short" / "report.html").is_file()
 
 
 def test_the_tutorial_adds_a_suite_that_passes_and_qualifies(tmp_path):
-    said = carry_out("extending.md", tmp_path)
+    said = carry_out("tutorial/extending.md", tmp_path)
     assert "PASS: 2 pass" in said["run"]
     assert "5 of 5 defects caught, 7 of 7 good devices passed" in said["qualify"]
 
 
 def test_the_example_of_a_test_passes(tmp_path):
     assert hil("init", cwd=tmp_path).code == 0
-    (example,) = blocks("writing-a-test.md", "python")
+    (example,) = blocks("guides/writing-a-test.md", "python")
     (tmp_path / "test_suites" / "wireless" / "test_example.py").write_text(
         example, encoding="utf-8"
     )
@@ -70,17 +70,22 @@ def test_the_example_of_a_test_passes(tmp_path):
 
 def test_the_examples_of_files_load(tmp_path):
     path = tmp_path / "example.toml"
-    path.write_text(blocks("spec-files.md", "toml")[0], encoding="utf-8")
+    path.write_text(blocks("reference/spec-files.md", "toml")[0], encoding="utf-8")
     assert load_spec(path).start_period.low == 2.7
     envelope = (
-        blocks("safety.md", "toml")[0].replace("instruments.load", "# ").replace(".supply", ".smu")
+        blocks("guides/safety.md", "toml")[0]
+        .replace("instruments.load", "# ")
+        .replace(".supply", ".smu")
     )
-    remote = blocks("several-stations.md", "toml")[0]
-    path.write_text(blocks("stations.md", "toml")[0] + envelope + remote, encoding="utf-8")
+    remote = blocks("guides/several-stations.md", "toml")[0]
+    path.write_text(blocks("guides/stations.md", "toml")[0] + envelope + remote, encoding="utf-8")
     assert load_station(path).envelope.cell_voltage == 4.4
-    path.write_text("format = 1\n" + blocks("daq.md", "toml")[0], encoding="utf-8")
+    path.write_text("format = 1\n" + blocks("reference/daq.md", "toml")[0], encoding="utf-8")
     assert load_station(path).outputs["gap"].safe == 0.025
-    assert Layout(**tomllib.loads(blocks("telemetry.md", "toml")[0])["telemetry"]) == Layout()
+    assert (
+        Layout(**tomllib.loads(blocks("reference/telemetry.md", "toml")[0])["telemetry"])
+        == Layout()
+    )
 
 
 @each_page

@@ -16,7 +16,7 @@ def read(text):
 
 
 def test_the_table_in_the_manual_is_the_default():
-    manual = (Path(__file__).parents[2] / "docs" / "telemetry.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/telemetry.md").read_text(encoding="utf-8")
     table = tomllib.loads(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])["telemetry"]
     layout = validate(Layout, table, "telemetry.md")
     assert layout.model_dump() == Layout().model_dump()

@@ -1,4 +1,4 @@
-"""How large a capture file may be. docs/captures.md states the same figures."""
+"""How large a capture file may be. docs/reference/captures.md states the same figures."""
 
 TEXT_BYTES = 256 << 20
 LINES = 15_000_000
