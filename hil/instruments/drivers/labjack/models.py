@@ -1,4 +1,4 @@
-"""The T-series models. docs/reference/daq.md says which figures are LabJack's and which are unverified."""
+"""The T-series models. docs/reference/daq.md says which of these figures are unverified."""
 
 from dataclasses import dataclass
 
