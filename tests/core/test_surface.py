@@ -14,7 +14,11 @@ NAMES = {
         Tap Trace Volts abuse bisect requirement steps steps_across
         sweep""",
     "hil.instruments": "Hookup InstrumentContext Identity Lines Options Range SerialLink VisaLink",
-    "hil.sim": "Answer Device Emulator Exempt Rig ServiceEmulator Setting Value defect",
+    "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device
+        Duration Emulator Exempt Habits Level Line Listener Net Rig Samples SelfHeating
+        SerialLine ServiceEmulator Setting Shape Share Stage Terminals Timeline Timer
+        Timing Value Values add_ripple_and_hum crc defect fit_cell memory_words packet
+        serial_line stored_value""",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",
     "hil.protocols.qi": "Breach QiCapture QiPacket breaches decode_qi",
@@ -26,7 +30,7 @@ OPTIONS = {
     "trend": "out pool-altered json",
     "rejudge": "spec json",
     "qualify": "seeds only full json",
-    "init": "",
+    "init": "suite",
     "doctor": "station here",
     "safe": "station force here",
     "inspect": "rate json",
