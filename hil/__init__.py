@@ -1,9 +1,32 @@
-"""Hardware-in-the-loop tests for battery chargers.
+"""Hardware-in-the-loop tests for battery chargers, on pytest.
 
-These are the names that suites and fixtures use. Each loads on first use, which keeps the command
-quick to start.
+A suite is a folder with a spec file and tests. A station file describes one bench, real or
+simulated. `hil run` runs a suite on a station and gives each requirement a verdict. To start, run
+`hil init DIR`, which copies working suites that you can change.
+
+A test names its requirement, measures, and checks the reading against a limit of the spec:
+
+    @requirement("ID-01")
+    def test_the_charge_current(smu, spec, check):
+        check(spec.charge_current, smu.charge_current())
+
+Import these from `hil`:
+
+- Marking tests: `requirement` and `abuse`.
+- Limits and results: `Spec`, `Limit`, `Check` and `Reading`.
+- The bench: `Bench`, `Station` and `Clock`.
+- Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Tap` and `Dut`.
+- Waveforms: `Recording` and `Trace`.
+- Searching for a threshold: `sweep`, `bisect`, `steps` and `steps_across`.
+- Errors, each with its own verdict or exit code: `DeviceFailure`, `Inconclusive`, `NotTestable`,
+  `BenchError` and `InputError`.
+- Tables of a TOML file: `ConfigModel`, with field types such as `Volts` and `Seconds`.
+
+`hil.instruments` has the parts for a driver, `hil.sim` those for a simulated device,
+`hil.protocols` the decoders, and `hil.signals.readers` the readers of capture files.
 """
 
+# Each name is imported on first use, so that the `hil` command starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 

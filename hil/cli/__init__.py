@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -31,7 +32,28 @@ app.command()(decode.decode)
 app.add_typer(sim.app, name="sim")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hil {version('hil')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
+    """Run the `hil` command, and exit with its code."""
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Most objects are modules and records, which live to the end. Searching them for garbage

@@ -1,4 +1,4 @@
-"""`hil init`."""
+"""`hil init`: copy out a bench project."""
 
 from os.path import lexists
 from pathlib import Path
@@ -7,19 +7,10 @@ from typing import Annotated
 import typer
 
 from hil.errors import InputError
-from hil.project import bundled_project
+from hil.project import bundled_project, suite_folders
 
-_PARTS = (
-    "conftest.py",
-    "pytest.ini",
-    "fixtures/**/*.py",
-    "test_suites/**/*.py",
-    "test_suites/**/*.toml",
-    "test_suites/**/*.md",
-    "stations/**/*.toml",
-)
 _TEMPLATES = Path(__file__).with_name("templates")
-#: Files that a repository may well have already. Its own are kept, and the rest is still written.
+#: Files that a repository may have already. Its own are kept, and the rest is still written.
 _EXTRAS = {
     "README.md": "README.md",
     ".gitignore": "gitignore",
@@ -28,21 +19,34 @@ _EXTRAS = {
 }
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")] = Path(),
+    suite: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Copy only this suite and what it needs. Repeatable."),
+    ] = None,
+) -> None:
     """Copy out a bench project of your own: suites, specs, fixtures, stations and nightly CI."""
+    from hil.cli.project_copy import project_files, suite_rows
+
     source = bundled_project()
-    copies = {folder / p.relative_to(source): p for part in _PARTS for p in source.glob(part)}
-    copies[folder / "ci" / "nightly.py"] = _TEMPLATES / "nightly.py"
-    if taken := [target for target in copies if lexists(target)]:
+    suites = suite_folders(source, suite or [])
+    project = project_files(source, suites)
+    files = {folder / path: content for path, content in project.items()}
+    files[folder / "ci" / "nightly.py"] = (_TEMPLATES / "nightly.py").read_bytes()
+    if taken := [target for target in files if lexists(target)]:
         raise InputError(f"{taken[0]} exists already, so nothing was copied. Give a new folder.")
     extras = {folder / target: _TEMPLATES / name for target, name in _EXTRAS.items()}
     kept = [target for target in extras if lexists(target)]
-    copies |= {target: path for target, path in extras.items() if target not in kept}
+    rows = suite_rows(source, suites).encode()
+    for target, template in extras.items():
+        if target not in kept:
+            files[target] = template.read_bytes().replace(b"<!-- suites -->", rows)
     try:
-        for target, path in copies.items():
+        for target, content in files.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             with target.open("xb") as file:
-                file.write(path.read_bytes())
+                file.write(content)
     except OSError as error:
         where = error.filename or folder
         raise InputError(f"{where}: {error.strerror}. Give another folder.") from None

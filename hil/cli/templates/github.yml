@@ -16,7 +16,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        # FILL IN: a line a station. It names stations/STATION.toml, and the label of its runner.
+        # FILL IN: one line for each station. It names stations/STATION.toml, and the label of its runner.
         include:
           - { station: bench-1, runner: bench-1-pc }
           - { station: bench-2, runner: bench-2-pc }
@@ -24,7 +24,7 @@ jobs:
     concurrency:
       group: hil-bench-${{ matrix.station }}
       cancel-in-progress: false
-    # For a 9-hour suite and the wait for its bench. The default would end it after 6 hours.
+    # Allows a 10-hour run and the wait for its bench. The default would end it after 6 hours.
     timeout-minutes: 660
     env:
       STATION: ${{ matrix.station }}

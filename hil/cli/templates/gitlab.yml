@@ -1,7 +1,7 @@
 # Nightly runs on self-hosted bench runners. README.md says how to set them up.
 # GitLab keeps schedules outside this file: add one under Build > Pipeline schedules.
 
-# FILL IN: a line a station. It names stations/STATION.toml, and the tag of its runner.
+# FILL IN: one line for each station. It names stations/STATION.toml, and the tag of its runner.
 # Delete the job `linux` or `windows` if you have no such bench.
 linux:
   extends: .linux
@@ -28,7 +28,7 @@ stages: [bench, report]
   tags: [$BENCH_RUNNER]
   resource_group: hil-bench-$STATION
   interruptible: false
-  # For a 9-hour suite and the wait for its bench. The default would end it after an hour.
+  # Allows a 10-hour run and the wait for its bench. The default would end it after an hour.
   timeout: 11h
   variables:
     RUN: runs/$CI_JOB_ID-$STATION

@@ -1,4 +1,4 @@
-"""The nightly jobs' chores, alike on Linux and Windows: python ci/nightly.py CHORE."""
+"""The steps of the nightly jobs, the same on Linux and Windows: python ci/nightly.py STEP."""
 
 import html
 import os
@@ -19,7 +19,7 @@ KINDS = {
 
 
 def requirement(source: str) -> str:
-    """Always a direct reference, so that pip never looks for hil in an index."""
+    """Return hil's source as a direct reference, so that pip never looks for hil in an index."""
     if re.fullmatch(r"(git\+)?(https|ssh|file)://\S+", source):
         return f"hil @ {source}"
     if source and os.path.exists(source):  # noqa: PTH110 (Path.exists raises on a long name)
@@ -85,7 +85,7 @@ def archive() -> None:
 
 
 if __name__ == "__main__":
-    chores = {"install": install, "summary": summary, "archive": archive}
-    if len(sys.argv) != 2 or sys.argv[1] not in chores:
-        sys.exit(f"Usage: python ci/nightly.py {'|'.join(chores)}")
-    chores[sys.argv[1]]()
+    steps = {"install": install, "summary": summary, "archive": archive}
+    if len(sys.argv) != 2 or sys.argv[1] not in steps:
+        sys.exit(f"Usage: python ci/nightly.py {'|'.join(steps)}")
+    steps[sys.argv[1]]()
