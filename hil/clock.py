@@ -21,27 +21,43 @@ class Wait:
 
 @with_old_names
 class Clock(ABC):
-    """Seconds since the station was opened, real or virtual."""
+    """The station's clock: seconds since the station was opened, in real or virtual time.
 
-    #: The longest stretch that passes with no chore done and no progress shown.
+    Wait on it, and never with `time.sleep`, so that captures keep running and a simulated bench
+    advances.
+    """
+
+    #: The longest stretch that passes with no background task run and no progress shown.
     stride: float
 
     def __init__(self) -> None:
-        #: Told of the outermost wait and its seconds left as time passes, and of None at its end.
+        #: Called with the outermost wait and its seconds left, and with None when the wait ends.
         self.on_progress: Callable[[Wait | None, float], None] = lambda wait, left: None
         self._waits: list[Wait] = []
         self._background_tasks: list[Callable[[], None]] = []
 
     @abstractmethod
     def now(self) -> float:
-        """The time in seconds."""
+        """Return the time in seconds since the station was opened."""
 
     @abstractmethod
     def block(self, seconds: float) -> None:
-        """Let time pass with no chores and no progress: for drivers, inside an exchange."""
+        """Wait without running background tasks or showing progress. For use inside drivers.
+
+        Args:
+            seconds: How long to wait.
+        """
 
     def sleep(self, seconds: float, what: str = "") -> None:
-        """Let time pass. `what` completes "waiting for ..." in the terminal."""
+        """Wait, while captures and other background tasks keep running.
+
+        Args:
+            seconds: How long to wait.
+            what: Completes "waiting for ..." in the terminal.
+
+        Raises:
+            ValueError: `seconds` is negative or not finite.
+        """
         if not 0 <= seconds < math.inf:
             raise ValueError(f"cannot sleep for {seconds} s")
         end = self.now() + seconds
@@ -55,7 +71,17 @@ class Clock(ABC):
     def wait_for(
         self, condition: Callable[[], object], what: str, *, within: float, every: float = 0.1
     ) -> bool:
-        """Poll until `condition` holds, and say whether it did so in time."""
+        """Poll a condition until it is true, or until the time is up.
+
+        Args:
+            condition: Called with no arguments.
+            what: Completes "waiting for ..." in the terminal.
+            within: The longest wait, in seconds.
+            every: The seconds between two polls.
+
+        Returns:
+            Whether the condition came true in time.
+        """
         end = self.now() + within
         with self.waiting(what, within):
             while not condition():
@@ -67,7 +93,12 @@ class Clock(ABC):
 
     @contextmanager
     def waiting(self, what: str, seconds: float) -> Iterator[None]:
-        """Name a wait of at most `seconds` for the progress display."""
+        """Show a wait in the terminal while the `with` block runs.
+
+        Args:
+            what: Completes "waiting for ...". If it is empty, nothing is shown.
+            seconds: The longest that the block should take.
+        """
         if not what:
             yield
             return
@@ -81,7 +112,12 @@ class Clock(ABC):
 
     @contextmanager
     def background_task(self, job: Callable[[], None]) -> Iterator[None]:
-        """Do `job` at least once a stride during every sleep, such as draining a DAQ's stream."""
+        """Run a job regularly during every sleep, while the `with` block runs.
+
+        Args:
+            job: Called with no arguments, at least once every `stride` seconds. The DAQ reads its
+                stream in this way.
+        """
         self._background_tasks.append(job)
         try:
             yield
@@ -89,7 +125,7 @@ class Clock(ABC):
             self._background_tasks.remove(job)
 
     def poll(self) -> None:
-        """Do the chores and show progress. A loop that blocks by itself calls this each turn."""
+        """Run the background tasks and show progress. Call it in a loop that never sleeps."""
         for job in tuple(self._background_tasks):
             job()
         if self._waits:
@@ -98,6 +134,8 @@ class Clock(ABC):
 
 
 class RealClock(Clock):
+    """The clock of a real station, which follows the PC's monotonic time."""
+
     stride = 0.25
 
     def __init__(self) -> None:
@@ -113,5 +151,5 @@ class RealClock(Clock):
 
 
 def utc_now() -> datetime:
-    """The date and time, for names and records. Never for a measurement."""
+    """Return the date and time in UTC, for names and records. Never use it for a measurement."""
     return datetime.now(UTC)

@@ -1,18 +1,23 @@
-"""Roles, which tests ask for, and the drivers and links that fill them.
-
-What a driver of your own needs, beside its role from `hil`, is exported here.
-"""
+"""The parts for writing a driver. Its role, such as `Supply` or `Daq`, comes from `hil`."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 from hil.aliases import MODULE_NAMES, old_module_name
-from hil.instruments.instrument import Identity, InstrumentContext, Options
+from hil.instruments.daq.model import DaqModel, InputRange
+from hil.instruments.daq.scan_buffer import Stream
+from hil.instruments.daq.wiring import Output, Signal
+from hil.instruments.instrument import Identity, Instrument, InstrumentContext, Link, Options
+from hil.instruments.roles.chamber import ChamberOptions
 from hil.instruments.roles.rated import Range
-from hil.instruments.transport.lines import Lines
-from hil.instruments.transport.links import SerialLink, VisaLink
+from hil.instruments.roles.tap import TapOptions
+from hil.instruments.transport.addresses import LineOptions, VisaOptions
+from hil.instruments.transport.lines import Landmark, Lines
+from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
+from hil.instruments.transport.modbus import Modbus, ModbusRtu
+from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 
-__all__ = ["Identity", "InstrumentContext", "Lines", "Options", "Range", "SerialLink", "VisaLink"]
+__all__ = ["Accuracy", "ChamberOptions", "DaqModel", "Identity", "InputRange", "Instrument", "InstrumentContext", "Landmark", "LineOptions", "Lines", "Link", "Modbus", "ModbusRtu", "Options", "Output", "Range", "ScpiInstrument", "SerialLink", "Signal", "Stream", "TapOptions", "TcpLink", "VisaLink", "VisaOptions"]
 
 
 if not TYPE_CHECKING:

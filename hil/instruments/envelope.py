@@ -9,7 +9,7 @@ from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
 
 
 class SettingLimit(NamedTuple):
-    """The values that one kind of setting may take, and the station's keys that say so."""
+    """The lowest and highest value of one kind of setting, and the station keys that set them."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -18,12 +18,14 @@ class SettingLimit(NamedTuple):
 
 
 class Ceilings(ConfigModel):
+    """The highest voltage and current that one instrument may be set to."""
+
     voltage: Annotated[Volts, Field(gt=0)] = math.inf
     current: Annotated[Amps, Field(gt=0)] = math.inf
 
 
 class Envelope(ConfigModel):
-    """The defaults suit one Li-ion cell, so that a station with no envelope still has one."""
+    """The limits on a station's settings. The defaults suit one Li-ion cell."""
 
     cell_voltage: Annotated[Volts, Field(gt=0)] = 4.5
     cell_current: Annotated[Amps, Field(gt=0)] = 1.05
@@ -38,7 +40,7 @@ class Envelope(ConfigModel):
         return self
 
     def setting_limits(self, name: str, role: str) -> dict[str, SettingLimit]:
-        """For one instrument, by the unit of the setting."""
+        """Return the limits for one instrument, by the unit of the setting."""
         own, table = self.instruments.get(name, Ceilings()), f"envelope.instruments.{name}"
         volts, amps = (own.voltage, f"{table}.voltage"), (own.current, f"{table}.current")
         if role == "smu":

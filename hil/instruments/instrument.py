@@ -16,23 +16,38 @@ from hil.instruments.envelope import SettingLimit
 
 
 class Link(Protocol):
-    """A byte stream to one instrument. Every failure is an OSError; silence is a TimeoutError."""
+    """A byte stream to one instrument.
 
-    def open(self) -> None: ...
+    Every failure raises OSError. Silence raises TimeoutError, which is a kind of OSError.
+    """
+
+    def open(self) -> None:
+        """Connect. If the link is open already, close it first."""
 
     def close(self) -> None:
         """Drop the connection and all unread input. Never raises."""
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Send all of `data`."""
 
     def read_until(self, terminator: bytes, timeout: float) -> bytes:
-        """Bytes up to and including the terminator."""
+        """Return the bytes up to and including `terminator`, within `timeout` seconds."""
 
-    def read_exactly(self, count: int, timeout: float) -> bytes: ...
+    def read_exactly(self, count: int, timeout: float) -> bytes:
+        """Return the next `count` bytes, within `timeout` seconds."""
 
 
 @dataclass(frozen=True)
 class Identity:
+    """What an instrument says that it is. It is stored with each run.
+
+    Attributes:
+        maker: The manufacturer.
+        model: The model's name.
+        serial: The serial number, if it gives one.
+        firmware: The firmware's version, if it gives one.
+    """
+
     maker: str
     model: str
     serial: str = ""
@@ -42,81 +57,129 @@ class Identity:
 @with_old_names
 @dataclass(frozen=True)
 class InstrumentContext:
-    """How one instrument is tied into its station."""
+    """What a driver gets from its station: its name, the clock, the log and the envelope.
 
-    #: Its key under [instruments].
+    Attributes:
+        name: Its key under [instruments].
+        clock: The station's clock.
+        log: Writes a line of the wire log. It takes ">" (sent), "<" (received) or "!" (a fault),
+            and the text.
+        source: The station file, for messages.
+        link: The link to an emulator, on a simulated station. If it is not None, use it in place of
+            the address.
+        setting_limits: The station's envelope, by the unit of the setting.
+    """
+
     name: str
     clock: Clock
-    #: Writes a line of the wire log: ">" for sent, "<" for received or "!" for a fault, and text.
     log: Callable[[str, str], None] = lambda direction, text: None
-    #: The station file, for messages.
     source: str = "station"
-    #: Used in place of the link that the address names. An emulator is reached through this.
     link: Link | None = None
-    #: The station's envelope, by the unit of the setting.
     setting_limits: Mapping[str, SettingLimit] = field(default_factory=dict)
 
 
 def _not_a_number(day: object) -> object:
-    """pydantic would take a number for seconds since 1970."""
+    """Refuse a number as a date. pydantic would read it as seconds since 1970."""
     if isinstance(day, int | float) or (isinstance(day, str) and day.isdigit()):
         raise ValueError(f"{day} is no date. Write it like 2030-01-31.")
     return day
 
 
 class Options(ConfigModel):
-    """An instrument's table in a station file. Drivers add their own keys in a subclass."""
+    """An instrument's table in a station file. A driver adds its own keys in a subclass.
+
+    Attributes:
+        address: Where the instrument is. Its form depends on the driver.
+        timeout: The longest wait for a reply, in seconds.
+        calibration_due: After this day, a test that uses the instrument is inconclusive.
+        calibration_waiver: A reason to accept results after that day.
+        accept_unknown_identity: Use an instrument that the driver does not know, with a warning in
+            the report.
+    """
 
     address: Annotated[str, Field(min_length=1)]
     timeout: Annotated[Seconds, Field(gt=0)] = 2.0
-    #: After this day, what it measures cannot pass, unless the waiver says why it may.
     calibration_due: Annotated[date | None, BeforeValidator(_not_a_number)] = None
     calibration_waiver: str = ""
-    #: Use an instrument whose identity the driver does not know, with a warning in the report.
     accept_unknown_identity: StrictBool = False
 
 
 @with_old_names
 class Instrument(ABC):
-    """Making one touches nothing. After a BenchError, `connect` starts afresh."""
+    """The base class of every role and driver.
+
+    Constructing one must do no I/O. After a BenchError, `connect` must be able to start again.
+
+    Args:
+        context: What the station gives the driver.
+        options: Its checked table from the station file, an instance of `options_table`.
+
+    Attributes:
+        role: The role's name. The instrument's key in the station file must begin with it.
+        options_table: The subclass of `Options` that lists the driver's keys.
+        emulator: Its emulator as "module:Class", unless one is registered under the driver's own
+            name.
+        warnings: The texts given to `warn` so far.
+    """
 
     role: ClassVar[str]
     options_table: ClassVar[type[Options]] = Options
-    #: Its emulator as "module:Class", if that is not registered under the driver's own name.
     emulator: ClassVar[str] = ""
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         self.context = context
         self.options = options
-        #: What the reader of a result should know about this instrument. See `warn`.
         self.warnings: list[str] = []
 
     @abstractmethod
     def connect(self) -> Identity:
-        """Open the link anew and make sure of the model. Turns nothing on."""
+        """Open the link again, and check the instrument's model. It must turn nothing on.
+
+        Returns:
+            What the instrument says that it is.
+
+        Raises:
+            BenchError: It does not answer, or it is another model.
+        """
 
     @abstractmethod
     def make_safe(self) -> None:
-        """Go to the safe state from any state, also one left by others, and confirm it."""
+        """Go to the safe state from any state, also one that another program left, and check it.
+
+        Raises:
+            BenchError: The instrument did not confirm its safe state.
+        """
 
     @abstractmethod
     def close(self) -> None:
         """Drop the link. Never raises, even if it was not open."""
 
     def confirm(self) -> None:  # noqa: B027 (most roles have nothing to confirm)
-        """Raise BenchError if what a test has set may have changed by itself."""
+        """Check that the instrument is still as the test set it.
+
+        Raises:
+            BenchError: A setting has changed, or may have changed.
+        """
 
     def stand_down(self) -> None:
-        """Go to the safe state, and expect nothing more of what a test had set."""
+        """Go to the safe state, and forget what the test had set. The bench calls this."""
         self.make_safe()
 
     def fault(self, cause: str, kind: type[BenchError] = BenchError) -> BenchError:
-        """An error to raise, which names the station file and this instrument."""
+        """Log a fault, and return an error for the caller to raise.
+
+        Args:
+            cause: What went wrong and what to do, as whole sentences.
+            kind: The error's class.
+
+        Returns:
+            An error whose message names the station file and this instrument.
+        """
         self.context.log("!", cause)
         return kind(f"{self.context.source}: instruments.{self.context.name}: {cause}")
 
     def warn(self, text: str) -> None:
-        """Put a warning into the run's summary, results and report, once. No verdict changes."""
+        """Put `text` into the run's summary, results and report, once. No verdict changes."""
         if text not in self.warnings:
             self.context.log("!", text)
             self.warnings.append(text)

@@ -1,4 +1,4 @@
-"""A station's instruments: connecting them, lending them to tests, and making them safe."""
+"""A station's instruments: connecting them, giving them to tests, and making them safe."""
 
 import threading
 from collections.abc import Callable
@@ -26,12 +26,29 @@ _HEAD_START = 1.0
 
 
 class Bench:
-    """Making one touches nothing."""
+    """The instruments of one station.
+
+    Get one with `instrument(name, role)`, which connects on first use. Constructing a Bench does no
+    I/O.
+
+    Args:
+        station: The station.
+        seed: The seed of a simulated station's noise and errors.
+        log: Called for each line of the wire log, with the time in seconds, the instrument's name,
+            ">", "<" or "!", and the text.
+
+    Attributes:
+        station: The station.
+        clock: The station's clock.
+        operator: The person at the bench. `operator.ask(instruction)` prompts them.
+        attach: `attach(title, text)` puts a text into the report of the running test.
+        identities: The identity of each instrument that has connected, by name.
+    """
 
     def __init__(self, station: Station, seed: int = 0, log: WireLog | None = None) -> None:
         self.station = station
         self.identities: dict[str, Identity] = {}
-        #: The instruments that have been lent since they were last known to be safe.
+        #: The instruments that a test has asked for since they were last known to be safe.
         self.in_use: set[str] = set()
         self._log = log
         self._connected: set[str] = set()
@@ -40,7 +57,6 @@ class Bench:
         self._instruments = self._simulated(seed) if station.simulation else self._real()
         self._turns = {name: threading.Lock() for name in self._instruments}
         self.operator = Operator(self.clock)
-        #: Puts a text, under a title, into the report of the test under way.
         self.attach: Callable[[str, str], None] = lambda title, text: None
 
     @property
@@ -50,7 +66,7 @@ class Bench:
 
     @property
     def may_be_live(self) -> list[str]:
-        """Instruments that have answered in this run, but now do not confirm their safe state."""
+        """The instruments that answered earlier in this run, but did not confirm a safe state."""
         reached = (name for name in self._unsafe if name in self.identities)
         return [name for name in reached if self._instruments[name].role != "dut"]
 
@@ -60,14 +76,24 @@ class Bench:
         return {name: list(each.warnings) for name, each in self._instruments.items()}
 
     def has(self, name: str) -> bool:
+        """Return whether the station has an instrument under the key `name`."""
         return name in self._instruments
 
     def all(self, role: type[Role]) -> list[Role]:
-        """Every instrument of a role, connected or not."""
+        """Return every instrument of the class `role`, connected or not."""
         return [each for each in self._instruments.values() if isinstance(each, role)]
 
     def instrument(self, name: str, role: type[Role]) -> Role:
-        """The instrument under this key of the station file, ready for use."""
+        """Return an instrument, connected and ready for use.
+
+        Args:
+            name: Its key under [instruments] in the station file.
+            role: Its role's class, such as `Supply`.
+
+        Raises:
+            NotTestable: The station has no such instrument.
+            BenchError: It does not answer, or did not confirm its last safe state.
+        """
         instrument = self._instruments.get(name)
         if not isinstance(instrument, role):
             cell = ": it holds a real cell" if self.real_cell and name.startswith("smu") else ""
@@ -84,15 +110,18 @@ class Bench:
             self._instruments[name].confirm()
 
     def make_safe(self) -> dict[str, BenchError]:
-        """Bring every instrument to its safe state, and return the errors of those that failed.
+        """Bring every instrument to its safe state.
 
         Neither a failing instrument nor a second Ctrl-C keeps the others from it.
+
+        Returns:
+            The error of each instrument that failed, by name.
         """
         failed: dict[str, BenchError] = {}
         steps = [partial(self._cut_power, daq) for daq in self.all(Daq)]
         steps += [
             partial(self._secure, name, failed)
-            for name in sorted(self._instruments, key=self._turn)
+            for name in sorted(self._instruments, key=self._safe_order)
         ]
         threads = []
         with stops_deferred():
@@ -110,16 +139,17 @@ class Bench:
         return dict(failed)
 
     def close(self) -> None:
+        """Close every link. It does not make the bench safe."""
         for instrument in self._instruments.values():
             instrument.close()
         self._connected.clear()
 
-    def _turn(self, name: str) -> int:
+    def _safe_order(self, name: str) -> int:
         role = self._instruments[name].role
         return SAFE_ORDER.index(role) if role in SAFE_ORDER else len(SAFE_ORDER)
 
     def _cut_power(self, daq: Daq) -> None:
-        """Whatever fails here fails again in the DAQ's own turn, and is reported then."""
+        """Open the outputs marked `opens_first`. A failure is reported in the DAQ's own step."""
         for output in (output for output, wire in daq.outputs.items() if wire.opens_first):
             with self._turns[daq.context.name], suppress(Exception):
                 self._connect(daq.context.name)
@@ -164,11 +194,11 @@ class Bench:
 
     def _real(self) -> dict[str, Instrument]:
         instruments = {name: self.station.make(self._context(name)) for name in self.station.slots}
-        for instrument in instruments.values():
-            if self.station.simulated and hasattr(instrument, "library"):
-                from hil.sim.labjack import remote_library
+        for name, instrument in instruments.items():
+            if self.station.simulated and isinstance(instrument, Daq):
+                from hil.station.simulated import remote_library
 
-                instrument.library = remote_library()
+                instrument.library = remote_library(self.station.slots[name])
         return instruments
 
     def _simulated(self, seed: int) -> dict[str, Instrument]:
@@ -179,10 +209,10 @@ class Bench:
         self.clock = simulated.clock
         instruments = {}
         for name in self.station.slots:
+            context = self._context(name)
             if emulator := simulated.emulators.get(name):
-                context = replace(self._context(name), link=DirectLink(emulator, self.clock))
-                instruments[name] = self.station.make(context)
-            else:
-                instruments[name] = self.station.make(self._context(name))
-                setattr(instruments[name], "library", simulated.library)  # noqa: B010
+                context = replace(context, link=DirectLink(emulator, self.clock))
+            instruments[name] = instrument = self.station.make(context)
+            if isinstance(instrument, Daq):
+                instrument.library = simulated.library
         return instruments

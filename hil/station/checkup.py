@@ -17,13 +17,15 @@ _REST = 30.0
 
 @dataclass(frozen=True)
 class Finding:
+    """One line of the wiring check: what was checked, what was seen, and any problem."""
+
     subject: str
     seen: str
     problem: str = ""
 
 
 def check_wiring(bench: Bench, twin: Station | None) -> list[Finding]:
-    """Each signal should be steady, in range, and near what it is on the station's twin."""
+    """Check that each signal is steady, in range, and near its value on the station's twin."""
     expected = _resting(twin) if twin else {}
     findings = []
     for name, slot in bench.station.slots.items():

@@ -19,18 +19,22 @@ from hil.instruments.instrument import Instrument, InstrumentContext, Options
 from hil.instruments.roles.chamber import ChamberOptions
 
 if TYPE_CHECKING:
+    from hil.sim.daq import DaqEmulator
     from hil.sim.device import Device
+    from hil.sim.emulator import Emulator
 
 FORMAT = 1
 Found = TypeVar("Found")
 
 
 class RealCell(ConfigModel):
+    """A station's [cell] table: the device holds a real cell of this capacity, in A·s."""
+
     capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
 
 
 class Remote(ConfigModel):
-    """The PC that the instruments hang on, if it is not this one."""
+    """A station's [remote] table: the PC that its instruments are connected to."""
 
     ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
     python: Annotated[str, Field(min_length=1)] = "python3"
@@ -62,12 +66,23 @@ class Slot:
 
     @property
     def overdue(self) -> bool:
+        """Whether the instrument's calibration has run out."""
         due = self.options.calibration_due
         return due is not None and due < utc_now().date()
+
+    def emulator(self) -> "type[Emulator] | type[DaqEmulator]":
+        """Return the class of the driver's emulator. Raises ValueError if it has none."""
+        from hil.sim.daq import find_daq_emulator
+        from hil.sim.emulators import find_emulator
+
+        find = find_daq_emulator if issubclass(self.driver, Daq) else find_emulator
+        return find(self.driver.emulator or self.driver_name)
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """A station's [sim] table: the simulated device and its settings."""
+
     device: "type[Device]"
     settings: ConfigModel
     #: A seeded defect.
@@ -76,9 +91,25 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Station:
+    """A station file, read and checked.
+
+    Attributes:
+        path: The file.
+        name: The station's name.
+        suites: The suites that it is wired for. Empty means any.
+        slots: Each table under [instruments], by its key.
+        signals: The DAQ's analog inputs, by name.
+        outputs: The DAQ's outputs, by name.
+        envelope: The limits that no setting may exceed.
+        cell: The real cell in the device, or None.
+        remote: The PC that the instruments are connected to, or None for this one.
+        overrides: The `--set` values that the file was read with.
+        simulation: The bench to simulate inside this process, or None.
+        simulated: Whether the bench is simulated, here or by another process.
+    """
+
     path: Path
     name: str
-    #: The suites that it is wired for. Empty means any.
     suites: tuple[str, ...]
     slots: Mapping[str, Slot]
     signals: Mapping[str, Signal]
@@ -86,18 +117,16 @@ class Station:
     envelope: Envelope
     cell: RealCell | None
     remote: Remote | None
-    #: The `--set` values that it was read with.
     overrides: Mapping[str, str]
-    #: The bench to build inside this process, if any.
     simulation: Simulation | None
-    #: Also true of a simulated bench that another process serves.
     simulated: bool
 
     def runs(self, suite: str) -> bool:
+        """Return whether the station is wired for the suite named `suite`."""
         return not self.suites or suite in self.suites
 
     def make(self, context: InstrumentContext) -> Instrument:
-        """The driver for one slot, not yet connected."""
+        """Construct the driver of the instrument that `context` names. It does not connect."""
         slot = self.slots[context.name]
         instrument = slot.driver(context, slot.options)
         if isinstance(instrument, Daq):
@@ -110,7 +139,7 @@ class Station:
 
 
 def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Station:
-    """Read and check a station file, touching no instrument."""
+    """Read and check a station file, with no I/O to any instrument. Raises InputError."""
     data = files.read_toml(path, FORMAT)
     for key, text in (overrides or {}).items():
         if key.startswith("sim.") and "sim" not in data:
@@ -150,7 +179,7 @@ def _named(path: Path, key: str, name: object, find: Callable[[str], Found]) -> 
 
 
 def _take(path: Path, table: dict[str, Any], key: str, within: str) -> object:
-    """Remove the key that says what the rest of its table may hold."""
+    """Remove and return the key that decides which other keys its table may have."""
     if key not in table:
         for typed in table:
             if (hint := suggest(typed, [key])).startswith("Did"):
@@ -173,12 +202,13 @@ def _slot(path: Path, name: str, table: dict[str, Any]) -> Slot:
 
 def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) -> Simulation:
     from hil.sim.devices import find_device
-    from hil.sim.emulators import find_emulator
 
     for name, slot in slots.items():
-        if slot.driver.role not in ("daq", "dut"):
-            emulator = slot.driver.emulator or slot.driver_name
-            _named(path, f"instruments.{name}.driver: its emulator", emulator, find_emulator)
+        try:
+            if slot.driver.role != "dut":
+                slot.emulator()
+        except ValueError as error:
+            raise InputError(f"{path}: instruments.{name}.driver: its emulator: {error}") from None
     table = dict(table)
     named = _take(path, table, "device", "sim")
     device = _named(path, "sim.device", named, lambda name: find_device(name, path))
@@ -226,7 +256,7 @@ def _check_safety(station: Station) -> None:
 
 
 def find_station(name: str, project: Path) -> Path:
-    """A file, or the name of one under the project's stations/."""
+    """Return the path of a station, given a file or a name under the project's stations/."""
     folder = project / "stations"
     for path in (Path(name), folder / f"{name}.toml", folder / name):
         if path.is_file():

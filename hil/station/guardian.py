@@ -32,7 +32,7 @@ _PAUSES = (0.0, 0.5, 2.0)
 
 
 class Guardian:
-    """The run's end. Making one returns once the guardian has its lock and is ready to act."""
+    """Starts the guardian process. The constructor returns when that is ready to act."""
 
     def __init__(self, station: Station, log: Path | None) -> None:
         orders = {
@@ -61,7 +61,7 @@ class Guardian:
         with suppress(OSError):
             self._process.stdin.write(json.dumps(orders).encode() + b"\n")
             self._process.stdin.flush()
-        last = b"it ended without a word"
+        last = b"it ended with no message"
         for line in self._process.stdout:
             if line == _READY:
                 self._children = ForkedChildren()
@@ -75,10 +75,11 @@ class Guardian:
 
     @property
     def alive(self) -> bool:
+        """Whether the guardian process is still running."""
         return self._process.poll() is None
 
     def dismiss(self, *, safe: bool) -> None:
-        """Unless the bench is known to be safe, the guardian tries too before it goes."""
+        """End the guardian. Unless `safe` is true, it first tries to make the bench safe."""
         children, self._children = self._children, None
         if children is not None:
             children.release()
@@ -87,7 +88,7 @@ class Guardian:
 
 
 def guard() -> None:
-    """The guardian's own process."""
+    """Run the guardian process: wait for the run to end, then make the bench safe if need be."""
     for number in STOPS:
         signal.signal(number, signal.SIG_IGN)
     run = os.getppid()
@@ -110,12 +111,12 @@ def guard() -> None:
         # Nobody may be reading any more, and a driver that prints must not fail for that.
         for stream in (sys.stdout, sys.stderr):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if _last_words(run, stopper) != _SAFE:
+        if _wait_for_the_run(run, stopper) != _SAFE:
             _make_safe(bench, lines, Path(orders["log"]) if orders["log"] else None)
     os._exit(0)  # The thread that reads the pipe may still be blocked.
 
 
-def _last_words(run: int, stopper: RunStopper) -> bytes:
+def _wait_for_the_run(run: int, stopper: RunStopper) -> bytes:
     words: list[bytes] = []
     reader = threading.Thread(target=lambda: words.append(sys.stdin.buffer.readline()), daemon=True)
     reader.start()

@@ -29,7 +29,7 @@ def _handling(handler: Callable[[int, FrameType | None], None]) -> Iterator[None
 
 @contextmanager
 def stops_interrupt() -> Iterator[None]:
-    """Every stop acts as Ctrl-C does. By default the others end Python with no clean-up."""
+    """Make every stop signal act as Ctrl-C. By default the others end Python with no clean-up."""
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         raise KeyboardInterrupt(signal.Signals(number).name)
@@ -40,7 +40,7 @@ def stops_interrupt() -> Iterator[None]:
 
 @contextmanager
 def stops_deferred(*, deliver: bool = True) -> Iterator[None]:
-    """A stop waits until the block has ended. A process that ends anyway need not deliver it."""
+    """Delay stop signals until the block ends. With `deliver` false, drop them."""
     arrived: list[int] = []
     with _handling(lambda number, frame: arrived.append(number)):
         yield

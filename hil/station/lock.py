@@ -1,4 +1,4 @@
-"""One run a bench: locks of the operating system, which die with the process that holds them.
+"""One run at a time on a bench, by file locks that the system frees when their process dies.
 
 Each instrument's address is locked, and not the station's name, so that two files which describe
 one bench exclude each other too.
@@ -20,7 +20,7 @@ from hil.station.file import Station
 
 
 def lock_folder() -> Path:
-    """The same for every user and CI job of this PC, which a temporary folder need not be."""
+    """Return the folder of the locks. It is the same for every user and CI job of this PC."""
     if chosen := os.environ.get("HIL_LOCK_DIR"):
         return Path(chosen)
     shared = os.environ.get("PROGRAMDATA", "C:/ProgramData") if os.name == "nt" else "/tmp"
@@ -28,7 +28,7 @@ def lock_folder() -> Path:
 
 
 def lock_paths(station: Station, kind: str) -> list[Path]:
-    """A file of this kind for each of the station's addresses, in the same order for everyone."""
+    """Return a lock file for each of the station's addresses, always in the same order."""
     addresses = sorted({_plain(slot.options.address) for slot in station.slots.values()})
     names = (hashlib.sha256(address.encode()).hexdigest()[:16] for address in addresses)
     return [lock_folder() / f"{name}.{kind}" for name in names]
@@ -87,7 +87,7 @@ def _make_shared(folder: Path) -> None:
 
 
 def _plain(address: str) -> str:
-    """Spellings of one address become the same."""
+    """Normalise an address, so that different spellings of it get the same lock."""
     device = address.removeprefix("ASRL").removesuffix("::INSTR")
     if device.startswith("/"):
         return os.path.realpath(device)

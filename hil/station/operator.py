@@ -11,7 +11,7 @@ PATIENCE = 300.0
 
 
 class Operator:
-    """Absent, until whoever owns the terminal says otherwise."""
+    """Prompts the person at the bench. `present` is false until the run finds a terminal."""
 
     def __init__(self, clock: Clock) -> None:
         self.present = False
@@ -21,7 +21,16 @@ class Operator:
         self._done = ""
 
     def ask(self, instruction: str) -> None:
-        """Wait for Enter, while captures go on. What has just been done is not asked again."""
+        """Show an instruction and wait for Enter, while captures keep running.
+
+        The same instruction twice in a row is shown only once.
+
+        Args:
+            instruction: Completes "Please ...".
+
+        Raises:
+            NotTestable: Nobody is at the bench, or nobody answered within 5 minutes.
+        """
         if not self.present:
             raise NotTestable(f"nobody is at the bench to {instruction}")
         if instruction == self._done:

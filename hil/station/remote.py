@@ -43,7 +43,11 @@ channel.send((done.returncode, done.stdout))
 
 
 def open_gateway(group: Any, station: Station, project: Path) -> tuple[Any, str]:
-    """A Python on the station's PC, in a copy of the project, and the station's file in that."""
+    """Start Python on the station's PC, in a copy of the project.
+
+    Returns:
+        The gateway, and the name of the station file in that copy.
+    """
     from hil.results.text import file_name
 
     remote = station.remote
@@ -73,7 +77,7 @@ def open_gateway(group: Any, station: Station, project: Path) -> tuple[Any, str]
 
 
 def run_there(station: Station, project: Path, command: str, *options: str) -> tuple[int, str]:
-    """The exit code and output of a hil command on the station's own PC."""
+    """Run a hil command on the station's own PC, and return its exit code and output."""
     group = execnet.Group()
     try:
         gateway, name = open_gateway(group, station, project)
@@ -96,7 +100,7 @@ def _local_copy(station: Station) -> bytes:
 
 
 def _project_files(project: Path) -> dict[str, bytes]:
-    """The files at its top, its three folders, and any package of the user's beside them."""
+    """Return the files to send: those at the top, the three folders, and the user's packages."""
     packages = {path.parent.name for path in project.glob("*/__init__.py")} - {"hil"}
     paths = [path for path in project.iterdir() if path.suffix in (".py", ".toml", ".ini", ".cfg")]
     for folder in {"fixtures", "test_suites", "stations", *packages}:

@@ -1,4 +1,4 @@
-"""Having a bench to oneself, and handing it back safe."""
+"""Exclusive use of a station: its locks, its guardian, and the safe state on release."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,9 +11,9 @@ from hil.station.lock import lock
 
 
 class Reservation:
-    """Holds the station's lock, with a guardian behind it. Making one sends nothing.
+    """Holds a station's locks and runs its guardian. Constructing one sends no command.
 
-    A bench that is simulated inside this process dies with it, and needs neither.
+    A bench that is simulated inside this process ends with the process, and needs neither.
     """
 
     def __init__(self, bench: Bench, *, wait: float = 0.0, log: Path | None = None) -> None:
@@ -32,7 +32,7 @@ class Reservation:
             self._guardian = Guardian(self._bench.station, self._log)
 
     def release(self) -> dict[str, BenchError]:
-        """Make the bench safe and let go of it. Returns the errors of what failed."""
+        """Make the bench safe and release its locks. Returns the error of each failed instrument."""
         with stops_deferred(deliver=False), self._held:
             problems = self._bench.make_safe()
             self._bench.close()

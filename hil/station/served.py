@@ -27,7 +27,7 @@ def serving(
     *,
     ptys: bool = True,
 ) -> Iterator[Server]:
-    """A server for the station file `source`, at the addresses that `target` now gives."""
+    """Serve the station file `source`, and write a station file `target` that reaches it."""
     station = load_station(source, overrides)
     _require_servable(station, suite)
     _require_disposable(target)
@@ -76,7 +76,7 @@ def _begins_as_served(path: Path) -> bool:
 
 
 def _write(target: Path, text: str) -> None:
-    """Whole or not at all, since a script may be waiting for the file to appear."""
+    """Write the file atomically, since a script may be waiting for it to appear."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         write_whole(target, text.encode())

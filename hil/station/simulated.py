@@ -1,18 +1,16 @@
 """Builds the simulated bench that a station file describes."""
 
 from hil.errors import InputError
-from hil.instruments.daq.role import Daq
 from hil.sim.cell import Cell, fit_cell
+from hil.sim.daq import DaqEmulator
 from hil.sim.emulator import Emulator
-from hil.sim.emulators import find_emulator
-from hil.sim.labjack import labjack_port, stand_in
 from hil.sim.rig import Rig
 from hil.sim.timeline import VirtualClock
-from hil.station.file import Station
+from hil.station.file import Slot, Station
 
 
 class SimulatedBench:
-    """The far end of every cable: an emulator for each instrument, around the device."""
+    """The simulated device, and an emulator for each instrument of the station."""
 
     def __init__(self, station: Station, seed: int, *, served: bool = False) -> None:
         assert station.simulation is not None
@@ -27,19 +25,27 @@ class SimulatedBench:
         self.library: object = None
         for name, slot in station.slots.items():
             options = dict(slot.options)
-            if issubclass(slot.driver, Daq):
-                wiring = self.rig, name, slot.driver_name, options, station.signals, station.outputs
-                if served:
-                    self.emulators[name] = labjack_port(*wiring)
-                else:
-                    self.library = stand_in(*wiring)
-            elif name in self.device.ports:
+            if slot.driver.role == "daq":
+                options |= {"signals": station.signals, "outputs": station.outputs}
+            if name in self.device.ports:
                 self.emulators[name] = self.device.ports[name]
             elif slot.driver.role == "dut":
                 raise InputError(
                     f"{station.path}: instruments.{name}: the simulated device has no such port. "
                     "Remove this table."
                 )
+            elif issubclass(kind := slot.emulator(), Emulator):
+                self.emulators[name] = kind(self.rig, name, options)
+            elif served:
+                self.emulators[name] = kind(self.rig, name, options).port()
             else:
-                emulator = find_emulator(slot.driver.emulator or slot.driver_name)
-                self.emulators[name] = emulator(self.rig, name, options)
+                self.library = kind(self.rig, name, options).library()
+
+
+def remote_library(slot: Slot) -> object:
+    """Return the library through which a DAQ's driver reaches a served bench, or None."""
+    try:
+        kind = slot.emulator()
+    except ValueError:
+        return None
+    return kind.remote_library() if issubclass(kind, DaqEmulator) else None

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from hil.errors import InputError
-from hil.sim.emulators import find_emulator
 from hil.station.file import Slot, Station
 
 
 def twin_of(station: Station, simulated: Station) -> Station:
-    """`simulated` lends the device, and stands in for each driver that has no emulator."""
+    """Return the twin of `station`.
+
+    It takes the device from `simulated`, and also each instrument whose own driver has no emulator.
+    """
     if simulated.simulation is None:
         raise InputError(f"{simulated.path}: sim: this table is missing. Add it, with `device`.")
     slots = {}
@@ -23,10 +25,8 @@ def twin_of(station: Station, simulated: Station) -> Station:
 
 
 def _emulated(slot: Slot) -> bool:
-    if slot.driver.role == "daq":
-        return hasattr(slot.driver, "library")
     try:
-        find_emulator(slot.driver.emulator or slot.driver_name)
+        slot.emulator()
     except ValueError:
         return False
     return True

@@ -19,44 +19,64 @@ _LONGEST_SETTLING = 4.4e-3
 
 @dataclass(frozen=True)
 class InputRange:
-    #: The data sheet's absolute accuracy, and one step of the converter, in volts.
+    """The figures of one input range of a DAQ.
+
+    Attributes:
+        accuracy: The data sheet's absolute accuracy, in volts.
+        step: One step of the converter, in volts.
+        slot: The seconds that an input takes in a scan of several inputs.
+        delay: The seconds from the sample of the input before it to this input's sample.
+        valid: The lowest and highest sample that can be trusted, as fractions of the range. The
+            converter saturates a little further out, at a level that differs between units.
+    """
+
     accuracy: float
     step: float
-    #: The share of a scan, in seconds, to allow an input when the scan has several.
     slot: float
-    #: How long after the input before it such an input is sampled.
     delay: float
-    #: Between these shares of the range a sample can be believed. The converter saturates a little
-    #: further out, at a level that differs between devices.
     valid: tuple[float, float] = (-1.005, 1.005)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DaqModel:
+    """What one model of DAQ has and can do. A driver gives it as its `model`.
+
+    Attributes:
+        name: The model's name, for messages.
+        inputs: The names of the analog inputs, in capitals.
+        ranges: Each input range, by its full scale in volts.
+        top_rate: The most scans a second, with one input.
+        clock_error: The error of the sample clock, as a fraction.
+        dacs: The names of the analog outputs. Each begins with "DAC".
+        dac_volts: The range of the analog outputs, in volts.
+        lines: Each digital line's number, under every name that it has.
+        fixed_ranges: The inputs that have only one range, and its full scale in volts.
+        flexible: The inputs that share a terminal with a digital line, and that line's number.
+        settling_per_ohm: The seconds that a multiplexed input needs to settle, for each ohm of its
+            source.
+        dac_sure_top: The volts that the DACs of every unit reach, if that is less than the top of
+            `dac_volts`.
+    """
+
     name: str
     inputs: tuple[str, ...]
     ranges: Mapping[float, InputRange]
-    #: The most scans a second, with one input.
     top_rate: float
     clock_error: float
     dacs: tuple[str, ...]
     dac_volts: Range
-    #: Each digital line's number, under every name that it has.
     lines: Mapping[str, int]
-    #: The inputs that have only one of the ranges.
     fixed_ranges: Mapping[str, float] = field(default_factory=dict)
-    #: The inputs that share a terminal with a digital line, and its number.
     flexible: Mapping[str, int] = field(default_factory=dict)
-    #: The seconds that a multiplexed input needs to settle, for each ohm of its source.
     settling_per_ohm: float = 0.0
-    #: The volts that every unit's DACs reach, if that is less than the top of `dac_volts`.
     dac_sure_top: float = math.inf
 
     def ranges_of(self, channel: str) -> list[float]:
+        """Return the full scales, in volts, that the input `channel` has."""
         return [self.fixed_ranges[channel]] if channel in self.fixed_ranges else list(self.ranges)
 
     def fit(self, signal: Signal) -> Signal:
-        """A signal with its range as this model has it. With none named, its input's widest."""
+        """Return `signal` with this model's exact range. If it names none, use the widest."""
         ranges = self.ranges_of(signal.channel)
         if "range" not in signal.model_fields_set:
             return signal.model_copy(update={"range": max(ranges)})
@@ -64,21 +84,22 @@ class DaqModel:
         return signal.model_copy(update={"range": volts})
 
     def valid_volts(self, signal: Signal) -> Range:
+        """Return the volts at the terminal between which samples of `signal` can be trusted."""
         return Range(*(share * signal.range for share in self.ranges[signal.range].valid))
 
     def dac_level(self, output: Output, value: float) -> float:
-        """The volts for a value within reach, which rounding must not take past a rail."""
+        """Return the DAC's volts for `value`, in the unit of `output`, kept within the rails."""
         return min(max(output.volts_for(value), self.dac_volts.low), self.dac_volts.high)
 
     def fastest(self, ranges: Sequence[float]) -> float:
-        """The most scans a second of inputs on these ranges. A lone input need not settle."""
+        """Return the most scans a second for inputs on these `ranges`, given in volts."""
         slots = sum(self.ranges[volts].slot for volts in ranges) if len(ranges) > 1 else 0.0
         return min(self.top_rate, round(1 / slots, 6)) if slots else self.top_rate
 
     def settling(self, signals: Sequence[Signal]) -> float:
-        """The seconds that each input of a scan must be given to settle. Zero means the default.
+        """Return the seconds that each input of a scan needs to settle. Zero means the default.
 
-        One time serves the whole scan, so it must also suit the scan's narrow ranges.
+        One time serves all the `signals`, so it must also suit the narrowest of their ranges.
         """
         ohms = max(signal.impedance or 0.0 for signal in signals)
         if len(signals) < 2 or ohms <= STIFF_SOURCE or not self.settling_per_ohm:
@@ -87,18 +108,22 @@ class DaqModel:
         return min(max(ohms * self.settling_per_ohm, default), _LONGEST_SETTLING)
 
     def fastest_scan(self, signals: Sequence[Signal]) -> float:
-        """The most scans a second of these signals, given their ranges and their sources."""
+        """Return the most scans a second for `signals`, given their ranges and impedances."""
         rate = self.fastest([signal.range for signal in signals])
         if settling := self.settling(signals):
             return min(rate, 1 / (1.05 * len(signals) * (settling + SWITCHING)))
         return rate
 
     def reach(self, output: Output) -> Range:
-        """What an analog output can be set to, in its own unit."""
+        """Return the values that an analog `output` can be set to, in its own unit."""
         return Range(*sorted(map(output.value_at, self.dac_volts)))
 
     def check(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
-        """Raise KeyProblem at the first key that this model cannot serve."""
+        """Check a station's `signals` and `outputs` against this model.
+
+        Raises:
+            KeyProblem: The model lacks a channel or a range, or a channel is used twice.
+        """
         taken: dict[str | int, str] = {}
 
         def claim(table: str, channel: str, kind: str, valid: Sequence[str]) -> None:

@@ -25,6 +25,7 @@ class _Goal:
     hold: float
 
     def met_by(self, samples: NDArray[np.float32]) -> NDArray[np.bool_]:
+        """Return for each sample whether it is at the wanted level."""
         if self.below is None:
             return samples > self.above  # type: ignore[operator]
         under = samples < self.below
@@ -38,29 +39,36 @@ class _Goal:
 
 
 class Recording:
-    """Times are capture times: seconds from the first scan, by the DAQ's clock."""
+    """A capture as a test sees it, while it runs and afterwards. `capture[name]` is a trace.
+
+    All times are capture times: seconds from the first scan, by the DAQ's clock.
+    """
 
     def __init__(self, buffer: ScanBuffer) -> None:
         self._buffer = buffer
 
     def __getitem__(self, name: str) -> Trace:
-        """All of a signal up to this moment, or to the end of the capture."""
+        """Return the trace of a signal up to this moment, or to the end of the capture."""
         self._buffer.row(name)
         self._buffer.catch_up()
         return self._buffer.trace(name, 0, self._buffer.count)
 
     @property
     def now(self) -> float:
-        """This moment, or the end of the capture. For windows, never for a duration."""
+        """The capture time of this moment, or of the capture's end, in seconds.
+
+        Use it to choose a window. Never measure a duration with it, since it includes the PC's
+        delays.
+        """
         return self._buffer.present()
 
     def wait(self, seconds: float, what: str = "") -> None:
-        """Go on capturing. `what` completes "waiting for ..." in the terminal."""
+        """Keep capturing for `seconds`. `what` completes "waiting for ..." in the terminal."""
         self._require_running()
         self._buffer.clock.sleep(seconds, what)
 
     def latest(self, name: str, seconds: float) -> Trace:
-        """Wait `seconds`, and return only the samples of that time."""
+        """Wait for `seconds`, and return the trace of the signal `name` for that time alone."""
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot take {seconds} s of a signal")
         self._require_running()
@@ -81,10 +89,24 @@ class Recording:
         what: str = "",
         since: float | None = None,
     ) -> float:
-        """When a signal gets past a level, or between two, and then stays there for `hold`.
+        """Wait until a signal passes a level, or comes between two, and stays there.
 
-        Only samples from now on count, or from the capture time `since`. It must get there
-        `within` so many seconds from now; the hold may run on beyond them.
+        Args:
+            name: The signal.
+            above: The level to exceed, in the signal's unit.
+            below: The level to fall under, in the signal's unit.
+            within: The seconds from now in which it must get there. The hold may end later.
+            hold: The seconds for which it must stay there.
+            what: Completes "waiting for ..." in the terminal.
+            since: The capture time from which samples count. By default they count from now.
+
+        Returns:
+            The capture time at which it got there, in seconds.
+
+        Raises:
+            DeviceFailure: It did not get there in time.
+            Inconclusive: It was not seen to get there, but samples were lost or too far apart.
+            NotTestable: A level is beyond the input's range.
         """
         goal = self._goal(name, above, below, within, hold)
         reached, index = self._watch(goal, what, since)
@@ -104,7 +126,14 @@ class Recording:
         hold: float = 0.0,
         what: str = "",
     ) -> bool:
-        """As `wait_until`, but False if it never got there and no sample was lost."""
+        """Wait as `wait_until` does, with the same arguments, but do not fail the device.
+
+        Returns:
+            Whether the signal got there in time.
+
+        Raises:
+            Inconclusive: It was not seen to get there, but samples were lost or too far apart.
+        """
         return self._watch(self._goal(name, above, below, within, hold), what)[0]
 
     def _goal(
@@ -129,7 +158,7 @@ class Recording:
         return _Goal(name, signal.unit, above, below, within, hold)
 
     def _watch(self, goal: _Goal, what: str, start: float | None = None) -> tuple[bool, int]:
-        """True and the sample at which it got there, or False and the sample that ended hope."""
+        """Return (True, index of the hold's first sample), or (False, index of the failing one)."""
         buffer, name = self._buffer, goal.name
         first = buffer.index_at(name, buffer.present())
         deadline = first + math.ceil(goal.within / buffer.interval)

@@ -30,33 +30,62 @@ Wire = TypeVar("Wire", Signal, Output)
 
 
 class Daq(Rated):
-    """Its safe state is every output at its safe value, and no stream."""
+    """A data acquisition unit: it samples the station's signals, and drives its outputs.
+
+    Its safe state is every output at its safe value, and no stream. A signal or output that the
+    station lacks raises NotTestable.
+
+    A driver sets `model`, and implements `connect`, `close`, `_set_volts`, `_set_line`,
+    `_start_stream` and `_stop_any_stream`.
+
+    Attributes:
+        model: What the driver's model of DAQ can do.
+        library: On a simulated station, what to call in place of the vendor's library. It comes
+            from the `hil.sim.DaqEmulator` that `emulator` names, and is set before `connect`. On a
+            real station it is None.
+        signals: The station's analog inputs, by name.
+        outputs: The station's outputs, by name.
+    """
 
     role = "daq"
     model: ClassVar[DaqModel]
+    library: Any = None
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
         self.signals: Mapping[str, Signal] = {}
         self.outputs: Mapping[str, Output] = {}
-        #: Given each capture as it ends, whole or not, and its title.
+        #: Called with each capture and its title when it ends, even if it was cut short.
         self.on_capture: Callable[[Capture, str], None] = lambda capture, title: None
         self._captures = 0
         self._buffer: ScanBuffer | None = None
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
 
     def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
-        """Learn the station's wiring. Touches nothing. Raises KeyProblem if it does not fit."""
+        """Take the station's `signals` and `outputs`. The station calls this. It does no I/O.
+
+        Raises:
+            KeyProblem: The wiring does not fit the model.
+        """
         self.model.check(signals, outputs)
         self.signals = {name: self.model.fit(signal) for name, signal in signals.items()}
         self.outputs = dict(outputs)
 
     def max_rate(self, n_signals: int) -> float:
-        """The most scans a second of so many signals on the widest range."""
+        """Return the most scans a second for `n_signals` signals on the widest range."""
         return self.model.fastest([max(self.model.ranges)] * n_signals)
 
     def set(self, output: str, value: float | bool) -> None:
-        """Set an analog output in its own unit, or close (True) or open a digital one."""
+        """Set an output.
+
+        Args:
+            output: Its name in the station file.
+            value: For a DAC, a value in the output's own unit. For a digital line, True to close it
+                and False to open it.
+
+        Raises:
+            BenchError: The value is out of reach, or the output did not take it.
+        """
         self.confirm()
         self._set(output, value)
 
@@ -112,10 +141,20 @@ class Daq(Rated):
     def capture(
         self, *signals: str, rate: float | None = 2000.0, title: str = ""
     ) -> Iterator[Recording]:
-        """Sample signals on the DAQ's own clock for as long as the block runs.
+        """Sample signals on the DAQ's own clock while the `with` block runs.
 
-        A `rate` of None means its fastest. One that it cannot reach leaves the test untested,
-        since a slower capture could miss what the test looks for.
+        Args:
+            *signals: Their names in the station file.
+            rate: Scans a second. None means the fastest that the DAQ can do.
+            title: The capture's title in the report.
+
+        Yields:
+            The capture. It can also be read after the block.
+
+        Raises:
+            NotTestable: The DAQ cannot reach `rate`. A slower capture could miss what the test
+                looks for.
+            BenchError: Another capture is running.
         """
         self._require_stream(signals, rate)
         self._captures += 1
@@ -125,9 +164,21 @@ class Daq(Rated):
             yield Recording(buffer)
 
     def stream(self, signal: str, seconds: float, rate: float | None = None) -> Iterator[Trace]:
-        """A capture too long to keep, in consecutive pieces of up to a second.
+        """Sample one signal for longer than a capture could be kept in memory.
 
-        Sampling starts with the iteration and stops however that ends. No piece is kept.
+        Sampling starts with the iteration, and stops however that ends. No piece is stored.
+
+        Args:
+            signal: Its name in the station file.
+            seconds: How long to sample.
+            rate: Samples a second. None means the fastest that the DAQ can do.
+
+        Returns:
+            An iterator of consecutive traces, each up to one second long.
+
+        Raises:
+            NotTestable: The DAQ cannot reach `rate`.
+            Inconclusive: The bench was made safe before the time was up.
         """
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot stream a signal for {seconds} s")
@@ -135,7 +186,7 @@ class Daq(Rated):
         return self._whole(self._pieces(signal, seconds, rate))
 
     def _whole(self, pieces: Generator[Trace, None, bool]) -> Iterator[Trace]:
-        """An iteration that `make_safe` ended must not pass for one that ran its time."""
+        """Yield the pieces, and raise Inconclusive if `make_safe` ended them early."""
         self._iterations.add(pieces)
         if not (yield from pieces):
             raise Inconclusive(
@@ -183,7 +234,7 @@ class Daq(Rated):
             )
 
     def _end_iterations(self) -> None:
-        """One that was left half way would otherwise keep the DAQ's one stream."""
+        """Close each unfinished `stream` iteration, which would keep the DAQ's only stream."""
         for pieces in list(self._iterations):
             if not pieces.gi_running:  # type: ignore[attr-defined]
                 pieces.close()
@@ -244,15 +295,21 @@ class Daq(Rated):
 
     @abstractmethod
     def _set_volts(self, channel: str, volts: float) -> None:
-        """Set a DAC, and read it back."""
+        """Set the DAC `channel` to `volts`, and read it back. A driver implements this."""
 
     @abstractmethod
     def _set_line(self, channel: str, high: bool) -> None:
-        """Drive a digital line, and read it back."""
+        """Drive the digital line `channel` high or low, and read it back. A driver fills this in."""
 
     @abstractmethod
-    def _start_stream(self, signals: Sequence[Signal], rate: float) -> Stream: ...
+    def _start_stream(self, signals: Sequence[Signal], rate: float) -> Stream:
+        """Start a hardware-timed stream, and return it. A driver implements this.
+
+        Args:
+            signals: The inputs of each scan, in order.
+            rate: Scans a second. The stream's `interval` says what the DAQ really does.
+        """
 
     @abstractmethod
     def _stop_any_stream(self) -> None:
-        """Stop our stream or one left by others, and confirm it."""
+        """Stop any stream, also another program's, and check that. A driver implements this."""

@@ -15,30 +15,40 @@ from hil.signals import Capture, Trace
 
 
 class Stream(Protocol):
-    """A running, hardware-timed stream, as a driver provides it. Failures are BenchErrors."""
+    """A running, hardware-timed stream, which a DAQ driver provides. Failures raise BenchError.
 
-    #: Seconds from one scan to the next.
+    Attributes:
+        interval: The seconds from one scan to the next.
+        delays: For each signal, the seconds from the scan's first sample to that signal's sample.
+    """
+
     interval: float
-    #: Seconds from a scan's first sample to each of its samples.
     delays: Sequence[float]
 
     def read(self) -> NDArray[np.float64]:
-        """The scans that have arrived, a row a signal, in volts. Never waits; raises on silence.
+        """Return the scans that arrived since the last call. It never waits.
 
-        A lost sample is NaN, and one beyond the range ±inf.
+        Returns:
+            Volts, with one row for each signal. A lost sample is NaN, and one beyond the range is
+            +inf or -inf.
+
+        Raises:
+            BenchError: The DAQ has been silent for too long.
         """
 
     def due(self, scans: int) -> float:
-        """About how many seconds until `read` has so many more scans."""
+        """Return roughly how many seconds it will be until `read` has `scans` more scans."""
 
     def elapsed(self) -> float:
-        """Seconds since the first scan, by the DAQ's clock."""
+        """Return the seconds since the first scan, by the DAQ's clock."""
 
     def stop(self) -> None:
-        """Does nothing the second time."""
+        """Stop the stream. A second call does nothing."""
 
 
 class ScanBuffer:
+    """The scans of one stream, converted to their signals' units."""
+
     def __init__(
         self,
         stream: Stream,
@@ -61,7 +71,7 @@ class ScanBuffer:
         self._cut: HilError | None = None
 
     def drain(self) -> None:
-        """Take what has arrived, without waiting."""
+        """Store the scans that have arrived, without waiting."""
         if self._cut is not None:
             return
         try:
@@ -77,11 +87,11 @@ class ScanBuffer:
         """Wait until it holds `count` scans."""
         while self.count < count:
             self.require_whole()
-            # The sleep drains: that is one of the clock's chores while the stream runs.
+            # The sleep calls `drain`, which is a background task while the stream runs.
             self.clock.sleep(max(self._stream.due(count - self.count), 0.001))
 
     def present(self) -> float:
-        """The capture time of this moment, which the scans that have arrived lag behind."""
+        """Return the capture time of this moment. The stored scans lag a little behind it."""
         self.require_whole()
         if not self.running:
             return self.count * self.interval
@@ -99,24 +109,27 @@ class ScanBuffer:
             self.fill(math.ceil(present / self.interval) + 1)
 
     def index_at(self, name: str, time: float) -> int:
-        """The first sample of a signal at or after a capture time."""
+        """Return the index of a signal's first sample at or after a capture time."""
         return max(0, math.ceil((time - self._stream.delays[self.row(name)]) / self.interval))
 
     def time_of(self, name: str, index: int) -> float:
+        """Return the capture time of a signal's sample."""
         return self._stream.delays[self.row(name)] + index * self.interval
 
     def can_see(self, name: str, level: float) -> bool:
-        """Whether a sample at a rail is known to lie on one side of a level."""
+        """Return whether a level is inside the input's range, so that samples can be compared."""
         signal = self.signals[name]
         volts, (low, high) = signal.volts_for(level), self._model.valid_volts(signal)
         return abs(volts) <= signal.range and low <= volts <= high
 
     def row(self, name: str) -> int:
+        """Return a signal's row. Raises KeyError if it was not captured."""
         if name not in self._rows:
             raise KeyError(f"'{name}' was not captured. {suggest(name, self._rows)}")
         return self._rows[name]
 
     def samples(self, name: str, first: int, end: int) -> NDArray[np.float32]:
+        """Return a read-only view of a signal's samples from `first` up to `end`."""
         view = self._samples[
             self.row(name), first - self._first : min(end, self.count) - self._first
         ]
@@ -146,7 +159,7 @@ class ScanBuffer:
         return whole if first == self._first else whole.after(self.time_of(name, first))
 
     def take(self, name: str, end: int) -> Trace:
-        """The scans up to `end` that were not taken before. The tape then forgets them."""
+        """Return the scans up to `end` that were not taken before, and drop them from the buffer."""
         self.fill(end)
         self.require_whole()
         trace = self.trace(name, self._first, end)
@@ -155,6 +168,7 @@ class ScanBuffer:
         return trace
 
     def finish(self, whole: bool) -> Capture:
+        """End the capture and return it. `whole` is false if it was cut short."""
         self.running = False
         if not whole and self._cut is None:
             self._cut = _INTERRUPTED
@@ -162,6 +176,7 @@ class ScanBuffer:
         return Capture(traces, self._number, self._began, whole)
 
     def require_whole(self) -> None:
+        """Raise the error that cut the capture short, if there was one."""
         if self._cut is not None:
             raise type(self._cut)(f"{self._cut} The capture was cut short, and cannot be judged.")
 

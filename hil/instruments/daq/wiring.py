@@ -58,42 +58,66 @@ class _Wire(ConfigModel):
 
     @property
     def gain(self) -> float:
+        """What one volt at the terminal stands for, in `unit`."""
         return self.scale.value
 
     @property
     def unit(self) -> str:
+        """The unit of the value: "V", "A", "°C" or "m". A digital line has none."""
         return _SCALED[self.scale.unit]
 
     def value_at(self, volts: float) -> float:
+        """Return the value, in `unit`, that `volts` at the terminal stands for."""
         # Rounded, so that the end of a range equals the number that a person would type for it.
         return float(f"{volts * self.gain + self.offset:.12g}")
 
     def volts_for(self, value: float) -> float:
+        """Return the volts at the terminal that stand for `value`, given in `unit`."""
         return (value - self.offset) / self.gain
 
 
 class Signal(_Wire):
-    """An analog input. Its value is volts × gain + offset."""
+    """An analog input of the DAQ: one [signals.NAME] table. Its value is volts × gain + offset.
 
-    #: Of the sense amplifier or divider, as a fraction.
+    Attributes:
+        channel: The DAQ's terminal.
+        scale: What one volt at the terminal stands for.
+        offset: The value at 0 V, in `unit`.
+        tolerance: The gain error of the sense amplifier or divider, as a fraction.
+        range: The input's full scale, in volts.
+        impedance: The source's impedance in ohms, such as a divider's two resistors in parallel.
+            None means unknown.
+    """
+
     tolerance: Annotated[Percentage, Field(lt=1)] = 0.0
     range: Annotated[Volts, Field(gt=0)] = 10.0
-    #: Of what drives the terminal, such as a divider's two resistors in parallel. None is unknown.
     impedance: Annotated[Ohms, Field(ge=0, le=500e3)] | None = None
 
 
 class Output(_Wire):
-    """A DAC, whose value is volts × gain + offset, or a digital line, which is 1 when closed."""
+    """An output of the DAQ: one [outputs.NAME] table.
+
+    It is a DAC, whose value is volts × gain + offset, or a digital line, which is 1 when closed.
+
+    Attributes:
+        channel: The DAQ's terminal.
+        scale: What one volt at a DAC stands for.
+        offset: A DAC's value at 0 V, in `unit`.
+        safe: A DAC's value in the safe state, in `unit`.
+        speed: How fast the thing that a DAC commands moves, in `unit` a second.
+        active_low: Whether a low level closes the digital line's relay.
+        opens_first: Whether the safe state begins with this output, because it switches power that
+            no instrument can turn off.
+    """
 
     safe: Annotated[float, BeforeValidator(_level)] = 0.0
-    #: How fast the thing that it commands moves, in its unit a second.
     speed: Annotated[float | None, BeforeValidator(_speed)] = None
     active_low: StrictBool = False
-    #: It switches power that no instrument can turn off, so the safe state begins with it.
     opens_first: StrictBool = False
 
     @property
     def analog(self) -> bool:
+        """Whether it is a DAC, and not a digital line."""
         return self.channel.startswith("DAC")
 
     @property

@@ -22,5 +22,6 @@ BUILT_IN = {
 
 
 def find_driver(name: str) -> type[Instrument]:
+    """Return the driver that a station file names. Raises ValueError if there is none."""
     driver: type[Instrument] = registry.find(name, BUILT_IN, "hil.drivers", Instrument)
     return driver

@@ -26,10 +26,14 @@ _MODES = {
 
 
 class RigolDl3021Options(VisaOptions):
+    """The station keys of a Rigol DL3021."""
+
     four_wire: bool = False
 
 
 class RigolDl3021(ScpiInstrument, Load):
+    """The driver of a Rigol DL3021."""
+
     options_table = RigolDl3021Options
     options: RigolDl3021Options
     serial_command_end = "CR+LF"
@@ -92,7 +96,7 @@ class RigolDl3021(ScpiInstrument, Load):
         return value
 
     def _full_scale(self, quantity: SinkMode) -> float:
-        """A quantity's range can be chosen only in its own mode. Elsewhere, assume the worst."""
+        """Return the range in use. Outside the quantity's own mode, assume the highest."""
         word, reads, low_range, high_range = _MODES[quantity]
         low = self._holds(":SOUR:FUNC", reads, 0.0) and self._holds(
             f":SOUR:{word}:RANG", low_range, 0.0

@@ -16,6 +16,8 @@ _CURRENT = Accuracy(0.15, 5e-3)
 
 
 class RigolDp832Options(VisaOptions):
+    """The station keys of a Rigol DP832."""
+
     channel: Annotated[int, Field(ge=1, le=3, strict=True)] = 1
     #: Where the supply's own protections trip. Left out, they stay as the panel has them.
     over_voltage: Annotated[Volts, Field(ge=0.01, le=33)] | None = None
@@ -29,6 +31,8 @@ class RigolDp832Options(VisaOptions):
 
 
 class RigolDp832(ScpiInstrument, Supply):
+    """The driver of one channel of a Rigol DP832."""
+
     options_table = RigolDp832Options
     options: RigolDp832Options
     serial_command_end = "CR+LF"

@@ -13,8 +13,9 @@ class _ReceiveOnly(SerialLink):
         raise OSError("a tap never transmits")
 
 
-class _Ear(Port):
-    def hear(self) -> bytes:
+class _Listener(Port):
+    def receive(self) -> bytes:
+        """Return the bytes that have arrived, and log them."""
         link: Any = self._link
         data: bytes = self._exchange("listening", link.read_waiting)
         if data:
@@ -23,17 +24,19 @@ class _Ear(Port):
 
 
 class SerialTap(Tap):
+    """The driver of a tap on a serial port."""
+
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
         link = context.link or _ReceiveOnly(options.address, options.baud_rate, options.timeout)
-        self._ear = _Ear(self, link)
+        self._listener = _Listener(self, link)
 
     def connect(self) -> Identity:
-        self._ear.open()
+        self._listener.open()
         return Identity("any", "serial tap")  # It cannot ask.
 
     def received(self) -> bytes:
-        return self._ear.hear()
+        return self._listener.receive()
 
     def close(self) -> None:
-        self._ear.close()
+        self._listener.close()

@@ -13,12 +13,16 @@ from hil.protocols.service import Reply, parse_reply, request
 
 
 class ServicePortOptions(LineOptions):
+    """The station keys of the default service port."""
+
     baud_rate: Annotated[int, Field(gt=0)] = 115200
     #: Some USB devices stay silent without DTR. Others are reset by it, so it is off by default.
     dtr: StrictBool = False
 
 
 class ServicePort(Dut):
+    """The driver of a service port that speaks hil's own line protocol."""
+
     options_table = ServicePortOptions
     options: ServicePortOptions
 

@@ -31,12 +31,16 @@ def _ranges(mode: SinkMode, level: float) -> dict[str, float | str]:
 
 
 class SiglentSdl1020xOptions(VisaOptions):
+    """The station keys of a Siglent SDL1020X-E."""
+
     four_wire: bool = False
     #: The load stops sinking below this voltage by itself, even if the computer is dead.
     stop_below: Annotated[Volts, Field(ge=0, le=150)] = 0.0
 
 
 class SiglentSdl1020x(ScpiInstrument, Load):
+    """The driver of a Siglent SDL1020X-E."""
+
     options_table = SiglentSdl1020xOptions
     options: SiglentSdl1020xOptions
     models = ("SDL1020X-E", "SDL1020X")
@@ -96,7 +100,7 @@ class SiglentSdl1020x(ScpiInstrument, Load):
         return value
 
     def _full_scale(self, node: str, spans: Range) -> float:
-        """Each mode has ranges of its own. In one that this driver never uses, assume the worst."""
+        """Return the range in use. In a mode that this driver never uses, assume the highest."""
         mode = self._lines.query(":FUNC?").upper()
         word = next((word for word in _WORDS.values() if mode.startswith(word)), None)
         return spans.low if word and self._holds(f":{word}:{node}", spans.low, 0.0) else spans.high

@@ -33,13 +33,17 @@ class _Scale(NamedTuple):
     zero: float
 
     def celsius(self, count: int) -> float:
+        """Convert a register's count to °C."""
         return round((count - self.zero) * self.step, 6)
 
     def count_for(self, celsius: float) -> int:
+        """Convert °C to a register's count."""
         return round(celsius / self.step + self.zero)
 
 
 class WatlowF4Options(ChamberOptions):
+    """The station keys of a Watlow F4."""
+
     unit_id: Annotated[int, Field(ge=1, le=247, strict=True)] = 1
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 9600
     #: The analog input of the reference sensor. The first is the one that controls the air.
@@ -47,6 +51,8 @@ class WatlowF4Options(ChamberOptions):
 
 
 class WatlowF4(Chamber):
+    """The driver of a chamber with a Watlow F4."""
+
     options_table = WatlowF4Options
     options: WatlowF4Options
 
@@ -137,14 +143,14 @@ class WatlowF4(Chamber):
             self.connect()
 
     def _scale(self, number: int = 1) -> _Scale:
-        """Asked each time: anyone at the panel can change the units and the decimal places."""
+        """Read an input's scale. It is read each time, since the panel can change it."""
         places, units = self._word(_INPUTS[number].places), self._word(_UNITS)
         if places not in range(4) or units not in (0, 1):
-            raise self._stranger(f"it gives {places} decimal places and the units {units}")
+            raise self._not_an_f4(f"it gives {places} decimal places and the units {units}")
         counts = 10**places
         return _Scale(1 / counts, 0) if units else _Scale(1 / counts / 1.8, 32 * counts)
 
-    def _stranger(self, sign: str) -> Exception:
+    def _not_an_f4(self, sign: str) -> Exception:
         return self.fault(
             f"{self.options.address} is not a Watlow F4: {sign}. Correct `address` or `driver`."
         )

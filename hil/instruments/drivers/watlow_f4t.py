@@ -34,6 +34,8 @@ _AUTO, _CELSIUS, _FAHRENHEIT, _OFF, _ON = 10, 15, 30, 62, 63
 
 
 class WatlowF4tOptions(ChamberOptions):
+    """The station keys of a Watlow F4T."""
+
     unit_id: Annotated[int, Field(ge=1, le=247, strict=True)] = 1
     word_order: Literal["low_first", "high_first"] = "low_first"
     #: The float that holds the reference sensor's temperature.
@@ -49,6 +51,8 @@ class WatlowF4tOptions(ChamberOptions):
 
 
 class WatlowF4t(Chamber):
+    """The driver of a chamber with a Watlow F4T."""
+
     options_table = WatlowF4tOptions
     options: WatlowF4tOptions
 
@@ -152,12 +156,12 @@ class WatlowF4t(Chamber):
         raise self.fault(f"{complaint}. Check its panel for a running profile, a lock or an alarm.")
 
     def _identify(self) -> None:
-        """No register is trusted, or written, on a device that has not said what it is."""
+        """Connect if need be, so that no register of an unidentified device is used."""
         if not self._known:
             self.connect()
 
     def _in_fahrenheit(self) -> bool:
-        """Asked each time: the port has units of its own, which anyone at the panel can change."""
+        """Read the port's units. They are read each time, since the panel can change them."""
         units = self._word(_ETHERNET_UNITS)
         if units not in (_CELSIUS, _FAHRENHEIT):
             raise self.fault(

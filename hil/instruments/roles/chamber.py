@@ -21,11 +21,20 @@ _LEAD = 2.0
 
 
 class ChamberOptions(Options):
-    #: The safe state's set point.
+    """The station keys of every chamber.
+
+    Attributes:
+        ambient: The set point of the safe state, in °C.
+        accuracy: How far the reference sensor may be from the device's temperature, in kelvins. It
+            covers calibration and placement.
+        ramp: The slowest that the chamber heats or cools, in kelvins a second. It sets how long a
+            soak may take.
+        lowest: The lowest set point, in °C.
+        highest: The highest set point, in °C.
+    """
+
     ambient: Annotated[Celsius, Field(ge=10, le=35)] = 23.0
-    #: How far the reference sensor may be from the device's temperature, in calibration and place.
     accuracy: Annotated[Kelvins, Field(gt=0)] = 0.3
-    #: The slowest that it heats or cools. It sets how long a soak may take.
     ramp: Annotated[float, quantity("K/s"), Field(gt=0)] = 3 / 60
     lowest: Celsius = -40.0
     highest: Celsius = 130.0
@@ -33,7 +42,14 @@ class ChamberOptions(Options):
 
 @with_old_names
 class Chamber(Rated):
-    """Its safe state is the ambient set point."""
+    """A thermal chamber. Its safe state is the ambient set point.
+
+    Each method raises BenchError for a temperature outside the chamber's range or the station's
+    envelope, and if the chamber does not arrive in time.
+
+    Attributes:
+        ambient: The set point of the safe state, in °C.
+    """
 
     role = "chamber"
     options_table: ClassVar[type[Options]] = ChamberOptions
@@ -44,12 +60,18 @@ class Chamber(Rated):
         self.ambient = self.options.ambient
 
     def set_temperature(self, celsius: float) -> None:
-        """Set the temperature, and do not wait for it."""
+        """Change the set point to `celsius`, and do not wait for the chamber."""
         self._allow("the temperature", celsius, "°C", self._span)
         self._set_temperature(celsius)
 
     def soak(self, celsius: float, *, within: float = 0.5, hold: float = 0.0) -> None:
-        """Wait until the reference sensor has stayed `within` kelvins of `celsius` for `hold`."""
+        """Go to a temperature, and wait until the reference sensor stays near it.
+
+        Args:
+            celsius: The temperature, in °C.
+            within: How near the sensor must be, in kelvins.
+            hold: How long it must stay that near, in seconds.
+        """
         clock = self.context.clock
         self.set_temperature(celsius)
         outside_at = clock.now()
@@ -63,9 +85,16 @@ class Chamber(Rated):
         self._wait(settled, celsius, hold)
 
     def ramp_to(self, celsius: float, until: Callable[[], bool] = lambda: False) -> bool:
-        """Go at full speed, and return on passing `celsius` or, with True, once `until` holds.
+        """Go to a temperature at full speed, and return as soon as the sensor passes it.
 
-        This spares the slow last kelvin of a soak, where the exact temperature does not matter.
+        This saves the slow last kelvin of a soak, where the exact temperature does not matter.
+
+        Args:
+            celsius: The temperature, in °C.
+            until: Polled on the way. If it returns true, the wait ends early.
+
+        Returns:
+            Whether `until` ended the wait.
         """
         self._allow("the temperature", celsius, "°C", self._span)
         sign = math.copysign(1, celsius - self.temperature().value)
@@ -85,16 +114,24 @@ class Chamber(Rated):
         return stopped
 
     def move_into_range(self, low: float, high: float) -> None:
-        """Go no further than into a range, from wherever an earlier test left it."""
+        """Bring the temperature between `low` and `high`, in °C, by the shortest way."""
         found = self.temperature().value
         if not low <= found <= high:
             self.ramp_to(min(max(found, low), high))
         self.set_temperature(min(max(self.ambient, low), high))
 
     def sweep(self, limit: Bounds, is_past: Callable[[], bool], furthest: float) -> Reading:
-        """The temperature at which `is_past` comes true, on the way to `furthest`.
+        """Find the temperature at which the device changes its behaviour.
 
         It ramps at full speed to near the limit's range, and at 1 K a minute from there.
+
+        Args:
+            limit: The range in which the change is expected, in °C.
+            is_past: Returns whether the change has happened.
+            furthest: The temperature at which to give up, in °C.
+
+        Returns:
+            The temperature of the change, in °C.
         """
         clock = self.context.clock
         near = limit.low - 1 if furthest > limit.low else limit.high + 1
@@ -132,11 +169,12 @@ class Chamber(Rated):
 
     @abstractmethod
     def temperature(self) -> Reading:
-        """The reference sensor, in °C."""
+        """Measure the reference sensor, in °C."""
 
     @abstractmethod
     def set_point(self) -> float:
-        """Asked of the controller, never remembered."""
+        """Return the set point, in °C. A driver must ask the controller each time."""
 
     @abstractmethod
-    def _set_temperature(self, celsius: float) -> None: ...
+    def _set_temperature(self, celsius: float) -> None:
+        """Set the set point in °C, start the chamber, and read both back. A driver fills this in."""

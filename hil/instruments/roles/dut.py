@@ -5,32 +5,46 @@ from hil.instruments.instrument import Instrument
 
 
 class Dut(Instrument):
-    """Sets up what a test needs inside the device.
+    """The service port of the device under test: its stored values and its test hooks.
 
-    Implement `connect`, `make_safe` (turn test hooks off) and `close`, and of the rest whatever the
-    firmware offers. A test that needs something else is left not tested.
+    A driver implements `connect`, `make_safe` (which turns the test hooks off) and `close`, and
+    those other methods that the firmware supports. The rest raise NotTestable, so a test that needs
+    them is not tested.
     """
 
     role = "dut"
 
     def read(self, name: str) -> float:
-        """A stored or measured value, in SI units."""
+        """Return the stored or measured value called `name`, in SI units."""
         raise self.lacks(f"read {name}")
 
     def write(self, name: str, value: float) -> None:
-        """Store a value, in SI units."""
+        """Store `value`, in SI units, under `name`."""
         raise self.lacks(f"write {name}")
 
     def read_word(self, name: str, copy: int) -> int:
-        """One copy of a stored value as it lies in memory, check bits included."""
+        """Return one copy of a stored value as it is in memory, with its check bits.
+
+        Args:
+            name: The value's name.
+            copy: The number of the copy.
+        """
         raise self.lacks(f"read the memory words of {name}")
 
     def write_word(self, name: str, copy: int, word: int) -> None:
+        """Overwrite one copy of a stored value in memory.
+
+        Args:
+            name: The value's name.
+            copy: The number of the copy.
+            word: The raw word, with its check bits.
+        """
         raise self.lacks(f"write the memory words of {name}")
 
     def hook(self, name: str, value: float = 1) -> None:
-        """Switch a test hook of the firmware. Zero is off."""
+        """Set the firmware's test hook `name` to `value`. Zero turns it off."""
         raise self.lacks(f"switch the test hook {name}")
 
     def lacks(self, ability: str) -> NotTestable:
+        """Return an error to raise. `ability` completes "the device's service port cannot ..."."""
         return NotTestable(f"the device's service port cannot {ability}")

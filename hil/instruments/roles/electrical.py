@@ -15,7 +15,7 @@ from hil.reading import Reading
 
 
 class Electrical(Rated):
-    """Something with a pair of terminals. Its safe state is off."""
+    """An instrument with a pair of power terminals. Its safe state is off."""
 
     #: Whether a test has turned it on. If so, finding it off means that it tripped.
     _driving = False
@@ -23,26 +23,31 @@ class Electrical(Rated):
     @property
     @abstractmethod
     def volts(self) -> Range:
-        """The voltages that it can be set to."""
+        """The range of voltages that it can be set to, in volts."""
 
     @property
     @abstractmethod
     def amps(self) -> Range:
-        """The currents, or current limits, that it can be set to."""
+        """The range of currents or current limits that it can be set to, in amperes."""
 
     @abstractmethod
     def voltage(self) -> Reading:
-        """Measured at the terminals."""
+        """Measure the voltage at the terminals, in volts."""
 
     @abstractmethod
     def current(self) -> Reading:
-        """Positive out of a source, and into a load."""
+        """Measure the current, in amperes. It is positive out of a source, and into a load."""
 
     @abstractmethod
     def is_on(self) -> bool:
-        """Asked of the instrument, never remembered."""
+        """Return whether the output is on. A driver must ask the instrument each time."""
 
     def off(self) -> None:
+        """Turn the output off.
+
+        Raises:
+            BenchError: It was no longer as the test set it. It is turned off all the same.
+        """
         try:
             self.confirm()  # Afterwards, nothing would show that it had tripped.
         finally:
@@ -62,8 +67,19 @@ class Electrical(Rated):
 
 
 class Source(Electrical):
+    """A voltage source with a current limit. It is the base of `Supply` and `Smu`."""
+
     def source(self, volts: float, *, limit: float) -> None:
-        """Hold `volts` with a current limit. If it is on already, it stays on throughout."""
+        """Turn the output on at a voltage. If it is on already, it stays on during the change.
+
+        Args:
+            volts: The voltage, in volts.
+            limit: The current limit, in amperes.
+
+        Raises:
+            BenchError: A value is outside the model's rating or the station's envelope, or the
+                instrument did not take it.
+        """
         self._allow("the voltage", volts, "V", self.volts)
         self._allow("the current limit", limit, "A", self.amps)
         self.confirm()
@@ -71,23 +87,30 @@ class Source(Electrical):
         self._driving = True
 
     @abstractmethod
-    def _source(self, volts: float, limit: float) -> None: ...
+    def _source(self, volts: float, limit: float) -> None:
+        """Set `volts` and the current `limit` in amperes, turn on, and read all three back.
+
+        A driver implements this. The values have been checked. An output that is on must stay on.
+        """
 
 
 class Supply(Source):
+    """A power supply: a voltage source with a current limit. Its safe state is off."""
+
     role = "supply"
 
 
 class Smu(Source):
-    """A source that also sinks, and so can stand in for a cell. Off, it is an open circuit.
+    """A source-measure unit. It sources and sinks current, so it can stand in for a cell.
 
-    A current read at the limit says only "at least this", so `current` raises Inconclusive there.
+    When it is off, it is an open circuit. At its current limit the device's own current is not
+    known, so `current` raises Inconclusive.
     """
 
     role = "smu"
 
     def charge_current(self) -> Reading:
-        """The current that the device pushes into the cell."""
+        """Measure the current that the device pushes into the cell, in amperes."""
         return -self.current()
 
 
@@ -96,21 +119,29 @@ SinkMode = Literal["current", "voltage", "resistance"]
 
 @with_old_names
 class Load(Electrical):
+    """An electronic load. Its safe state is off.
+
+    Each setting raises BenchError if it is outside the model's rating or the station's envelope.
+
+    Attributes:
+        ohms: The range of resistances that it can be set to, in ohms.
+    """
+
     role = "load"
     ohms: ClassVar[Range]
 
     def constant_current(self, amps: float) -> None:
-        """Sink a constant current."""
+        """Turn on, and sink a constant current of `amps` amperes."""
         self._allow("the current", amps, "A", self.amps)
         self._start("current", amps)
 
     def constant_voltage(self, volts: float) -> None:
-        """Sink whatever keeps the terminals at `volts`, as a large pack would."""
+        """Turn on, and sink the current that holds the terminals at `volts`, as a pack would."""
         self._allow("the voltage", volts, "V", self.volts)
         self._start("voltage", volts)
 
     def constant_resistance(self, ohms: float) -> None:
-        """Act as a resistor."""
+        """Turn on, and act as a resistor of `ohms` ohms."""
         self._allow("the resistance", ohms, "Ω", self.ohms)
         volts, amps = (self.context.setting_limits.get(unit, SettingLimit()).high for unit in "VA")
         if amps < math.inf:
@@ -119,7 +150,7 @@ class Load(Electrical):
         self._start("resistance", ohms)
 
     def _ceiling(self, mode: SinkMode) -> float:
-        """For the load's own current limit: the envelope's, where the device sets the current."""
+        """Return the current limit to give the load. The envelope's applies outside current mode."""
         setting_limit = self.context.setting_limits.get("A", SettingLimit())
         return self.amps.high if mode == "current" else min(self.amps.high, setting_limit.high)
 
@@ -130,4 +161,11 @@ class Load(Electrical):
 
     @abstractmethod
     def _sink(self, mode: SinkMode, level: float) -> None:
-        """Turn on at this level. If it is on in this mode and range, it stays on throughout."""
+        """Turn on in a mode, and read the settings back. A driver implements this.
+
+        If the load is on in this mode and range already, it must stay on during the change.
+
+        Args:
+            mode: "current", "voltage" or "resistance".
+            level: In amperes, volts or ohms. It has been checked.
+        """

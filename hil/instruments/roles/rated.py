@@ -9,6 +9,13 @@ from hil.units import show
 
 
 class Range(NamedTuple):
+    """The lowest and highest value of a setting, both included.
+
+    Attributes:
+        low: The lowest value, in the setting's SI unit.
+        high: The highest value.
+    """
+
     low: float
     high: float
 
@@ -17,6 +24,7 @@ class Rated(Instrument):
     """An instrument whose settings must stay within its ratings."""
 
     def _require(self, what: str, value: float, unit: str, rating: Range) -> None:
+        """Raise BenchError if a setting is outside the model's rating."""
         if not (math.isfinite(value) and rating.low <= value <= rating.high):
             raise self.fault(
                 f"refused to set {what} to {show(value, unit)}: this model takes "
@@ -24,7 +32,7 @@ class Rated(Instrument):
             )
 
     def _allow(self, what: str, value: float, unit: str, rating: Range) -> None:
-        """A setting must suit both the model and the station's envelope."""
+        """Raise BenchError if a setting is outside the model's rating or the station's envelope."""
         self._require(what, value, unit, rating)
         setting_limit = self.context.setting_limits.get(unit, SettingLimit())
         if not setting_limit.low <= value <= setting_limit.high:

@@ -10,16 +10,23 @@ from hil.instruments.instrument import Instrument, Options
 
 
 class TapOptions(Options):
+    """The station keys of every tap.
+
+    Attributes:
+        baud_rate: The line's speed, in bits a second.
+        latency: The longest that a byte takes from the line to this PC, in seconds. USB adapters
+            delay bytes.
+    """
+
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 9600
-    #: The longest that a byte takes from the line to this PC. USB adapters hold them back.
     latency: Annotated[Seconds, Field(gt=0, le=1)] = 0.03
 
 
 class Tap(Instrument):
-    """It never transmits, so its safe state is to do nothing.
+    """A listener on a serial line between two other parties. It never transmits.
 
-    Bytes come with no times, since the PC's would not be samples. For those, wire the line to
-    the DAQ as well.
+    The bytes have no times, since the PC's timing is not exact enough. To measure times, wire the
+    line to the DAQ as well.
     """
 
     role = "tap"
@@ -28,7 +35,8 @@ class Tap(Instrument):
 
     @abstractmethod
     def received(self) -> bytes:
-        """What has arrived since the last call, or since connecting. It does not wait."""
+        """Return the bytes that arrived since the last call, or since connecting. It never waits."""
 
     def make_safe(self) -> None:
+        """Do nothing, since a tap never transmits."""
         pass

@@ -20,12 +20,12 @@ _HOST_AND_PORT = re.compile(rf"({_HOST})(?::(\d+))?", re.ASCII)
 
 
 def check_visa_name(name: str) -> str:
-    """The name if it is a sound VISA resource name, else a ValueError with the fix."""
+    """Return `name` if it is a valid VISA resource name. Else raise ValueError with the fix."""
     # VISA takes TCPIP::host::5025 for a VXI-11 name, and fails much later with no hint of why.
     if meant := re.fullmatch(rf"(?:TCPIP\d*::)?({_HOST})::?(\d+)(?:::\w*)?", name, re.IGNORECASE):
-        mended = f"TCPIP0::{meant[1]}::{meant[2]}::SOCKET"
+        fixed = f"TCPIP0::{meant[1]}::{meant[2]}::SOCKET"
         if not _VISA.fullmatch(name) and not name.upper().startswith(("GPIB", "ASRL")):
-            raise ValueError(f"'{name}' does not name a raw socket. Write \"{mended}\".")
+            raise ValueError(f"'{name}' does not name a raw socket. Write \"{fixed}\".")
     found = _VISA.fullmatch(name)
     if not found:
         raise ValueError(
@@ -39,6 +39,7 @@ def check_visa_name(name: str) -> str:
 
 
 def host_and_port(address: str, default_port: int) -> tuple[str, int]:
+    """Split "host" or "host:port". Raises ValueError for anything else."""
     found = _HOST_AND_PORT.fullmatch(address)
     if not found:
         raise ValueError(
@@ -58,23 +59,36 @@ _LINE_ENDS = {"CR": b"\r", "LF": b"\n", "CR+LF": b"\r\n", "LF+CR": b"\n\r"}
 
 
 class LineOptions(Options):
-    """The keys of an instrument that exchanges lines of text."""
+    """The station keys of an instrument that exchanges lines of text.
 
-    #: The terminators. Left out, they are the driver's own for this kind of address.
+    Attributes:
+        command_end: What ends a command: "CR", "LF", "CR+LF" or "LF+CR". None means the driver's
+            default.
+        reply_end: What ends a reply, in the same form.
+    """
+
     command_end: LineEnd | None = None
     reply_end: LineEnd | None = None
 
     def line_ends(self, command: LineEnd, reply: LineEnd) -> tuple[bytes, bytes]:
-        """The bytes that end a command and a reply, given the driver's own terminators."""
+        """Return the bytes that end a command and a reply.
+
+        Args:
+            command: The driver's default for commands, such as "LF".
+            reply: The driver's default for replies.
+        """
         return _LINE_ENDS[self.command_end or command], _LINE_ENDS[self.reply_end or reply]
 
 
 class VisaOptions(LineOptions):
-    """The keys of an instrument at a VISA resource name."""
+    """The station keys of an instrument whose address is a VISA resource name.
 
-    #: "@py" is pyvisa-py. "@ivi", or the path of a library, is a vendor's VISA.
+    Attributes:
+        visa_library: "@py" for pyvisa-py. "@ivi", or a library's path, for a vendor's VISA.
+        baud_rate: The speed of an ASRL resource, in bits a second.
+    """
+
     visa_library: str = "@py"
-    #: For an ASRL resource.
     baud_rate: Annotated[int, Field(gt=0, strict=True)] = 9600
 
     @field_validator("address")

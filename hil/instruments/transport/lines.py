@@ -14,18 +14,31 @@ _QUIET = 0.1
 
 
 class Landmark(NamedTuple):
-    """A harmless query, and a pattern that its reply matches and no other reply does."""
+    """A harmless query whose reply looks like no other. `Lines` uses it to get back in step.
+
+    Attributes:
+        query: The query, such as "*IDN?".
+        reply: A regular expression that matches its reply, and no other reply.
+    """
 
     query: str
     reply: str
 
 
 class Lines(Port):
-    """A reply that comes late is not taken for the next answer.
+    """Commands and replies that are lines of text, with logging and clear errors.
 
-    A connection is dropped, and the late reply with it. A serial line has none to drop. There,
-    all that comes before the reply to `landmark` is discarded. With no landmark, the late reply
-    is given one more time-out to arrive, and one later still cannot be told from an answer.
+    A late reply is never taken for the next one. After a timeout the connection is dropped, and the
+    late reply with it. A serial line has no connection, so there all input before the reply to
+    `landmark` is discarded. With no landmark, the late reply gets one more timeout to arrive.
+
+    Args:
+        instrument: The driver. It gives the address, the timeout and the wire log.
+        link: The link to use.
+        write_end: The bytes that end a command.
+        read_end: The bytes that end a reply.
+        landmark: The query to use for getting back in step.
+        padded: Whether the instrument may send a blank line after a reply.
     """
 
     def __init__(
@@ -43,51 +56,70 @@ class Lines(Port):
         #: Whether a blank line may be left over from the reply before.
         self._padded = padded
         #: Whether an exchange was left unfinished, so that something may yet come of it.
-        self._owed = False
+        self._unfinished = False
 
     def open(self) -> None:
         super().open()
         if getattr(self._link, "keeps_late_replies", False):
-            asked = self._landmark.query if self._landmark and self._owed else "an earlier command"
+            asked = self._landmark.query if self._landmark and self._unfinished else "an earlier command"
             self._exchange(asked, self._resynchronise)
-        self._owed = False
+        self._unfinished = False
 
     def recognise(self, query: str, reply: str) -> None:
-        """Make an exchange the landmark, for an instrument whose reply has an unusual form."""
+        """Use `query` and its exact `reply` as the landmark, for an unusual instrument."""
         self._landmark = Landmark(query, f"^{re.escape(reply)}$")
 
     def write(self, text: str) -> None:
-        self._vet(text)
+        """Send the command `text`, which has no reply.
+
+        Raises:
+            BenchError: The text is not one line of printable ASCII, or the link failed.
+        """
+        self._require_one_line(text)
 
         def talk() -> None:
-            self._owed = True
+            self._unfinished = True
             self._send(text)
-            self._owed = False
+            self._unfinished = False
 
         self._exchange(text, talk)
 
     def query(self, text: str) -> str:
-        """The reply, without the white space around it."""
+        """Send the command `text`, and return its reply without the white space around it.
+
+        Raises:
+            BenchError: The text is not one line of printable ASCII, the link failed, or no text
+                came back in time.
+        """
         return self.query_as(text, str)
 
     def query_as(self, text: str, parse: Callable[[str], Value]) -> Value:
-        """The reply as `parse` reads it. Its ValueError says what the reply should have been."""
-        self._vet(text)
+        """Send a command, and return its parsed reply.
+
+        Args:
+            text: The command.
+            parse: Turns the reply into a value. For a bad reply it raises a ValueError whose text
+                completes "which is ...", such as "not a number".
+
+        Raises:
+            BenchError: As for `query`, or `parse` refused the reply.
+        """
+        self._require_one_line(text)
 
         def talk() -> Value:
-            self._owed = True
+            self._unfinished = True
             self._send(text)
             reply = self._receive()
             try:
                 value = parse(reply)
             except ValueError as error:
                 raise Garbled(f"{reply[:80]!r}, which is {error}") from None
-            self._owed = False
+            self._unfinished = False
             return value
 
         return self._exchange(text, talk)
 
-    def _vet(self, text: str) -> None:
+    def _require_one_line(self, text: str) -> None:
         if not (text.isascii() and text.isprintable()):
             raise self._instrument.fault(
                 f"refused to send {text!r}: a command is one line of printable ASCII. "
@@ -116,8 +148,8 @@ class Lines(Port):
     def _resynchronise(self) -> None:
         clock = self._instrument.context.clock
         end = clock.now() + 2 * self._timeout + _QUIET
-        patience = self._timeout if self._owed else _QUIET
-        if self._owed and self._landmark:
+        patience = self._timeout if self._unfinished else _QUIET
+        if self._unfinished and self._landmark:
             self._link.write(self._write_end)  # Ends a command that was cut short.
             self._send(self._landmark.query)
             line = ""

@@ -21,7 +21,7 @@ _SLICE = 0.1
 
 
 class MissingSoftware(OSError):
-    """The text says what to install, and no cable is at fault."""
+    """A library that the link needs is not installed. The message says what to install."""
 
 
 class PortInUse(OSError):
@@ -29,9 +29,9 @@ class PortInUse(OSError):
 
 
 class _Stream(ABC):
-    """Cuts replies out of whatever pieces arrive, within one deadline for the whole reply."""
+    """The base of the links. It joins the pieces of a reply, with one deadline for all of them."""
 
-    #: Whether a reply can still arrive after closing and opening, for want of a connection.
+    #: True if a late reply can still arrive after closing and opening, as on a serial line.
     keeps_late_replies = False
 
     def __init__(self, address: str, timeout: float) -> None:
@@ -41,6 +41,7 @@ class _Stream(ABC):
         self._clock = RealClock()
 
     def open(self) -> None:
+        """Connect. If the link is open already, close it first."""
         self.close()
         try:
             self._open()
@@ -49,6 +50,7 @@ class _Stream(ABC):
             raise
 
     def close(self) -> None:
+        """Drop the connection and all unread input. Never raises."""
         handle, self._handle = self._handle, None
         self._unread.clear()
         if handle is not None:
@@ -56,16 +58,19 @@ class _Stream(ABC):
                 handle.close()
 
     def write(self, data: bytes) -> None:
+        """Send all of `data`."""
         self._require_open()
         self._send(data)
 
     def read_until(self, terminator: bytes, timeout: float) -> bytes:
+        """Return the bytes up to and including `terminator`, within `timeout` seconds."""
         end = self._clock.now() + timeout
         while (place := self._unread.find(terminator)) < 0:
             self._fill(end, _CHUNK, terminator[-1])
         return self._take(place + len(terminator))
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
+        """Return the next `count` bytes, within `timeout` seconds."""
         end = self._clock.now() + timeout
         while len(self._unread) < count:
             self._fill(end, count - len(self._unread), None)
@@ -98,10 +103,10 @@ class _Stream(ABC):
 
     @abstractmethod
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
-        """Some bytes or none. The caller needs no more than `most`, and none after `last`."""
+        """Return what arrives, which may be nothing. Stop at `most` bytes, or at the byte `last`."""
 
 
-def _hurry(connection: socket.socket) -> None:
+def _disable_nagle(connection: socket.socket) -> None:
     # With Nagle's algorithm, a query after a setting waits 40 ms for a delayed acknowledgement.
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -118,6 +123,14 @@ def _receive_from(connection: socket.socket, timeout: float) -> bytes:
 
 
 class TcpLink(_Stream):
+    """A link over a plain TCP connection. Constructing it does no I/O.
+
+    Args:
+        host: A host name or an IP address.
+        port: The TCP port.
+        timeout: The longest wait to connect or to send, in seconds.
+    """
+
     def __init__(self, host: str, port: int, timeout: float = 2.0) -> None:
         super().__init__(f"{host}:{port}", timeout)
         self._peer = host, port
@@ -127,7 +140,7 @@ class TcpLink(_Stream):
             self._handle = socket.create_connection(self._peer, self.timeout)
         except UnicodeError as error:
             raise OSError(f"'{self._peer[0]}' is not a host name") from error
-        _hurry(self._handle)
+        _disable_nagle(self._handle)
 
     def _send(self, data: bytes) -> None:
         self._handle.settimeout(self.timeout)
@@ -138,10 +151,18 @@ class TcpLink(_Stream):
 
 
 class SerialLink(_Stream):
-    """A device such as COM10 or /dev/ttyUSB0, or a pyserial URL such as socket://host:port. 8N1.
+    """A link over a serial port, with 8 data bits, no parity and 1 stop bit.
 
-    DTR and RTS stay low unless asked for, because raising them resets many boards. Linux may
-    still pulse them as the port opens.
+    DTR and RTS stay low unless asked for, because raising them resets many boards. Linux may still
+    pulse them as the port opens.
+
+    Args:
+        address: A device such as COM10 or /dev/ttyUSB0, or a pyserial URL such as
+            socket://host:port.
+        baud_rate: The speed, in bits a second.
+        timeout: The longest wait to send, in seconds.
+        dtr: Raise DTR.
+        rts: Raise RTS.
     """
 
     keeps_late_replies = True
@@ -159,7 +180,7 @@ class SerialLink(_Stream):
         self._baud_rate, self._dtr, self._rts = baud_rate, dtr, rts
 
     def read_waiting(self) -> bytes:
-        """What has arrived and is not yet read, without waiting. Of a flood, only the start."""
+        """Return the unread input, up to about 64 KiB, without waiting."""
         self._require_open()
         with _as_os_error():
             while len(self._unread) < _MOST_WAITING and self._handle.in_waiting:
@@ -190,8 +211,10 @@ class SerialLink(_Stream):
                         "Close that program"
                     ) from error
                 raise
+        # Private API: pyserial has no other way to the socket of a socket:// port. If the
+        # attribute goes, the port still works, only more slowly.
         if isinstance(connection := getattr(port, "_socket", None), socket.socket):
-            _hurry(connection)
+            _disable_nagle(connection)
 
     def _send(self, data: bytes) -> None:
         with _as_os_error():
@@ -220,7 +243,16 @@ def _serial_port(address: str, visa_library: str) -> str:
 
 
 class VisaLink(_Stream):
-    """Any VISA resource. It never calls `clear()`, which misses slow replies and can hang."""
+    """A link to any VISA resource.
+
+    It never calls VISA's `clear()`, which misses slow replies and can hang.
+
+    Args:
+        address: The resource name, such as TCPIP0::host::5025::SOCKET.
+        timeout: The longest wait to connect or to send, in seconds.
+        visa_library: "@py" for pyvisa-py. "@ivi", or a library's path, for a vendor's VISA.
+        baud_rate: The speed of an ASRL resource, in bits a second.
+    """
 
     def __init__(
         self, address: str, timeout: float = 2.0, visa_library: str = "@py", baud_rate: int = 9600
@@ -253,17 +285,18 @@ class VisaLink(_Stream):
                 'visa_library = "@ivi"'
             ) from error
         # pyvisa-py opens a refused port without complaint, cannot turn Nagle off, and spins until
-        # the time-out once the peer has closed. All three need its socket, which is private.
+        # the time-out once the peer has closed. Fixing these needs its socket, which is private
+        # API. If the socket is not found there, the link uses VISA's public calls alone.
         session = getattr(manager.visalib, "sessions", {}).get(self._handle.session)
         connection = getattr(session, "interface", None)
         self._socket = connection if isinstance(connection, socket.socket) else None
         if self._socket is not None:
             if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 raise OSError(code, strerror(code))
-            _hurry(self._socket)
+            _disable_nagle(self._socket)
 
     def _manager(self) -> Any:
-        """The one that the whole process shares. Closing it would close every other link."""
+        """Return the process's one resource manager. Closing it would close every other link."""
         try:
             import pyvisa
 
@@ -304,7 +337,7 @@ def _milliseconds(seconds: float) -> int:
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
-    """pyvisa and pyserial raise many types, bare Exception among them. A link raises one."""
+    """Turn the many exception types of pyvisa and pyserial into OSError."""
     try:
         yield
     except OSError:

@@ -16,7 +16,13 @@ _EXCEPTIONS = {
 
 
 class Modbus(Port):
-    """Modbus TCP, where a transaction number ties each reply to its request."""
+    """Holding registers over Modbus TCP. A transaction number ties each reply to its request.
+
+    Args:
+        instrument: The driver. It gives the address, the timeout and the wire log.
+        link: The link to use.
+        unit_id: The Modbus unit number.
+    """
 
     def __init__(self, instrument: Instrument, link: Link, unit_id: int) -> None:
         from pymodbus.framer import FramerSocket
@@ -29,6 +35,11 @@ class Modbus(Port):
         self._transaction = 0
 
     def read(self, register: int, count: int = 1) -> list[int]:
+        """Return `count` 16-bit words, starting at the address `register`.
+
+        Raises:
+            BenchError: The link failed, or the instrument refused.
+        """
         request = self._messages.ReadHoldingRegistersRequest(address=register, count=count)
         reply = self._transact(
             f"read {count} from register {register}",
@@ -38,6 +49,11 @@ class Modbus(Port):
         return list(reply.registers)
 
     def write(self, register: int, words: Sequence[int]) -> None:
+        """Write 16-bit `words`, starting at the address `register`.
+
+        Raises:
+            BenchError: The link failed, or the instrument refused.
+        """
         request = self._messages.WriteMultipleRegistersRequest(address=register, registers=words)
         self._transact(
             f"write {list(words)} to register {register}",
@@ -92,10 +108,18 @@ class Modbus(Port):
 
 
 class ModbusRtu(Modbus):
-    """Modbus on a serial line, where nothing in a reply says which request it answers.
+    """Holding registers over Modbus RTU, on a serial line.
 
-    So each opening reads two registers at `landmark`, and discards all that comes before that
-    reply. Every other read must be of one register, so that neither can pass for the other.
+    Nothing in an RTU reply says which request it answers. So each time the port opens, it reads two
+    registers at `landmark`, and discards all input before that reply. Every other read must be of
+    one register, so that the two cannot be confused.
+
+    Args:
+        instrument: The driver. It gives the address, the timeout and the wire log.
+        link: The link to use.
+        unit_id: The Modbus unit number.
+        baud_rate: The line's speed, in bits a second.
+        landmark: The address of two registers that are harmless to read.
     """
 
     def __init__(
@@ -125,7 +149,7 @@ class ModbusRtu(Modbus):
         shapes = (bytes((self._unit_id, 3, 4)), 9), (bytes((self._unit_id, 0x83)), 5)
         heard = b""
         while not any(
-            heard[-n:].startswith(head) and self._sound(heard[-n:]) for head, n in shapes
+            heard[-n:].startswith(head) and self._has_good_crc(heard[-n:]) for head, n in shapes
         ):
             if clock.now() > end or len(heard) > 4096:
                 raise Garbled(f"a stream that does not stop ({heard[:16].hex(' ')})")
@@ -145,9 +169,9 @@ class ModbusRtu(Modbus):
             raise Garbled(f"{frame.hex(' ')}, which is not this unit's Modbus RTU")
         rest = {3: frame[2] + 2, 16: 5}.get(frame[1], 2)
         frame += self._link.read_exactly(rest, self._timeout)
-        if not self._sound(frame):
+        if not self._has_good_crc(frame):
             raise Garbled(f"a frame with a bad CRC ({frame.hex(' ')})")
         return frame
 
-    def _sound(self, frame: bytes) -> bool:
+    def _has_good_crc(self, frame: bytes) -> bool:
         return len(frame) > 4 and self._framer.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))

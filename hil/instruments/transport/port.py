@@ -13,11 +13,11 @@ _FIX = "Check its power, cable and address, and that no other program holds it."
 
 
 class Garbled(Exception):
-    """A reply cannot be the answer. The text completes "answered the command with ..."."""
+    """A reply cannot be the answer to its command. The text completes "answered with ..."."""
 
 
 class Port:
-    """What text and Modbus exchanges share. A closed port opens again at the next exchange."""
+    """The base of text and Modbus exchanges. A closed port opens again at the next exchange."""
 
     def __init__(self, instrument: Instrument, link: Link) -> None:
         self._instrument, self._link = instrument, link
@@ -28,6 +28,11 @@ class Port:
         self._in_step = False
 
     def open(self) -> None:
+        """Open the link, closing it first if it is open.
+
+        Raises:
+            BenchError: It cannot be opened.
+        """
         self.close()
         try:
             self._link.open()
@@ -40,6 +45,7 @@ class Port:
         self._in_step = True
 
     def close(self) -> None:
+        """Close the link. Never raises."""
         self._in_step = False
         self._link.close()
 
@@ -76,9 +82,9 @@ class Port:
 
 
 def despite_a_stale_link(action: Callable[[], None]) -> None:
-    """Do `action`, and once more if the connection proves to have died while it lay idle.
+    """Run `action`, and run it again if the connection had died while it was idle.
 
-    Only for going to the safe state, which may be repeated and must not wait for a second call.
+    Use it only for going to the safe state, which is harmless to repeat.
     """
     try:
         action()

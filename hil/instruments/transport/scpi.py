@@ -22,28 +22,37 @@ _WORTH_READING = 4
 
 
 class Accuracy(NamedTuple):
-    """A data sheet's ±(percent of the value + offset)."""
+    """A data sheet's accuracy: ±(percent of the value + offset).
+
+    Attributes:
+        percent: The gain error, in percent.
+        offset: The offset error, in the unit of the value.
+    """
 
     percent: float
     offset: float
 
     def reading(self, value: float, unit: str) -> Reading:
+        """Return `value`, in `unit`, as a reading with this uncertainty."""
         return Reading(value, abs(value) * self.percent / 100 + self.offset, unit)
 
 
 def parse_number(reply: str) -> float:
+    """Parse a SCPI number. Raises ValueError for anything else."""
     if not _NUMBER.fullmatch(reply.strip()):
         raise ValueError("not a number")
     return float(reply)
 
 
 def parse_flag(reply: str) -> bool:
+    """Parse 1, ON, YES, 0, OFF or NO. Raises ValueError for anything else."""
     if reply.upper() not in _FLAGS:
         raise ValueError("neither on nor off")
     return _FLAGS[reply.upper()]
 
 
 def parse_identity(reply: str) -> Identity:
+    """Parse the reply to *IDN?. Raises ValueError if it has fewer than four fields."""
     fields = [field.strip() for field in reply.split(",", 3)]
     if len(fields) < 4:
         raise ValueError("not a maker, model, serial number and firmware")
@@ -51,7 +60,7 @@ def parse_identity(reply: str) -> Identity:
 
 
 def parse_error(reply: str) -> str:
-    """An entry of the error queue, or nothing if the queue is empty."""
+    """Return an entry of the error queue, or "" if the reply says that the queue is empty."""
     found = re.match(r"([+-]?\d+)\s*,\s*[\"A-Za-z]", reply)
     if not found:
         raise ValueError("not an entry of the error queue")
@@ -59,12 +68,21 @@ def parse_error(reply: str) -> str:
 
 
 class ScpiInstrument(Instrument):
+    """The base of a SCPI driver. List it before the role: `class My(ScpiInstrument, Supply)`.
+
+    It connects, checks the identity and reads the error queue. A driver sets `models`, and
+    implements `_turn_off` and its role's abstract methods. For those it can use `_ensure`,
+    `_confirm`, `_command`, `_write`, `_number`, `_flag` and `_drain_errors`.
+
+    Attributes:
+        models: The model fields of *IDN? that the driver serves, in capitals.
+        pads_replies: Whether some replies are followed by a blank line.
+        serial_command_end: What ends a command on the RS-232 port.
+    """
+
     options_table: ClassVar[type[Options]] = VisaOptions
-    #: The model fields of *IDN? that this driver serves.
     models: ClassVar[tuple[str, ...]]
-    #: Whether some of its replies are followed by a blank line.
     pads_replies: ClassVar[bool] = False
-    #: What ends a command on its RS-232 port.
     serial_command_end: ClassVar[LineEnd] = "LF"
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
@@ -83,7 +101,7 @@ class ScpiInstrument(Instrument):
         self._drained = False
 
     def connect(self) -> Identity:
-        # The error queue waits, so that nothing but identity comes before an emergency's "off".
+        # The error queue is read later, so that in an emergency only *IDN? comes before "off".
         self._known = self._driving = self._drained = False
         self._port.open()
         try:
@@ -125,26 +143,33 @@ class ScpiInstrument(Instrument):
         return options.line_ends(self.serial_command_end if serial else "LF", "LF")
 
     def _write(self, text: str) -> None:
+        """Send a command, and do not read the error queue."""
         self._lines.write(text)
 
     def _greet(self) -> None:
-        """Any further check on connecting. It changes nothing."""
+        """Make any further check after connecting. It must change no setting."""
 
     @abstractmethod
     def _turn_off(self) -> None:
-        """Send the off commands before any query, then drain the error queue, then confirm."""
+        """Turn the output off. A driver implements this.
+
+        Send the off commands with `_write` before any query. Then call `_drain_errors`, and check
+        the result with `_confirm`.
+        """
 
     @property
     def _lines(self) -> Lines:
-        """No command goes to an instrument that has not said what it is."""
+        """The port. It connects first, so that no command goes to an unidentified instrument."""
         if not self._known:
             self.connect()
         return self._port
 
     def _flag(self, query: str) -> bool:
+        """Send a query, and return its reply as on (True) or off."""
         return self._lines.query_as(query, parse_flag)
 
     def _number(self, query: str) -> float:
+        """Send a query, and return its reply as a number. An overflow raises BenchError."""
         return self._numbers(query, 1)[0]
 
     def _numbers(self, query: str, count: int) -> list[float]:
@@ -162,6 +187,7 @@ class ScpiInstrument(Instrument):
         return values
 
     def _drain_errors(self) -> list[str]:
+        """Empty the error queue, and return its entries."""
         entries: list[str] = []
         while entry := self._port.query_as(":SYST:ERR?", parse_error):
             entries.append(entry)
@@ -173,6 +199,7 @@ class ScpiInstrument(Instrument):
         return entries
 
     def _command(self, text: str) -> None:
+        """Send a command, and raise BenchError if the error queue then has an entry."""
         if not self._known:
             self.connect()
         if not self._drained:
@@ -197,6 +224,7 @@ class ScpiInstrument(Instrument):
             self._confirm(header, reads or value, step)
 
     def _confirm(self, header: str, value: float | bool | str, step: float = 0.0) -> None:
+        """Raise BenchError unless a setting reads back as `value`, to within half a `step`."""
         if not self._holds(header, value, step):
             query = _query_for(header)
             raise self.fault(

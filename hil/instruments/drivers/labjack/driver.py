@@ -23,7 +23,7 @@ _DAC_SLACK = 0.05
 
 
 def _connection(address: str) -> str:
-    """How to reach an address. LJM would broadcast to find a serial or a name on the network."""
+    """Return "USB" or "ETHERNET" for an address. A name is never searched for on the network."""
     host, colon, port = address.partition(":")
     try:
         ip = IPv4Address(host)
@@ -43,6 +43,8 @@ def _connection(address: str) -> str:
 
 
 class LabJackOptions(Options):
+    """The station keys of a LabJack."""
+
     #: After so long with no word from the PC, the device makes its outputs safe by itself.
     watchdog: Seconds | None = None
 
@@ -64,11 +66,11 @@ class LabJackOptions(Options):
 
 
 class LabJack(Daq):
+    """The driver that the T-series models share."""
+
     model: ClassVar[TSeries]
     options_table = LabJackOptions
     options: LabJackOptions
-    #: Used in place of the native LJM library. An emulator is reached through this.
-    library: object | None = None
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
@@ -142,7 +144,7 @@ class LabJack(Daq):
             )
 
     def _report_dac_top(self, channel: str, volts: float, top: float) -> None:
-        """A DAC ended below its setting. That is as safe as it can be, but no use to a test."""
+        """Report a DAC that cannot reach its setting: a warning if safe, else an error."""
         name, wire = next(pair for pair in self.outputs.items() if pair[1].channel == channel)
         cause = (
             f"this unit's {channel} ends at {show(top, 'V', 3)}, so {name} reaches "
@@ -193,12 +195,21 @@ class LabJack(Daq):
 
 
 class LabJackT4(LabJack):
+    """The driver of a LabJack T4."""
+
     model = T4
+    emulator = "hil.sim.labjack:T4Emulator"
 
 
 class LabJackT7(LabJack):
+    """The driver of a LabJack T7."""
+
     model = T7
+    emulator = "hil.sim.labjack:T7Emulator"
 
 
 class LabJackT8(LabJack):
+    """The driver of a LabJack T8."""
+
     model = T8
+    emulator = "hil.sim.labjack:T8Emulator"

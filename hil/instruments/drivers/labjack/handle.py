@@ -35,19 +35,33 @@ _LONGEST_READ = 0.5
 
 
 class Refused(Exception):
-    """An error code that the caller said it would deal with."""
+    """LJM returned an error code that the caller listed in `expect`."""
 
 
 @cache
 def wrapper() -> tuple[Any, object | None]:
-    """The module labjack.ljm.ljm, and the native library that it found, if any."""
+    """Return the module labjack.ljm.ljm, and the native library that it found, if any.
+
+    Private API: the module keeps its library in `_staticLib`, and has no public way to ask for it
+    or to replace it with an emulator. So its version is pinned, and this checks for the attribute.
+
+    Raises:
+        BenchError: The installed labjack-ljm has no such attribute.
+    """
     # With no library the import succeeds, and complains on stdout.
     with redirect_stdout(io.StringIO()):
         from labjack.ljm import ljm
+    if not hasattr(ljm, "_staticLib"):
+        raise BenchError(
+            "this version of labjack-ljm does not work with hil. "
+            "Run `pip install labjack-ljm==1.23.0`."
+        )
     return ljm, ljm._staticLib
 
 
 class Handle:
+    """The connection to one device. Every LJM error becomes a BenchError with a fix."""
+
     def __init__(self, owner: Instrument, library: object | None) -> None:
         self.fault, self._log = owner.fault, owner.context.log
         self._now = owner.context.clock.now
@@ -62,10 +76,12 @@ class Handle:
             )
 
     def open(self, model: str, connection: str, identifier: str) -> None:
+        """Open the device. The arguments are those of LJM's `openS`."""
         with self._command(f"openS {model} {connection} {identifier}"):
             self._number = self._ljm.openS(model, connection, identifier)
 
     def close(self) -> None:
+        """Close the device. Never raises."""
         if self._number is not None:
             with suppress(BenchError), self._command("close"):
                 number, self._number = self._number, None
@@ -78,10 +94,12 @@ class Handle:
                 self._ljm.writeLibraryConfigS(name, value)
 
     def write(self, values: Mapping[str, float], expect: Collection[int] = ()) -> None:
+        """Write registers by name. An error code in `expect` raises Refused."""
         with self._command(f"eWriteNames {_pairs(values)}", expect):
             self._ljm.eWriteNames(self._open, len(values), list(values), list(values.values()))
 
     def read(self, *names: str, logged: bool = True) -> list[float]:
+        """Read registers by name."""
         with (self._command if logged else self._calling)(f"eReadNames {' '.join(names)}"):
             values: list[float] = self._ljm.eReadNames(self._open, len(names), names)
         if logged:
@@ -91,7 +109,7 @@ class Handle:
     def start_stream(
         self, names: list[str], rate: float, block: int, expect: Collection[int] = ()
     ) -> float:
-        """Returns the actual scan rate."""
+        """Start a stream of `block` scans a read, and return the actual scan rate in Hz."""
         what = f"eStreamStart {' '.join(names)} at {rate:.8g} Hz, {block} scans a read"
         with self._command(what, expect):
             addresses, _ = self._ljm.namesToAddresses(len(names), names)
@@ -124,6 +142,7 @@ class Handle:
         return b"".join(blocks), backlog
 
     def stop_stream(self) -> None:
+        """Stop the stream, if one is running."""
         with suppress(Refused), self._command("eStreamStop", NOT_STREAMING):
             self._ljm.eStreamStop(self._open)
 
@@ -144,7 +163,7 @@ class Handle:
             _waiting.add(thread)
             with _turn:
                 _waiting.discard(thread)
-                self._ljm._staticLib = self._library
+                self._ljm._staticLib = self._library  # Private API: see `wrapper`.
                 try:
                     yield
                 except self._ljm.LJMError as error:

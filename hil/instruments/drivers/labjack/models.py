@@ -8,6 +8,8 @@ from hil.instruments.roles.rated import Range
 
 @dataclass(frozen=True, kw_only=True)
 class TSeries(DaqModel):
+    """A model of the T-series, with the figures that its stream needs."""
+
     product_id: int
     #: The largest stream buffer. The default one holds only 20 ms at the top rate.
     buffer_bytes: int

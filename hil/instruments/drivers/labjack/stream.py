@@ -25,7 +25,7 @@ _ALL_OR_NONE = 2
 
 
 class LabJackStream:
-    """Making one starts it."""
+    """A `Stream` from a T-series device. Constructing one starts the stream."""
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class LabJackStream:
         self._backlog = 0
 
     def _start(self, signals: Sequence[Signal], rate: float, expect: Collection[int] = ()) -> float:
-        # A read that never blocks leaves Ctrl-C, the time-out and the other chores to us.
+        # A read that never blocks leaves Ctrl-C, the time-out and the background tasks working.
         self._handle.configure(
             LJM_STREAM_SCANS_RETURN=_ALL_OR_NONE,
             LJM_STREAM_AIN_BINARY=0,
@@ -96,6 +96,7 @@ class LabJackStream:
         return self._handle.start_stream(channels, rate, self._block, expect)
 
     def read(self) -> NDArray[np.float64]:
+        """Return the scans that have arrived, in volts."""
         self._require_running()
         asked = self._clock.now()
         data, backlog = self._handle.read_stream(self._block, self._pack)
@@ -117,10 +118,12 @@ class LabJackStream:
         return marked
 
     def due(self, scans: int) -> float:
+        """Return roughly how many seconds it will be until so many more scans have arrived."""
         missing = math.ceil(scans / self._block) * self._block - self._backlog
         return self._heard + (missing + 1) * self.interval - self._clock.now()
 
     def elapsed(self) -> float:
+        """Return the seconds since the first scan, by the device's clock."""
         # Not the PC's clock, which drifts from the scans by a second in a night.
         self._require_running()
         asked = self._clock.now() - self._started
@@ -138,6 +141,7 @@ class LabJackStream:
         return seconds
 
     def stop(self) -> None:
+        """Stop the stream. A second call does nothing."""
         if self._running:
             self._running = False
             self._handle.stop_stream()

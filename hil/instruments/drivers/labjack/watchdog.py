@@ -18,7 +18,7 @@ _TICK = 1 / 20
 
 
 def arm(handle: Handle, model: TSeries, outputs: Mapping[str, Output], seconds: float) -> None:
-    """These registers are in flash, which wears, so only what differs is written."""
+    """Arm the watchdog. Its registers are in flash, which wears, so only changes are written."""
     wanted = _settings(model, outputs, seconds)
     differing = _differing(handle, {**wanted, ENABLE: 1})
     if not differing:
@@ -31,6 +31,7 @@ def arm(handle: Handle, model: TSeries, outputs: Mapping[str, Output], seconds: 
 
 
 def disarm(handle: Handle) -> None:
+    """Turn the watchdog off, and check that it is off."""
     handle.write({ENABLE: 0})
     if _differing(handle, {ENABLE: 0}):
         raise handle.fault("its watchdog stays armed. Turn it off with LabJack's Kipling.")
@@ -64,16 +65,16 @@ def _differing(handle: Handle, wanted: Mapping[str, float]) -> dict[str, float]:
 
 
 class Feeder:
-    """Feeds an armed watchdog until it is stopped, and knows if it ever went hungry.
+    """Feeds an armed watchdog until it is stopped, and notices if the watchdog expired.
 
-    That is judged by the device's clock, since the PC's may stand still while it is suspended.
+    Expiry is judged by the device's clock, since the PC's may stand still while it is suspended.
     """
 
     def __init__(self, handle: Handle, seconds: float, clock: Clock, library: object) -> None:
         self._handle, self._seconds = handle, seconds
         self._turn, self._feeding = threading.RLock(), False
         self._fed = self._ticks()
-        self._hungry, self._told = 0.0, False
+        self._unfed_for, self._told = 0.0, False
         self._running = ExitStack()
         # Virtual time has no threads, so a library that lives in it lends its own timer.
         repeat = getattr(library, "repeating", _repeating)
@@ -81,18 +82,20 @@ class Feeder:
         self._running.enter_context(clock.background_task(self._end_the_wait))
 
     def stop(self) -> None:
+        """Stop feeding."""
         self._running.close()
 
     def confirm(self) -> None:
+        """Raise BenchError if the watchdog may have expired."""
         self._feed()
-        if self._hungry:
+        if self._unfed_for:
             raise self._expired()
 
     def forget(self) -> None:
-        """The outputs have been set anew, so what went before no longer matters."""
+        """Forget an earlier expiry, after the outputs have been set again."""
         with self._turn:
             self._feed()
-            self._hungry, self._told = 0.0, False
+            self._unfed_for, self._told = 0.0, False
 
     def _feed(self) -> None:
         with self._turn:
@@ -103,7 +106,7 @@ class Feeder:
                 ticks = self._ticks()
                 unfed, self._fed = (ticks - self._fed) % 2**32 * _TICK, ticks
                 if unfed >= self._seconds - 2 * _TICK:
-                    self._hungry = unfed
+                    self._unfed_for = unfed
             finally:
                 self._feeding = False
 
@@ -117,7 +120,7 @@ class Feeder:
 
     def _end_the_wait(self) -> None:
         # Only once, for later waits may be those of making other instruments safe.
-        if self._hungry and not self._told:
+        if self._unfed_for and not self._told:
             raise self._expired()
 
     def _expired(self) -> BenchError:
