@@ -17,7 +17,32 @@ from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
 from hil.instruments.transport.modbus import Modbus, ModbusRtu
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 
-__all__ = ["Accuracy", "ChamberOptions", "DaqModel", "Identity", "InputRange", "Instrument", "InstrumentContext", "Landmark", "LineOptions", "Lines", "Link", "Modbus", "ModbusRtu", "Options", "Output", "Range", "ScpiInstrument", "SerialLink", "Signal", "Stream", "TapOptions", "TcpLink", "VisaLink", "VisaOptions"]
+__all__ = [
+    "Accuracy",
+    "ChamberOptions",
+    "DaqModel",
+    "Identity",
+    "InputRange",
+    "Instrument",
+    "InstrumentContext",
+    "Landmark",
+    "LineOptions",
+    "Lines",
+    "Link",
+    "Modbus",
+    "ModbusRtu",
+    "Options",
+    "Output",
+    "Range",
+    "ScpiInstrument",
+    "SerialLink",
+    "Signal",
+    "Stream",
+    "TapOptions",
+    "TcpLink",
+    "VisaLink",
+    "VisaOptions",
+]
 
 
 if not TYPE_CHECKING:

@@ -15,10 +15,12 @@ These are the parts for writing a simulated device or an instrument emulator of 
   `add_ripple_and_hum`.
 - The service port: `ServiceEmulator`, `Value`, `stored_value` and `memory_words`.
 - Seeded defects, for `hil qualify`: `defect`, `Exempt` and `Values`.
-- An instrument: subclass `Emulator`, which returns an `Answer`.
+- An instrument: subclass `Emulator`, which returns an `Answer`. For a DAQ that is driven
+  through a library, subclass `DaqEmulator`.
 """
 
 from hil.sim.cell import Cell, fit_cell
+from hil.sim.daq import DaqEmulator
 from hil.sim.defects import Exempt, Values, defect
 from hil.sim.device import Device
 from hil.sim.emulator import Answer, Emulator
@@ -51,6 +53,7 @@ __all__ = [
     "Control",
     "Converter",
     "Current",
+    "DaqEmulator",
     "Debounce",
     "Delay",
     "Device",

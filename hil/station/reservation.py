@@ -32,7 +32,7 @@ class Reservation:
             self._guardian = Guardian(self._bench.station, self._log)
 
     def release(self) -> dict[str, BenchError]:
-        """Make the bench safe and release its locks. Returns the error of each failed instrument."""
+        """Make the bench safe and release its locks. Returns each failed instrument's error."""
         with stops_deferred(deliver=False), self._held:
             problems = self._bench.make_safe()
             self._bench.close()

@@ -13,12 +13,14 @@ NAMES = {
         Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
         sweep""",
-    "hil.instruments": "Hookup InstrumentContext Identity Lines Options Range SerialLink VisaLink",
+    "hil.instruments": """Accuracy ChamberOptions DaqModel Hookup Identity InputRange Instrument
+        InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
+        ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
     "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device
         Duration Emulator Exempt Habits Level Line Listener Net Rig Samples SelfHeating
         SerialLine ServiceEmulator Setting Shape Share Stage Terminals Timeline Timer
         Timing Value Values add_ripple_and_hum crc defect fit_cell memory_words packet
-        serial_line stored_value""",
+        serial_line stored_value DaqEmulator""",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",
     "hil.protocols.qi": "Breach QiCapture QiPacket breaches decode_qi",

@@ -63,7 +63,7 @@ def test_sound_names_are_also_sound_to_pyvisa(name, kind):
 @pytest.mark.parametrize(
     "name", ["TCPIP::h::5025", "TCPIP0::h::5025::socket", "TCPIP0::h::5025::INSTR", "h:5025"]
 )
-def test_a_near_miss_for_a_socket_is_mended(name):
+def test_a_near_miss_for_a_socket_is_fixed(name):
     with pytest.raises(ValueError, match='Write "TCPIP0::h::5025::SOCKET"'):
         check_visa_name(name)
 

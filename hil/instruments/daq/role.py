@@ -299,7 +299,7 @@ class Daq(Rated):
 
     @abstractmethod
     def _set_line(self, channel: str, high: bool) -> None:
-        """Drive the digital line `channel` high or low, and read it back. A driver fills this in."""
+        """Drive the digital line `channel`, and read it back. A driver implements this."""
 
     @abstractmethod
     def _start_stream(self, signals: Sequence[Signal], rate: float) -> Stream:

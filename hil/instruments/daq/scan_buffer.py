@@ -159,7 +159,7 @@ class ScanBuffer:
         return whole if first == self._first else whole.after(self.time_of(name, first))
 
     def take(self, name: str, end: int) -> Trace:
-        """Return the scans up to `end` that were not taken before, and drop them from the buffer."""
+        """Return the scans up to `end` that were not taken before, and forget them."""
         self.fill(end)
         self.require_whole()
         trace = self.trace(name, self._first, end)

@@ -177,4 +177,4 @@ class Chamber(Rated):
 
     @abstractmethod
     def _set_temperature(self, celsius: float) -> None:
-        """Set the set point in °C, start the chamber, and read both back. A driver fills this in."""
+        """Send the set point in °C, start, and read both back. A driver implements this."""

@@ -150,7 +150,7 @@ class Load(Electrical):
         self._start("resistance", ohms)
 
     def _ceiling(self, mode: SinkMode) -> float:
-        """Return the current limit to give the load. The envelope's applies outside current mode."""
+        """Return the load's own current limit. The envelope's applies outside current mode."""
         setting_limit = self.context.setting_limits.get("A", SettingLimit())
         return self.amps.high if mode == "current" else min(self.amps.high, setting_limit.high)
 

@@ -35,8 +35,7 @@ class Tap(Instrument):
 
     @abstractmethod
     def received(self) -> bytes:
-        """Return the bytes that arrived since the last call, or since connecting. It never waits."""
+        """Return the bytes that arrived since the last call or since connecting. Never waits."""
 
     def make_safe(self) -> None:
         """Do nothing, since a tap never transmits."""
-        pass

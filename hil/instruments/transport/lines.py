@@ -61,7 +61,11 @@ class Lines(Port):
     def open(self) -> None:
         super().open()
         if getattr(self._link, "keeps_late_replies", False):
-            asked = self._landmark.query if self._landmark and self._unfinished else "an earlier command"
+            asked = (
+                self._landmark.query
+                if self._landmark and self._unfinished
+                else "an earlier command"
+            )
             self._exchange(asked, self._resynchronise)
         self._unfinished = False
 

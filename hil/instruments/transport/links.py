@@ -103,7 +103,7 @@ class _Stream(ABC):
 
     @abstractmethod
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
-        """Return what arrives, which may be nothing. Stop at `most` bytes, or at the byte `last`."""
+        """Return what arrives, if anything. Stop at `most` bytes, or at the byte `last`."""
 
 
 def _disable_nagle(connection: socket.socket) -> None:

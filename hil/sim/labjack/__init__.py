@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.errors import InputError, suggest
 from hil.instruments.daq.wiring import Output, Signal
+from hil.sim.daq import DaqEmulator
 from hil.sim.labjack.device import EmulatedLabJack
 from hil.sim.labjack.hardware import MODELS
 from hil.sim.labjack.local import LocalLibrary
@@ -43,6 +44,36 @@ def labjack_port(
 def remote_library() -> RemoteLibrary:
     """What to give a driver whose address is "127.0.0.1:PORT" of a served `labjack_port`."""
     return RemoteLibrary()
+
+
+class T7Emulator(DaqEmulator):
+    """The emulator of a LabJack T7."""
+
+    driver_name = "labjack_t7"
+
+    def library(self) -> LocalLibrary:
+        wiring = self.signals, self.outputs
+        return stand_in(self.rig, self.name, self.driver_name, self.options, *wiring)
+
+    def port(self) -> LabJackPort:
+        wiring = self.signals, self.outputs
+        return labjack_port(self.rig, self.name, self.driver_name, self.options, *wiring)
+
+    @classmethod
+    def remote_library(cls) -> RemoteLibrary:
+        return remote_library()
+
+
+class T4Emulator(T7Emulator):
+    """The emulator of a LabJack T4."""
+
+    driver_name = "labjack_t4"
+
+
+class T8Emulator(T7Emulator):
+    """The emulator of a LabJack T8."""
+
+    driver_name = "labjack_t8"
 
 
 def _device(
