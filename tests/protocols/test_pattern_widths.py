@@ -1,5 +1,7 @@
 """Pulse widths, against what the encoder was told to send."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -67,6 +69,14 @@ def test_a_single_odd_pulse_shows_and_is_marked(name, odd):
     assert_all_hold([reading], odd, 30)
     assert_all_hold([other], usual, 6)
     assert reading.marks[0].time == pytest.approx(0.0103 + which * 512e-6, abs=2e-4)
+
+
+def test_a_preamble_that_the_capture_cuts_gives_no_short_pulse():
+    trace = capture(f"{0x93340E10A5C3:064b}", depth=0.006, seed=7, start=0.01121)
+    for bits in range(20, 26):
+        part = trace.before(0.0103 + bits * 512e-6)
+        joined = replace(trace, samples=np.concatenate([trace.samples, part.samples]))
+        assert_all_hold(pulse_widths(joined, Layout()).long_pulse, 384, 10)
 
 
 def test_jitter_is_not_averaged_away():

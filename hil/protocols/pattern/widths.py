@@ -27,8 +27,15 @@ def pulse_widths(trace: Trace, layout: Layout) -> PulseWidths:
     if (layout.one, layout.zero) != ("1110", "1010"):
         raise NotTestable("a long pulse and a short gap exist only in the patterns 1110 and 1010.")
     stretches, clear = demodulate(trace, layout)
+    # The preamble alone fits a clock that is half a bit off. So a part of a packet at the
+    # capture's edge is timed only if there is nothing else.
+    framed = [
+        s
+        for s in stretches
+        if len(s.ones) >= layout.packet_bits or not (s.cut_at_start or s.cut_at_end)
+    ]
     with np.errstate(all="ignore"):
-        timed = [time_pulses(trace.samples, s) for s in stretches if not s.noisy]
+        timed = [time_pulses(trace.samples, s) for s in framed or stretches if not s.noisy]
     pulses = np.concatenate([np.empty(0, PULSE), *timed])
     pairs = []
     for name, chosen in (("ones", pulses[pulses["long"]]), ("zeros", pulses[~pulses["long"]])):
