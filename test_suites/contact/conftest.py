@@ -12,7 +12,7 @@ __all__ = ["pytest_hil_spec_sections"]
 
 @pytest.fixture
 def dock(bench: Bench, spec: Spec, daq: Daq, smu: Smu, supply: Supply) -> Dock:
-    """For a test that docks the device itself. The dock has power, and the cell is half full."""
+    """The dock has power and is empty, and the device's cell is half full."""
     device = Dock(bench, spec, daq)
     device.cell.set(spec.condition("cell_voltage"))
     supply.source(spec.condition("input_voltage"), limit=spec.condition("input_current_limit"))
@@ -22,7 +22,7 @@ def dock(bench: Bench, spec: Spec, daq: Daq, smu: Smu, supply: Supply) -> Dock:
 
 @pytest.fixture
 def undocked(dock: Dock) -> Dock:
-    """The same, for a test that is about the docking itself."""
+    """The `dock` fixture, under a name that suits a test of the docking itself."""
     return dock
 
 

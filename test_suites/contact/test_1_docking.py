@@ -1,13 +1,18 @@
 """From the closing of the contacts to the start of the charge, and the empty dock afterwards."""
 
+from collections import defaultdict
+from contextlib import closing
+
 from fixtures.cell import highest
 from hil import requirement
+from test_suites.contact.support.stored import other_modes
 
 
 def check_that_a_low_cell_takes_no_extra_input(currents, spec, check):
-    """A short charge can fall between two readings of the SMU, but shows in the input current.
+    """Check the input current for a charge that is too short for the SMU to see.
 
-    It flows only into a cell below the dock's voltage. The device's own load shows with any cell.
+    A charge flows only into a cell below the dock's voltage, but the device's own load is the same
+    with any cell. So the difference between a low and a half-full cell is the charge.
     """
     extra = highest(currents[min(currents)]) - highest(currents[max(currents)])
     check.at_most("extra_input_with_a_low_cell", extra, spec.condition("charge_pulse"))
@@ -15,10 +20,8 @@ def check_that_a_low_cell_takes_no_extra_input(currents, spec, check):
 
 @requirement("CT-01")
 def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec, check):
-    cells = undocked.cells_to_dock(half_full=(2, 4))
-    peaks = {cell: [] for cell in cells}
-    for number, cell in enumerate(cells, 1):
-        docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
+    peaks = defaultdict(list)
+    for cell, docking, case in undocked.dockings(half_full=(2, 4)):
         audible = undocked.reports.audible
         report = undocked.reports.first_in(docking).start if audible else docking.first_move()
 
@@ -31,10 +34,8 @@ def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec
 @requirement("CT-02")
 def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, smu, spec, check):
     at_once = -spec.condition("same_moment")
-    cells = undocked.cells_to_dock(half_full=(2,))
-    extras = {cell: [] for cell in cells}
-    for number, cell in enumerate(cells, 1):
-        docking, case = undocked.watch_docking(cell), f"docking {number}, cell at {cell:g} V"
+    extras = defaultdict(list)
+    for cell, docking, case in undocked.dockings(half_full=(2,)):
         undocked.headroom.let_follow()
         check(spec.headroom, undocked.headroom.now(), case)
 
@@ -50,7 +51,7 @@ def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, sm
 
 
 @requirement("CT-11")
-def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, spec, check):
+def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, bench, spec, check):
     def check_the_empty_dock(case):
         check(spec.initial_voltage.at_most(), dock.highest_when_empty(case), case)
 
@@ -64,3 +65,8 @@ def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, spec, check)
         dock.move_cell(cell)
         dock.reaction("full_time").wait("a full cell to end the charge")
         check_the_empty_dock(f"after a cell at {cell:.2f} V")
+
+    with closing(other_modes(dock, bench)) as modes:
+        for mode in modes:
+            dock.dock_afresh(spec.condition("cell_voltage"))
+            check_the_empty_dock(f"after a charge with {mode}")

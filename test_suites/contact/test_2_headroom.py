@@ -7,6 +7,8 @@ from test_suites.contact.support.following import worst_follow_times
 
 
 def check_the_headroom_holds_and_follows(dock, spec, check):
+    """Check the headroom over a falling cell, after steps, and over a rising cell."""
+
     def check_across(cells, title):
         for point in dock.headroom.across(cells, title):
             check.each(spec.headroom, point.headrooms, f"cell at {point.cell:.3f} V, {title}")
@@ -51,7 +53,9 @@ def test_every_setting_holds_over_the_range_and_survives_undocking(docked, store
     doubtful = []
     for setting in stored.headroom_settings():
         stored.store("headroom", setting)
-        docked.dock_afresh(spec.condition("cell_voltage"), charging=False)
+        is_last = setting == stored.headroom_settings()[-1]
+        for _ in range(round(spec.condition("dockings")) if is_last else 1):
+            docked.dock_afresh(spec.condition("cell_voltage"), charging=False)
 
         title = f"set to {setting:.2f} V"
         for point in docked.headroom.across(stored.cells_for(setting), title):

@@ -9,6 +9,7 @@ from test_suites.contact.support.reports import intervals, whole_reports
 
 
 def check_the_period_of_heard_reports(dock, spec, check):
+    """Time the reports themselves, with a half-full, a low and a full cell."""
     many = spec.condition("watched_reports")
     for key, periods in (("cell_voltage", many), ("lowest_cell", 3.2), ("highest_cell", 3.2)):
         dock.move_cell(spec.condition(key))
@@ -21,7 +22,7 @@ def check_the_period_of_heard_reports(dock, spec, check):
 
 
 def check_the_period_of_the_docks_moves(dock, spec, check):
-    """A move comes a varying time after its report, so only the mean period is sure."""
+    """Time the dock's moves. Each comes a varying time after its report, so judge their mean."""
     moves, period = moves_under_a_falling_cell(dock.headroom), spec.report_period
     check.at_least("moves", len(moves), 10)
     gaps = sorted(intervals(moves), key=lambda gap: gap.value)
@@ -65,7 +66,21 @@ def test_on_demand_it_reports_only_when_the_headroom_falls_short(dock, stored, d
 
 @requirement("CT-09")
 def test_pulse_widths_crc_and_value(docked, smu, spec, check):
+    def check_the_packets(heard, case):
+        reports = whole_reports(heard.certain())
+        wrong = [r for r in reports if not r.packets or not all(p.valid for p in r.packets)]
+        check.at_least("reports", len(reports), 1, case)
+        check.equal("reports_with_a_wrong_crc", len(wrong), 0, case)
+
+        measured = smu.voltage()
+        errors = [reported - measured for reported in heard.readings("cell_voltage")]
+        check.each(spec.reported_battery_error, errors, case)
+
     docked.reports.require_audible()
+    docked.move_cell(spec.condition("cell_voltage"))
+    case = "many reports in a row"
+    check_the_packets(docked.reports.listen(spec.condition("watched_reports"), case), case)
+
     for cell in docked.cells("coarse_cell_grid"):
         docked.move_cell(cell)
         case = f"cell at {cell:.2f} V"
@@ -74,16 +89,7 @@ def test_pulse_widths_crc_and_value(docked, smu, spec, check):
         widths = pulse_widths(current, spec.section("telemetry"))
         check.each(spec.long_pulse, widths.long_pulse, case)
         check.each(spec.short_gap, widths.short_gap, case)
-
-        heard = docked.reports.decode(current).certain()
-        reports = whole_reports(heard)
-        wrong = [r for r in reports if not r.packets or not all(p.valid for p in r.packets)]
-        check.at_least("reports", len(reports), 1, case)
-        check.equal("reports_with_a_wrong_crc", len(wrong), 0, case)
-
-        measured = smu.voltage()
-        errors = [reported - measured for reported in heard.readings("cell_voltage")]
-        check.each(spec.reported_battery_error, errors, case)
+        check_the_packets(docked.reports.decode(current), case)
 
 
 @requirement("CT-14")

@@ -1,4 +1,4 @@
-"""All that passes between dock and device."""
+"""The contacts, which carry the power and the reports between dock and device."""
 
 from collections.abc import Callable
 from enum import IntEnum

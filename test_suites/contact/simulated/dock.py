@@ -1,4 +1,4 @@
-"""The dock. It knows of the device only the current that it draws and the reports that it sends."""
+"""The simulated dock. It sees only the device's current and reports."""
 
 from collections import deque
 
@@ -9,10 +9,10 @@ from hil.sim.rig import Rig
 from .contacts import Code, Contacts
 from .settings import NOMINAL_DISSIPATION, Settings
 
-_LOWEST = 2.8  # V that its converter can give
-_PRESENT = 0.0003  # A: with less, the dock is empty
-_PACKET = 0.01  # s of follow_time that go to the packet, besides the output's settling
-_TIME_CONSTANTS = 4  # that the output takes to settle
+_LOWEST = 2.8  # V, the converter's lowest output
+_PRESENT = 0.0003  # A. With less current, the dock is empty.
+_PACKET = 0.01  # s, the part of follow_time that is set aside for the packet
+_TIME_CONSTANTS = 4  # The output has settled after so many time constants.
 
 
 class Dock:
@@ -33,7 +33,7 @@ class Dock:
         contacts.line.changed = self._line_changed
 
     def sense(self, powered: bool, amps: float) -> None:
-        """Take in whether the input is there, and the current that the contacts give."""
+        """Update the dock with the state of its input, and the current at its contacts."""
         if powered != self.powered:
             self.powered = powered
             self.start_over()
@@ -52,7 +52,7 @@ class Dock:
             self.give(self.settings.initial_voltage)
 
     def lose_device(self) -> None:
-        """Act on having become empty."""
+        """Go back to the voltage of an empty dock."""
         self.start_over()
         self.give(self.settings.initial_voltage - self.settings.empty_drop)
 

@@ -14,14 +14,14 @@ NOMINAL_DISSIPATION = 0.015
 
 
 class Settings(Habits):
-    """The limits of dock and device, then their link, then their habits."""
+    """The settings of dock and device: one for each limit, then their link and their habits."""
 
     initial_voltage: Level = 3.3
     #: What the dock's register holds from the factory.
     headroom: Level = 0.5
     #: What the dock gives beyond its register.
     headroom_setting_error: Volts = 0.0
-    #: At the worst moment for a step. What all else leaves of it is the dock's delay.
+    #: For a step at the worst moment. The dock's delay is this minus period, jitter and settling.
     follow_time: Duration = 1.1
     #: It is headroom times current, so another value scales the factory's headroom.
     stage_dissipation: Annotated[float, quantity("W"), Field(gt=0, lt=0.1)] = NOMINAL_DISSIPATION

@@ -7,9 +7,9 @@ from hil.sim.rig import Rig
 
 from .settings import Settings
 
-_OHMS = 8.0  # of its pass transistor, fully on
-_LAST_SHARE = 0.05  # of the current, at which the charge ends
-_DRIFT = -0.0005  # of the current, for each kelvin that the stage warms itself
+_OHMS = 8.0  # The resistance of the pass transistor when it is fully on.
+_LAST_SHARE = 0.05  # The charge ends at this share of the current.
+_DRIFT = -0.0005  # The current's relative change for each kelvin of self-heating.
 
 
 class ChargingStage:
@@ -68,7 +68,7 @@ class ChargingStage:
         return cell >= self.settings.full_voltage - self.settings.recharge_hysteresis * self.full
 
     def sense(self, cell: float) -> None:
-        """Take in the cell's voltage."""
+        """Update the stage with the cell's voltage."""
         was_full = self.full
         if self.enabled and self._full.update(self.is_full(cell)) != was_full:
             self._changed()

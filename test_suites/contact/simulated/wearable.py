@@ -57,7 +57,7 @@ class Wearable:
         return starts + hysteresis, starts
 
     def sense(self, contact: float, cell: float) -> None:
-        """Take in the voltages of contacts and cell."""
+        """Update the device with the voltages of contacts and cell."""
         self.cell, self._touching = cell, contact > _WAKES_AT
         if not self._touching:
             self.contacts.line.stop()
@@ -67,7 +67,7 @@ class Wearable:
         self.stage.sense(cell)
 
     def wake(self) -> None:
-        """Boot."""
+        """Start to boot, and plan the first report."""
         self.ticker.start(self._lasts(self.settings.boot_time))
         self.contacts.changed()
 

@@ -1,6 +1,6 @@
 """Docking and undocking the device, and moving its cell."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 from fixtures.cell import Cell
 from fixtures.reaction import GRACE, Reaction
@@ -13,6 +13,8 @@ from test_suites.contact.support.reports import Reports, ReportsTable
 
 #: A charge runs when so many readings in a row show it.
 _RUNNING_READINGS = 10
+#: Successive dockings shift the SMU's readings by one part in so many of a reading's time.
+_SHIFTS = 5
 
 
 def pytest_hil_spec_sections() -> dict[str, type[ConfigModel]]:
@@ -21,7 +23,7 @@ def pytest_hil_spec_sections() -> dict[str, type[ConfigModel]]:
 
 
 class Dock:
-    """What a person at the bench would do with dock and device."""
+    """The dock and its device on the bench: docking, undocking and setting the cell."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.spec, self.daq, self.clock = spec, daq, bench.clock
@@ -34,6 +36,7 @@ class Dock:
         self.headroom = Headroom(spec, daq, self.cell, bench.clock)
         self.reports = Reports(bench, spec, daq)
         self.no_charge = Limit("cell_current", "A", high=spec.condition("no_charge"))
+        self._watched = 0
 
     def reaction(self, key: str) -> Reaction:
         """Return the reaction time that a condition of the spec file gives."""
@@ -52,21 +55,20 @@ class Dock:
             condition("lowest_cell"), highest or condition("highest_cell"), condition(step)
         )
 
-    def cells_to_dock(self, half_full: Container[int]) -> list[float]:
-        """Return a cell voltage for each docking: the lowest, but for the numbers in `half_full`.
-
-        Only the lowest cell is below initial_voltage, and so can take a charge too early.
-        """
-        middle, lowest = self.spec.condition("cell_voltage"), self.spec.condition("lowest_cell")
-        count = max(2, round(self.spec.condition("dockings")))
-        return [middle if number in half_full else lowest for number in range(1, count + 1)]
-
     def undock(self) -> None:
         """Open the relay, and wait the whole undocked_time. A dock that stays up is no error."""
         self.daq.set("docked", False)
-        reaction, opened = self.reaction("undocked_time"), self.clock.now()
-        reaction.comes(lambda: not self._is_raised(), "the empty dock to come down")
-        self.clock.sleep(max(0.0, opened + reaction.seconds - self.clock.now()), "the empty dock")
+        reaction, what = self.reaction("undocked_time"), "the empty dock to come down"
+        reaction.wait(what)
+        grace = (GRACE - 1) * reaction.seconds
+        if self.headroom.dock_is_raised() and reaction.poll(self._is_down, what, grace):
+            raise Inconclusive(f"the empty dock came down late. {reaction.advice}")
+
+    def undock_briefly(self) -> None:
+        """Open the relay for shortest_undocking, or until the dock is down if that takes longer."""
+        self.daq.set("docked", False)
+        self.reaction("shortest_undocking").wait("the device to lose power")
+        self.reaction("undocked_time").comes(self._is_down, "the empty dock to come down")
 
     def dock(self) -> None:
         """Close the relay, and wait for the charge."""
@@ -81,12 +83,33 @@ class Dock:
             self.dock()
         else:
             self.daq.set("docked", True)
-            self.reaction("docking_time").expect(self._is_raised, "the dock to rise")
+            self.reaction("docking_time").expect(self.headroom.dock_is_raised, "the dock to rise")
 
-    def watch_docking(self, cell: float) -> Docking:
-        """Dock afresh, and capture until the charge runs. The SMU reads without a pause."""
-        self.undock()
+    def dockings(self, half_full: Container[int]) -> Iterator[tuple[float, Docking, str]]:
+        """Dock again and again. Yield the cell voltage, the docking and a label for each.
+
+        The cell is at its lowest, where it is below initial_voltage and so can take a charge too
+        early. It is half full in the dockings whose numbers are in `half_full`. The last docking
+        follows a short undocking.
+        """
+        middle, lowest = self.spec.condition("cell_voltage"), self.spec.condition("lowest_cell")
+        count = max(3, round(self.spec.condition("dockings")))
+        for number in range(1, count + 1):
+            cell = middle if number in half_full else lowest
+            case = f"docking {number}, cell at {cell:g} V"
+            if number == count:
+                case += ", after conditions.shortest_undocking"
+            yield cell, self.watch_docking(cell, soon=number == count), case
+
+    def watch_docking(self, cell: float, *, soon: bool = False) -> Docking:
+        """Dock afresh, and capture until the charge runs. With `soon`, undock only briefly.
+
+        The SMU reads the cell's current throughout. Its readings come at other moments in each
+        docking, so that a short charge cannot fall between two of them every time.
+        """
+        (self.undock_briefly if soon else self.undock)()
         self.cell.set(cell)
+        self._watched += 1
         rate = listening_rate(self.daq, self.spec) if self.reports.audible else 2 * RATE
         reaction, running = self.reaction("docking_time"), self.spec.charge_current.low / 2
         currents: list[tuple[float, Reading]] = []
@@ -103,6 +126,8 @@ class Dock:
                     )
                 amps = self.cell.smu.charge_current()
                 currents.append((capture.now, amps))
+                if len(currents) == 1:
+                    capture.wait((capture.now - closed) * (self._watched % _SHIFTS) / _SHIFTS)
         if currents[-1][0] > closed + reaction.seconds:
             raise Inconclusive(f"the charge started late after docking. {reaction.advice}")
         return Docking(self.spec, capture, closed + self.spec.condition("bounce_time"), currents)
@@ -114,8 +139,8 @@ class Dock:
             capture.wait(self.spec.condition("empty_watch_time"), "the empty dock to be watched")
         return level_of(capture["dock_voltage"]).max()
 
-    def _is_raised(self) -> bool:
-        return self.headroom.dock_voltage().low > self.spec.initial_voltage.high
+    def _is_down(self) -> bool:
+        return not self.headroom.dock_is_raised()
 
     @staticmethod
     def _runs(currents: list[tuple[float, Reading]], least: float) -> bool:

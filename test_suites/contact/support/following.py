@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from fixtures import PATIENCE
 from hil import DeviceFailure, Reading, Recording, steps
 from test_suites.contact.support.headroom import Headroom
@@ -12,8 +14,10 @@ from test_suites.contact.support.levels import MOVED, RATE, SPAN, headroom_in, l
 _COARSE, _FINE = 0.1, 0.025
 #: A follow time above this share of its limit is measured again with the fine spacing.
 _NEAR = 0.8
-#: The headroom is back when so many looks in a row, each of so many seconds, find it in range.
-_LOOKS, _LOOK = 5, 3 * SPAN
+#: The seconds that one look at the dock's voltage averages.
+_LOOK = 3 * SPAN
+#: The headroom is back when the looks have found it in range for so many seconds.
+_STEADY = 4.5 * _LOOK
 #: A falling cell crosses its range in so many report periods, with so many steps in each.
 _PERIODS, _STEPS = 16, 12
 
@@ -29,8 +33,9 @@ def worst_follow_times(headroom: Headroom) -> dict[str, Reading]:
 
 
 def _follow_times(headroom: Headroom, spacing: float) -> dict[str, Reading]:
-    """Step the cell ever later after the dock's last move, which keeps time with the reports.
+    """Return the longest follow time in each direction, over steps at all moments of a period.
 
+    The dock moves in time with the reports, so each step comes a little later after its last move.
     The worst moment may lie between two that were tried, so that gap is added to the longest time.
     """
     spec, band = headroom.spec, headroom.spec.headroom
@@ -39,7 +44,7 @@ def _follow_times(headroom: Headroom, spacing: float) -> dict[str, Reading]:
     headroom.cell.set(middle - step / 2)
     headroom.let_follow()
     with headroom.capture("steps of the cell") as capture:
-        # The first pair only finds the rhythm.
+        # The first pair of steps is not judged. It only shows when the dock moves.
         for pause in (_LOOK, *steps(0, period, spacing * period)):
             for cell in (middle + step / 2, middle - step / 2):
                 capture.wait(pause)
@@ -66,21 +71,29 @@ def _follow_times(headroom: Headroom, spacing: float) -> dict[str, Reading]:
 
 
 def _wait_until_back(headroom: Headroom, capture: Recording) -> None:
-    band, patience = headroom.spec.headroom, PATIENCE * headroom.spec.follow_time.high
-    deadline, looks = capture.now + patience, 0
-    while looks < _LOOKS:
-        left = capture.latest("dock_voltage", _LOOK).mean() - headroom.cell.volts
-        inside = left.high >= band.low and left.low <= band.high
-        looks = looks + 1 if inside else 0
-        if not inside and capture.now > deadline:
+    """Wait until the headroom is back in its range. Raises DeviceFailure if it stays outside.
+
+    A dock that moves in steps may rest at a bound on its way. So a headroom near a bound counts
+    as back only when it has stayed there for follow_time.
+    """
+    band, limit = headroom.spec.headroom, headroom.spec.follow_time.high
+    waited = inside = near = 0.0
+    while inside < _STEADY and near < limit:
+        volts = capture.latest("dock_voltage", _LOOK)
+        left = float(np.nanmean(volts.samples)) - headroom.cell.volts
+        margin = min(left - band.low, band.high - left)
+        waited += _LOOK
+        inside = inside + _LOOK if margin > MOVED else 0.0
+        near = near + _LOOK if margin > -MOVED else 0.0
+        if not near and waited > PATIENCE * limit:
             raise DeviceFailure(
-                f"{patience:g} s after the cell stepped to {headroom.cell.volts:.2f} V, "
-                f"the headroom was {left}"
+                f"{PATIENCE * limit:g} s after the cell stepped to {headroom.cell.volts:.2f} V, "
+                f"the headroom was {volts.mean() - headroom.cell.volts}"
             )
 
 
 def moves_under_a_falling_cell(headroom: Headroom) -> list[Reading]:
-    """Return when the dock moved. Each report brings a new voltage, on any link."""
+    """Lower the cell steadily, and return when the dock moved. Each move shows a report."""
     spec = headroom.spec
     top, bottom = spec.condition("taper_start"), spec.condition("lowest_cell")
     headroom.cell.set(top)

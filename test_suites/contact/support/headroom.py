@@ -3,10 +3,19 @@
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+import numpy as np
+
 from fixtures.cell import Cell
 from fixtures.reaction import Reaction
 from hil import Clock, Daq, Reading, Recording, Spec
-from test_suites.contact.support.levels import RATE, SPAN, WHOLE_CYCLES, extremes, headroom_in
+from test_suites.contact.support.levels import (
+    MOVED,
+    RATE,
+    SPAN,
+    WHOLE_CYCLES,
+    extremes,
+    headroom_in,
+)
 
 
 @dataclass(frozen=True)
@@ -14,13 +23,13 @@ class Point:
     """What was measured at one cell voltage."""
 
     cell: float
-    #: The lowest and the highest.
+    #: The lowest and the highest headroom.
     headrooms: list[Reading]
     currents: list[Reading]
 
 
 class Headroom:
-    """The dock's voltage less the cell's."""
+    """The dock's voltage minus the cell's."""
 
     def __init__(self, spec: Spec, daq: Daq, cell: Cell, clock: Clock) -> None:
         self.spec, self.daq, self.cell, self.clock = spec, daq, cell, clock
@@ -32,6 +41,11 @@ class Headroom:
     def dock_voltage(self) -> Reading:
         """Read the dock's output."""
         return self.daq.read("dock_voltage", WHOLE_CYCLES)
+
+    def dock_is_raised(self) -> bool:
+        """Return whether the dock's output is above the range of initial_voltage."""
+        [volts] = self.daq.stream("dock_voltage", WHOLE_CYCLES, rate=RATE)
+        return bool(np.nanmean(volts.samples) > self.spec.initial_voltage.high + MOVED)
 
     def now(self) -> Reading:
         """Read the headroom."""
@@ -60,7 +74,8 @@ class Headroom:
                     visits.append((cell, capture.now, []))
                     capture.wait(held)
                 capture.wait(3 * SPAN)
-        headroom = headroom_in(capture)
+        # With wider spacing, the dock's own small steps would count as noise of the bench.
+        headroom = headroom_in(capture, every=SPAN / 4)
         return [
             Point(cell, extremes(headroom.between(began, began + held)), amps)
             for cell, began, amps in visits

@@ -32,9 +32,9 @@ def level_of(signal: Trace, every: float = SPAN) -> Trace:
     )
 
 
-def headroom_in(capture: Recording) -> Trace:
-    """Return the level of the dock's voltage less the cell's."""
-    return level_of(capture["dock_voltage"] - capture["cell_voltage"])
+def headroom_in(capture: Recording, every: float = SPAN) -> Trace:
+    """Return the level of the dock's voltage minus the cell's, `every` so many seconds."""
+    return level_of(capture["dock_voltage"] - capture["cell_voltage"], every)
 
 
 def extremes(level: Trace) -> list[Reading]:

@@ -64,18 +64,19 @@ class Reports:
         return bursts[0]
 
     def contact_errors(self, periods: float, title: str) -> list[Reading]:
-        """Listen, and return each report's contact voltage less the dock's voltage at that time."""
+        """Listen, and return each report's contact voltage minus the dock's at that time."""
         rate = listening_rate(self.daq, self.spec)
         with self.daq.capture("dock_voltage", "input_current", rate=rate, title=title) as capture:
             capture.wait(periods * self.spec.report_period.high, "reports")
         return self.contact_errors_in(capture, capture["input_current"])
 
     def contact_errors_in(self, capture: Recording, current: Trace) -> list[Reading]:
-        """Return the same errors for the reports in a stretch of a capture's input current."""
+        """Return the error of the contact voltage in each report in a part of a capture."""
         heard, volts = self.decode(current), capture["dock_voltage"]
         packets = [packet for packet in heard.packets if packet.valid]
         if not packets:
             heard.certain()
+            raise DeviceFailure("the device sent no report with a correct CRC")
         return [
             reported - volts.between(packet.time, min(packet.end, volts.end)).mean()
             for packet, reported in zip(packets, heard.readings("contact_voltage"), strict=True)

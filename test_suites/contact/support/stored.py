@@ -1,7 +1,9 @@
 """Trying the stored settings: the dock's headroom and the device's charge current."""
 
+from collections.abc import Generator
+
 from fixtures.memory import Memory
-from hil import BenchError, Inconclusive, Reading, steps
+from hil import Bench, BenchError, Dut, Inconclusive, NotTestable, Reading, steps
 from test_suites.contact.support.dock import Dock
 from test_suites.contact.support.headroom import Point
 
@@ -44,7 +46,7 @@ class Stored:
         return short and dropout < _DOUBTFUL_DROPOUT * self._condition("dock_dropout")
 
     def store_current(self, amps: float) -> None:
-        """Store a charge current. A device that goes on as before is given a new charge."""
+        """Store a charge current. Dock again if the running charge does not follow it."""
         dock = self._dock
         try:
             self.store("charge_current", amps)
@@ -58,3 +60,24 @@ class Stored:
         error_now = dock.cell.current_at(self._condition("cell_voltage")).value / amps - 1
         if dock.spec.current_setting_error.margin(error_now) < 0:
             dock.dock_afresh(dock.cell.volts)
+
+
+def other_modes(dock: Dock, bench: Bench) -> Generator[str, None, None]:
+    """Store each mode and the highest headroom in turn, and yield a label while it is in use.
+
+    A value that the station's service port cannot change is left out. Close the generator to put
+    back the value that is in use.
+    """
+    if not bench.has("dut"):
+        return
+    highest = dock.spec.condition("highest_setting")
+    for name, value in (("on_demand", 1), ("reports_difference", 1), ("headroom", highest)):
+        memory = Memory(bench.instrument("dut", Dut))
+        try:
+            Stored(dock, memory).store(name, value)
+        except NotTestable:
+            continue
+        try:
+            yield f"{name} = {value:g}"
+        finally:
+            memory.restore()
