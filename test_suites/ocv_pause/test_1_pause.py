@@ -74,12 +74,23 @@ def test_charging_resumes_and_the_processor_wakes(charging, smu, spec, check):
     check.each(spec.charge_current, with_processor_share(charging, [resumed]), "after the pause")
 
 
+@requirement("OC-05")
+def test_the_pause_is_as_long_in_every_charge(cradle, spec, check):
+    for number in range(1, round(spec.condition("repeats")) + 1):
+        cradle.start_charging(cradle.half_full)
+        cradle.confirm_coil_level()
+        with cradle.long_capture(f"the pause of charge {number}") as capture:
+            capture.wait(spec.condition("settling_time"))
+            pause_and_resume(cradle)
+            check(spec.pause_time, pause_time_in(cradle, capture), f"charge {number}")
+
+
 @requirement("OC-06")
 def test_the_gauge_reads_the_resting_voltage(cradle, dut, spec, check):
     # Two cells that rest at different voltages, so that an old reading cannot pass for a new one.
     for sag in (spec.condition("cell_sag"), 1.5 * spec.condition("cell_sag")):
         cradle.start_charging(cradle.half_full)
-        resting = pause_and_resume(cradle, sag).resting_voltage
+        resting = pause_and_resume(cradle, sag, closely=True).resting_voltage
         cradle.waking.wait("the processor to wake")
         reported = Reading(dut.read("ocv"), 0, "V")
         check(spec.reported_ocv_error, reported - resting, f"a sag of {sag * 1000:.0f} mV")
@@ -87,21 +98,27 @@ def test_the_gauge_reads_the_resting_voltage(cradle, dut, spec, check):
 
 @requirement("OC-07")
 def test_a_charge_has_one_pause(charging, spec, check):
-    for case, watch in (("first charge", spec.condition("watch_time")), ("next charge", 0.0)):
-        with charging.capture(f"the {case}", "cell_voltage") as capture:
-            pause_and_resume(charging)
-            dip_and_charge_on(charging)
-            capture.wait(watch, "a pause, which must not come")
+    with charging.long_capture("the first charge") as capture:
+        capture.wait(spec.condition("settling_time"))
+        pause_and_resume(charging)
+        dip_and_charge_on(charging)
+        capture.wait(spec.condition("watch_time"), "a pause, which must not come")
+    check.equal("pauses", count_pauses(charging, capture), 1, "charge 1")
 
-        check.equal("pauses", count_pauses(charging, capture), 1, case)
+    for number in range(2, round(spec.condition("repeats")) + 1):
         charging.start_charging(charging.half_full)
+        with charging.long_capture(f"charge {number}") as capture:
+            capture.wait(spec.condition("settling_time"))
+            pause_and_resume(charging)
+            dip_and_charge_on(charging, dips=1)
+        check.equal("pauses", count_pauses(charging, capture), 1, f"charge {number}")
 
 
 @requirement("OC-08")
 def test_a_charge_that_starts_above_the_threshold_has_no_pause(charging, smu, spec, check):
     least = spec.charge_current.low / 2
     charging.get_ready(charging.above_pause)
-    with charging.capture("a charge from above the threshold", "cell_voltage") as capture:
+    with charging.long_capture("a charge from above the threshold") as capture:
         charging.place()
         charging.starting.wait("charging to start")
         check.at_least("current", charging.cell.current_at(charging.above_pause), least, "at first")

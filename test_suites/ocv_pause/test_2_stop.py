@@ -56,9 +56,9 @@ def test_a_device_placed_full_stops_the_cradle(charging, spec, check):
 def test_the_cradle_stays_off_until_a_lift_and_a_placing(cradle, check):
     cradle.start_charging(cradle.above_pause)
     cradle.stop_at(cradle.above_full)
-    with cradle.capture("full, left, and lifted") as capture:
+    with cradle.long_capture("full, left, and lifted") as capture:
         ended = cradle.wait_for_power_to_end(capture)
-        cradle.cell.set(cradle.half_full)  # Even a cell that runs down is left.
+        cradle.cell.set(cradle.half_full)  # The cradle must stay off even if the cell runs down.
         check_it_stays_off(cradle, check, capture, ended, "stopped at full")
 
     check_it_charges_again(cradle, check, "stopped at full")
@@ -68,7 +68,7 @@ def test_the_cradle_stays_off_until_a_lift_and_a_placing(cradle, check):
 @abuse
 def test_the_cradle_stays_off_after_a_device_is_placed_full(cradle, check):
     cradle.get_ready(cradle.above_full)
-    with cradle.capture("placed full, left, and lifted") as capture:
+    with cradle.long_capture("placed full, left, and lifted") as capture:
         ended = place_and_wait_for_the_stop(cradle, capture)
         cradle.cell.set(cradle.half_full)
         check_it_stays_off(cradle, check, capture, ended, "placed full")
@@ -78,7 +78,7 @@ def test_the_cradle_stays_off_after_a_device_is_placed_full(cradle, check):
 
 @requirement("OC-12")
 def test_the_empty_cradle_only_pings_until_a_device_is_placed(cradle, spec, check):
-    with cradle.capture("empty since power-up") as capture:
+    with cradle.long_capture("empty since power-up") as capture:
         capture.wait(spec.condition("watch_time"), "the empty cradle, which must only ping")
 
     check_only_pings(cradle, check, capture["coil_current"], "empty since power-up")

@@ -18,9 +18,9 @@ from test_suites.ocv_pause.support.temperature import (
 
 
 def check_it_stays_off_after_a_stop_at(celsius, cradle, chamber, check, case):
-    """The device stops the cradle at this temperature, and is left there until it could charge."""
+    """Place the device at a temperature that stops the cradle, and watch as it turns mild."""
     take_lifted_to(cradle, chamber, celsius)
-    with cradle.capture(case) as capture:
+    with cradle.long_capture(case) as capture:
         ended = place_and_wait_for_the_stop(cradle, capture)
         come_to_a_mild_temperature(chamber, cradle.spec)
         check_it_stays_off(cradle, check, capture, ended, case)

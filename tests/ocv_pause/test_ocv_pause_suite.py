@@ -2,8 +2,6 @@
 
 import re
 
-import pytest
-
 from tests.command import ROOT, run
 
 RELEASED_STATION = ROOT / "tests" / "released" / "project" / "stations" / "sim" / "ocv_pause.toml"
@@ -55,21 +53,25 @@ def test_a_changed_device_is_measured_and_judged(tmp_path):
         assert measured(outcome, key, name, value), outcome.requirement(key)
 
 
-@pytest.mark.parametrize(
-    ("requirements", "settings"),
-    [
-        (
-            "OC-03,OC-07,OC-10",
-            {"ripple": "1.5 %", "ripple_frequency": "100 Hz", "ping_time": "15 ms"},
-        ),
-        ("OC-01,OC-05", {"processor_on_cell": "true", "wake_delay": "0 s"}),
-        ("OC-09", {"stops_with_the_power": "true", "first_look_time": "0 s"}),
-    ],
-)
-def test_a_device_that_meets_the_spec_in_another_way_passes(tmp_path, requirements, settings):
-    outcome = try_device(tmp_path, requirements, **settings)
+def test_a_device_that_meets_the_spec_in_other_ways_passes_on_a_bench_that_may_not_freeze(tmp_path):
+    habits = {
+        "ripple": "1.5 %",
+        "ripple_frequency": "100 Hz",
+        # So dense that the edges of a capture often cut one.
+        "ping_time": "80 ms",
+        "ping_gap": "100 ms",
+        "processor_on_cell": "true",
+        "wake_delay": "0 s",
+        "stops_with_the_power": "true",
+        "first_look_time": "0 s",
+    }
+    passing = ["OC-01", "OC-03", "OC-05", "OC-07", "OC-09", "OC-10", "OC-12"]
+    no_frost = "--set=station.envelope.lowest_temperature=10 °C"
+    outcome = try_device(tmp_path, ",".join([*passing, "OC-14"]), no_frost, **habits)
 
-    assert outcome.code == 0, outcome.text
+    assert [outcome.verdicts[key] for key in passing] == ["pass"] * len(passing), outcome.text
+    assert outcome.verdicts["OC-14"] == "not_tested"
+    assert "[envelope]" in said(outcome, "OC-14")
 
 
 def test_a_slow_device_is_inconclusive_until_the_named_keys_are_changed(tmp_path):
@@ -87,10 +89,3 @@ def test_a_slow_device_is_inconclusive_until_the_named_keys_are_changed(tmp_path
     changed = [f"--set=spec.conditions.{name}.value={value}" for name, value in cures.values()]
     outcome = try_device(tmp_path, ",".join(cures), *changed, out="cured", **habits)
     assert outcome.code == 0, outcome.text
-
-
-def test_a_bench_that_may_not_freeze_leaves_only_the_cold_untested(tmp_path):
-    outcome = try_device(tmp_path, "OC-13,OC-14", "--set=station.envelope.lowest_temperature=10 °C")
-
-    assert (outcome.verdicts["OC-13"], outcome.verdicts["OC-14"]) == ("pass", "not_tested")
-    assert "[envelope]" in said(outcome, "OC-14")

@@ -1,4 +1,4 @@
-"""All that cradle and device have in common."""
+"""The coils, which carry the power and the messages between cradle and device."""
 
 from enum import IntEnum
 
@@ -14,7 +14,10 @@ class Reason(IntEnum):
 
 
 class Coil:
-    """Each is 1 or 0, but for `load` and `stop`. The messages are not drawn in the coil current."""
+    """The signals that cradle and device share. Each is 1 or 0, except `load` and `stop`.
+
+    The messages do not show in the coil current.
+    """
 
     def __init__(self) -> None:
         #: The cradle drives its coil.

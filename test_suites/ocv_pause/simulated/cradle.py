@@ -1,4 +1,4 @@
-"""The cradle. It knows of the device only what it senses on the coil."""
+"""The simulated cradle. It sees the device only through its coil."""
 
 from enum import Enum, auto
 
@@ -50,11 +50,11 @@ class Cradle:
             self._boot.start(self.settings.cradle_boot_time)
 
     def drives(self) -> bool:
-        """Whether it gives continuous power."""
+        """Return whether it gives continuous power."""
         return self.state is State.POWERING
 
     def ping_time(self) -> float:
-        """The length of the next ping, in seconds."""
+        """Return the length of the next ping, in seconds."""
         return self.timing.jittered(self.settings.ping_time)
 
     def enter(self, state: State) -> None:

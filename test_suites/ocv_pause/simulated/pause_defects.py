@@ -1,35 +1,42 @@
-"""Faults of the charge, its pause and the gauge."""
+"""Faults in how a charge starts its pause, sleeps and resumes."""
 
 from hil.sim.defects import defect
 from hil.sim.rig import Rig
 
 from .coil import Coil
 from .cradle import Cradle
-from .gauge import Gauge
 from .receiver import Receiver, State
 from .settings import Settings
 
 
 @defect("OC-01")
 class TapersEarly(Receiver):
+    """The current falls by a fifth above 4.1 V."""
+
     def charge_amps(self) -> float:
         return super().charge_amps() * (0.8 if self.cell > 4.1 else 1.0)
 
 
 @defect("OC-02")
 class NeverPauses(Receiver):
+    """The charge goes on through the pause threshold."""
+
     def pause(self) -> None:
         pass
 
 
 @defect("OC-02")
 class TricklesInThePause(Receiver):
+    """A charge of 5 mA flows during the pause."""
+
     def charge_amps(self) -> float:
         return 0.005 if self.state is State.PAUSED else super().charge_amps()
 
 
 @defect("OC-03")
 class PausesByStoppingTheCradle(Receiver):
+    """The device tells the cradle to stop when it pauses."""
+
     def pause(self) -> None:
         super().pause()
         self.say_stop()
@@ -37,6 +44,8 @@ class PausesByStoppingTheCradle(Receiver):
 
 @defect("OC-03")
 class FallsSilentWhenAsleep(Receiver):
+    """The keep-alive messages end during sleep, so the cradle stops."""
+
     def keeps_alive(self) -> bool:
         return super().keeps_alive() and not self.is_asleep()
 
@@ -47,33 +56,37 @@ class CradleBlinksAtALightLoad(Cradle):
 
     def __init__(self, rig: Rig, settings: Settings, coil: Coil) -> None:
         super().__init__(rig, settings, coil)
-        self.idle = rig.timeline.timer(self.blink)
+        self.idle = rig.timeline.timer(self._blink)
         self.blink_end = rig.timeline.timer(lambda: self.enter(self.state))
         coil.load.watch(lambda: self.idle.stop() if coil.load.value else self.idle.start(20))
 
-    def blink(self) -> None:
+    def _blink(self) -> None:
         self.coil.driven.set(False)
         self.blink_end.start(0.01)
 
 
 @defect("OC-04")
 class StaysAwakeInThePause(Receiver):
+    """The processor never sleeps."""
+
     def is_asleep(self) -> bool:
         return False
 
 
 @defect("OC-04")
 class TickWakesItInThePause(Receiver):
+    """The processor wakes for 0.25 s in the middle of the pause."""
+
     ticking = False
 
     def pause(self) -> None:
         super().pause()
-        self.timeline.timer(self.tick).start(17.0)
+        self.timeline.timer(self._tick).start(17.0)
 
-    def tick(self) -> None:
+    def _tick(self) -> None:
         self.ticking = not self.ticking
         if self.ticking:
-            self.timeline.timer(self.tick).start(0.25)
+            self.timeline.timer(self._tick).start(0.25)
         self.changed()
 
     def is_asleep(self) -> bool:
@@ -82,12 +95,16 @@ class TickWakesItInThePause(Receiver):
 
 @defect("OC-05")
 class ResumesOnlyAfterALift(Receiver):
+    """The pause never ends by itself."""
+
     def resume(self) -> None:
         pass
 
 
 @defect("OC-05")
 class ResumesWhenTheCellSags(Receiver):
+    """The pause ends as soon as the cell is back below the threshold."""
+
     def sense_cell(self, volts: float) -> None:
         super().sense_cell(volts)
         if self.state is State.PAUSED and not self.is_past_the_pause():
@@ -96,6 +113,8 @@ class ResumesWhenTheCellSags(Receiver):
 
 @defect("OC-05")
 class WakesBeforeResuming(Receiver):
+    """The processor wakes first, and the charge resumes after it."""
+
     woken = False
 
     def resume(self) -> None:
@@ -113,12 +132,16 @@ class WakesBeforeResuming(Receiver):
 
 @defect("OC-05")
 class WakesOnlyAtALift(Receiver):
+    """The charge resumes, but the processor sleeps on."""
+
     def wake(self) -> None:
         pass
 
 
 @defect("OC-05")
 class ResumesAtHalfTheCurrent(Receiver):
+    """After the pause, the charge current is halved."""
+
     share = 1.0
 
     def start(self) -> None:
@@ -133,119 +156,13 @@ class ResumesAtHalfTheCurrent(Receiver):
         return self.share * super().charge_amps()
 
 
-@defect("OC-06")
-class ReadsBeforeThePause(Receiver):
-    def pause(self) -> None:
-        super().read_ocv()
-        super().pause()
+@defect("OC-05")
+class EachPauseIsLongerThanTheLast(Receiver):
+    """The pause grows by 1 s with each charge, so only the fifth is clearly too long."""
 
-    def read_ocv(self) -> None:
-        pass
-
-
-@defect("OC-06")
-class ReadsBeforeTheCellHasRelaxed(Receiver):
-    def pause(self) -> None:
-        super().pause()
-        self.timeline.timer(super().read_ocv).start(2.0)
-
-    def read_ocv(self) -> None:
-        pass
-
-
-@defect("OC-06")
-class ReadsOnWaking(Receiver):
-    def wake(self) -> None:
-        super().wake()
-        self.read_ocv()
-
-
-@defect("OC-06")
-class KeepsItsFirstReading(Gauge):
-    def take(self, cell: float) -> None:
-        if not self.ocv:
-            super().take(cell)
-
-
-@defect("OC-07")
-class PausesAtEveryCrossing(Receiver):
-    def sense_cell(self, volts: float) -> None:
-        super().sense_cell(volts)
-        self.pause_due = self.pause_due or not self.is_past_the_pause()
-
-
-@defect("OC-07")
-class PausesOnlyInItsFirstCharge(Receiver):
-    has_paused = False
-
-    def pause(self) -> None:
-        if not self.has_paused:
-            self.has_paused = True
-            super().pause()
-
-
-@defect("OC-07")
-class PausesAgainAfterTwoMinutes(Receiver):
-    def wake(self) -> None:
-        super().wake()
-        self.after(120.0, self.pause)
-
-
-@defect("OC-08")
-class PausesOnTheLevel(Receiver):
-    def plan_pause(self) -> None:
-        self.pause_due = True
-
-
-@defect("OC-08")
-class ADipArmsASkippedPause(Receiver):
-    skipped = False
-
-    def plan_pause(self) -> None:
-        super().plan_pause()
-        self.skipped = not self.pause_due
-
-    def supervise(self) -> None:
-        if self.skipped and not self.is_past_the_pause():
-            self.plan_pause()
-        super().supervise()
-
-
-@defect("OC-16")
-class SleepsOnAfterALift(Receiver):
-    left_asleep = False
-
-    def lose_field(self) -> None:
-        self.left_asleep = self.state is State.PAUSED
-        super().lose_field()
-
-    def is_asleep(self) -> bool:
-        return super().is_asleep() or (self.left_asleep and self.state is State.ON_THE_CELL)
-
-
-@defect("OC-16")
-class NextPauseLastsWhatWasLeft(Receiver):
-    began = spent = 0.0
-
-    def lose_field(self) -> None:
-        if self.state is State.PAUSED:
-            self.spent = self.timeline.now - self.began
-        super().lose_field()
+    pauses = 0
 
     def pause(self) -> None:
         super().pause()
-        self.after(self.settings.pause_time - self.spent, self.end_pause)
-        self.began, self.spent = self.timeline.now, 0.0
-
-
-@defect("OC-16")
-class CountsAnInterruptedPauseAsDone(Receiver):
-    interrupted = False
-
-    def lose_field(self) -> None:
-        self.interrupted = self.state is State.PAUSED
-        super().lose_field()
-
-    def plan_pause(self) -> None:
-        super().plan_pause()
-        self.pause_due = self.pause_due and not self.interrupted
+        self.after(self.settings.pause_time + self.pauses, self.end_pause)
+        self.pauses += 1

@@ -1,4 +1,4 @@
-"""The device. It knows of the cradle only whether its own coil has power."""
+"""The simulated device. It sees only whether its own coil has power."""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -58,23 +58,23 @@ class Receiver:
         self.sense_temperature()
 
     def stage_is_on(self) -> bool:
-        """Whether the charging stage runs."""
+        """Return whether the charging stage runs."""
         return self.state in (State.CHARGING, State.WAKING)
 
     def charge_amps(self) -> float:
-        """The current that the charging stage sends to the cell's terminals."""
+        """Return the current that the charging stage sends to the cell's terminals."""
         return self.settings.charge_current if self.stage_is_on() else 0.0
 
     def is_asleep(self) -> bool:
-        """Whether the processor sleeps."""
+        """Return whether the processor sleeps."""
         return self.state in (State.PAUSED, State.WAKING) and not self._falling_asleep.running
 
     def processor_amps(self) -> float:
-        """The current that the processor takes."""
+        """Return the current that the processor takes."""
         return self.settings.sleep_current if self.is_asleep() else self.settings.awake_current
 
     def keeps_alive(self) -> bool:
-        """Whether it sends keep-alive messages. The coil's own chip does that, even in sleep."""
+        """Return whether it sends keep-alive messages. The coil's chip does so even in sleep."""
         return self.state is not State.ON_THE_CELL
 
     def enter(self, state: State) -> None:
@@ -135,27 +135,27 @@ class Receiver:
             self._conversion.start(_CONVERSION_TIME)
 
     def is_hot(self) -> bool:
-        """Whether it is too hot to charge."""
+        """Return whether it is too hot to charge."""
         return self._hot.state
 
     def is_cold(self) -> bool:
-        """Whether it is too cold to charge."""
+        """Return whether it is too cold to charge."""
         return self._cold.state
 
     def is_full(self) -> bool:
-        """Whether the cell is above `full_threshold`, before any debounce."""
+        """Return whether the cell is above `full_threshold`, before any debounce."""
         return self._above_full
 
     def is_past_the_pause(self) -> bool:
-        """Whether the cell is above `pause_threshold`, before any debounce."""
+        """Return whether the cell is above `pause_threshold`, before any debounce."""
         return self._above_pause
 
     def first_look_time(self) -> float:
-        """How long it charges a cell that was full when placed, in seconds."""
+        """Return how long it charges a cell that was full when placed, in seconds."""
         return self.settings.first_look_time
 
     def may_start(self) -> bool:
-        """Whether a charge may begin."""
+        """Return whether a charge may begin."""
         seen_full = self.is_full() and not self.first_look_time()
         return not (self.is_hot() or self.is_cold() or seen_full)
 

@@ -15,7 +15,7 @@ Current = Annotated[Amps, Field(ge=0, lt=1)]
 
 
 class Settings(Habits):
-    """The values that the limits bound, and then the habits of device and cradle."""
+    """The settings of the simulated device: one for each limit, and then its habits."""
 
     pause_threshold: Level = 4.0
     full_threshold: Level = 4.2

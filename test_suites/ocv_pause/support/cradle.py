@@ -33,7 +33,7 @@ _ABOVE_PINGS = 1.2
 
 
 class Cradle:
-    """What a person at the bench would do with the device, and how they would see its state."""
+    """The cradle and its device on the bench: placing, lifting, and reading their state."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq, smu: Smu) -> None:
         self.bench, self.spec, self.daq, self.smu, self.clock = bench, spec, daq, smu, bench.clock
@@ -82,8 +82,15 @@ class Cradle:
         rate = max(1000.0, 50 / self.spec.condition("longest_ping"))
         return self.daq.capture(COIL, *others, rate=rate, title=title)
 
+    def long_capture(self, title: str) -> AbstractContextManager[Recording]:
+        """Capture the coil current for minutes, at a rate that only tells pings from power."""
+        # 450 samples a second put a whole number of samples in the smoothing, and do not alias
+        # the harmonics of 60 Hz or the round frequencies of converters to zero.
+        rate = max(450.0, 45 / self.spec.condition("longest_ping"))
+        return self.daq.capture(COIL, rate=rate, title=title)
+
     def smooth_coil(self, capture: Recording) -> Trace:
-        """The captured coil current without its ripple and hum."""
+        """Return the captured coil current without its ripple and hum."""
         return capture[COIL].smoothed(_SMOOTHING)
 
     def place(self) -> None:
@@ -98,9 +105,9 @@ class Cradle:
             self._lifted_at = self.clock.now()
 
     def get_ready(self, volts: float) -> None:
-        """Lift the device and set its cell. Wait until device and cradle know of both."""
+        """Lift the device and set its cell. Wait until device and cradle have noticed."""
         self.lift()
-        # A fall goes by way of half full, so that no hysteresis remembers the higher voltage.
+        # A lower voltage is approached from half full, which clears any hysteresis.
         for step in (
             (self.half_full, volts) if self.half_full < volts < self.cell.volts else [volts]
         ):
@@ -139,7 +146,7 @@ class Cradle:
             )
 
     def has_stopped(self) -> bool:
-        """Whether the SMU sees no charge."""
+        """Return whether the SMU sees no charge."""
         return not self.cell.is_charging()
 
     def stop_at(self, volts: float) -> None:
@@ -161,21 +168,10 @@ class Cradle:
         def reset() -> None:
             self.start_charging(start)
 
-        def search(yes: float) -> Reading:
-            reset()
-            return find_threshold(
-                limit, self.reaction, trial, reset, no=start, yes=yes, resolution=_RESOLUTION
-            )
-
-        try:
-            return search(furthest)
-        except Inconclusive as error_band:
-            # A setting within the device's noise of its threshold gives either answer. A search
-            # over a shorter range tries other settings.
-            try:
-                return search(limit.high + _CLEAR)
-            except DeviceFailure:
-                raise error_band from None
+        reset()
+        return find_threshold(
+            limit, self.reaction, trial, reset, no=start, yes=furthest, resolution=_RESOLUTION
+        )
 
     def wait_for_power_to_end(self, capture: Recording, *, after: float = 0.0) -> float:
         """Return the capture time at which the power ends. `after` is extra time, in seconds."""

@@ -9,6 +9,8 @@ from test_suites.ocv_pause.support.cradle import Cradle
 
 #: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
 _OHMIC = 2 / 3
+#: The seconds between two SMU readings while a pause is not watched closely.
+_SLOW_POLL = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Pause:
     falling_asleep: Reaction
 
     def drains_in_sleep(self, asleep_below: float) -> list[Reading]:
-        """The drains after the time to fall asleep. Raises Inconclusive if sleep came late."""
+        """Return the drains after sleep_time. Raises Inconclusive if the device slept late."""
         allowed = self.falling_asleep.seconds
         slept = next((time for time, drain in self.drains if drain.low <= asleep_below), 0.0)
         drains = [(time, drain) for time, drain in self.drains if time >= allowed]
@@ -34,12 +36,14 @@ class Pause:
         return [drain for _, drain in drains]
 
     def charges(self) -> list[Reading]:
-        """The currents into the cell, after the time to fall asleep."""
+        """Return the currents into the cell after sleep_time."""
         return [-drain for time, drain in self.drains if time >= self.falling_asleep.seconds]
 
 
-def follow_pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False) -> Pause:
-    """From when charging has stopped: sag, relax, and rise again when the current comes back.
+def follow_pause(
+    cradle: Cradle, sag: float | None = None, *, fine: bool = False, closely: bool = False
+) -> Pause:
+    """Follow a pause that has just begun. The cell sags, relaxes, and rises when charging resumes.
 
     The SMU keeps its full current limit throughout, so the charge may resume at any moment.
 
@@ -47,6 +51,8 @@ def follow_pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False
         cradle: The bench.
         sag: How far the resting cell lies below the cell under charge, in volts.
         fine: Resolve a sleep current. Each reading then takes about twice as long.
+        closely: Read the SMU often throughout, as `fine` also does. Without either, it is read
+            often only from just before the earliest end of the pause.
     """
     clock, cell, smu, condition = cradle.clock, cradle.cell, cradle.smu, cradle.spec.condition
     sag = condition("cell_sag") if sag is None else sag
@@ -60,6 +66,9 @@ def follow_pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False
 
     def charges_again() -> bool:
         nonlocal resting
+        if drains and not (fine or closely):
+            due = plan[0][0] if plan else cradle.spec.pause_time.low - _SLOW_POLL
+            clock.sleep(min(_SLOW_POLL, max(0.0, began + due - clock.now())))
         if plan and clock.now() - began >= plan[0][0]:
             cell.set(under_charge - sag + plan.pop(0)[1])
             resting = smu.voltage()
@@ -78,15 +87,17 @@ def follow_pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False
     return Pause(drains, resting, resumed, Reaction(clock, cradle.spec, "sleep_time"))
 
 
-def pause(cradle: Cradle, sag: float | None = None, *, fine: bool = False) -> Pause:
+def pause(
+    cradle: Cradle, sag: float | None = None, *, fine: bool = False, closely: bool = False
+) -> Pause:
     """Take the cell up through the threshold, and follow the pause, whether it ends or not."""
     cradle.stop_at(cradle.above_pause)
-    return follow_pause(cradle, sag, fine=fine)
+    return follow_pause(cradle, sag, fine=fine, closely=closely)
 
 
-def pause_and_resume(cradle: Cradle, sag: float | None = None) -> Pause:
+def pause_and_resume(cradle: Cradle, sag: float | None = None, *, closely: bool = False) -> Pause:
     """Go through a pause. Raises DeviceFailure if it does not end."""
-    seen = pause(cradle, sag)
+    seen = pause(cradle, sag, closely=closely)
     if not seen.resumed:
         raise DeviceFailure(f"charging did not resume within {2 * cradle.spec.pause_time.high} s")
     return seen
@@ -100,7 +111,7 @@ def lift_in_the_pause(cradle: Cradle) -> None:
 
 
 def pause_time_in(cradle: Cradle, capture: Recording) -> Reading:
-    """The length of the first pause in a running capture, once its end has reached the coil."""
+    """Wait until the coil current shows a charge, and return the length of the first pause."""
     cradle.reaction.expect_level(
         capture, "coil_current", "the charge to show in the coil current", above=cradle.loaded
     )
@@ -111,12 +122,17 @@ def pause_time_in(cradle: Cradle, capture: Recording) -> Reading:
 
 
 def count_pauses(cradle: Cradle, capture: Recording) -> int:
-    """How many times the charge stopped in a capture."""
+    """Return how many times the charge stopped in a capture."""
     return len(cradle.smooth_coil(capture).falls(cradle.loaded, hysteresis=cradle.loaded / 5))
 
 
-def dip_and_charge_on(cradle: Cradle) -> None:
-    """Cross the pause threshold once more, as after a burst of load, and go on to near full."""
-    for volts in (cradle.above_pause, cradle.half_full, cradle.above_pause, cradle.below_full):
+def dip_and_charge_on(cradle: Cradle, dips: int | None = None) -> None:
+    """Dip below the pause threshold and back, as under bursts of load, and go on to near full.
+
+    The number of `dips` is the condition `repeats` by default.
+    """
+    dips = dips or round(cradle.spec.condition("repeats"))
+    crossings = [cradle.half_full, cradle.above_pause] * dips
+    for volts in (cradle.above_pause, *crossings, cradle.below_full):
         cradle.cell.set(volts)
         cradle.reaction.wait("a pause, which must not come")

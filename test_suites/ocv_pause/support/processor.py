@@ -28,7 +28,7 @@ def read_flow(cradle: Cradle, capture: Recording) -> Flow:
 
 
 def processor_shortfall(before: Flow, now: Flow, idle_coil: float) -> Reading:
-    """How much less the processor takes `now` than `before`, in amperes.
+    """Return how much less the processor takes `now` than `before`, in amperes.
 
     `idle_coil` is the coil current with power on and no load.
     """
@@ -83,7 +83,7 @@ def with_processor_share(cradle: Cradle, currents: list[Reading]) -> list[Readin
 def _stage_feeds_the_processor(
     coil: Trace, readings: list[tuple[float, float]], awake: Flow, processor: float
 ) -> bool:
-    """Whether waking added to the coil current, and left the current into the cell as it was."""
+    """Return whether waking raised the coil current and left the cell's current unchanged."""
     asleep_below = awake.coil.mean().value - processor / 2
     for index, (time, _) in enumerate(readings):
         charges = [amps for at, amps in readings[index:] if at <= time + 1.5 * _WHOLE_CYCLES]

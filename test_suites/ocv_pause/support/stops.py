@@ -1,5 +1,8 @@
 """Checks of a cradle that must give no power, and of a device that must refuse a charge."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fixtures.cell import highest
 from fixtures.reaction import GRACE
 from hil import Check, Inconclusive, Reading, Recording, Trace
@@ -7,11 +10,13 @@ from test_suites.ocv_pause.support.cradle import COIL, Cradle
 
 #: The wait between two SMU readings after a placing, in seconds.
 _POLL = 0.02
+#: The coil is between two pings where so many samples in a row show no power.
+_QUIET = 5
 
 
 def check_only_pings(cradle: Cradle, check: Check, coil: Trace, case: str) -> None:
     """Check that a stretch of the coil current holds pings at most, and no continuous power."""
-    spec = cradle.spec
+    spec, coil = cradle.spec, _without_cut_pings(cradle, coil)
     ping, longest = spec.condition("longest_ping"), coil.longest_above(cradle.powered)
     above = coil.samples > cradle.powered
     # Each edge of a ping may be off by one sample.
@@ -80,6 +85,21 @@ def check_a_placing_is_refused(
         check.at_most("highest_coil_current", coil.max(), cradle.loaded, case)
     check.at_most("charge", highest([charge for _, charge in readings]), no_charge, case)
     check_only_pings(cradle, check, coil.after(ended), case)
+
+
+def _without_cut_pings(cradle: Cradle, coil: Trace) -> Trace:
+    """Return a trace without a ping that its start or end cuts, since that has no known length.
+
+    Power that already lasts longer than a ping stays in the trace.
+    """
+    reach = round(cradle.spec.condition("longest_ping") / coil.interval) + 2 * _QUIET
+
+    def first_quiet(samples: NDArray[np.float32]) -> int:
+        off = np.convolve(samples[:reach] < cradle.powered, np.ones(_QUIET), "valid") == _QUIET
+        return int(off.argmax()) + _QUIET // 2 if off.any() else 0
+
+    head, tail = first_quiet(coil.samples), first_quiet(coil.samples[::-1])
+    return coil.between(coil.start + head * coil.interval, coil.end - tail * coil.interval)
 
 
 def _read_charge_for(cradle: Cradle, seconds: float) -> list[tuple[float, Reading]]:

@@ -19,12 +19,12 @@ def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
 
 
 def too_hot(chamber: Chamber, spec: Spec) -> float:
-    """A temperature at which every good device is too hot, in °C."""
+    """Return a temperature at which every good device is too hot, in °C."""
     return _reachable(chamber, spec.hot_threshold.high + SURELY)
 
 
 def too_cold(chamber: Chamber, spec: Spec) -> float:
-    """A temperature at which every good device is too cold, in °C."""
+    """Return a temperature at which every good device is too cold, in °C."""
     highest = spec.condition("cold_temperature") - spec.condition("cold_tolerance")
     return _reachable(chamber, highest - 2 * chamber.options.accuracy)
 
@@ -55,13 +55,13 @@ def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
     def trial(celsius: float) -> tuple[bool, Reading]:
         nonlocal slowest
         chamber.set_temperature(celsius)
-        # A debounced device that charges may still go by the temperature before the wait.
+        # A device with a debounce may still act on the temperature from before the wait.
         earlier = chamber.temperature()
         cradle.reaction.wait("the device to see its temperature")
         cradle.get_ready(cradle.half_full)
         cradle.place()
         placed = cradle.clock.now()
-        # The device decides no later than it used to start, and the chamber moves on meanwhile.
+        # The chamber keeps moving. The device has decided by the time of its slowest start so far.
         cradle.starting.poll(cradle.cell.is_charging, "charging to start", slowest)
         deciding = chamber.temperature()
         refused = not cradle.starting.comes(cradle.cell.is_charging, "charging to start")
