@@ -100,6 +100,7 @@ def run(
 
     brief = _Brief(keep_tracebacks=any(flag.startswith("--tb") for flag in flags))
     own = ["-q", "-rN", f"--rootdir={project}"]
+    own += ["-p", "hil.cli.late_conftest"] * (len(paths) > 1)
     own += ["-p", "no:cacheprovider"] * (project == bundled_project())
     code = pytest.main([*paths, *own, *flags], plugins=[brief])
     # An interrupted run ends at once. `hil report` can build its report later.

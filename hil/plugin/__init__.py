@@ -1,4 +1,4 @@
-"""The pytest plugin. A bench project's conftest.py names it, so no other project ever loads it."""
+"""The pytest plugin. A bench project's conftest.py loads it, so other projects never see it."""
 
 from collections.abc import Mapping
 
@@ -18,25 +18,28 @@ __all__ = ["bench", "check", "clock", "pytest_addoption", "pytest_make_collect_r
 class _Hooks:
     @pytest.hookspec
     def pytest_hil_spec_sections(self) -> Mapping[str, type[BaseModel]]:
-        """Further tables that a spec file may have, each with the model that checks it."""
+        """Return the extra tables that a spec file may have, each with the model that checks it."""
         return {}
 
     @pytest.hookspec
     def pytest_hil_vet_station(self, station: Station, spec: Spec) -> None:
-        """Raise InputError for a station that must not run this suite. Nothing has been touched."""
+        """Check a station before any instrument is touched. Raise InputError to refuse it."""
 
 
 def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
+    """Declare the hooks that a bench project may implement."""
     pluginmanager.add_hookspecs(_Hooks)
 
 
 def pytest_hil_spec_sections() -> Mapping[str, type[BaseModel]]:
+    """Allow the [telemetry] table in every spec file."""
     from hil.protocols.pattern import Layout
 
     return {"telemetry": Layout}
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the markers, and the plugin that manages the run."""
     config.addinivalue_line("markers", "requirement(*ids): the requirements that a test checks")
     config.addinivalue_line("markers", "long: takes hours on a real bench")
     config.addinivalue_line("markers", "abuse: would harm a real cell, so it needs an SMU instead")

@@ -1,4 +1,4 @@
-"""Has allure-pytest write its results into the run folder, in the words of the records."""
+"""Makes allure-pytest write its results into the run folder, with hil's verdicts."""
 
 import shutil
 from contextlib import suppress
@@ -8,8 +8,6 @@ from pathlib import Path
 import allure_commons
 import pytest
 from allure_commons import model2
-from allure_commons.logger import AllureFileLogger
-from allure_pytest.listener import AllureListener
 
 from hil.plugin.plan import suite_record
 from hil.plugin.runner import Runner
@@ -18,7 +16,13 @@ from hil.results.folder import ALLURE
 
 
 class AllureResults:
+    """An Allure plugin that rewrites each result from the test's record, and stores it."""
+
     def __init__(self, config: pytest.Config, runner: Runner, folder: Path) -> None:
+        # Undocumented, and so imported only after hil.plugin.internals has checked them.
+        from allure_commons.logger import AllureFileLogger
+        from allure_pytest.listener import AllureListener
+
         self._runner, self._folder = runner, folder
         asked = config.getoption("allure_report_dir", None)
         own, theirs = folder / ALLURE, config.invocation_params.dir / (asked or "")
@@ -38,6 +42,7 @@ class AllureResults:
 
     @allure_commons.hookimpl(tryfirst=True)
     def report_result(self, result: model2.TestResult) -> None:
+        """Give a finished result the record's verdict, steps and files, and write it."""
         if self._runner.finished is not None:
             (job, test, station), self._runner.finished = self._runner.finished, None
             allure.describe(result, test, suite_record(job.spec), station)
@@ -56,10 +61,12 @@ class AllureResults:
 
     @allure_commons.hookimpl
     def report_attached_file(self, source: str, file_name: str) -> None:
+        """Store a file that a test attached through Allure's own API."""
         if self._files:
             self._files.report_attached_file(source, file_name)
 
     @allure_commons.hookimpl
     def report_attached_data(self, body: str | bytes, file_name: str) -> None:
+        """Store data that a test attached through Allure's own API."""
         if self._files:
             self._files.report_attached_data(body, file_name)

@@ -1,4 +1,4 @@
-"""The tests of a suite that pytest will not run, so that no requirement passes without them."""
+"""Finds the tests that pytest will not run, so that no requirement passes without them."""
 
 import re
 from collections.abc import Generator, Iterator
@@ -16,6 +16,7 @@ _SEEN = pytest.StashKey[dict[str, pytest.Item | pytest.Class]]()
 def pytest_make_collect_report(
     collector: pytest.Collector,
 ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+    """Remember every test that is collected, before any is deselected."""
     report = yield
     seen = collector.config.stash.setdefault(_SEEN, {})
     seen.pop(collector.nodeid, None)  # What a class holds takes its place.
@@ -24,10 +25,10 @@ def pytest_make_collect_report(
 
 
 def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tuple[str, ...]]]:
-    """The name, file and requirements of each test that was seen, whether chosen or not.
+    """Yield the name, file and requirements of each test that was seen, selected or not.
 
-    A module of the suite that gave no tests, being left out, skipped or broken, stands for its own.
-    It is not imported, so its requirements are those whose ids it quotes.
+    A module that gave no tests, because it was left out, skipped or broken, is yielded in their
+    place. It is not imported, so its requirements are those whose ids appear in it in quotes.
     """
     seen, folder = config.stash.get(_SEEN, {}), spec.path.absolute().parent
     while unopened := [node for node in seen.values() if isinstance(node, pytest.Class)]:

@@ -1,4 +1,4 @@
-"""The fixtures that need the plugin. Those for instruments belong to the bench project."""
+"""The fixtures that need the plugin. The instruments' fixtures belong to the bench project."""
 
 import pytest
 
@@ -28,7 +28,7 @@ def bench(request: pytest.FixtureRequest) -> Bench:
 
 @pytest.fixture
 def clock(bench: Bench) -> Clock:
-    """The station's clock. Wait on this, and never on the PC's."""
+    """The station's clock. Use it for every wait, and never the PC's clock."""
     return bench.clock
 
 
@@ -40,5 +40,5 @@ def spec(request: pytest.FixtureRequest) -> Spec:
 
 @pytest.fixture
 def check(request: pytest.FixtureRequest) -> Check:
-    """check(limit, reading) records a measurement and judges it."""
+    """`check(limit, reading)` records a measurement and judges it."""
     return _execution(request).check

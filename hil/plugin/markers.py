@@ -7,5 +7,12 @@ abuse = pytest.mark.abuse
 
 
 def requirement(*ids: str) -> pytest.MarkDecorator:
-    """Marks a test as the check of these requirements of its suite's spec."""
+    """Mark a test as a check of one or more requirements.
+
+    Args:
+        *ids: Keys under [requirements] in the suite's spec file, such as "WL-08".
+
+    Returns:
+        The pytest marker, for use as a decorator.
+    """
     return pytest.mark.requirement(*ids)

@@ -21,6 +21,7 @@ def _seconds(text: str) -> float:
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """Add hil's options to pytest's command line."""
     add = parser.getgroup("hil", "hardware in the loop").addoption
     add(
         "--station",
@@ -78,7 +79,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """`--set`, sorted by the file that each one changes."""
+    """The `--set` options, grouped by what each one changes."""
 
     sim: dict[str, str]
     spec: dict[str, str]
@@ -86,6 +87,7 @@ class Settings:
 
     @classmethod
     def parse(cls, typed: list[str]) -> Self:
+        """Read the texts given to `--set`. Raises InputError for one that is malformed."""
         found: dict[str, dict[str, str]] = {scope: {} for scope in _SCOPES}
         for setting in typed:
             key, equals, value = (part.strip() for part in setting.partition("="))
@@ -105,7 +107,11 @@ class Settings:
 def apportion(
     scope: str, changes: dict[str, str], names: dict[Path, set[str]]
 ) -> dict[Path, dict[str, str]]:
-    """Give each change to the files that have what it names. It must reach at least one."""
+    """Assign each change to the files that have the key that it names.
+
+    Raises:
+        InputError: No file has the key.
+    """
     shares: dict[Path, dict[str, str]] = {}
     for key, value in changes.items() if names else ():
         owners = [p for p, own in names.items() if any(f"{key}.".startswith(f"{n}.") for n in own)]

@@ -1,7 +1,7 @@
 """Which tests run where. Every file is read and checked here, before any instrument is touched."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -11,16 +11,17 @@ import pytest
 from hil.errors import InputError, suggest
 from hil.files import shortest
 from hil.plugin.deselected import all_tests
+from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
 from hil.plugin.stations import choose_stations
 from hil.results.record import InstrumentRecord, Statement, StationRecord, SuiteRecord, TestRecord
-from hil.spec import Spec, load_spec
+from hil.spec import Spec, Verdict, load_spec
 from hil.station import Station
 
 
 @dataclass(frozen=True)
 class Job:
-    """One test of a suite, and where it runs."""
+    """One test of a suite, on one station."""
 
     name: str
     spec: Spec
@@ -30,22 +31,25 @@ class Job:
     selected: bool = True
 
     def record(self) -> TestRecord:
+        """Return the test's record as it is before the test runs: not tested."""
         record = TestRecord(self.name, self.spec.suite, self.station.name, list(self.requirements))
         if not self.selected:
             module, _, test = self.name.partition("::")
             left_out = f"also needs {test}, which was not selected"
             if not test:
                 left_out = f"also needs {module}, which was left out or could not be collected"
-            record.message = record.other_message = left_out
+            return record.ended(Verdict.NOT_TESTED, left_out)
         return record
 
 
 def suite_record(spec: Spec) -> SuiteRecord:
+    """Return what results.json keeps of a suite's spec."""
     stated = {key: Statement(each.area, each.text) for key, each in spec.requirements.items()}
     return SuiteRecord(spec.suite, spec.title, spec.digest, stated)
 
 
 def station_record(station: Station) -> StationRecord:
+    """Return what results.json keeps of a station, before any instrument has answered."""
     instruments = [
         InstrumentRecord(
             name,
@@ -58,38 +62,74 @@ def station_record(station: Station) -> StationRecord:
     return StationRecord(station.name, station.path.name, station.simulated, instruments)
 
 
-def plan(config: pytest.Config, items: list[pytest.Item]) -> tuple[list[Job], list[pytest.Item]]:
-    """A job for each test on each station that is wired for it, and the items to deselect.
+@dataclass(frozen=True)
+class Plan:
+    """What a run will do."""
 
-    A test outside any suite is left alone.
+    #: One for each test on each station that is wired for it.
+    jobs: list[Job] = field(default_factory=list)
+    #: The items that pytest must deselect.
+    dropped: list[pytest.Item] = field(default_factory=list)
+    #: A record for each suite that belongs to the run but cannot run, and its spec if readable.
+    set_aside: list[tuple[TestRecord, Spec | None]] = field(default_factory=list)
+
+
+def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolation) -> Plan:
+    """Decide which test runs on which station. A test outside any suite is left alone.
+
+    Raises:
+        InputError: An option or a file is wrong, or no suite of the run can run.
     """
     spec_file = cache(lambda folder: _spec_file(folder, config.rootpath))
     paths = {item: path for item in items if (path := spec_file(item.path.parent))}
-    if not paths:
-        return [], []
+    aside = isolation.set_aside
+    if not (paths or aside):
+        return Plan()
     if config.getoption("seed") < 0:
         raise InputError("--seed: give a whole number from zero up.")
     settings = Settings.parse(config.getoption("set"))
-    specs = _specs(config, dict.fromkeys(paths.values()), settings)
-    asked = _asked(config.getoption("requirement"), specs.values())
-    tested = {item: _requirements(item, specs[path]) for item, path in paths.items()}
-    chosen = [item for item in paths if not asked or asked.intersection(tested[item])]
+    specs = _specs(config, dict.fromkeys(paths.values()), settings, isolation)
+    tested = {}
+    for item, path in paths.items():
+        if path in specs:
+            with isolation.guarding(specs[path].suite):
+                tested[item] = _requirements(item, specs[path])
+    readable = [*specs.values(), *(each.spec for each in aside.values() if each.spec)]
+    try:
+        asked = _asked(config.getoption("requirement"), readable)
+    except InputError as error:
+        unreadable = [each.reason for each in aside.values() if each.spec is None]
+        raise InputError("\n".join([str(error), *unreadable])) from None
+    chosen = [
+        item
+        for item, keys in tested.items()
+        if specs[paths[item]].suite not in aside and (not asked or asked.intersection(keys))
+    ]
     suites = {specs[paths[item]].suite: specs[paths[item]] for item in chosen}
-    stations = choose_stations(config, suites, settings)
+    stations = choose_stations(config, suites, settings, isolation)
     jobs = [
         Job(item.nodeid, specs[paths[item]], tested[item], station)
         for item, station in product(chosen, stations)
-        if station.runs(specs[paths[item]].suite)
+        if station.runs(suite := specs[paths[item]].suite) and suite not in aside
     ]
     planned = {job.name for job in jobs}
     dropped = [item for item in paths if item.nodeid not in planned]
-    return jobs + _left_out(config, jobs, spec_file), dropped
+    missed = [
+        each
+        for each in aside.values()
+        if (not asked or each.spec is None or asked.intersection(each.spec.requirements))
+        and (not config.getoption("station") or any(s.runs(each.suite) for s in stations))
+    ]
+    if missed and not jobs:
+        raise InputError("\n".join(each.reason for each in missed))
+    records = [(each.record(asked), each.spec) for each in missed]
+    return Plan(jobs + _left_out(config, jobs, spec_file), dropped, records)
 
 
 def _left_out(
     config: pytest.Config, jobs: list[Job], spec_file: Callable[[Path], Path | None]
 ) -> list[Job]:
-    """A requirement must not pass on only some of its tests."""
+    """Return a job for each deselected test of a requirement that has other tests in the run."""
     planned = {job.name for job in jobs}
     places: dict[tuple[Path, str], list[Job]] = {}
     for job in jobs:
@@ -121,9 +161,14 @@ def _spec_file(folder: Path, root: Path) -> Path | None:
     return None
 
 
-def _specs(config: pytest.Config, paths: Iterable[Path], settings: Settings) -> dict[Path, Spec]:
+def _specs(
+    config: pytest.Config, paths: Iterable[Path], settings: Settings, isolation: SuiteIsolation
+) -> dict[Path, Spec]:
     sections = {k: v for found in config.hook.pytest_hil_spec_sections() for k, v in found.items()}
-    specs = {path: load_spec(path, sections=sections) for path in paths}
+    specs = {}
+    for path in paths:
+        with isolation.guarding(isolation.suite_of(path)):
+            specs[path] = load_spec(path, sections=sections)
     names = {
         path: {
             *(f"limits.{n}" for n in spec.limits),

@@ -12,11 +12,12 @@ from hil.plugin.distributed.worker import WorkerChannel
 from hil.results.text import duration, fitted, printable
 
 _REDRAW = 0.25  # s of the PC's time between two draws on a terminal
-_LONG, _REPEAT = 60.0, 60.0  # in a log: a wait is shown once it has lasted, and then so often
+_LONG = 60.0  # s of bench time that a wait must last before a log shows it
+_REPEAT = 60.0  # s of the PC's time between two lines in a log
 
 
 class Progress:
-    """One line that is redrawn on a terminal. A log gets a line now and then."""
+    """Shows waits: on a terminal as one line that is redrawn, and in a log as a line a minute."""
 
     def __init__(self, config: pytest.Config) -> None:
         self.label = ""
@@ -32,6 +33,7 @@ class Progress:
         self.worker_channel: WorkerChannel | None = None
 
     def show(self, wait: Wait | None, left: float) -> None:
+        """Show that a wait has `left` seconds to go. With None, clear the line."""
         if self._reporter is None:
             return
         if wait is None:
@@ -58,7 +60,7 @@ class Progress:
         self._shown_at = self._wall.now()
 
     def relay(self, text: str, *, alarm: bool) -> None:
-        """Say it now, and not only in the summary."""
+        """Print a line at once, in red if it is an `alarm`. A worker sends it to the controller."""
         if self.worker_channel:
             self.worker_channel.say(text, alarm=alarm)
         elif self._reporter is not None:
@@ -74,4 +76,4 @@ class Progress:
             if writer.width_of_current_line and not self._drawn:
                 writer.line()
             writer.write(fitted(text, sys.stdout.encoding), flush=True, **markup)
-            writer._current_line = ""
+            writer._current_line = ""  # Or it would count a redrawn line as text.

@@ -18,7 +18,9 @@ from hil.clock import utc_now
 from hil.errors import InputError
 from hil.plugin.allure import AllureResults
 from hil.plugin.distributed.worker import WorkerChannel
-from hil.plugin.plan import Job, plan, station_record, suite_record
+from hil.plugin.internals import require_internals
+from hil.plugin.isolation import NO_STATION, SuiteIsolation
+from hil.plugin.plan import Job, Plan, plan, station_record, suite_record
 from hil.plugin.runner import Runner
 from hil.results.allure import finish_results
 from hil.results.folder import ALLURE, RunFolder, adapter, claim_folder
@@ -55,7 +57,10 @@ class HilSession:
 
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
+        self._plan = Plan()
         self._jobs: list[Job] = []
+        self._isolation = SuiteIsolation(config)
+        config.pluginmanager.register(self._isolation, "hil-isolation")
         self._worker_channel: WorkerChannel | None = None
         #: The run folder, as messages name it.
         self.shown: Path | None = None
@@ -72,7 +77,10 @@ class HilSession:
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
         yield
         with _as_usage_error():
-            self._jobs, dropped = plan(self._config, items)
+            self._plan = plan(self._config, items, self._isolation)
+        self._jobs, dropped = self._plan.jobs, self._plan.dropped
+        if self._jobs:
+            require_internals("pytest", "allure-pytest", *["pytest-xdist"] * self._is_distributed())
         if dropped:
             self._config.hook.pytest_deselected(items=dropped)
             items[:] = [item for item in items if item not in set(dropped)]
@@ -82,6 +90,7 @@ class HilSession:
     def pytest_report_collectionfinish(self) -> list[str]:
         stations = {job.station.name: job.station for job in self._jobs}.values()
         lines = [printable(f"station {station.name}: {station.path}") for station in stations]
+        lines += [printable(test.message) for test, _ in self._plan.set_aside]
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 
     @pytest.hookimpl(optionalhook=True)
@@ -170,7 +179,11 @@ class HilSession:
             stations=[station_record(station) for station in stations.values()],
             suites=[suite_record(spec) for spec in specs.values()],
         )
-        self.folder = RunFolder(self.shown.absolute(), run, [job.record() for job in jobs])
+        if aside := self._plan.set_aside:
+            run.stations.append(StationRecord(NO_STATION, "", run.stations[0].simulated))
+            run.suites += [suite_record(spec) for _, spec in aside if spec]
+        planned = [*(job.record() for job in jobs), *(test for test, _ in aside)]
+        self.folder = RunFolder(self.shown.absolute(), run, planned)
         if self.folder.trouble:
             raise pytest.UsageError(f"{self.folder.trouble}. Make room, or give another --out.")
         return self.folder.path

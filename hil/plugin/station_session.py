@@ -1,4 +1,4 @@
-"""One station while a run has it."""
+"""One station, for the length of a run."""
 
 import os
 import sys
@@ -20,6 +20,8 @@ from hil.station.reservation import Reservation
 
 
 class StationSession:
+    """Reserves a station's bench, makes it safe around each test, and records what went wrong."""
+
     def __init__(
         self,
         config: pytest.Config,
@@ -42,7 +44,13 @@ class StationSession:
                 self.bench.operator.present = sys.stdin is not None and sys.stdin.isatty()
 
     def prepare(self) -> None:
-        """Before a test. An instrument that never answered costs only the tests that ask for it."""
+        """Reserve the bench and make it safe, before a test.
+
+        An instrument that has never answered affects only the tests that ask for it.
+
+        Raises:
+            BenchError: The station is held by another run, or may be live.
+        """
         if not self._halt:
             try:
                 self._reserve()
@@ -54,16 +62,18 @@ class StationSession:
             raise BenchError(self._halt)
 
     def make_safe(self) -> list[BenchError]:
-        """Returns the errors of instruments that the test had used."""
+        """Make the bench safe, and return the errors of the instruments that the test used."""
         used = set(self.bench.in_use)
         return [error for name, error in self._report(self.bench.make_safe).items() if name in used]
 
     def release(self) -> None:
+        """Make the bench safe, and give up the reservation."""
         if reservation := self._reservation:
             self._report(reservation.release)
             self._reservation = None
 
     def record(self) -> StationRecord:
+        """Return the station's record, with what its instruments have reported so far."""
         record, known = station_record(self.bench.station), self.bench.identities
         record.instruments = [
             replace(each, **asdict(known[each.name])) if each.name in known else each
@@ -81,7 +91,7 @@ class StationSession:
         self._reservation.renew()
 
     def _report(self, make_safe: Callable[[], dict[str, BenchError]]) -> dict[str, BenchError]:
-        # Without reservation the bench is somebody else's, and nothing may be sent to it.
+        # Without a reservation another run may hold the bench, so nothing may be sent to it.
         failed = make_safe() if self._reservation else {}
         for name, error in failed.items():
             if name not in self._problems:

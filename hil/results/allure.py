@@ -1,4 +1,4 @@
-"""A test's record as an Allure result, and a run as a folder of them."""
+"""Turns a test's record into an Allure result, and a run into a folder of results."""
 
 import csv
 import hashlib
@@ -52,6 +52,7 @@ _STEPS = 300
 
 
 def categories() -> list[dict[str, Any]]:
+    """Return Allure's categories: one for each verdict other than a pass."""
     return [
         {"name": name, "matchedStatuses": [STATUS[verdict]]}
         | ({"messageRegex": f"^{_PREFIX[verdict]}[\\s\\S]*"} if STATUS[verdict] == "broken" else {})
@@ -60,23 +61,26 @@ def categories() -> list[dict[str, Any]]:
 
 
 def case_id(test: TestRecord, station: StationRecord) -> str:
-    """A station has its own history, and so has its simulation."""
+    """Return a test's id in Allure's history. It differs by station, and for a simulated one."""
     key = f"{station.name}\n{station.simulated}\n{test.name}"
     return hashlib.sha256(key.encode("utf-8", "replace")).hexdigest()[:32]
 
 
 def message(test: TestRecord) -> str:
+    """Return the message of a test's result. Its prefix selects the category."""
     if test.verdict is Verdict.PASS and not test.message:
         return ""
     return printable(_PREFIX.get(test.verdict, f"{', '.join(test.requirements)} ") + test.message)
 
 
 def station_of(test: TestRecord, run: RunRecord) -> StationRecord:
+    """Return the record of the station that a test ran on."""
     unknown = StationRecord(test.station, "", run.simulated)
     return next((each for each in run.stations if each.name == test.station), unknown)
 
 
 def milliseconds(time: str) -> int:
+    """Convert an ISO time to Allure's: milliseconds since 1970."""
     return round(datetime.fromisoformat(time).timestamp() * 1000)
 
 
@@ -121,7 +125,7 @@ def describe(
 
 
 def attachments(test: TestRecord, folder: Path, results: Path) -> list[model2.Attachment]:
-    """Put the files that a test left in the run folder among the Allure results."""
+    """Add a test's files from the run folder to `results`, and return them as attachments."""
     wanted = [(capture.title, capture.plot, "image/png") for capture in test.captures]
     wanted += [(each.title, each.path, "text/plain") for each in test.attachments]
     wanted.append(("wire log", test.wire_log, "text/plain"))
@@ -138,7 +142,10 @@ def attachments(test: TestRecord, folder: Path, results: Path) -> list[model2.At
 
 
 def adopt(folder: Path, name: str, results: Path) -> str | None:
-    """The name among `results` of a file of `folder`. A run cannot name a file outside itself."""
+    """Link or copy a file of `folder` into `results`, and return its new name.
+
+    Returns None for a file that is missing, or outside the folder.
+    """
     source = (folder / name).resolve()
     if not (source.is_file() and source.is_relative_to(folder.resolve())):
         return None
@@ -151,7 +158,7 @@ def adopt(folder: Path, name: str, results: Path) -> str | None:
 
 
 def stored_results(folder: Path) -> Iterator[tuple[Path, Result]]:
-    """With an empty result for a file that is damaged."""
+    """Yield each result file of a run with its contents, which are empty if it is damaged."""
     for path in sorted((folder / ALLURE).glob("*-result.json")):
         try:
             result = json.loads(path.read_bytes())
@@ -161,12 +168,13 @@ def stored_results(folder: Path) -> Iterator[tuple[Path, Result]]:
 
 
 def agrees(result: Result, test: TestRecord) -> bool:
-    """The record has the last word: a station may have died between writing the two."""
+    """Return whether a result says what the record says. If not, the record is right."""
     said = result.get("statusDetails", {}).get("message", "")
     return (result.get("status"), said) == (STATUS[test.verdict], message(test))
 
 
 def result_from_record(test: TestRecord, run: RunRecord, folder: Path, results: Path) -> Result:
+    """Make a result from a test's record alone, and add its files to `results`."""
     time = milliseconds(run.started)
     result = model2.TestResult(uuid=str(uuid.uuid4()), fullName=test.name, start=time, stop=time)
     unknown = SuiteRecord(test.suite, "", "", {})
@@ -177,15 +185,17 @@ def result_from_record(test: TestRecord, run: RunRecord, folder: Path, results: 
 
 
 def write_result(result: Result, results: Path) -> None:
+    """Write a result into the folder `results`."""
     (results / f"{result['uuid']}-result.json").write_text(json.dumps(result), encoding="utf-8")
 
 
 def write_categories(results: Path) -> None:
+    """Write categories.json into the folder `results`."""
     (results / "categories.json").write_text(json.dumps(categories(), indent=1), encoding="utf-8")
 
 
 def finish_results(folder: Path, run: RunRecord) -> None:
-    """Make allure-results whole: one result for each test of the run, whatever became of it."""
+    """Complete allure-results, so that each test of the run has exactly one result."""
     results = folder / ALLURE
     results.mkdir(exist_ok=True)
     tests = {case_id(test, station_of(test, run)): test for test in run.tests()}
@@ -203,7 +213,7 @@ def finish_results(folder: Path, run: RunRecord) -> None:
 
 
 def is_outside_the_suites(result: Result) -> bool:
-    """Whether it is the result of a plain pytest test, of which the run has no record."""
+    """Return whether a result is that of a plain pytest test, which has no record."""
     labels = {label.get("name") for label in result.get("labels", ())}
     said = result.get("statusDetails", {}).get("message")
     return "status" in result and "requirement" not in labels and said != INTERRUPTED

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal, Self
 
 from hil.reading import Reading, Unbounded
@@ -136,6 +136,12 @@ class TestRecord:
     #: What makes it no pass besides its measurements, so that they can be judged again.
     other_verdict: Verdict = Verdict.NOT_TESTED
     other_message: str = "the run ended before this test did"
+
+    def ended(self, verdict: Verdict, message: str) -> Self:
+        """Return a copy with a verdict that does not come from measurements, and its reason."""
+        return replace(
+            self, verdict=verdict, message=message, other_verdict=verdict, other_message=message
+        )
 
 
 @dataclass(slots=True)

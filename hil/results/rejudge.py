@@ -1,4 +1,4 @@
-"""Judging a stored run against new limits. What was never stored cannot pass."""
+"""Judges a stored run against new limits. What the run did not store cannot pass."""
 
 import math
 import re
@@ -20,6 +20,8 @@ _FACTORS = (1, 0.5, 2, 0.25, 4, 0.1, 10)  # by which a test tends to make a boun
 
 @dataclass(frozen=True)
 class Change:
+    """A requirement whose verdict on a station has changed."""
+
     requirement: str
     suite: str
     station: str
@@ -34,6 +36,8 @@ class Change:
 
 @dataclass(frozen=True)
 class Rejudged:
+    """A run that was judged again, its verdict before, and what changed."""
+
     run: RunRecord
     was: Verdict
     #: A line for each limit that moved.
@@ -43,7 +47,11 @@ class Rejudged:
 
 
 def judge_again(run: RunRecord, specs: Sequence[Spec]) -> Rejudged:
-    """`run` is left as it is."""
+    """Judge a run's measurements against new specs, and leave `run` unchanged.
+
+    Raises:
+        InputError: A spec fits no suite of the run, or lacks a limit that the run was judged by.
+    """
     chosen = _match(run, specs)
     stored = run.tests()
     tests = [_test(test, chosen[test.suite]) if test.suite in chosen else test for test in stored]
@@ -97,7 +105,7 @@ def _match(run: RunRecord, specs: Sequence[Spec]) -> dict[str, Spec]:
 
 
 def _limit(stored: Measurement, spec: Spec) -> Limit:
-    """The new limit of a measurement whose bounds came from the spec."""
+    """Return the new limit of a measurement whose bounds came from the spec."""
     where = f"{spec.path}: limits.{stored.name}"
     if (limit := spec.limits.get(stored.name)) is None:
         raise InputError(f"{where}: the run was judged by this, and the file lacks it. Add it.")
@@ -115,7 +123,7 @@ def _limit(stored: Measurement, spec: Spec) -> Limit:
 
 
 def _measurement(stored: Measurement, spec: Spec) -> tuple[Measurement, str]:
-    """Judged again, and why it is no pass if that is not plain from its numbers."""
+    """Judge a measurement again. Also return why it is no pass, if its numbers do not show that."""
     if stored.bounds == "test":
         return stored, ""
     fresh = Measurement.judged(_limit(stored, spec), stored.reading, stored.case, stored.bounds)
@@ -153,7 +161,10 @@ def _test(stored: TestRecord, spec: Spec) -> TestRecord:
 
 
 def _besides_measurements(test: TestRecord) -> tuple[Verdict, str]:
-    """Its `other_verdict`, unless the record shows a cause that this does not account for."""
+    """Return a test's verdict and message apart from its measurements.
+
+    This is its `other_verdict`, unless the record shows a cause that this does not explain.
+    """
     known = {*test.other_message.splitlines()}
     known.update(line for each in test.measurements for line in str(each).splitlines())
     lines = test.message.splitlines()
@@ -166,14 +177,14 @@ def _besides_measurements(test: TestRecord) -> tuple[Verdict, str]:
 
 
 def _moved(tests: list[TestRecord], spec: Spec) -> list[Measurement]:
-    """The stored measurements whose bounds or nominal value the new spec changes."""
+    """Return the stored measurements whose bounds or nominal value the new spec changes."""
     taken = (each for test in tests for each in test.measurements if each.bounds != "test")
     pairs = ((each, _measurement(each, spec)[0]) for each in taken)
     return [a for a, b in pairs if (a.low, a.high, a.nominal) != (b.low, b.high, b.nominal)]
 
 
 def _derived(tests: list[TestRecord], moved: list[Measurement], spec: Spec) -> Iterator[str]:
-    """A run does not say what a test's own bound was made from, so this goes by the signs."""
+    """Warn of a test's own bounds that seem to come from a limit that has moved."""
     limits = {(each.name, each.low, each.high): each for each in moved}.values()
     for test in tests:
         stated = [spec.requirements[key] for key in test.requirements if key in spec.requirements]
@@ -208,7 +219,7 @@ def _reworded(suite: SuiteRecord, spec: Spec) -> Iterator[str]:
 def _untested(
     suite: SuiteRecord, tests: list[TestRecord], spec: Spec, station: str
 ) -> Iterator[TestRecord]:
-    """Stand-ins for what the new spec asks and the run never measured."""
+    """Yield a record for each requirement of the new spec that the run did not fully measure."""
     for key, requirement in spec.requirements.items():
         own = [test for test in tests if key in test.requirements]
         why, stations = "is new in the spec, and the run has no test of it", [station]

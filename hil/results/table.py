@@ -1,4 +1,4 @@
-"""A run as the terminal shows it."""
+"""Shows a run as a table in the terminal."""
 
 import io
 from collections import Counter
@@ -28,6 +28,7 @@ _ROWS = 12  # of one test; the files have them all
 
 
 def render(*parts: object, width: int, colour: bool) -> str:
+    """Return rich's renderables as text, for a terminal that is `width` columns wide."""
     console = Console(
         file=io.StringIO(), width=width, force_terminal=colour, highlight=False, markup=False
     )
@@ -38,7 +39,7 @@ def render(*parts: object, width: int, colour: bool) -> str:
 
 
 class _QuickTable(Table):
-    """rich takes a millisecond a row to wrap cells. Where none needs that, padding is enough."""
+    """A table that only pads its cells if none needs wrapping, since rich takes 1 ms a row."""
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         given = [[column.header, *column.cells] for column in self.columns]
@@ -66,6 +67,7 @@ class _QuickTable(Table):
 
 
 def plain_table(*headings: str) -> Table:
+    """Return an empty table in hil's style, with these headings."""
     table = _QuickTable(box=box.MARKDOWN, show_edge=False, pad_edge=False)
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")
@@ -73,7 +75,7 @@ def plain_table(*headings: str) -> Table:
 
 
 class _Results:
-    """Seven columns, or on a narrow terminal two lines a measurement."""
+    """The table of measurements: seven columns, or two lines a row on a narrow terminal."""
 
     def __init__(self) -> None:
         self.rows: list[list[Text]] = []
@@ -102,7 +104,7 @@ class _Results:
 
 
 def summary(run: RunRecord) -> list[object]:
-    """The table, a line for everything that did not pass, and the totals."""
+    """Return the table, a line for each reason why a test did not pass, and the totals."""
     table = _Results()
     reasons: dict[tuple[str, Verdict], list[str]] = {}
     for requirement in run.requirements:

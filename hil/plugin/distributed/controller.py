@@ -1,7 +1,7 @@
-"""Several stations at once: a pytest-xdist worker for each, on this PC or on the station's own.
+"""Runs several stations at once, with a pytest-xdist worker for each, on this PC or over SSH.
 
-xdist's own schedulers take workers for alike and replace one that dies. Here each worker has its
-bench and its own list of tests, and one that dies costs only those.
+xdist's schedulers assume that workers are interchangeable, and replace one that dies. Here each
+worker has its own bench and its own list of tests. If it dies, only those tests are lost.
 """
 
 import queue
@@ -28,21 +28,23 @@ from hil.station import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.remote import open_gateway
 
-#: How long interrupted workers get to make their benches safe and hand in their files.
+#: How long interrupted workers get to make their benches safe and send their files.
 _GRACE = 60.0
 
 
 @dataclass
 class _Worker:
     station: Station
-    #: The tests whose records have not come yet.
-    owed: dict[str, Job]
+    #: The tests whose records have not arrived yet.
+    pending: dict[str, Job]
     channel: Any
     started: bool = False
     complaint: str = ""
 
 
 class MultiStationController:
+    """Starts a worker for each station, and collects their results into one run folder."""
+
     def __init__(self, config: pytest.Config, jobs: list[Job], folder: RunFolder) -> None:
         self._config, self._folder = config, folder
         self._jobs = [job for job in jobs if job.selected]
@@ -53,13 +55,14 @@ class MultiStationController:
         self._stopping = False
 
     def run(self) -> None:
+        """Run every job. On an interrupt, give the workers time to make their benches safe."""
         try:
             for station in {job.station.name: job.station for job in self._jobs}.values():
-                owed = {job.name: job for job in self._jobs if job.station is station}
+                pending = {job.name: job for job in self._jobs if job.station is station}
                 try:
-                    self._start(station, owed)
+                    self._start(station, pending)
                 except BenchError as error:
-                    self._write_off(station, owed, str(error))
+                    self._fail_pending(station, pending, str(error))
             self._serve(lambda: False)
         except BaseException:
             self._stopping, clock = True, RealClock()
@@ -73,7 +76,7 @@ class MultiStationController:
             with stops_deferred(deliver=False):
                 self._manager.teardown_nodes()
 
-    def _start(self, station: Station, owed: dict[str, Job]) -> None:
+    def _start(self, station: Station, pending: dict[str, Job]) -> None:
         config, group = self._config, self._manager.group
         arguments = [
             str(each) for each in config.invocation_params.args if each != "--clean-alluredir"
@@ -100,7 +103,7 @@ class MultiStationController:
             "ship": bool(station.remote),
         }
         workerinput = {**node.workerinput, "hil_folder": folder, "hil_orders": orders}
-        self._workers[node] = _Worker(station, owed, channel)
+        self._workers[node] = _Worker(station, pending, channel)
         # What WorkerController.setup does, but with arguments that suit this worker's PC.
         node.channel = gateway.remote_exec(xdist.remote)
         arguments += [f"--alluredir={folder}/{ALLURE}", "--unattended"]
@@ -123,7 +126,7 @@ class MultiStationController:
                 node.workerinfo = details["workerinfo"] | {"id": worker.station.name}
             case "collectionfinish":
                 worker.started = True
-                own = [index for index, each in enumerate(details["ids"]) if each in worker.owed]
+                own = [index for index, each in enumerate(details["ids"]) if each in worker.pending]
                 with suppress(OSError):
                     node.send_runtest_some([] if self._stopping else own)
                 node.shutdown()
@@ -131,7 +134,7 @@ class MultiStationController:
                 report = details["rep"]
                 report.node = node
                 if hasattr(report, "hil_records"):
-                    worker.owed.pop(report.nodeid, None)
+                    worker.pending.pop(report.nodeid, None)
                 self._config.hook.pytest_runtest_logreport(report=report)
             case "collectreport":
                 worker.complaint = str(details["rep"].longrepr).strip().splitlines()[-1]
@@ -171,12 +174,12 @@ class MultiStationController:
             said = " ".join(output.get("usage_error") or [worker.complaint or "it was interrupted"])
             why = f"{station.path}: its worker ended early: {said}"
         if not self._stopping:
-            self._write_off(station, worker.owed, why)
+            self._fail_pending(station, worker.pending, why)
 
-    def _write_off(self, station: Station, owed: dict[str, Job], why: str) -> None:
-        if owed:
+    def _fail_pending(self, station: Station, pending: dict[str, Job], why: str) -> None:
+        if pending:
             self._progress.relay(why, alarm=True)
-        for job in owed.values():
+        for job in pending.values():
             test = job.record()
             test.verdict = test.other_verdict = Verdict.ERROR
             test.message = test.other_message = why
@@ -187,7 +190,7 @@ class MultiStationController:
 
 
 def _relocated(argument: str, root: Path) -> str:
-    """With a path into the project made relative, since the other PC has it somewhere else."""
+    """Make a path into the project relative, since another PC keeps the project elsewhere."""
     flag, equals, value = (
         argument.partition("=") if argument.startswith("-") else ("", "", argument)
     )

@@ -1,7 +1,7 @@
-"""Sharing tests among stations, so that the slowest station ends as early as it can.
+"""Shares tests among stations, so that the slowest station ends as early as possible.
 
-A run on each station's simulated twin tells which tests it is able to run, how long each takes,
-and where each leaves the chamber. Ramps are most of the time, so those count in the sharing.
+A run on each station's simulated twin shows which tests it can run, how long each takes, and at
+what temperature each leaves the chamber. Chamber ramps take most of the time, so they count too.
 """
 
 import os
@@ -27,7 +27,7 @@ _ABILITY = (Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.ERROR, Ver
 
 @dataclass(frozen=True)
 class Forecast:
-    """Of one test on one station. With no twin to ask, all tests count alike."""
+    """What one test is expected to do on one station. The defaults serve if there is no twin."""
 
     verdict: Verdict = Verdict.PASS
     #: Without the ramp from wherever the test before it left the chamber.
@@ -64,7 +64,7 @@ def _lot(job: Job) -> str:
 
 
 def assign(offers: dict[str, dict[str, Forecast]]) -> dict[str, str]:
-    """A station for each test, from among those best able to run it. Tests keep their order."""
+    """Choose a station for each test, among those best able to run it. Tests keep their order."""
     able = {}
     for test, offer in offers.items():
         best = min((each.verdict for each in offer.values()), key=_ABILITY.index)
@@ -72,7 +72,7 @@ def assign(offers: dict[str, dict[str, Forecast]]) -> dict[str, str]:
     chosen: dict[str, str] = {}
 
     def strain(*stations: str) -> float:
-        """The high power makes the slowest station count most."""
+        """Return the cost of these stations' loads. The slowest station counts most."""
         total = 0.0
         for station in set(stations):
             seconds = place = 0.0
@@ -111,7 +111,7 @@ def assign(offers: dict[str, dict[str, Forecast]]) -> dict[str, str]:
 
 
 def _kind(station: Station) -> str:
-    """Like stations share one forecast."""
+    """Return a key that is equal for stations of the same kind, which share one forecast."""
     unlike = {"address", "calibration_due", "calibration_waiver"}
     slots = {
         name: (slot.driver_name, slot.overdue, {k: v for k, v in slot.options if k not in unlike})

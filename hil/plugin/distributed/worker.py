@@ -1,4 +1,4 @@
-"""A worker's line to the run that started it: what to say, files to hand in, and when to stop."""
+"""A worker's channel to the controller: messages, files, and the order to stop."""
 
 import _thread
 import signal
@@ -16,6 +16,8 @@ _CHUNK = 1 << 20
 
 
 class WorkerChannel:
+    """The worker's end of the channel. It interrupts the worker if the controller stops or dies."""
+
     def __init__(self, orders: dict[str, Any], folder: Path) -> None:
         self._channel = orders["channel"]
         #: On another PC, each test's files are sent home and then deleted.
@@ -25,15 +27,18 @@ class WorkerChannel:
         self._channel.setcallback(self._stop, endmarker="gone")
 
     def say(self, text: str, *, alarm: bool) -> None:
+        """Have the controller print a line, in red if it is an `alarm`."""
         self._send("say", text, alarm)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self) -> Generator[None, object, object]:
+        """Send a test's files to the controller once the test has ended."""
         result = yield
         self._ship()
         return result
 
     def close(self, stations: list[StationRecord], interrupted: TestRecord | None) -> None:
+        """Send the final records and the remaining files."""
         self._closed = True
         for station in stations:
             self._send("station", adapter(StationRecord).dump_json(station))
