@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 #: The units that values are held in. "°C" is a temperature and "K" a difference of two.
 #: "T" counts periods of a carrier, and "" is a ratio or a count.
@@ -13,58 +14,41 @@ UNITS = (
     *("A/s", "V/s", "K/s", "m/s", "A/V", "m/V", "K/V"),
 )
 
-# pint's own table takes 0.3 s to load, and would read "3 S" as siemens and "384 T" as tesla.
-_DEFINITIONS = """
-pico- = 1e-12 = p-
-nano- = 1e-9 = n-
-micro- = 1e-6 = u- = μ-
-milli- = 1e-3 = m-
-centi- = 1e-2 = c-
-kilo- = 1e3 = k-
-mega- = 1e6 = M-
-giga- = 1e9 = G-
-second = [time] = s = sec
-volt = [potential] = V = v
-ampere = [current] = A = amp
-meter = [length] = m = metre
-kelvin = [temperature] = K
-carrier_period = [carrier] = T
-minute = 60 * second = min
-hour = 60 * minute = h = hr
-hertz = 1 / second = Hz = hz
-watt = volt * ampere = W
-ohm = volt / ampere = Ω = Ohm
-ampere_hour = ampere * hour = Ah
-percent = 0.01
-ppm = 1e-6
-"""
-#: The usual spellings, which spare a run the 0.1 s that pint takes to load even so.
-_USUAL = {
-    **{
-        prefix + unit: (factor, unit)
-        for prefix, factor in {
-            "n": 1e-9,
-            "u": 1e-6,
-            "μ": 1e-6,
-            "m": 1e-3,
-            "k": 1e3,
-            "M": 1e6,
-        }.items()
-        for unit in ("s", "V", "A", "W", "Ω", "Hz", "m", "A/s", "V/s", "m/s", "A/V", "m/V")
-    },
-    "min": (60.0, "s"),
-    "h": (3600.0, "s"),
+#: Each prefix's spellings, and its factor.
+_PREFIX_SPELLINGS = {
+    "p pico": 1e-12,
+    "n nano": 1e-9,
+    "u μ micro": 1e-6,
+    "m milli": 1e-3,
+    "c centi": 1e-2,
+    "k kilo": 1e3,
+    "M mega": 1e6,
+    "G giga": 1e9,
+}
+#: Each unit's spellings, its factor, and the unit that it is held in. Case matters: "3 S" is
+#: refused, because it could mean seconds or siemens.
+_UNIT_SPELLINGS = {
+    "s sec second": (1.0, "s"),
+    "min minute": (60.0, "s"),
+    "h hr hour": (3600.0, "s"),
+    "V v volt": (1.0, "V"),
+    "A amp ampere": (1.0, "A"),
+    "W watt": (1.0, "W"),
+    "Ω ohm Ohm": (1.0, "Ω"),
+    "Hz hz hertz": (1.0, "Hz"),
+    "m meter metre": (1.0, "m"),
+    "K kelvin": (1.0, "K"),
+    "T": (1.0, "T"),
+    "Ah": (3600.0, "A·s"),
     "percent": (0.01, ""),
     "ppm": (1e-6, ""),
-    "V/V": (1.0, ""),
-    "mV/V": (1e-3, ""),
-    "Ah": (3600.0, "A·s"),
-    "mAh": (3.6, "A·s"),
-    "K/min": (1 / 60, "K/s"),
 }
+#: The units that are made of others, as the power of each base unit.
+_DERIVED = {"": {}, "W": {"V": 1, "A": 1}, "Ω": {"V": 1, "A": -1}, "Hz": {"s": -1}}
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*(.*)", re.ASCII | re.DOTALL)
-_UNIT = re.compile(r"[^\W\d_]+(?:\s*[/·]\s*[^\W\d_]+)?")
+_UNIT = re.compile(r"([^\W\d_]+)(?:\s*([/·])\s*([^\W\d_]+))?")
+_RATE = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([kKMG]?)\s*(?i:Hz|Sa?/s|sps)?")
 _CELSIUS = re.compile(r"(?:[°o]\s*|deg\s*)C\b|^C$")
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _PREFIXED = {"s", "V", "A", "W", "Ω", "Hz", "m", "A/s", "V/s"}
@@ -114,6 +98,19 @@ def parse_tolerance(text: object) -> Quantity:
     return Quantity(value, "%" if relative else unit)
 
 
+def parse_rate(text: str) -> float:
+    """Read a sample rate such as "100000", "100 kHz", "100k" or "1 MS/s", and return it in hertz.
+
+    The prefix "m" is refused, since in a sample rate it is nearly always a mistyped "M".
+
+    Raises:
+        ValueError: The text is not a rate.
+    """
+    if not (match := _RATE.fullmatch(text.strip())):
+        raise ValueError(f"'{text}' is not a rate. Write it like \"100 kHz\".")
+    return parse_as(f"{float(match[1])} {match[2].replace('K', 'k')}Hz", "Hz")
+
+
 def difference_unit(unit: str) -> str:
     """The unit of a difference of two values, and so of a margin or an uncertainty."""
     return "K" if unit == "°C" else unit
@@ -143,35 +140,50 @@ def number(value: float, digits: int = 4) -> str:
 
 @cache
 def _unit(typed: str) -> tuple[float, str]:
-    if typed in UNITS:
-        return 1.0, typed
+    """Return the factor from a typed unit to the unit that it is held in, and that unit."""
+    if not typed:
+        return 1.0, ""
     if _CELSIUS.fullmatch(typed):
         return 1.0, "°C"
-    name = _CELSIUS.sub("K", typed).replace("%", "percent")
-    if name in UNITS:
-        return 1.0, name
-    if name in _USUAL:
-        return _USUAL[name]
-    if _UNIT.fullmatch(name):
-        import pint
-
-        try:
-            one = _registry().Quantity(1.0, name.replace("·", "*"))
-            for unit in UNITS:
-                if unit != "°C" and one.is_compatible_with(target := unit.replace("·", "*")):
-                    return float(one.to(target).magnitude), unit
-        except (pint.PintError, ValueError):
-            pass
+    # In a compound unit such as °C/min, a degree is a difference of temperature.
+    match = _UNIT.fullmatch(_CELSIUS.sub("K", typed).replace("%", "percent"))
+    if match and match[2] == "/" and match[1] == match[3]:
+        return 1.0, ""  # Any unit over itself is a ratio.
+    names = [_single_unit(name) for name in match.group(1, 3) if name] if match else []
+    if match and len(found := [each for each in names if each]) == len(names):
+        factor, unit = found[0]
+        powers = _powers(unit)
+        for other_factor, other in found[1:]:
+            factor = factor / other_factor if match[2] == "/" else factor * other_factor
+            (powers.subtract if match[2] == "/" else powers.update)(_powers(other))
+        for unit in UNITS:
+            if _powers(unit) == powers:
+                return factor, unit
     raise ValueError(
         f"'{typed}' is not a known unit. Use s, min, h, V, A, W, Ω, Hz, m, °C, K or %, "
         "with a prefix such as m or k if you like."
     )
 
 
-@cache
-def _registry() -> Any:
-    import pint
+def _single_unit(name: str) -> tuple[float, str] | None:
+    """Look up a name such as "mA" or "hours": an optional prefix, a unit, and an optional "s"."""
+    prefixes = {"": 1.0} | {p: f for each, f in _PREFIX_SPELLINGS.items() for p in each.split()}
+    units = {u: meaning for each, meaning in _UNIT_SPELLINGS.items() for u in each.split()}
+    # A single letter has no plural, so that "As" is not read as amperes.
+    units |= {f"{u}s": meaning for u, meaning in units.items() if len(u) > 1}
+    if name == "dimensionless":
+        return 1.0, ""
+    for prefix, scale in prefixes.items():
+        if name.startswith(prefix) and (meaning := units.get(name.removeprefix(prefix))):
+            return scale * meaning[0], meaning[1]
+    return None
 
-    registry: Any = pint.UnitRegistry(None)
-    registry.load_definitions(_DEFINITIONS.splitlines())
-    return registry
+
+def _powers(unit: str) -> Counter[str]:
+    """Return the power of each base unit in one of `UNITS`."""
+    above, _, below = unit.partition("/")
+    powers = Counter[str]()
+    for name in above.split("·"):
+        powers.update(_DERIVED.get(name, {name: 1}))
+    powers.subtract(_DERIVED.get(below, {below: 1}))
+    return powers

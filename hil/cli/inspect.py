@@ -2,27 +2,27 @@
 
 import json
 import math
-import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from hil import units
 from hil.errors import InputError
+from hil.units import show
 
 Rate = Annotated[
     str | None,
     typer.Option("--rate", metavar="HZ", help="The sample rate of a file without times: 100k."),
 ]
-_RATE = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([kKMG]?)\s*(?i:Hz|Sa?/s|sps)?")
 
 
 def parse_rate(text: str) -> float:
-    """Read "100000", "100 kHz", "100k" or "1 MS/s" as hertz. Raises InputError."""
-    if match := _RATE.fullmatch(text.strip()):
-        rate = float(match[1]) * {"": 1, "K": 1e3, "M": 1e6, "G": 1e9}[match[2].upper()]
-        if 0 < rate < math.inf:
-            return float(f"{rate:.15g}")
+    """Read a rate option such as "100 kHz" as hertz. Raises InputError unless it is above zero."""
+    with suppress(ValueError):
+        if (rate := units.parse_rate(text)) > 0:
+            return rate
     raise InputError(
         f"'{text}' is not a rate. Write a number above zero with no comma, "
         'as in 100000, 100k or "1.5 MHz".'
@@ -50,7 +50,6 @@ def inspect(
 
     from hil.cli.output import show_table
     from hil.results.text import printable
-    from hil.units import show
 
     print(
         f"{source.samples:,} samples, {show(source.interval, 's', 6)} apart "

@@ -108,7 +108,33 @@ def test_a_reading_cannot_be_asserted():
         bool(Reading(1))
 
 
-def test_the_usual_spellings_mean_what_pint_makes_of_them():
-    for name, (factor, unit) in units._USUAL.items():
-        one = units._registry().Quantity(1.0, name)
-        assert one.to(unit.replace("·", "*")).magnitude == pytest.approx(factor, rel=1e-15, abs=0)
+@pytest.mark.parametrize(
+    ("typed", "value", "unit"),
+    [
+        ("2 milliamperes", 0.002, "A"),
+        ("2 mins", 120, "s"),
+        ("2 kOhms", 2000, "Ω"),
+        ("2 cm", 0.02, "m"),
+        ("2 mAh", 7.2, "A·s"),
+        ("2 mA · h", 7.2, "A·s"),
+        ("2 V/mA", 2000, "Ω"),
+        ("2 V·A", 2, "W"),
+        ("2 mV/V", 0.002, ""),
+        ("2 °C/mV", 2000, "K/V"),
+        ("2 T/s", None, None),
+        ("2 As", None, None),
+        ("2 mmm", None, None),
+        ("2 V/furlong", None, None),
+    ],
+)
+def test_prefixes_plurals_products_and_quotients(typed, value, unit):
+    if unit is None:
+        with pytest.raises(ValueError, match="not a known unit"):
+            units.parse(typed)
+    else:
+        assert units.parse(typed) == (value, unit)
+
+
+@pytest.mark.parametrize("unit", units.UNITS)
+def test_each_held_unit_is_its_own_spelling(unit):
+    assert units.parse(f"2 {unit}") == (2, unit)

@@ -80,21 +80,18 @@ class Crc(ConfigModel):
 
 
 def _default_fields() -> dict[str, Field]:
+    """The fields of a layout that lists none. Spec files and `hil decode` rely on them."""
     flags = ("full", "hot", "cold", "battery_error", "overvoltage", "timer_error", "precharge")
-
-    def scaled(step: Quantity, **keys: int | bool) -> Field:
-        # Parsing a prefixed unit would load pint.
-        return Field.model_validate(keys).model_copy(update={"step": step})
-
-    return {
-        "rectified": scaled(Quantity(0.005, "V"), word=1, bits=12),
-        "temperature": scaled(Quantity(0.1, "°C"), code=8, word=2, signed=True),
-        "cell_voltage": scaled(Quantity(0.001, "V"), code=9, word=2),
-        "charge_current": scaled(Quantity(1e-5, "A"), code=10, word=2),
-        "status": Field(code=11, word=2, flags=flags),
-        "cycle_count": Field(code=12, word=2),
-        "ic_number": Field(code=13, word=2),
+    fields = {
+        "rectified": {"word": 1, "bits": 12, "step": "5 mV"},
+        "temperature": {"code": 8, "word": 2, "signed": True, "step": "0.1 °C"},
+        "cell_voltage": {"code": 9, "word": 2, "step": "1 mV"},
+        "charge_current": {"code": 10, "word": 2, "step": "10 µA"},
+        "status": {"code": 11, "word": 2, "flags": flags},
+        "cycle_count": {"code": 12, "word": 2},
+        "ic_number": {"code": 13, "word": 2},
     }
+    return {name: Field.model_validate(keys) for name, keys in fields.items()}
 
 
 class Layout(ConfigModel):

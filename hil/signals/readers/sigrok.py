@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hil import units
 from hil.signals.readers.archive import description, open_archive
 from hil.signals.readers.npy import read_blocks
 from hil.signals.readers.source import (
@@ -103,9 +105,11 @@ def _device(archive: zipfile.ZipFile) -> dict[str, str]:
 
 def _rate(device: dict[str, str]) -> float:
     text = device.get("samplerate", "0")
-    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d{1,15})?) ?([kMG]?)(?:Hz)?", text)):
-        raise Unreadable(f"metadata: samplerate {text[:40]!r} is not a rate. {_AGAIN}")
-    return float(f"{match[1]}e{3 * ' kMG'.index(match[2] or ' ')}")
+    with suppress(ValueError):
+        # The bounds keep the interval, and every time made from it, finite.
+        if (rate := units.parse_rate(text)) == 0 or 1e-15 <= rate < 1e24:
+            return rate
+    raise Unreadable(f"metadata: samplerate {text[:40]!r} is not a rate. {_AGAIN}")
 
 
 def _chunks(archive: zipfile.ZipFile, stem: str) -> tuple[str, ...]:
