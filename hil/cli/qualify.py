@@ -37,12 +37,14 @@ def qualify(
 
     from hil.qualify import campaign, matrix
     from hil.results.text import fitted, printable
+    from hil.station.interrupts import stops_interrupt
 
     project = find_project()
     sys.path.insert(0, str(project))
     names = [folder.name for folder in suite_folders(project, suites or [])]
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    with stops_interrupt(), bar:
         task = bar.add_task("Qualifying", total=None)
 
         def progress(done: int, total: int) -> None:

@@ -1,9 +1,7 @@
 """All the cases of some suites, on all cores."""
 
-import multiprocessing
-import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,6 +9,7 @@ from hil.errors import InputError
 from hil.files import shortest
 from hil.qualify.cases import Case, a_tenth, bound_cases, seeded_cases, spread_case
 from hil.qualify.trial import Outcome, try_case
+from hil.qualify.workers import worker_pool
 from hil.spec import Spec, load_spec
 from hil.station import load_station
 from hil.station.file import Simulation
@@ -57,8 +56,6 @@ def qualify(
         )
     total, done = len(cases) + len(suites) * (1 + len(spread)), 0
     progress(done, total)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"))
 
     def run(batch: Iterable[Case]) -> None:
         nonlocal done
@@ -68,7 +65,7 @@ def qualify(
             if case.near
         }
         jobs = [
-            pool.submit(try_case, project, c, limits.get(c.name + c.suite), everything)
+            pool.submit(try_case, project, c, limits.get(c.name + c.suite), everything, scratch)
             for c in batch
         ]
         for _ in as_completed(jobs):
@@ -76,12 +73,10 @@ def qualify(
         for job in jobs:
             found[job.result().case.suite].outcomes.append(job.result())
 
-    try:
+    with worker_pool() as (pool, scratch):
         run([*nominal, *(case for case in cases if case.faulty)])
         good = [_spread(found[suite], seed) for seed in spread for suite in suites]
         run([*good, *(_widened(case, found[case.suite]) for case in cases if not case.faulty)])
-    finally:
-        pool.shutdown(cancel_futures=True)
     return list(found.values())
 
 

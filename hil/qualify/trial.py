@@ -41,17 +41,19 @@ class Outcome:
         return next(said, self.messages.get("", "no requirement failed")).splitlines()[0]
 
 
-def try_case(project: Path, case: Case, limit: Limit | None, everything: bool) -> Outcome:
+def try_case(
+    project: Path, case: Case, limit: Limit | None, everything: bool, scratch: Path
+) -> Outcome:
     """Near a bound that the station cannot resolve, try again at twice its uncertainty."""
-    outcome = _run(project, case, everything)
+    outcome = _run(project, case, everything, scratch)
     if limit and not outcome.sound and Verdict.INCONCLUSIVE in outcome.verdicts.values():
         doubled = 2 * outcome.measured.get(limit.name, (0.0, []))[0]
         if doubled > a_tenth(limit):
-            return _run(project, case.moved(doubled), everything)
+            return _run(project, case.moved(doubled), everything, scratch)
     return outcome
 
 
-def _run(project: Path, case: Case, everything: bool) -> Outcome:
+def _run(project: Path, case: Case, everything: bool, scratch: Path) -> Outcome:
     import pytest
 
     if case.requirements == ():
@@ -70,7 +72,7 @@ def _run(project: Path, case: Case, everything: bool) -> Outcome:
     if case.requirements and not everything:
         arguments.append(f"--requirement={','.join(case.requirements)}")
     said = io.StringIO()
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory(dir=scratch) as out:
         with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
             code = pytest.main([*arguments, f"--out={out}", "--capture=sys"])
         if not (path := Path(out, RESULTS)).exists():
