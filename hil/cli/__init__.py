@@ -71,7 +71,8 @@ def main() -> None:
     except (typer.Abort, KeyboardInterrupt):
         sys.exit(2)
     except Exception as error:
-        # A usage error, whose class typer does not export. Its own code, 2, means "interrupted".
+        # typer keeps the class of its usage errors private, so one is known by its attributes.
+        # Anything else is raised again. typer's own exit code, 2, means "interrupted" in hil.
         if not (hasattr(error, "show") and hasattr(error, "exit_code")):
             raise
         error.show()

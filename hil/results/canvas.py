@@ -2,6 +2,8 @@
 
 A run makes hundreds of plots. With Figure and Axes each takes 0.25 s, nearly all of it to build
 and lay out ticks, and that would be most of a simulated run.
+
+Only the documented methods of a renderer are used, and no private name of matplotlib.
 """
 
 from dataclasses import dataclass

@@ -51,7 +51,7 @@ class _SpecFile(ConfigModel):
 
 @dataclass(frozen=True)
 class Spec:
-    """`spec.start_period` is a Limit, and `spec.condition("cell_voltage")` a float."""
+    """`spec.charge_current` is a Limit, and `spec.condition("cell_voltage")` a float."""
 
     path: Path
     title: str

@@ -59,7 +59,7 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
             EVIDENCE
         )
 
-    # A pad ends power the moment it has heard a packet. The fall reaches into the last chip, and
+    # A charger may cut power as soon as it hears a packet. The fall reaches into the last chip, and
     # tilts the last bit's baseline, which may make a one look like silence.
     last = np.flatnonzero((evidence[:-2] > 0) & (evidence[1:-1] <= 0) & unreadable[2:]) + 1
     for bit in last[~lost[last]].tolist():

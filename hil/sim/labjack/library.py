@@ -1,7 +1,10 @@
 """Stands in for the native LJM library, underneath the real labjack-ljm wrapper.
 
-Arguments arrive as the wrapper hands them to ctypes: an output is a `byref`, with its value in
-`_obj`. Each function returns an error code.
+Arguments arrive as the wrapper hands them to ctypes, and each function returns an error code.
+
+An output argument is a `ctypes.byref`, whose target is read through the private attribute `_obj`.
+The public way, `ctypes.cast`, loses the target's type and length. `Library` checks that `_obj`
+works when it is constructed.
 """
 
 import ctypes
@@ -13,6 +16,7 @@ from functools import wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from hil.clock import Clock
+from hil.errors import BenchError
 from hil.sim.labjack.registers import ADDRESSES, ERRORS, REGISTERS
 from hil.sim.labjack.wire import CLAIMED, Device, Frame, Refusal
 
@@ -33,6 +37,15 @@ _handles = itertools.count(1_000_000)
 
 Reached = TypeVar("Reached", bound=Device)
 Arguments = ParamSpec("Arguments")
+
+
+def _require_byref_target() -> None:
+    target = ctypes.c_int32()
+    if getattr(ctypes.byref(target), "_obj", None) is not target:
+        raise BenchError(
+            "the simulated LabJack needs the attribute `_obj` of ctypes.byref, which this Python "
+            "lacks. Use CPython 3.11, or upgrade hil."
+        )
 
 
 def _coded(function: Callable[Arguments, None]) -> Callable[Arguments, int]:
@@ -70,6 +83,7 @@ class Library(Generic[Reached]):
 
     def __init__(self, device: Reached, clock: Clock, address: str | None = None) -> None:
         """With no `address`, the device answers to any."""
+        _require_byref_target()
         self.device = device
         #: False makes a stream start with the warning that calibration is nominal.
         self.calibrated = True
