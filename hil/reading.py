@@ -105,9 +105,13 @@ class Reading:
         if not isinstance(other, Reading):
             return replace(self, value=self.value + other)
         _same_unit(self, other)
+        # The sum of a moment and a negated one is a duration, as their difference is.
+        drift = min(self.drift, other.drift) if self.value * other.value < 0 else 0.0
         return Reading(
             self.value + other.value,
-            self.uncertainty + other.uncertainty,
+            self.uncertainty
+            + other.uncertainty
+            + (drift and drift * abs(self.value + other.value)),
             "°C" if "°C" in (self.unit, other.unit) else self.unit,
             self.marks + other.marks,
             max(self.drift, other.drift),

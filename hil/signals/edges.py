@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.signals.means import moving_means
+from hil.signals.neighbours import NEIGHBOURS, decide_by_neighbours
 from hil.signals.noise import COVERAGE, SLOWEST_RIPPLE, Noise, Values, peak_coverage
-
-#: A sample that noise leaves undecided is judged with so many neighbours on each side.
-_NEIGHBOURS = 16
 
 
 class Crossing(NamedTuple):
@@ -45,6 +43,17 @@ class Passages(NamedTuple):
     #: The side on which it was first surely seen: 1 above, -1 below, or 0 if on neither.
     first_side: int
 
+    def holds_all(self, crossings: list[Crossing]) -> bool:
+        """Return whether each of `crossings` lies in one of its edges or approaches."""
+        spans = [(each.last_before, each.first_after) for each in self.crossings]
+        spans += [(each.first - 1, each.last + 1) for each in self.approaches]
+        if not spans:
+            return not crossings
+        firsts, lasts = np.array(sorted(spans)).T
+        places = np.array([each.at for each in crossings])
+        index = firsts.searchsorted(places, "right") - 1
+        return bool(((index >= 0) & (places <= lasts[index])).all())
+
 
 class _Dwell(NamedTuple):
     """A stay on one side: the runs of samples that are surely there."""
@@ -73,17 +82,19 @@ class EdgeFinder:
         self, samples: Values, interval: float, level: float, accuracy: float | Values, noise: Noise
     ) -> None:
         self._samples, self._level, self._noise, self._accuracy = samples, level, noise, accuracy
-        self._fuzz = COVERAGE * noise.rms
+        self._noise_reach = COVERAGE * noise.rms
         # Fast ripple reaches a little further between the samples than at them. What crosses the
         # level all the time is no ripple, but the thing to be measured.
         if crest := min(noise.bend / 5, noise.ripple / 3):
             above = samples > level
-            self._fuzz += crest * (
+            self._noise_reach += crest * (
                 bool(noise.switching)
                 or np.count_nonzero(above[1:] != above[:-1]) < len(samples) / 10
             )
-        self._band = float(np.min(accuracy)) + self._fuzz
+        self._band = float(np.min(accuracy)) + self._noise_reach
         self._clear = self._band + noise.ripple + 1.5 * COVERAGE * noise.rms
+        if noise.switching:  # Its ripple is easily overestimated, and must not hide its jumps.
+            self._clear = min(self._clear, max(self._band + noise.ripple, noise.switching / 4))
         # Ripple is a fluctuation about a level. If no sample is that far off, it is the signal.
         self._rippled = bool(noise.ripple) and self._band + noise.ripple < max(
             np.fmax.reduce(samples) - level, level - np.fmin.reduce(samples)
@@ -115,6 +126,8 @@ class EdgeFinder:
             slow = self._noise.ripple and self._lingers(stays[index][1], stays[index + 1][0])
             if (turned or slow) and not all(map(self._gets_clear, dwells[index : index + 2])):
                 crossings[index] = edge._replace(doubtful=True, turned=turned)
+            elif edge.first_after - edge.last_before > 2 * NEIGHBOURS and self._turns_back(edge):
+                crossings[index] = edge._replace(doubtful=True)
         approaches = [
             *self._at_end(0, stays[0][0] - 1, dwells[0].side, rising=dwells[0].side > 0),
             *approaches,
@@ -126,41 +139,18 @@ class EdgeFinder:
 
     def _dwells(self, hysteresis: float) -> list[_Dwell]:
         samples, level = self._samples, self._level
-        reach = self._accuracy + self._fuzz
+        reach = self._accuracy + self._noise_reach
         if self._schmitt:
             reach = np.maximum(reach, hysteresis / 2)
         sides = (samples > level + reach).view(np.int8) - (samples < level - reach).view(np.int8)
         starts, ends, runs = _runs(sides)
         if self._noise.rms and not self._schmitt and (runs[1:] == runs[:-1]).any():
-            self._decide_by_neighbours(sides)
+            decide_by_neighbours(sides, samples, level, self._accuracy, self._noise)
             starts, ends, runs = _runs(sides)
         if not len(runs):
             return []
         turns = [0, *(np.flatnonzero(runs[1:] != runs[:-1]) + 1).tolist(), len(runs)]
         return [_Dwell(int(runs[a]), starts[a:b], ends[a:b]) for a, b in pairwise(turns)]
-
-    def _decide_by_neighbours(self, sides: NDArray[np.int8]) -> None:
-        """Give a side to each sample that is only noise about a mean which is surely there."""
-        size, noise = _NEIGHBOURS, self._noise
-        places = np.flatnonzero(sides == 0)
-        if len(sides) < 4 * size:
-            return
-        first, end = max(0, places[0] - 3 * size), places[-1] + 3 * size
-        heights = self._samples[first:end] - np.float32(self._level)
-        far = 1000 * self._clear
-        np.nan_to_num(heights, copy=False, posinf=far, neginf=-far)
-        means, local = moving_means(heights, size), places - first
-        # At the trace's ends, the slope of the means stands in for the missing neighbours.
-        ends = 1.5 * means[[0, -1]] - 0.5 * means[[size, -1 - size]]
-        means = np.concatenate((np.full(size, ends[0]), means, np.full(size, ends[1])))
-        before, after = means[local], means[local + size + 1]
-        accuracy = self._accuracy if isinstance(self._accuracy, float) else self._accuracy[places]
-        band = accuracy + COVERAGE * noise.of_mean(size) + noise.ripple / 2
-        stray = peak_coverage(len(sides)) * noise.rms + noise.ripple / 2
-        usual = np.minimum(np.abs(heights[local] - before), np.abs(heights[local] - after)) < stray
-        above, below = np.minimum(before, after) > band, np.maximum(before, after) < -band
-        usual &= ~np.isnan(self._samples[places])
-        sides[places] = (above & usual).view(np.int8) - (below & usual).view(np.int8)
 
     def _heights(self, side: int, first: int, last: int) -> Values:
         return (self._samples[first : last + 1] - self._level) * side
@@ -169,6 +159,16 @@ class EdgeFinder:
         """Return whether ripple had the time to cross the level more than once within an edge."""
         nearest = min(abs(float(self._samples[place]) - self._level) for place in (left, right))
         return right - left > 1 or nearest < self._band + self._noise.ripple / 2
+
+    def _turns_back(self, edge: Crossing) -> bool:
+        """Return whether a slow edge goes the wrong way by more than noise and ripple explain."""
+        heights = self._heights(
+            1 if edge.rising else -1, edge.last_before + 1, edge.first_after - 1
+        )
+        size, noise = NEIGHBOURS // 2, self._noise
+        means = moving_means(np.where(np.isfinite(heights), heights, 0), size)
+        chance = 2 * peak_coverage(len(means)) * noise.of_mean(size) + 1.5 * noise.ripple
+        return bool((np.maximum.accumulate(means) - means).max() > chance + self._band / 4)
 
     def _gets_clear(self, dwell: _Dwell) -> bool:
         furthest = np.fmax if dwell.side > 0 else np.fmin
@@ -180,7 +180,8 @@ class EdgeFinder:
         kept: list[_Dwell] = []
         waiting: list[_Dwell] = []
         for dwell in dwells:
-            if self._gets_clear(dwell):
+            # Ripple comes back within a period, so a longer stay is real however near it is.
+            if self._gets_clear(dwell) or (dwell.ends - dwell.starts).max() > self._period:
                 if not (kept and kept[-1].side != dwell.side):
                     kept += waiting
                 kept.append(dwell)
@@ -234,12 +235,13 @@ class EdgeFinder:
         """Return the undecided samples at one end of the trace, and which edge they may hold."""
         if last < first:
             return []
-        lingers = last - first > max(_NEIGHBOURS, len(self._samples) / 20)
-        crossed = not (self._heights(side, first, last) > self._band - self._fuzz / 4).all()
+        lingers = last - first > max(NEIGHBOURS, len(self._samples) / 20)
+        crossed = not (self._heights(side, first, last) > self._band - self._noise_reach / 4).all()
+        # Ripple can cross the level and come back within a few samples.
+        rippled = last > first and bool(self._noise.ripple or self._noise.bend)
+        both = lingers or (crossed and rippled)
         return [
-            Approach(
-                first, last, lingers or (crossed and rising), lingers or (crossed and not rising)
-            )
+            Approach(first, last, both or (crossed and rising), both or (crossed and not rising))
         ]
 
 

@@ -240,6 +240,10 @@ class Levels(Sampled):
         near = origin.whole[max(0, place - _NEAR) : place + _NEAR]
         if roughness(near) <= 1.5 * noise.rms + noise.bend / 2:
             return noise
+        # The noise may begin or end nearby, and then shows in full on one side only.
+        sides = origin.whole[max(0, place - 2 * _NEAR) : place], origin.whole[place:][: 2 * _NEAR]
+        if roughness(rougher := max(sides, key=roughness)) > 1.5 * roughness(near):
+            near = rougher
         local = estimate_noise(near, self.interval)
         return local._replace(rms=max(local.rms, noise.rms))
 

@@ -47,7 +47,10 @@ def mean_error(offsets: Values, interval: float, noise: Callable[[], Noise]) -> 
     if error > 2 * least and (hum := fit_hum(offsets, interval)) is not None:
         rest = offsets - hum
         rest -= rest.mean()
-        if (left := _wander(rest)) < wander / 2:
+        left, steps = _wander(rest), rest[1:] - rest[:-1]
+        # Over one period, slow noise fits nearly as well as hum, but what it leaves is smooth.
+        sure = count * interval >= 0.04 or (count >= 96 and steps @ steps > 1.5 * (rest @ rest))
+        if left < wander / (2 if sure else 8) and count * interval >= 0.019:
             spread = math.sqrt(float(rest @ rest) / count)
             error = 1.1 * abs(float(hum.mean())) + 1.3 * _self_normalized(left, spread, count)
     # A step or a curve makes the sum wander too, and is no error.

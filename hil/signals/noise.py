@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.signals.slow_noise import MEMORY, slow_noise
+
 #: Noise counts at this many standard deviations, so that an interval may be read as a bound.
 COVERAGE = 4.5
 #: Ripple is whatever repeats at this frequency or faster. Anything slower is the signal's shape.
@@ -16,10 +18,12 @@ _FEW = 32
 _POINTS = 512
 #: The mean of the middle two fifths of the sizes of second differences, for noise of 1 rms.
 _MIDDLE = 0.686 * math.sqrt(6)
-_LAGS = np.array([1, 2, 3, 4, 8, 16, 32, 64, 128])
+#: The distances, in samples, at which samples are compared.
+_LAGS = (1, 2, 3, 4, 8, 16, 32, 64, 128)
 #: Places from 0 to 1 that cover a trace evenly, and keep step with no period.
 _SCATTERED = np.sort(np.arange(_POINTS) * (math.sqrt(5) - 1) / 2 % 1)
 Values = NDArray[np.floating[Any]]
+Lags = tuple[int, ...]
 
 
 class Noise(NamedTuple):
@@ -86,12 +90,13 @@ def roughness(samples: Values) -> float:
 def _estimate(samples: Values, interval: float, *, split: bool = True) -> Noise | None:
     """Return None if a sample that was looked at is lost or over range."""
     count = len(samples)
-    lags = _LAGS[count // 8 >= _LAGS]
+    lags = tuple(lag for lag in _LAGS if lag <= count // 8)
     if (raw := _spreads(samples, lags)) is None:
         return None
     scatter = 1 + 6 / math.sqrt(min(count, _POINTS))
     spreads, white = raw, max(raw) <= scatter * min(raw)
-    values = np.sort(samples[_places(count)])
+    values = samples.take(_places(count))
+    values.sort()
     if split and (levels := _on_two_levels(samples, interval, values, max(raw))):
         return levels
     if period := 0 if white else _period(samples, interval, lags, raw):
@@ -115,6 +120,14 @@ def _estimate(samples: Values, interval: float, *, split: bool = True) -> Noise 
         # Taking out a short period also takes out noise that is slower than it.
         shared *= 1.6 if 0 < period < 64 else 1.0
         rms = math.hypot(shared, spreads[0])
+    # Ripple or a curve ended the search early, and may hide slower noise.
+    if lags[reached - 1] < 8 and (slow := slow_noise(samples, spreads[0])) > shared:
+        shared, memory, rms = slow, MEMORY, math.hypot(slow, spreads[0])
+    # A short trace cannot tell slow noise from a signal that is hardly larger than its noise.
+    if count < 4 * _FEW and not period and max(spreads) > 1.2 * spreads[0]:
+        deviation = float(values.std())
+        if 1.5 * spreads[0] < deviation < 10 * spreads[0]:
+            rms = max(rms, min(deviation, 3 * spreads[0]))
     margin = student(0.4 * min(count / max(1.0, memory / 2), 2 * _POINTS) + 3) / COVERAGE
     if (most := _most_noise(values, rms)) < rms:
         rms, shared, white = most, 0.0, False
@@ -147,52 +160,68 @@ def _on_two_levels(samples: Values, interval: float, values: Values, spread: flo
     )
 
 
+@lru_cache(maxsize=64)
 def _places(count: int, most: int = _POINTS) -> NDArray[np.intp]:
+    """Return at most `most` indices that are spread over `count` samples."""
     if count <= most:
         return np.arange(count)
     return np.asarray(_SCATTERED[:: _POINTS // most] * count, np.intp)
 
 
-def _spreads(samples: Values, lags: NDArray[Any], period: int = 0) -> list[float] | None:
+def _spreads(samples: Values, lags: Lags, period: int = 0) -> list[float] | None:
     """Return the rms noise that second differences show at each lag, less what has `period`."""
-    first = _places(len(samples) - 2 * int(lags[-1]) - period)
-    middle = first + lags[:, None]
-    last = middle + lags[:, None]
+    first, middle, last = _triples(len(samples) - period, lags)
 
     def bends(values: Values) -> Values:
-        centre = values[middle]
-        return np.asarray((values[first] - centre) + (values[last] - centre))
+        centre, ends = values.take(middle), values.take(last)
+        ends -= centre
+        ends -= np.subtract(centre, values.take(first), out=centre)
+        return ends
 
-    sizes = np.abs(
-        (bends(samples[period:]) - bends(samples)) * 0.7071 if period else bends(samples)
-    )
-    sizes.sort(axis=1)
-    if not math.isfinite(sizes[:, -1].max()):
+    sizes = (bends(samples[period:]) - bends(samples)) * 0.7071 if period else bends(samples)
+    np.abs(sizes, out=sizes).sort(axis=1)
+    largest, count = sizes[:, -1].tolist(), len(first)
+    if not math.isfinite(sum(largest)):
         return None
-    # The middle two fifths are robust like a median, and less upset by a converter's steps.
-    spreads = []
-    for row, usual in zip(sizes, sizes[:, 2 * len(first) // 5].tolist(), strict=True):
-        count = int(row.searchsorted(8 * usual, "right")) if row[-1] > 8 * usual > 0 else len(row)
-        cut = 3 * count // 10
-        spreads.append(float(np.add.reduce(row[cut : count - cut])) / (count - 2 * cut) / _MIDDLE)
-    return spreads
+    # The mean of the middle two fifths ignores edges as a median does, and suffers less from the
+    # converter's steps. Sizes far above the usual one are edges, and are left out first.
+    spreads = _middle_mean(sizes).tolist()
+    for row, usual in enumerate(sizes[:, 2 * count // 5].tolist()):
+        if largest[row] > 8 * usual > 0:
+            kept = sizes[row, : sizes[row].searchsorted(8 * usual, "right")]
+            spreads[row] = float(_middle_mean(kept))
+    return [spread / _MIDDLE for spread in spreads]
 
 
-def _period(samples: Values, interval: float, lags: NDArray[Any], spreads: list[float]) -> int:
+def _middle_mean(sizes: Values) -> Values:
+    """Return the mean of the middle two fifths of each sorted row."""
+    count = sizes.shape[-1]
+    cut = 3 * count // 10
+    return np.add.reduce(sizes[..., cut : count - cut], axis=-1) / (count - 2 * cut)  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=64)
+def _triples(count: int, lags: Lags) -> tuple[NDArray[np.intp], ...]:
+    """Return places among `count` samples, and those that lie one lag and two lags after them."""
+    first, steps = _places(count - 2 * lags[-1]), np.array(lags)[:, None]
+    return first, first + steps, first + 2 * steps
+
+
+def _period(samples: Values, interval: float, lags: Lags, spreads: list[float]) -> int:
     """Return a number of samples after which the signal repeats itself, or 0."""
     longest = min(160, len(samples) // 3)
     mains = [round(seconds / interval) for seconds in (1 / 60, 1 / 50, 1 / 10)]
     tried = np.array([*range(2, longest), *(n for n in mains if longest <= n < len(samples) / 2.2)])
     first = _places(len(samples) - int(tried[-1]), 64)
-    changes = samples[first + tried[:, None]] - samples[first]
+    changes = samples.take(first + tried[:, None]) - samples.take(first)
     changes.sort(axis=1)
     cut, split = len(first) // 5, longest * 2 // 5 - 2
-    widths = np.nan_to_num(changes[:, -1 - cut] - changes[:, cut], nan=np.inf)
+    widths = np.fmin(changes[:, -1 - cut] - changes[:, cut], np.inf)  # NaN becomes inf.
     best, least = 0, math.inf
     # A long period keeps correlated noise in view, so a short one must do far better.
     for period in int(tried[split + widths[split:].argmin()]), int(tried[widths[:split].argmin()]):
         sooner = max(spread for lag, spread in zip(lags, spreads, strict=True) if lag < period)
-        there = _spreads(samples, np.array([period]))
+        there = _spreads(samples, (period,))
         if there and there[0] < min(0.5 * sooner, least / 3):
             best, least = period, there[0]
     return best
@@ -208,7 +237,7 @@ def _most_noise(values: Values, rms: float) -> float:
     if not 12 * rms > values[-1 - cut] - values[cut]:
         return math.inf
     tail = min(values[quarter] - values[cut], values[-1 - cut] - values[-1 - quarter])
-    gaps = np.diff(values)
+    gaps = values[1:] - values[:-1]
     gaps = gaps[gaps > 0]
     step = gaps.min() if len(gaps) > 2 else 0.0
     return float(tail + step) * (2 + 20 / math.sqrt(len(values)))

@@ -29,9 +29,14 @@ def unseen_rise(
             continue
         slope = peak - last
         steady = min(slope, last - far) if math.isfinite(far) else 0.0
-        if math.isnan(following):  # The window ends on a slope.
-            rise = max(rise, steady * room)
+        if math.isnan(following):  # The window ends on a slope, which may be getting steeper.
+            rise = max(rise, (steady if steady < 6 * noise.rms else slope + noise.bend) * room)
+            rise += 3 * noise.rms * room * (steady >= 6 * noise.rms)
             continue
+        if 6 * noise.rms < steady and slope < peak - following:
+            # A jump and then a decay, as of an inrush: the decay was steeper before the sample.
+            growth = min(max(slope / (last - far), 1.0), 10.0)
+            rise = max(rise, slope * growth + 3 * noise.rms)
         # A slope that goes on until a sudden fall, or a round top between two samples.
         rise = max(rise, min(steady, peak - following))
         if math.isfinite(following - beyond):

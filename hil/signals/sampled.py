@@ -146,6 +146,8 @@ class Sampled:
             if math.isnan(time):
                 raise ValueError(f"cannot look at {self.name} at a time that is not a number")
             return time, time
+        if time.unit not in ("s", ""):
+            raise ValueError(f"cannot look at {self.name} at {time}, which is not a time")
         if time.capture not in (None, self.capture):
             raise Inconclusive(
                 f"{time} is a moment of another capture than {self.name}, and each capture counts "
@@ -173,13 +175,18 @@ class Sampled:
         noise = origin.noises[key]
         return noise._replace(rms=self._least_rms) if noise.rms < self._least_rms else noise
 
-    def _clipped(self) -> NDArray[np.float32] | None:
-        """Return the samples with each ±inf at the nearest that it can be, or None if unknown."""
+    def _range(self) -> tuple[float, float] | None:
+        """Return the full scale. If that is unknown, return the span of the samples in range."""
         if self.full_scale is not None:
-            return np.clip(self.samples, *self.full_scale)
+            return self.full_scale
         whole = self._origin.whole
         finite = whole[np.isfinite(whole)]
-        return np.clip(self.samples, finite.min(), finite.max()) if len(finite) else None
+        return (float(finite.min()), float(finite.max())) if len(finite) else None
+
+    def _clipped(self) -> NDArray[np.float32] | None:
+        """Return the samples with each ±inf at the nearest that it can be, or None if unknown."""
+        span = self._range()
+        return None if span is None else np.clip(self.samples, *span)
 
     def _error_band(self, value: float) -> float:
         return abs(value) * self.gain_error + self.offset_error

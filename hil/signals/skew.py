@@ -24,6 +24,8 @@ def align(moved: Samples, fixed: Samples, lag: float, noise: Noise) -> tuple[Sam
     # The gentler slope follows a ramp, and does not smear a step.
     slope = np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), 0))
     bend = np.abs(after - before)
+    # Where a curve starts between two samples, the next two steps can be equal by chance.
+    np.maximum(bend[1:-1], np.minimum(bend[:-2], bend[2:]), out=bend[1:-1])
     bend -= 8 * noise.rms if noise.rms < np.inf else 0.0
     slope = np.where(bend > 0, slope, before)
     errors = np.zeros_like(moved)
@@ -39,6 +41,9 @@ def align(moved: Samples, fixed: Samples, lag: float, noise: Noise) -> tuple[Sam
         # A lone step needs no allowance: the value on either side of it is a true one.
         curved = np.minimum(np.minimum(into, 3 * lag * out), 1.5 * lag * bend[bent])
         errors[bent] = np.maximum(curved, lag * noise.bend) + np.where(jumped, both, 0)
+    # No sample comes before the first, so its slope is taken from two steps further on.
+    if lag * abs(slope[0]) > 3 * noise.rms:
+        errors[0] += lag * min(abs(slope[0]), 2 * abs(after[0] - before[0]) + 6 * noise.rms)
     return np.subtract(moved, lag * slope, dtype=np.float32), errors
 
 

@@ -11,6 +11,7 @@ from hil.errors import DeviceFailure, Inconclusive
 from hil.reading import Mark, Reading
 from hil.signals.edges import Approach, Crossing, EdgeFinder, Passages
 from hil.signals.levels import Levels
+from hil.signals.noise import Noise
 from hil.units import show
 
 
@@ -165,17 +166,39 @@ class Timing(Levels):
         samples, accuracy, errors = self.samples, self._error_band(level), self._origin.errors
         if np.isinf(samples).any():
             # A sample over range is on a known side only of a level within the range.
-            low, high = self.full_scale or (-math.inf, math.inf)
-            if not low + accuracy < level < high - accuracy:
-                beyond = samples == (math.inf if level > (low + high) / 2 else -math.inf)
-                samples = np.where(beyond, np.float32(level), samples)
+            low, high = self._range() or (math.inf, -math.inf)
+            unknown = (samples == math.inf) & (level >= high - accuracy)
+            unknown |= (samples == -math.inf) & (level <= low + accuracy)
+            samples = np.where(unknown, np.float32(level), samples)
         band = float(accuracy) if errors is None else accuracy + errors
         found = EdgeFinder(samples, self.interval, level, band, self._noise).find(hysteresis)
+        if (local := self._noise_at_edges(found.crossings)) is not None:
+            again = EdgeFinder(samples, self.interval, level, band, local).find(hysteresis)
+            # The stronger noise may merge edges or put them in doubt, but must not hide one.
+            found = again if again.holds_all(found.crossings) else found
         # One ragged edge is chatter. A row of them is a signal whose edges cannot be counted.
         if len(ragged := [each for each in found.crossings if each.turned]) > 2:
             found.approaches.extend(Approach(c.last_before + 1, c.first_after - 1) for c in ragged)
             found.approaches.sort()
         return found
+
+    def _noise_at_edges(self, crossings: list[Crossing]) -> Noise | None:
+        """Return the noise around the gentlest edge, if it is far above that of the trace.
+
+        A converter, for one, is noisy only while it runs.
+        """
+        noise, samples = self._noise, self.samples
+        if not crossings or noise.switching:
+            return None
+        step, place = min(
+            (abs(float(samples[c.first_after]) - float(samples[c.last_before])), c.first_after)
+            for c in crossings[:16] + crossings[-16:]
+        )
+        near = samples[max(0, place - 32) : place + 32]
+        if not 1.5 * step < float(near.max()) - float(near.min()):
+            return None
+        local = self._noise_near(place)
+        return local if local.rms > 2 * noise.rms and not local.switching else None
 
     def _time(self, crossing: Crossing, level: float) -> Reading:
         time = self.start + crossing.at * self.interval
@@ -212,14 +235,21 @@ class Timing(Levels):
         edge = edges[0 if first else -1]
         part = (0, edge.first_after + 1) if first else (edge.last_before, len(self.samples))
         self._cut(*part)._require_whole()
-        self._require_clear(
-            [each for each in doubts if each.first < part[1] - 1 and each.last > part[0]], level
-        )
+        if first:
+            self._require_clear([each for each in doubts if each.first < edge.first_after], level)
+        else:
+            self._require_clear([each for each in doubts if each.last > edge.last_before], level)
         return self._time(edge, level)
 
     def _require_clear(self, approaches: list[Approach], level: float) -> None:
         if approaches:
-            time = self.start + approaches[0].first * self.interval
+            first, last = approaches[0][:2]
+            time = self.start + first * self.interval
+            if np.isinf(self.samples[first : last + 1]).any():
+                raise Inconclusive(
+                    f"after {show(time, 's')}, {self.name} was over range, and may or may not have "
+                    f"crossed {show(level, self.unit)}. Capture it on a wider range."
+                )
             raise Inconclusive(
                 f"at {show(time, 's')}, {self.name} was too near {show(level, self.unit)} to tell "
                 "whether it crossed. Choose a level further from where it rests, give a "

@@ -110,7 +110,7 @@ def test_any_samples_give_ordered_pulses_or_our_own_error(samples, level, hyster
         with np.errstate(all="ignore"):
             pulses = trace(samples).pulses(level, hysteresis)
     except Inconclusive as error:
-        assert not samples or any(map(math.isnan, samples)) or "too near" in str(error)
+        assert not (samples and all(map(math.isfinite, samples))) or "too near" in str(error)
         return
     times = [edge.value for pulse in pulses for edge in pulse]
     assert times == sorted(times)
