@@ -109,7 +109,7 @@ class Timing(Levels):
         for before, after, crosses in [*sorted(doubts), (last, last, False)]:
             if before >= since:
                 stays.append((side, since, before))
-            side, since = -side if crosses else side, after
+            side, since = -side if crosses else side, max(since, after)
         sure = max((end - begin for side, begin, end in stays if side > 0), default=0)
         below = [(-1, -1), *((a, b) for side, a, b in stays if side < 0), (last + 1, last + 1)]
         gaps = [(one[1], other[0]) for one, other in pairwise(below) if other[0] - one[1] > 1]
