@@ -1,11 +1,11 @@
-"""Who is at fault. Each error maps to one verdict and one exit code."""
+"""The errors that hil raises. Each says who is at fault, and has one verdict and one exit code."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class HilError(Exception):
-    """Anything that hil raises on purpose."""
+    """The base class of every error that hil raises on purpose."""
 
 
 class InputError(HilError):
@@ -17,7 +17,7 @@ class BenchError(HilError):
 
 
 class Disturbed(BenchError):
-    """The bench changed under a test, so not even a failure can be laid on the device."""
+    """The bench changed during a test, so not even a failed check can be blamed on the device."""
 
 
 class DeviceFailure(HilError, AssertionError):
@@ -33,7 +33,7 @@ class NotTestable(HilError):
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:
-    """A sentence that offers the nearest valid name, or else all of them."""
+    """Return a sentence that suggests the valid name nearest to `word`, or else lists them all."""
     names = {name.lower(): name for name in valid}
     if nearest := get_close_matches(word.lower(), names, n=1, cutoff=0.55):
         return f"Did you mean '{names[nearest[0]]}'?"

@@ -25,7 +25,13 @@ _MARKS = (
 
 
 def quantity(unit: str) -> BeforeValidator:
-    """Marks a float field as typed with a unit: `Annotated[float, quantity("A/s")]`."""
+    """Return the annotation for a float field that users write with a unit.
+
+    For example: `Annotated[float, quantity("A/s")]`.
+
+    Args:
+        unit: The unprefixed unit that the value is converted to, from `hil.units.UNITS`.
+    """
     return BeforeValidator(partial(units.parse_as, unit=unit))
 
 
@@ -36,19 +42,33 @@ def _fraction(text: object) -> float:
     return value
 
 
+#: A field for a time such as "50 ms", held in seconds.
 Seconds = Annotated[float, quantity("s")]
+#: A field for a voltage such as "4.2 V", held in volts.
 Volts = Annotated[float, quantity("V")]
+#: A field for a current such as "20 mA", held in amperes.
 Amps = Annotated[float, quantity("A")]
+#: A field for a resistance such as "100 mΩ", held in ohms.
 Ohms = Annotated[float, quantity("Ω")]
+#: A field for a frequency such as "1 MHz", held in hertz.
 Hertz = Annotated[float, quantity("Hz")]
+#: A field for a temperature such as "25 °C", held in °C.
 Celsius = Annotated[float, quantity("°C")]
+#: A field for a difference of temperature such as "2 K", held in kelvins.
 Kelvins = Annotated[float, quantity("K")]
+#: A field for a plain number such as 0.5 or "50 %".
 Ratio = Annotated[float, quantity("")]
+#: A field for a tolerance such as "±0.5 %", held as a fraction.
 Percentage = Annotated[float, BeforeValidator(_fraction)]
 
 
 class KeyProblem(ValueError):
-    """Raised by a table's validator to blame one of its keys."""
+    """Raised by a table's validator to say which of its keys is wrong.
+
+    Args:
+        key: The key, as a dotted path from the table.
+        message: What is wrong, and how to fix it.
+    """
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -56,7 +76,11 @@ class KeyProblem(ValueError):
 
 
 class ConfigModel(BaseModel):
-    """A table of a TOML file, which refuses keys that it does not know."""
+    """The base class for a table of a TOML file. It is a frozen pydantic model.
+
+    An unknown key is refused, with a suggestion. Give its fields types such as `Volts` and
+    `Seconds`, so that users can write "20 mV".
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -74,7 +98,17 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validate(model: type[Model], data: object, source: object, *within: str) -> Model:
-    """Check `data`, which stands under the keys `within` of the file `source`."""
+    """Check a table against a model, and return the model's instance.
+
+    Args:
+        model: The table's model.
+        data: The table, as TOML gave it.
+        source: The file that it came from, for messages.
+        *within: The keys that lead to the table in that file, for messages.
+
+    Raises:
+        InputError: The table is wrong. The message has one line for each problem.
+    """
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -101,7 +135,7 @@ def _explain(problem: Mapping[str, Any], within: tuple[str, ...]) -> str:
 
 
 def encoding_of(head: bytes) -> str:
-    """The encoding that a file's first bytes show. With no sign of another, UTF-8."""
+    """Return the encoding that a file's first bytes show. The default is UTF-8."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
@@ -113,7 +147,11 @@ def encoding_of(head: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """A file's text, whatever its byte-order mark and line endings."""
+    """Return a file's text, whatever its byte-order mark and line endings.
+
+    Raises:
+        InputError: The file cannot be read, or its encoding is unknown.
+    """
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -135,7 +173,15 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
-    """The tables of a versioned TOML file."""
+    """Read a TOML file that begins with a `format` number, and return its tables.
+
+    Args:
+        path: The file.
+        newest_format: The highest format number that the caller can read.
+
+    Raises:
+        InputError: The file is not valid TOML, or its format is missing or too new.
+    """
     text = read_text(path)
     try:
         data = tomllib.loads(text)
@@ -157,13 +203,13 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def _fix(text: str, error: str) -> str:
-    """For the line that a TOML error names. What came by copy and paste is hard to see."""
+    """Suggest a fix for the line that a TOML error names. Pasted characters are hard to see."""
     found = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     for signs, fix in (
         ("\u00a0\u202f\u200b", "Type it again: it holds a no-break or invisible space."),
         ("“”„‘’", 'Use straight quotes, as in "3 s".'),
-        ("`", "Remove it: it is the fence of a code block."),
+        ("`", "Remove it: backticks only mark a code block in a document."),
         ("\\", "Put a Windows path in single quotes."),
     ):
         if any(sign in line for sign in signs):
@@ -172,7 +218,10 @@ def _fix(text: str, error: str) -> str:
 
 
 def override(data: dict[str, Any], key: str, text: str) -> None:
-    """Put a `--set` value at a dotted key. It is read as TOML if it can be, else as text."""
+    """Put a `--set` value into `data` at a dotted key.
+
+    It is read as TOML if it can be, else as text.
+    """
     *parents, last = key.split(".")
     for parent in parents:
         data = data.setdefault(parent, {})
@@ -185,7 +234,7 @@ def override(data: dict[str, Any], key: str, text: str) -> None:
 
 
 def shortest(path: Path) -> Path:
-    """As a message should name it."""
+    """Return a path for a message: relative to the current folder if it lies inside that."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 

@@ -6,11 +6,13 @@ from hil.errors import InputError, suggest
 
 
 def bundled_project() -> Path:
+    """Return the folder of the bench project that comes with hil."""
     package = Path(__file__).resolve().parent
     return package / "_project" if (package / "_project").is_dir() else package.parent
 
 
 def find_project() -> Path:
+    """Return the bench project that holds the current folder, or else the bundled one."""
     here = Path.cwd()
     for folder in (here, *here.parents):
         if (folder / "test_suites").is_dir() and (folder / "conftest.py").is_file():
@@ -19,7 +21,10 @@ def find_project() -> Path:
 
 
 def suite_folders(project: Path, names: list[str]) -> list[Path]:
-    """The folders of the named suites, or of all. A name may be a path, as a shell completes it."""
+    """Return the folders of the named suites, or of all suites if no name is given.
+
+    A name may be a path, as a shell completes it. An unknown name raises InputError.
+    """
     known = {
         path.parent.name: path.parent for path in sorted(project.glob("test_suites/*/spec.toml"))
     }

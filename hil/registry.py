@@ -8,9 +8,16 @@ from hil.errors import suggest
 
 
 def find(name: str, built_in: Mapping[str, str], group: str, base: type) -> Any:
-    """The subclass of `base` that is built in, an entry point of `group`, or at "module:Class".
+    """Return the class that a name in a station file stands for.
 
-    Raises ValueError, for the caller to name the file and the key.
+    Args:
+        name: A built-in name, the name of an entry point, or "module:Class".
+        built_in: The "module:Class" of each built-in name.
+        group: The group of entry points to search.
+        base: The class that the result must be a subclass of.
+
+    Raises:
+        ValueError: There is no such class. The caller adds the file and the key to the message.
     """
     path = built_in.get(name, name)
     if ":" not in path and "." not in path:

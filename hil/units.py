@@ -56,12 +56,18 @@ _EXAMPLES = {"": '0.5 or "50 %"', "°C": '"25 °C"', "K": '"2 K"'}
 
 
 class Quantity(NamedTuple):
+    """A value in an unprefixed SI unit, and that unit, which is one of `UNITS`."""
+
     value: float
     unit: str
 
 
 def parse(text: object) -> Quantity:
-    """Read "50ms", "5 min", "50 °C", "10 %", "1/3" or a bare number. Raises ValueError."""
+    """Read a quantity such as "50ms", "5 min", "50 °C", "10 %", "1/3" or a bare number.
+
+    Raises:
+        ValueError: It is not a quantity. The message says how to write one.
+    """
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ValueError(f'{text!r} is not a quantity. Write a number and its unit, as in "3 s".')
     typed = unicodedata.normalize("NFKC", str(text)).replace("−", "-").strip()
@@ -78,7 +84,10 @@ def parse(text: object) -> Quantity:
 
 
 def parse_as(text: object, unit: str) -> float:
-    """Read a quantity that must be of the same kind as `unit`. Raises ValueError."""
+    """Read a quantity, and return its value in `unit`.
+
+    Raises ValueError for another kind of unit.
+    """
     value, found = parse(text)
     if found == unit or (unit, found) == ("K", "°C"):
         return value
@@ -112,19 +121,19 @@ def parse_rate(text: str) -> float:
 
 
 def difference_unit(unit: str) -> str:
-    """The unit of a difference of two values, and so of a margin or an uncertainty."""
+    """Return the unit of a difference of two values, such as a margin or an uncertainty."""
     return "K" if unit == "°C" else unit
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
-    """A value with a handy prefix: show(0.086, "s") is "86 ms"."""
+    """Format a value with a suitable prefix: show(0.086, "s") is "86 ms"."""
     value = float(f"{value:.{digits}g}") if digits < 4 or abs(value) < 1e4 else value
     scale, prefixed = prefix_for(value, unit)
     return f"{number(value / scale, digits)} {prefixed}".rstrip()
 
 
 def prefix_for(value: float, unit: str) -> tuple[float, str]:
-    """The scale and the prefixed unit in which `value` reads best."""
+    """Return the scale and the prefixed unit in which `value` is easiest to read."""
     if unit not in _PREFIXED or value == 0 or not math.isfinite(value):
         return 1.0, unit
     power = min(max(3 * math.floor(math.log10(abs(value)) / 3), -9), 0 if unit == "s" else 9)
@@ -132,7 +141,7 @@ def prefix_for(value: float, unit: str) -> tuple[float, str]:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """So many significant digits, but never an exponent for a large everyday number."""
+    """Format a number to `digits` significant digits. A large one below 1e12 gets no exponent."""
     if 10**digits <= abs(value) < 1e12:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"

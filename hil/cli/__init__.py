@@ -56,8 +56,8 @@ def main() -> None:
     """Run the `hil` command, and exit with its code."""
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Most objects are modules and records, which live to the end. Searching them for garbage
-    # again and again, and once more on the way out, would take a fifth of a short run.
+    # Collect garbage less often, and not at exit. Most objects are modules and records that live
+    # for the whole run, and scanning them would take a fifth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

@@ -10,13 +10,15 @@ from hil.errors import InputError
 
 
 class Protocol(StrEnum):
+    """The protocols that `hil decode` knows."""
+
     PATTERN = "pattern"
     QI = "qi"
 
 
 def decode(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    protocol: Annotated[Protocol, typer.Option(help="What the device speaks.")] = Protocol.PATTERN,
+    protocol: Annotated[Protocol, typer.Option(help="The device's protocol.")] = Protocol.PATTERN,
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="Default: the first that holds a packet.")
     ] = None,
@@ -32,7 +34,7 @@ def decode(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the waveform with its packets.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="A line of JSON a packet.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each packet as JSON.")] = False,
 ) -> None:
     """Decode the packets in a capture file."""
     from hil.cli import decoded
@@ -45,7 +47,7 @@ def decode(
         )
     if plot and plot.exists() and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(
-            f"--plot {plot}: this is no picture, so it is left as it is. Give a new name."
+            f"--plot {plot}: this file is not a picture, so it is not overwritten. Give a new name."
         )
     if protocol is Protocol.QI:
         read: decoded.Reader = decoded.read_qi

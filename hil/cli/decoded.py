@@ -14,6 +14,8 @@ from hil.signals.readers import CaptureSource
 
 
 class Row(NamedTuple):
+    """One decoded packet. Times are in seconds, and `error` is empty for a valid packet."""
+
     time: float
     end: float
     data: bytes
@@ -24,6 +26,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Decoded:
+    """The packets of one channel, and remarks about them."""
+
     rows: list[Row]
     #: The unit of each field that has one.
     units: Mapping[str, str] = field(default_factory=dict)
@@ -31,6 +35,7 @@ class Decoded:
 
     @property
     def tally(self) -> str:
+        """The number of packets and the packet error rate, in words."""
         bad = sum(bool(row.error) for row in self.rows)
         if not self.rows:
             return "no packet"
@@ -41,6 +46,7 @@ Reader = Callable[[Iterable[Trace]], Decoded]
 
 
 def read_qi(pieces: Iterable[Trace]) -> Decoded:
+    """Decode Qi packets, and remark on each breach of the standard."""
     from hil.protocols.qi import breaches, decode_qi
 
     capture = decode_qi(pieces)
@@ -58,6 +64,7 @@ def read_qi(pieces: Iterable[Trace]) -> Decoded:
 
 
 def pattern_reader(spec: Path | None, carrier: float | None) -> Reader:
+    """Return a decoder for the layout in a spec file, or for the default layout."""
     from hil.protocols.pattern import Layout, decode_stream
     from hil.spec.file import FORMAT
 
@@ -78,6 +85,10 @@ def pattern_reader(spec: Path | None, carrier: float | None) -> Reader:
 
 
 def choose_channel(source: CaptureSource, asked: str | None, read: Reader) -> tuple[str, Decoded]:
+    """Decode the channel asked for, or else the first with a valid packet. Return its name too.
+
+    If no channel has a valid packet, the one with the most packets is returned.
+    """
     tried = []
     for name in [asked] if asked is not None else [channel.name for channel in source.channels]:
         tried.append((name, result := read(source.pieces(name))))
@@ -87,6 +98,7 @@ def choose_channel(source: CaptureSource, asked: str | None, read: Reader) -> tu
 
 
 def report(result: Decoded, channel: str, notes: Sequence[str], *, as_json: bool) -> None:
+    """Print the packets as a table or as lines of JSON, followed by the notes and remarks."""
     from hil.results.text import fitted, printable
 
     if as_json:

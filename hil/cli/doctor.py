@@ -82,7 +82,7 @@ def _twin(station: "Station", project: Path, suites: list[str]) -> "Station | No
 
 
 def _gaps(station: "Station", project: Path, suite: str) -> list[tuple[str, str, str]]:
-    """Whatever a good device does not pass on the station's twin is the station's own lack."""
+    """List the requirements that a good device does not pass on the station's twin, and why."""
     with tempfile.TemporaryDirectory() as out:
         command = [
             sys.executable,

@@ -57,7 +57,7 @@ def report(
 
 
 def report_after_run(folder: Path) -> None:
-    """Never raises, so that the run's results and exit code stand."""
+    """Build a run's report. An error is only printed, so that the run's exit code is unchanged."""
     from hil.results.text import printable
 
     try:

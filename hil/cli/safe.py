@@ -26,6 +26,7 @@ def open_station(name: str) -> "Station":
 
 
 def on_its_own_pc(station: "Station", command: str, *options: str) -> int:
+    """Run a hil command on a remote station's PC, print its output, and return its exit code."""
     from hil.results.text import printable
     from hil.station.remote import run_there
 

@@ -21,7 +21,7 @@ def sim() -> None:
 
 @app.command()
 def serve(
-    suite: Annotated[str, typer.Argument(metavar="SUITE", help="Whose bench to serve.")],
+    suite: Annotated[str, typer.Argument(metavar="SUITE", help="The suite whose bench to serve.")],
     write: Annotated[
         Path, typer.Option(metavar="STATION_FILE", help="Where to write the station to run on.")
     ],

@@ -17,7 +17,7 @@ from hil.station.file import Simulation
 
 @dataclass
 class Qualification:
-    """Of one suite."""
+    """The results of qualifying one suite."""
 
     spec: Spec
     simulation: Simulation
@@ -28,10 +28,14 @@ class Qualification:
 
     @property
     def unguarded(self) -> list[str]:
+        """The requirements that no defect targets."""
         return [key for key in self.spec.requirements if key not in self.guarded]
 
     @property
     def sound(self) -> bool:
+        """Whether every defect was caught, every good device passed, and no requirement is
+        unguarded.
+        """
         return not self.unguarded and all(outcome.sound for outcome in self.outcomes)
 
 
@@ -44,7 +48,16 @@ def qualify(
     everything: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Qualification]:
-    """`only` keeps the cases with one of those in their name. `everything` fills the matrix."""
+    """Run suites on their faulty and good simulated devices.
+
+    Args:
+        project: The bench project's folder.
+        suites: The names of the suites.
+        seeds: How many good devices to draw at random for each suite.
+        only: Run only the cases that have one of these texts in their name.
+        everything: Run every requirement on every case, and not only those that it targets.
+        progress: Called with the number of finished cases, and their total.
+    """
     found = {suite: _open(project, suite) for suite in suites}
     cases = [case for each in found.values() for case in _cases(each) if _named(case.name, only)]
     # A nominal device first: it shows which requirements measure each limit, and how well.
@@ -104,7 +117,7 @@ def _cases(suite: Qualification) -> list[Case]:
 
 
 def _widened(case: Case, suite: Qualification) -> Case:
-    """A device inside a limit must pass every requirement that measures it, listed or not."""
+    """Add every requirement that measures the case's limit: a good device must pass them all."""
     assert case.near is not None
     _, keys = suite.outcomes[0].measured.get(case.near[0], (0.0, []))
     return replace(case, requirements=tuple(dict.fromkeys((*(case.requirements or ()), *keys))))

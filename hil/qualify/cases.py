@@ -16,6 +16,8 @@ from hil.station.file import Simulation
 
 @dataclass(frozen=True)
 class Case:
+    """One simulated device to run a suite on, and whether the suite should fail it."""
+
     name: str
     suite: str
     faulty: bool
@@ -31,13 +33,14 @@ class Case:
     exempt: str = ""
 
     def moved(self, distance: float) -> "Case":
+        """Return this case with its value at `distance` from the bound, on the same side."""
         assert self.near is not None
         limit, bound, side = self.near
         return replace(self, values={limit: bound + side * distance})
 
 
 def a_tenth(limit: Limit) -> float:
-    """Of the accepted range, or of the bound where there is only one."""
+    """Return a tenth of a limit's range, or of its bound if it has only one."""
     bounds = [bound for bound in (limit.low, limit.high) if math.isfinite(bound)]
     return abs(bounds[-1] - bounds[0] if len(bounds) == 2 else bounds[0]) / 10
 
@@ -62,6 +65,10 @@ def _catalogue(spec: Spec, simulation: Simulation) -> Catalogue:
 
 
 def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
+    """Yield a case for each seeded defect.
+
+    Raises InputError if one targets an unknown requirement.
+    """
     for name, defect in _catalogue(spec, simulation).defects.items():
         for key in set(defect.requirements) - set(spec.requirements):
             raise InputError(
@@ -71,7 +78,7 @@ def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
 
 
 def bound_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
-    """Each limit a little outside and a little inside each of its bounds."""
+    """Yield a faulty device just outside each bound of each limit, and a good one just inside."""
     for name, limit in spec.limits.items():
         targets = tuple(key for key, each in spec.requirements.items() if name in each.limits)
         for word, bound, outward in (("low", limit.low, -1), ("high", limit.high, 1)):
@@ -89,7 +96,7 @@ def bound_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
 def spread_case(
     spec: Spec, simulation: Simulation, seed: int, margins: Mapping[str, float]
 ) -> Case:
-    """A good device with every value drawn from inside its limit, and with drawn habits."""
+    """Return a good device with each value drawn from inside its limit, and with drawn habits."""
     draw, catalogue = random.Random(seed), _catalogue(spec, simulation)
     for _ in range(1000):
         values = {}
@@ -108,7 +115,10 @@ def spread_case(
 
 
 def with_values(simulation: Simulation, values: Values) -> Simulation:
-    """Raises Exempt if no device has these values and is otherwise good."""
+    """Return the simulation with these values.
+
+    Raises Exempt if no otherwise good device has them.
+    """
     settings = dict(catalogue_of(simulation.device).settings_for(values))
     for name in settings.keys() - type(simulation.settings).model_fields.keys():
         raise InputError(
@@ -119,7 +129,7 @@ def with_values(simulation: Simulation, values: Values) -> Simulation:
 
 
 def with_defect(simulation: Simulation, spec: Spec, name: str) -> Simulation | None:
-    """The device with a seeded or a parametric defect, if it has one of this name."""
+    """Return the simulation with the seeded or parametric defect of this name, or None."""
     if defect := catalogue_of(simulation.device).defects.get(name):
         return replace(simulation, faulty_part=defect.part)
     for case in bound_cases(spec, simulation):

@@ -22,6 +22,7 @@ KEY = (
 
 
 def matrix(suite: Qualification) -> Iterator[str]:
+    """Yield the lines of a suite's table of defects against requirements, and its summary."""
     keys = list(suite.spec.requirements)
     defects = [outcome for outcome in suite.outcomes if outcome.case.faulty]
     good = [outcome for outcome in suite.outcomes if not outcome.case.faulty]
@@ -62,6 +63,7 @@ def _label(outcome: Outcome, suite: Qualification) -> str:
 
 
 def as_json(suites: Sequence[Qualification]) -> dict[str, Any]:
+    """Return the object that `hil qualify --json` prints."""
     outcomes = [outcome for suite in suites for outcome in suite.outcomes]
 
     def entry(outcome: Outcome, verdict: str) -> dict[str, Any]:

@@ -15,15 +15,17 @@ from hil.spec import Limit, Verdict
 
 @dataclass(frozen=True)
 class Outcome:
+    """The verdict and message of each requirement, from running a suite on one case."""
+
     case: Case
     verdicts: dict[str, Verdict]
     messages: dict[str, str]
-    #: For each limit that was measured: the largest uncertainty, and the requirements that did.
+    #: For each limit that was measured: the largest uncertainty, and which requirements did so.
     measured: dict[str, tuple[float, list[str]]]
 
     @property
     def sound(self) -> bool:
-        """A faulty device failed a requirement that it targets, or a good one passed them all."""
+        """Whether a faulty device failed a targeted requirement, or a good one passed all."""
         if self.case.faulty:
             return any(
                 self.verdicts.get(key) is Verdict.FAIL for key in self.case.requirements or ()
@@ -32,6 +34,7 @@ class Outcome:
 
     @property
     def reason(self) -> str:
+        """The first line of the first message that explains the outcome."""
         keys = self.case.requirements if self.case.faulty else self.verdicts
         said = (
             f"{key} {self.verdicts[key]}: {self.messages[key]}"
@@ -44,7 +47,11 @@ class Outcome:
 def try_case(
     project: Path, case: Case, limit: Limit | None, everything: bool, scratch: Path
 ) -> Outcome:
-    """Near a bound that the station cannot resolve, try again at twice its uncertainty."""
+    """Run a suite on one case, in a folder under `scratch`.
+
+    If a device is too near a bound for the station to resolve, it is tried again at twice the
+    station's uncertainty from the bound.
+    """
     outcome = _run(project, case, everything, scratch)
     if limit and not outcome.sound and Verdict.INCONCLUSIVE in outcome.verdicts.values():
         doubled = 2 * outcome.measured.get(limit.name, (0.0, []))[0]

@@ -42,7 +42,7 @@ def _lettering(text: str, size: float, bold: bool, colour: str) -> Any:
 
 
 class Canvas:
-    """Positions are in pixels from the bottom left."""
+    """A white image to draw on. Positions are in pixels from the bottom left."""
 
     def __init__(self, width: int, height: int) -> None:
         self.renderer = RendererAgg(width, height, _DPI)
@@ -62,7 +62,10 @@ class Canvas:
         align: float = 0.0,
         upright: bool = False,
     ) -> None:
-        """`align` is the part of its length that lies before the position."""
+        """Draw text.
+
+        `align` is 0 to start at the position, 0.5 to centre on it, and 1 to end at it.
+        """
         pixels = _lettering(text[:200], size, bold, colour)
         length, height = pixels.shape[1], pixels.shape[0]
         if upright:
@@ -72,19 +75,24 @@ class Canvas:
         self.renderer.draw_image(self.renderer.new_gc(), round(x), round(y), pixels[::-1].copy())
 
     def stroke(self, points: ArrayLike, colour: str = _INK, width: float = 0.7) -> None:
+        """Draw a line through points. A point of NaN breaks the line."""
         pen = self.renderer.new_gc()
         pen.set_foreground(colour)
         pen.set_linewidth(width)
         self.renderer.draw_path(pen, Outline(points), IdentityTransform())
 
     def save(self, path: Path) -> None:
+        """Write the image as a PNG."""
         image = Image.fromarray(np.asarray(self.renderer.buffer_rgba())).convert("RGB")
         image.save(path, "png", compress_level=2)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """A box on a canvas, in which positions are values."""
+    """A chart in a box of a canvas.
+
+    Positions are times and levels, and drawing is clipped to it.
+    """
 
     canvas: Canvas
     box: Bbox
@@ -94,6 +102,7 @@ class Panel:
     def line(
         self, times: ArrayLike, levels: ArrayLike, colour: str, width: float = 0.8, dash: float = 0
     ) -> None:
+        """Draw a line through points, dashed if `dash` gives a length."""
         pen = self._pen(colour, width)
         if dash:
             pen.set_dashes(0, [dash, 2.0])
@@ -101,17 +110,20 @@ class Panel:
         self.canvas.renderer.draw_path(pen, outline, IdentityTransform())
 
     def dot(self, time: float, level: float, colour: str) -> None:
+        """Draw a dot."""
         place = Affine2D().scale(3).translate(*self._pixels([time], [level])[0])
         pen = self._pen(colour, 0)
         self.canvas.renderer.draw_path(pen, Outline.unit_circle(), place, to_rgba(colour))
 
     def shade(self, start: float, end: float, colour: str) -> None:
+        """Fill the panel's whole height between two times."""
         (left, bottom), (right, top) = self._pixels([start, end], self.levels)
         place = Affine2D().scale(max(right - left, 1), top - bottom).translate(left, bottom)
         pen = self._pen(colour, 0)
         self.canvas.renderer.draw_path(pen, Outline.unit_rectangle(), place, to_rgba(colour))
 
     def frame(self, level_scale: float, *, time_labels: bool) -> None:
+        """Draw the border, ticks and labels. Level labels are divided by `level_scale`."""
         canvas, (left, bottom, right, top) = self.canvas, self.box.extents
         lines = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
         gap = (np.nan, np.nan)

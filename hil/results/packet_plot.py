@@ -17,6 +17,8 @@ _LABELLED = 40
 
 
 class Label(NamedTuple):
+    """The text to show over one packet, which lasts from `start` to `end` in seconds."""
+
     start: float
     end: float
     text: str
@@ -30,7 +32,7 @@ def plot_packets(
     title: str,
     path: Path,
 ) -> None:
-    """All of the signal, and below it the first bad packet, or else the first good one."""
+    """Draw the whole signal, and below it a close-up of the first bad packet, or else the first."""
     shown = min(labels, key=lambda label: label.valid, default=None)
     figure = Figure(figsize=(12, 6.5 if shown else 3.5), dpi=100, layout="constrained")
     figure.suptitle(printable(title), parse_math=False)

@@ -30,7 +30,10 @@ _WIDTH, _PANEL, _GAP, _LINE, _FOOT = 1000, 120, 14, 18, 46  # pixels
 def plot_capture(
     capture: Capture, title: str, marked: Sequence[Marked], path: Path, *, simulated: bool
 ) -> None:
-    """A panel a signal. A measurement too brief to see there gets a close-up beside them."""
+    """Draw a capture as a PNG, with one panel for each signal.
+
+    A measurement too brief to see there gets a close-up beside them.
+    """
     marked = sorted(marked, key=lambda entry: entry[0].verdict is Verdict.PASS)[:_LISTED]
     capture = with_differences(capture, marked)
     height = 26 + _LINE * len(marked) + len(capture.traces) * (_PANEL + _GAP) + _FOOT
@@ -60,7 +63,7 @@ def plot_capture(
 
 
 def with_differences(capture: Capture, marked: Sequence[Marked]) -> Capture:
-    """The capture, and each `a - b` of its signals on which something was measured."""
+    """Return the capture with a trace added for each difference `a - b` that was measured."""
     measured = {m.signal for _, marks in marked for m in marks if m.capture == capture.number}
     measured -= {trace.name for trace in capture.traces}
     pairs = permutations(capture.traces, 2) if measured else ()
@@ -118,7 +121,7 @@ def _draw_marks(panel: Panel, trace: Trace, marks: Sequence[Mark], colour: str) 
 
 
 def envelope(trace: Trace, columns: int = 600) -> tuple[NDArray[np.float64], NDArray[Any]]:
-    """The lowest and highest sample of each column of pixels, so that no spike or gap is lost."""
+    """Return the lowest and highest sample of each pixel column, to keep every spike and gap."""
     count = len(trace.samples)
     if count <= 2 * columns:
         return trace.start + trace.interval * np.arange(count), trace.samples
@@ -135,7 +138,7 @@ def _extent(values: NDArray[Any]) -> Span:
 
 
 def _level_bounds(measurement: Measurement, marks: Sequence[Mark], trace: Trace) -> list[float]:
-    """Its bounds, if it is a level of this signal."""
+    """Return the bounds of a measurement that is a level of this trace, and otherwise none."""
     reading = measurement.reading
     is_level = measurement.unit == trace.unit and any(
         (mark.capture, mark.signal) == (trace.capture, trace.name)

@@ -1,4 +1,4 @@
-"""Keeping text from a device, a station or a spec as text, wherever it is written."""
+"""Escaping text from a device, a station or a spec, so that it stays text in any output."""
 
 import hashlib
 import re
@@ -9,7 +9,10 @@ _PLAIN = {"Ω": "ohm", "µ": "u", "±": "+/-", "°": "deg", "·": "*", "×": "x"
 
 
 def file_name(text: str, longest: int = 48) -> str:
-    """A name that is valid on Windows too. Texts that differ get names that differ."""
+    """Turn text into a file name that is valid on Windows too.
+
+    Different texts get different names.
+    """
     name = re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("._-")[:longest]
     if name != text or not name or _RESERVED.match(name):
         digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:6]
@@ -18,18 +21,18 @@ def file_name(text: str, longest: int = 48) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that they steer no terminal and break no XML."""
+    """Escape control characters, so that they cannot control a terminal or break XML."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def cell(text: str) -> str:
-    """For a CSV file: a spreadsheet must not take it for a formula."""
+    """Escape text for a CSV file, so that a spreadsheet does not take it for a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def fitted(text: str, encoding: str | None) -> str:
-    """For a console whose code page may lack the signs of the bench."""
+    """Replace the characters that a console's encoding lacks, such as Ω with "ohm"."""
     encoding = encoding or "utf-8"
     for sign, plain in _PLAIN.items():
         if sign in text and not sign.encode(encoding, "ignore"):
@@ -38,6 +41,7 @@ def fitted(text: str, encoding: str | None) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Format seconds for a person, such as "42 s" or "1 h 05 min"."""
     if seconds < 100:
         return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
     minutes, rest = divmod(round(seconds), 60)

@@ -1,4 +1,4 @@
-"""Finding a threshold, by bisection or by one sweep. The result is its bracket."""
+"""Finding a threshold, by bisection or by one sweep. The result is the interval that holds it."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -13,12 +13,19 @@ _FINEST = 32  # how much finer than its resolution a search near a bound may go
 
 
 class Bounds(Protocol):
+    """What a search needs of a limit. A `Limit` has these members."""
+
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The limit's name, for messages."""
+
     @property
-    def low(self) -> float: ...
+    def low(self) -> float:
+        """The lowest value that passes."""
+
     @property
-    def high(self) -> float: ...
+    def high(self) -> float:
+        """The highest value that passes."""
 
 
 def bisect(
@@ -30,12 +37,26 @@ def bisect(
     resolution: float,
     likely: tuple[float, float] | None = None,
 ) -> Reading:
-    """The bracket between the nearest measured "no" and the nearest measured "yes".
+    """Find a threshold by bisection. Use it where a trial does not change the device's state.
 
-    `no` and `yes` are the furthest settings to try, in either order of size. `likely` is a narrower
-    (no, yes) pair that is searched first, to save trials. The search goes on below `resolution`
-    only while the bracket straddles a bound of `limit`. Both sides of the bracket are always
-    observed, never assumed: a device that gives one answer throughout raises DeviceFailure.
+    Both ends of the result are measured, and never assumed.
+
+    Args:
+        limit: The limit that the threshold will be checked against.
+        trial: Applies a setting. It returns whether the device is past its threshold, and the
+            reading of what was applied.
+        no: The furthest setting to try on the side where the answer should be False.
+        yes: The furthest setting to try on the other side. It may be above or below `no`.
+        resolution: The width at which to stop, in the unit of the settings. While the result still
+            spans a bound of `limit`, the search goes up to 32 times finer.
+        likely: A narrower (no, yes) pair to search first, which saves trials.
+
+    Returns:
+        A reading that spans the nearest measured "no" and the nearest measured "yes".
+
+    Raises:
+        DeviceFailure: The device gave the same answer from `no` to `yes`.
+        ValueError: The resolution is not above zero.
     """
     if not resolution > 0:
         raise ValueError("the resolution must be above zero")
@@ -66,7 +87,21 @@ def bisect(
 
 
 def sweep(limit: Bounds, trial: Trial, settings: Iterable[float]) -> Reading:
-    """Try settings in order up to the first "yes": for a threshold that latches, or is slow."""
+    """Find a threshold by trying settings in order. Use it for one that latches, or is slow.
+
+    Args:
+        limit: The limit that the threshold will be checked against.
+        trial: Applies a setting. It returns whether the device is past its threshold, and the
+            reading of what was applied.
+        settings: The settings to try. The sweep stops at the first "yes".
+
+    Returns:
+        A reading that spans the last "no" and the first "yes".
+
+    Raises:
+        DeviceFailure: The first setting gave "yes", or no setting did.
+        ValueError: There are no settings.
+    """
     last_no = None
     for setting in settings:
         answer, measured = trial(setting)
@@ -81,13 +116,31 @@ def sweep(limit: Bounds, trial: Trial, settings: Iterable[float]) -> Reading:
 
 
 def steps(start: float, stop: float, step: float) -> list[float]:
-    """From `start` to `stop`, both included, up or down, evenly and at most `step` apart."""
+    """Return evenly spaced settings for a sweep, going up or down.
+
+    Args:
+        start: The first setting.
+        stop: The last setting.
+        step: The largest distance between two settings, in the same unit.
+    """
     count = max(1, math.ceil(abs(stop - start) / step - 1e-9))
     return [start + (stop - start) * index / count for index in range(count + 1)]
 
 
 def steps_across(limit: Bounds, start: float, stop: float) -> list[float]:
-    """From `start` to `stop` for a sweep: in fine steps across a limit's range, else in coarse."""
+    """Return settings for a sweep, in fine steps near a limit's range and coarse steps elsewhere.
+
+    A fine step is 1/50 of the range, and a coarse one 1/4. The fine steps reach a quarter of the
+    range beyond each bound.
+
+    Args:
+        limit: The limit, which needs both bounds.
+        start: The first setting, in the limit's unit.
+        stop: The last setting.
+
+    Raises:
+        ValueError: The limit has no finite range.
+    """
     span = limit.high - limit.low
     if not 0 < span < math.inf:
         raise ValueError(f"{limit.name} has no range to step across: use steps()")
@@ -107,5 +160,5 @@ def _none_found(limit: Bounds, answer: bool, measured: Reading) -> DeviceFailure
 def _worth_refining(limit: Bounds, seen: dict[bool, Reading]) -> bool:
     bracket = Reading.spanning(seen[False], seen[True])
     straddles = any(bracket.low <= bound <= bracket.high for bound in (limit.low, limit.high))
-    floor = min(reading.uncertainty for reading in seen.values())
-    return straddles and bracket.uncertainty > 1.03 * floor
+    least_uncertainty = min(reading.uncertainty for reading in seen.values())
+    return straddles and bracket.uncertainty > 1.03 * least_uncertainty

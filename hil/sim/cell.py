@@ -23,7 +23,17 @@ _TICK = 5.0
 
 
 class Cell:
-    """An open-circuit voltage behind a resistance, and a second one that builds up slowly."""
+    """A model of a Li-ion cell: an open-circuit voltage, a series resistance and one RC element.
+
+    Args:
+        capacity: The capacity, in ampere-seconds.
+        resting_volts: The open-circuit voltage at the start, in volts.
+
+    Attributes:
+        capacity: The capacity, in ampere-seconds.
+        charge: The state of charge, from 0 for empty to 1 for full.
+        ohms: The series resistance, in ohms.
+    """
 
     def __init__(self, capacity: float, resting_volts: float) -> None:
         self.capacity = capacity
@@ -33,17 +43,30 @@ class Cell:
 
     @property
     def inner_volts(self) -> float:
-        """What lies behind `ohms`."""
+        """The voltage behind the series resistance, in volts."""
         return float(np.interp(self.charge, _CHARGE, _OPEN_VOLTS)) + self._polarisation
 
     def take(self, amps: float, seconds: float) -> None:
+        """Charge the cell with a steady current for some time.
+
+        Args:
+            amps: The current into the cell, in amperes. A negative one discharges it.
+            seconds: How long the current flows, in seconds.
+        """
         self.charge += amps * seconds / self.capacity
         settled = amps * _SLOW_OHMS * FITTED_CAPACITY / self.capacity
         self._polarisation += (self._polarisation - settled) * math.expm1(-seconds / _SLOW_TIME)
 
 
 def fit_cell(rig: Rig, cell: Cell) -> None:
-    """Put a cell on the terminals where an SMU would be."""
+    """Connect a cell to the terminals named `smu`, in place of an SMU.
+
+    The cell's charge and voltage are updated every 5 s of simulated time.
+
+    Args:
+        rig: The simulated bench's wires.
+        cell: The cell to connect.
+    """
     terminals = rig.terminals("smu")
 
     def tick() -> None:

@@ -1,4 +1,4 @@
-"""Seeded defects: faulty parts that take the place of a simulated device's healthy ones."""
+"""Seeded defects: faulty parts that replace the healthy parts of a simulated device."""
 
 import random
 import re
@@ -11,23 +11,44 @@ from typing import TypeVar
 from hil.sim.device import Device
 
 Part = TypeVar("Part", bound=type)
+#: A simulated device's values in SI units, by the names of their limits or settings.
 Values = Mapping[str, float]
 
 
 class Exempt(Exception):
-    """No device can be built with these values and nothing else wrong. The text says why."""
+    """Raised by a device's `settings_for` if no otherwise good device can have these values.
+
+    `hil qualify` then skips the case, and lists it with this message as the reason.
+    """
 
 
 @dataclass(frozen=True)
 class Defect:
+    """A seeded defect of a simulated device.
+
+    Attributes:
+        name: Its name for `--defect`, which is the class's name in snake_case.
+        requirements: The requirements that it breaks. It is caught when one of them fails.
+        part: The faulty class, which replaces the class that it inherits from.
+    """
+
     name: str
-    #: It is caught when one of these fails.
     requirements: tuple[str, ...]
     part: type
 
 
 def defect(*requirements: str) -> Callable[[Part], Part]:
-    """Marks a subclass of a device, or of one of its parts, as a defect of these requirements."""
+    """Mark a subclass of a device, or of one of its parts, as a seeded defect.
+
+    The defect's name is the class's name in snake_case. Put the class in the device's own module,
+    or in a module `defects` beside it. Build each part that may be faulty with `Rig.part`.
+
+    Args:
+        *requirements: The IDs of the requirements that it breaks. At least one of them must fail.
+
+    Returns:
+        A class decorator.
+    """
 
     def mark(part: Part) -> Part:
         name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", part.__name__)
@@ -39,15 +60,17 @@ def defect(*requirements: str) -> Callable[[Part], Part]:
 
 @dataclass(frozen=True)
 class Catalogue:
+    """What `hil qualify` needs to know about a simulated device: its defects and its hooks."""
+
     defects: Mapping[str, Defect]
-    #: Turns values of limits into the device's settings, where the two are not simply the same.
+    #: Converts the values of limits to the device's settings, where the two differ.
     settings_for: Callable[[Values], Values]
     #: Adds randomly drawn habits to a good device's values, and keeps it within its limits.
     draw_habits: Callable[[random.Random, Values], Values] = lambda draw, values: values
 
 
 def catalogue_of(device: type[Device]) -> Catalogue:
-    """From the device's own module, and from a module `defects` in the same package."""
+    """Collect a device's catalogue from its own module, and from a module `defects` beside it."""
     modules = [import_module(device.__module__)]
     if (package := modules[0].__package__) and find_spec(f"{package}.defects"):
         modules.append(import_module(f"{package}.defects"))

@@ -40,8 +40,8 @@ def find_device(name: str, station: Path) -> type[Device]:
 def _import(package: Path) -> str:
     """Import a suite's `simulated` package, and return its module name.
 
-    It gets its usual name where Python finds it under that name, so that a user's own modules
-    share its classes. A package of another project gets a name of its own.
+    If Python finds it as `test_suites.SUITE.simulated`, that name is used, so that a user's own
+    modules share its classes. A package of another project gets a unique name.
     """
     suite = package.parent.name
     with suppress(ModuleNotFoundError):

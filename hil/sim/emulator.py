@@ -1,4 +1,4 @@
-"""An instrument as its port sees it, and the link that reaches one inside this process."""
+"""The base class of instrument emulators, and the link to an emulator in the same process."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -9,34 +9,66 @@ from hil.sim.rig import Rig
 
 
 class Answer(NamedTuple):
-    """What comes back, which may be nothing, after the instrument was busy for `delay`."""
+    """An emulator's response to some bytes.
+
+    Attributes:
+        data: The reply, which may be empty.
+        delay: How long the instrument is busy before the reply is sent, in seconds.
+    """
 
     data: bytes = b""
     delay: float = 0.0
 
 
 class Emulator(ABC):
-    """Takes bytes in any pieces, as a port does. It never sleeps: it says how long it took."""
+    """The base class of an emulated instrument, which takes bytes and returns bytes.
+
+    An emulator never sleeps. It reports in its `Answer` how long the real instrument would take.
+
+    Args:
+        rig: The simulated bench's wires.
+        name: The instrument's key under `[instruments]` in the station file.
+        options: The validated options of that table, which say how the instrument is set up.
+
+    Attributes:
+        rig: The simulated bench's wires.
+        name: The instrument's key in the station file.
+        options: The instrument's options.
+        pending: The received bytes of a command that is not complete yet.
+        send_unasked: Call this to send bytes that answer no command. The link sets it.
+    """
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:
         self.rig = rig
         self.name = name
-        #: The checked options of its table in the station file. They tell how it is wired.
         self.options = options or {}
         self.pending = b""
-        #: Sends bytes that answer no command. Whatever carries its bytes puts itself here.
         self.send_unasked: Callable[[bytes], None] = lambda data: None
 
     @abstractmethod
-    def receive(self, data: bytes) -> Answer: ...
+    def receive(self, data: bytes) -> Answer:
+        """Handle bytes from the PC.
+
+        Args:
+            data: Any number of bytes: part of a command, or several. Keep an incomplete command in
+                `pending`.
+
+        Returns:
+            The reply, and the time that it takes.
+        """
 
     def hang_up(self) -> None:
-        """The connection ended. Half a command is forgotten, and the outputs stay as they are."""
+        """Handle the end of a connection: drop an incomplete command, and leave the outputs as they
+        are.
+        """
         self.pending = b""
 
 
 class DirectLink:
-    """Carries a driver's bytes to an emulator, and spends their time on the station's clock."""
+    """A link from a driver to an emulator in the same process.
+
+    Delays pass on the station's clock.
+    """
 
     def __init__(self, emulator: Emulator, clock: Clock) -> None:
         self._emulator, self._clock = emulator, clock
@@ -44,15 +76,18 @@ class DirectLink:
         self._open = False
 
     def open(self) -> None:
+        """Start a new connection, with nothing to read."""
         self.close()
         self._open = True
         self._emulator.send_unasked = self._arrive
 
     def close(self) -> None:
+        """End the connection, and drop what has not been read."""
         self._open, self._unread = False, b""
         self._emulator.hang_up()
 
     def write(self, data: bytes) -> None:
+        """Send bytes, and wait while the emulator is busy. Raises ConnectionError if closed."""
         if not self._open:
             raise ConnectionError("the link is closed")
         answer = self._emulator.receive(data)
@@ -60,17 +95,19 @@ class DirectLink:
         self._unread += answer.data
 
     def read_waiting(self) -> bytes:
-        """All that has arrived, with no wait."""
+        """Return all bytes that have arrived, without waiting."""
         if not self._open:
             raise ConnectionError("the link is closed")
         data, self._unread = self._unread, b""
         return data
 
     def read_until(self, terminator: bytes, timeout: float) -> bytes:
+        """Return the bytes up to and including `terminator`. Raises TimeoutError without it."""
         head, found, _ = self._unread.partition(terminator)
         return self.read_exactly(len(head) + (len(found) or 1), timeout)
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
+        """Return `count` bytes. With fewer, wait `timeout` seconds and raise TimeoutError."""
         if len(self._unread) < count:
             self._clock.block(timeout)
             raise TimeoutError

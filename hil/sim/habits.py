@@ -1,6 +1,7 @@
-"""The habits of a real product, as parts to build a simulated device from.
+"""The habits of a real product, such as jitter, debounce and ripple, as parts of a simulated
+device.
 
-Each part does nothing, and draws no random number, while its settings are zero.
+While its settings are zero, a part does nothing and draws no random number.
 """
 
 import math
@@ -15,34 +16,51 @@ from hil.sim.net import Net, Samples
 from hil.sim.rig import Control, Rig
 from hil.sim.timeline import Timeline
 
+#: The type of a setting that is a time in seconds, and may be zero.
 Delay = Annotated[Seconds, Field(ge=0)]
+#: The type of a setting that is a fraction, from 0 to below 0.5.
 Share = Annotated[Ratio, Field(ge=0, lt=0.5)]
 
 
 class Habits(ConfigModel):
-    """The settings that every simulated device has. A device's own settings extend them."""
+    """The settings that every simulated device has. Subclass it to add a device's own settings.
 
-    #: Each run of a timer is longer or shorter by up to this share.
+    With the defaults, the device is ideal.
+
+    Attributes:
+        timer_jitter: Each run of a timer is longer or shorter by up to this fraction.
+        loop_period: The period of the firmware's main loop, in seconds. It acts once in each turn.
+        soft_start: The time constant of a current or voltage that is turned on, in seconds.
+        ripple: The peak of a converter's ripple, as a fraction of the signal's level.
+        ripple_frequency: The frequency of that ripple, in hertz.
+        hum: The peak of the mains hum on each sensed signal, as a fraction of its usual size.
+        mains_frequency: The frequency of that hum, in hertz.
+        converter_noise: The largest error of the device's own ADC, as a fraction of its full scale.
+        self_heating: How much warmer than its surroundings the device gets at full power, in
+            kelvins.
+        self_heating_time: The time constant of that warming, in seconds.
+    """
+
     timer_jitter: Share = 0.0
-    #: The firmware acts once in each turn of a main loop of this period.
     loop_period: Delay = 0.0
-    #: The time constant with which a current or voltage rises when it is turned on.
     soft_start: Delay = 0.0
-    #: The peak of a converter's ripple, as a share of the level that it rides on.
     ripple: Share = 0.0
     ripple_frequency: Annotated[Hertz, Field(gt=0)] = 330.0
-    #: The peak of the mains hum on each sensed signal, as a share of that signal's usual size.
     hum: Share = 0.0
     mains_frequency: Annotated[Hertz, Field(gt=0)] = 50.0
-    #: The most that a reading of the device's own converter is off, as a share of its full scale.
     converter_noise: Share = 0.0
-    #: How much warmer than its surroundings the device gets at full power.
     self_heating: Annotated[Kelvins, Field(ge=0)] = 0.0
     self_heating_time: Annotated[Seconds, Field(ge=1)] = 60.0
 
 
 class Timing:
-    """The timers and main loop of one processor. `name` gives it a random stream of its own."""
+    """The timer jitter and the main loop of one processor.
+
+    Args:
+        rig: The simulated bench's wires.
+        habits: The device's settings.
+        name: A name for the processor, which gives it a random stream of its own.
+    """
 
     def __init__(self, rig: Rig, habits: Habits, name: str) -> None:
         self._timeline, self._habits = rig.timeline, habits
@@ -50,12 +68,20 @@ class Timing:
         self._phase = self._random.uniform() * habits.loop_period
 
     def jittered(self, seconds: float) -> float:
-        """Return how long one run of a timer really takes."""
+        """Return how long one run of a timer really takes, in seconds.
+
+        Args:
+            seconds: The time that the timer is set to, in seconds.
+        """
         jitter = self._habits.timer_jitter
         return seconds * (1 + self._random.uniform(-jitter, jitter)) if jitter else seconds
 
     def noticed_after(self, seconds: float = 0.0) -> float:
-        """Return the delay until the first turn of the main loop that is at least so far off."""
+        """Return the seconds from now until the main loop notices an event.
+
+        Args:
+            seconds: The time from now until the event, in seconds.
+        """
         period = self._habits.loop_period
         return (
             seconds + (self._phase - self._timeline.now - seconds) % period if period else seconds
@@ -89,7 +115,11 @@ class Debounce:
         self._timer = timeline.timer(self._flip)
 
     def update(self, holds: bool) -> bool:
-        """Give it the present input, and return `state`."""
+        """Give it the present input, and return `state`.
+
+        Args:
+            holds: Whether the condition is true now.
+        """
         if holds == self.state:
             self._timer.stop()
         elif not self._timer.running:
@@ -103,15 +133,31 @@ class Debounce:
         return self.state
 
     def above(self, value: float, threshold: float, hysteresis: float = 0.0) -> bool:
-        """Update with "the value has reached the threshold", which ends `hysteresis` below it."""
+        """Update with the condition "the value has reached the threshold", and return `state`.
+
+        Args:
+            value: The present value.
+            threshold: The value from which the condition is true, in the same unit.
+            hysteresis: How far below the threshold the value must fall to end the condition.
+        """
         return self.update(value >= threshold - hysteresis * self.state)
 
     def below(self, value: float, threshold: float, hysteresis: float = 0.0) -> bool:
-        """Update with "the value is under the threshold", which ends `hysteresis` above it."""
+        """Update with the condition "the value is under the threshold", and return `state`.
+
+        Args:
+            value: The present value.
+            threshold: The value under which the condition is true, in the same unit.
+            hysteresis: How far above the threshold the value must rise to end the condition.
+        """
         return self.update(value < threshold + hysteresis * self.state)
 
     def reset(self, state: bool = False) -> None:
-        """Forget the input, as at a loss of power."""
+        """Forget the input, as at a loss of power.
+
+        Args:
+            state: The state to start again from.
+        """
         self._timer.stop()
         self.state = state
 
@@ -121,19 +167,38 @@ class Debounce:
 
 
 class Converter:
-    """A channel of the device's own analog-to-digital converter, with bounded noise."""
+    """A channel of the device's own analog-to-digital converter, with bounded noise.
+
+    Args:
+        rig: The simulated bench's wires.
+        habits: The device's settings.
+        name: A name for the channel, which gives it a random stream of its own.
+        full_scale: The channel's full scale, in the unit of what it measures.
+    """
 
     def __init__(self, rig: Rig, habits: Habits, name: str, full_scale: float) -> None:
         self._random = rig.random(f"{name}.converter")
         self._noise = habits.converter_noise * full_scale
 
     def read(self, value: float) -> float:
-        """Return one conversion of a true value."""
+        """Return one conversion, with noise.
+
+        Args:
+            value: The true value, in the unit of `full_scale`.
+        """
         return value + self._random.triangular(-1, 0, 1) * self._noise if self._noise else value
 
 
 class SelfHeating:
-    """A device that warms itself. `temperature` is the rig's plus its own rise, in °C."""
+    """The temperature of a device that warms itself.
+
+    Args:
+        rig: The simulated bench's wires.
+        habits: The device's settings.
+
+    Attributes:
+        temperature: A `Control` that holds the rig's temperature plus the device's own rise, in °C.
+    """
 
     def __init__(self, rig: Rig, habits: Habits) -> None:
         self.temperature = Control(rig.temperature.value)
@@ -143,7 +208,11 @@ class SelfHeating:
         rig.temperature.watch(self._update)
 
     def dissipate(self, share: float) -> None:
-        """Run at this share of full power from now on."""
+        """Set the power at which the device runs from now on.
+
+        Args:
+            share: The fraction of full power, from 0 to 1.
+        """
         self._rise.set(self._habits.self_heating * share, self._habits.self_heating_time)
         self._follow()
 

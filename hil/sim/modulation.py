@@ -1,6 +1,7 @@
-"""Load modulation: packets on a power line, turned into a waveform only where they are sampled.
+"""Load modulation: packets on a power line. The waveform is computed only where it is sampled.
 
-This shares no code with the decoder, so that each is a check on the other.
+The packets have the default layout of `hil.protocols.pattern`. This module shares no code with that
+decoder, so that each checks the other.
 """
 
 import binascii
@@ -23,11 +24,22 @@ _EDGE = 15  # carrier periods that an edge takes, through the sense amplifier's 
 
 
 def crc(data: bytes) -> int:
+    """Return the CRC-16/CCITT-FALSE of some bytes.
+
+    Args:
+        data: The bytes.
+    """
     return binascii.crc_hqx(data, 0xFFFF)
 
 
 def packet(code: int, rail: float, value: int) -> bytes:
-    """Zeros, the code with the rail's voltage in steps of 5 mV, the value, and their CRC."""
+    """Return the 8 bytes of a packet: a preamble of zeros, two data words and their CRC.
+
+    Args:
+        code: The kind of packet, from 0 to 15.
+        rail: The voltage of the power line, in volts. It is sent as 12 bits, in steps of 5 mV.
+        value: The count to send. Its lowest 16 bits are used.
+    """
     steps = min(max(round(rail / 0.005), 0), 0xFFF)
     body = (code << 28 | steps << 16 | value & 0xFFFF).to_bytes(4, "big")
     return b"\0\0" + body + crc(body).to_bytes(2, "big")
@@ -35,7 +47,13 @@ def packet(code: int, rail: float, value: int) -> bytes:
 
 @dataclass(frozen=True)
 class Shape:
-    """How a device draws its bits. Widths are in periods of its carrier."""
+    """The timing of a device's bits. A bit lasts 512 periods of the carrier.
+
+    Attributes:
+        carrier: The carrier's frequency, in hertz.
+        long_pulse: How long a one stays loaded, in carrier periods.
+        short_gap: How long the first gap of a zero lasts, in carrier periods.
+    """
 
     carrier: float
     long_pulse: float
@@ -43,15 +61,17 @@ class Shape:
 
     @property
     def bit_time(self) -> float:
+        """The length of a bit, in seconds."""
         return BIT_PERIODS / self.carrier
 
     @property
     def packet_time(self) -> float:
+        """The length of a packet, in seconds."""
         return PACKET_BITS * self.bit_time
 
     @cached_property
     def drawn(self) -> Samples:
-        """A zero and then a one, from 0 for unloaded to 1 for loaded."""
+        """The waveform of a zero followed by a one, from 0 for unloaded to 1 for loaded."""
         at = (np.arange(_STEPS) + 0.5) * BIT_PERIODS / _STEPS
 
         def loaded(start: float, end: float) -> Samples:
@@ -66,7 +86,19 @@ class Shape:
 
 
 class Burst:
-    """Packets back to back. From its latest `send` on, it repeats a cycle at no cost in events."""
+    """Packets sent back to back. Get one from `Line.begin`.
+
+    It repeats its latest cycle of packets with no timer, so a long burst is cheap to simulate.
+
+    Args:
+        start: When it starts, in seconds on the timeline.
+        shape: The timing of its bits.
+
+    Attributes:
+        start: When it started, in seconds on the timeline.
+        end: When it ended, or infinity while it goes on.
+        shape: The timing of its bits.
+    """
 
     def __init__(self, start: float, shape: Shape) -> None:
         self.start, self.end, self.shape = start, math.inf, shape
@@ -74,13 +106,29 @@ class Burst:
         self._cycles: list[Sequence[bytes]] = []
 
     def index_at(self, time: float) -> int:
-        """Which packet is under way. At a boundary, the one that begins."""
+        """Return the index of the packet being sent at a time.
+
+        At a boundary, it is the later packet.
+
+        Args:
+            time: The time on the timeline, in seconds.
+        """
         return math.floor((time - self.start) / self.shape.packet_time + 1e-6)
 
     def start_of(self, index: int) -> float:
+        """Return the time at which a packet starts, in seconds on the timeline.
+
+        Args:
+            index: The packet's index in the burst, from 0.
+        """
         return self.start + index * self.shape.packet_time
 
     def packet(self, index: int) -> bytes:
+        """Return the bytes of a packet.
+
+        Args:
+            index: The packet's index in the burst, from 0.
+        """
         cycle = self._cycles[max(0, bisect_right(self._firsts, index) - 1)]
         return cycle[index % len(cycle)]
 
@@ -90,7 +138,15 @@ class Burst:
         return self._firsts[-1] + len(self._cycles[-1]) if self._cycles else 0
 
     def plan(self, first: int, cycle: Sequence[bytes]) -> bool:
-        """Packet number n, from `first` on, is cycle[n % len(cycle)]. Says if that is a change."""
+        """Set what is sent from a packet on. Use `Line.send`, which also tells the listener.
+
+        Args:
+            first: The index of the first packet to change.
+            cycle: The packets to repeat. Packet n is `cycle[n % len(cycle)]`.
+
+        Returns:
+            Whether this changed anything.
+        """
         if self._cycles and self._firsts[-1] <= first and self._cycles[-1] == cycle:
             return False
         while self._firsts and self._firsts[-1] >= first:
@@ -101,6 +157,11 @@ class Burst:
         return True
 
     def wave(self, times: Samples) -> Samples:
+        """Return the waveform at some times, from 0 for unloaded to 1 for loaded.
+
+        Args:
+            times: Rising times within the burst, in seconds on the timeline.
+        """
         place = ((times - self.start) * (_STEPS / self.shape.bit_time)).astype(np.int64)
         first, last = (int(place[end]) // (_STEPS * PACKET_BITS) for end in (0, -1))
         data = b"".join(self.packet(index) for index in range(first, last + 1))
@@ -111,19 +172,36 @@ class Burst:
 
 
 class Line:
-    """The modulation on one power line, which shows as a step of `depth` in `current`."""
+    """The load modulation on one power line.
+
+    Args:
+        timeline: The rig's timeline.
+        current: The net on which the modulation shows. The line sets its `ripple`.
+
+    Attributes:
+        burst: The burst being sent, or None.
+        depth: A `Net` for the size of the load's step, in the unit of `current`. It starts at 0.
+        changed: Called whenever modulation starts, changes or stops. Set it to `Listener.listen`.
+    """
 
     def __init__(self, timeline: Timeline, current: Net) -> None:
         self._timeline = timeline
         self._bursts: list[Burst] = []
         self.burst: Burst | None = None
         self.depth = Net(timeline)
-        #: The listener, told whenever modulation starts, changes or stops.
         self.changed: Callable[[], None] = lambda: None
         current.ripple = self._ripple
 
     def begin(self, shape: Shape, *packets: bytes) -> Burst:
-        """Start a burst with these packets. The last repeats until `send` or `stop`."""
+        """Stop any burst, and start a new one now.
+
+        Args:
+            shape: The timing of its bits.
+            *packets: The packets to send, 8 bytes each. The last repeats until `send` or `stop`.
+
+        Returns:
+            The new burst.
+        """
         self.stop()
         now = self._timeline.now
         burst = self.burst = Burst(now, shape)
@@ -134,10 +212,17 @@ class Line:
         return burst
 
     def send(self, first: int, cycle: Sequence[bytes]) -> None:
+        """Change what the present burst sends. With no burst, this does nothing.
+
+        Args:
+            first: The index of the first packet to change.
+            cycle: The packets to repeat. Packet n is `cycle[n % len(cycle)]`.
+        """
         if self.burst is not None and self.burst.plan(first, cycle):
             self.changed()
 
     def stop(self) -> None:
+        """End the present burst now, even in the middle of a packet."""
         if self.burst is not None:
             self.burst.end, self.burst = self._timeline.now, None
             self.changed()
@@ -154,10 +239,16 @@ class Line:
 
 
 class Listener:
-    """Hands each whole packet to `heard` as it ends, and rests once they only repeat.
+    """The receiving end of a `Line`, which hears each whole packet as it ends.
 
-    Resting is sound because hearing a packet again changes nothing, unless acting on it changed
-    the circuit, and then the sender changes its packets too.
+    To save time, it stops once the packets only repeat. So hearing a packet again must change
+    nothing in the device. If acting on a packet changes the circuit, the sender must change its
+    packets too.
+
+    Args:
+        timeline: The rig's timeline.
+        line: The line to listen to.
+        heard: Called with the bytes of each packet.
     """
 
     def __init__(self, timeline: Timeline, line: Line, heard: Callable[[bytes], None]) -> None:
@@ -167,7 +258,7 @@ class Listener:
         self._index = 0
 
     def listen(self) -> None:
-        """Call at every change of the line."""
+        """Start or resume listening. Call it at every change of the line."""
         burst = self._line.burst
         if burst is self._burst and self._timer.running:
             return

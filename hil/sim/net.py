@@ -11,11 +11,26 @@ from hil.sim.timeline import Timeline
 
 #: How far back a net can be sampled. It exceeds the 20 s that a DAQ's library buffers.
 MEMORY = 30.0
+#: An array of times or of values.
 Samples = NDArray[np.float64]
 
 
 class Net:
-    """A quantity that settles exponentially toward each new target."""
+    """A voltage or current in the circuit, which settles exponentially toward each new target.
+
+    Get the one that a DAQ input senses from `Rig.net`. Values are in the signal's own SI unit.
+
+    Args:
+        timeline: The rig's timeline.
+        value: The value at the start.
+
+    Attributes:
+        noise: The rms white noise that the circuit adds. The DAQ applies it, with its own noise.
+        ripple: None, or a function from sample times to values that are added to the samples. Use
+            it for detail that is too fast for timers, such as modulation.
+        disturbance: None, or a function that takes the times and the samples, and returns the
+            samples with hum or similar on them.
+    """
 
     def __init__(self, timeline: Timeline, value: float = 0.0) -> None:
         self._timeline = timeline
@@ -23,25 +38,30 @@ class Net:
         self._pieces = [(value, value, 0.0)]  # first value, target, time constant
         self._watchers: list[Callable[[], None]] = []
         self._trim_at = 256
-        #: White noise that the circuit itself adds, rms. The DAQ applies it, with its own.
         self.noise = 0.0
-        #: Added to the samples: detail too fast to be worth an event, such as modulation.
         self.ripple: Callable[[Samples], Samples] | None = None
-        #: Takes the times and the samples, and returns the samples with hum and the like on them.
         self.disturbance: Callable[[Samples, Samples], Samples] | None = None
 
     @property
     def target(self) -> float:
+        """The value that it is settling toward."""
         return self._pieces[-1][1]
 
     @property
     def value(self) -> float:
+        """The value now, without noise, ripple or disturbance."""
         first, target, tau = self._pieces[-1]
         if not tau:
             return target
         return target + (first - target) * math.exp((self._starts[-1] - self._timeline.now) / tau)
 
     def set(self, target: float, tau: float = 0.0) -> None:
+        """Start to move toward a new value. Setting the present target again does nothing.
+
+        Args:
+            target: The new value.
+            tau: The time constant of the move, in seconds. With 0 it steps at once.
+        """
         if target == self._pieces[-1][1]:
             return
         self._pieces.append((self.value, target, tau))
@@ -54,11 +74,19 @@ class Net:
             watcher()
 
     def watch(self, watcher: Callable[[], None]) -> None:
-        """Call `watcher` at each new target."""
+        """Have a function called whenever the target changes.
+
+        Args:
+            watcher: The function, which takes no arguments.
+        """
         self._watchers.append(watcher)
 
     def time_to(self, level: float) -> float:
-        """How long until it passes `level` on its present course; infinite if it never will."""
+        """Return the seconds until it crosses a level, or infinity if it is not moving through it.
+
+        Args:
+            level: The level, in the net's unit.
+        """
         _, target, tau = self._pieces[-1]
         left, beyond = self.value - target, level - target
         if not tau or left * beyond <= 0 or abs(beyond) > abs(left):
@@ -66,7 +94,11 @@ class Net:
         return tau * math.log(left / beyond)
 
     def sample(self, times: Samples) -> Samples:
-        """Its values at rising `times`, which lie within the last MEMORY seconds."""
+        """Return its values at some times, with ripple and disturbance but without noise.
+
+        Args:
+            times: Rising times on the timeline, in seconds. They must lie within the last 30 s.
+        """
         values = np.empty(len(times))
         if not len(times):
             return values
@@ -86,7 +118,18 @@ class Net:
 
 
 class Comparator:
-    """Calls `changed` at the moment a net rises above `rise`, or then falls below `fall`."""
+    """A comparator with hysteresis, which switches at the exact time that a net crosses a level.
+
+    Args:
+        timeline: The rig's timeline.
+        net: The net to watch.
+        rise: The level above which it goes high, in the net's unit.
+        fall: The level below which it goes low again.
+        changed: Called with no arguments after each switch.
+
+    Attributes:
+        high: Whether its output is high.
+    """
 
     def __init__(
         self, timeline: Timeline, net: Net, rise: float, fall: float, changed: Callable[[], None]

@@ -12,14 +12,33 @@ _TURNAROUND = 0.002
 
 
 class Value(NamedTuple):
-    """Something that the port can reach. `write` raises ValueError for what does not fit."""
+    """A value that the service port can read, and perhaps write.
+
+    Attributes:
+        read: Returns the value, in SI units.
+        write: Stores a value, or raises ValueError if it does not fit. With None it is read-only.
+    """
 
     read: Callable[[], float]
     write: Callable[[float], None] | None = None
 
 
 class ServiceEmulator(Emulator):
-    """Answers ID, GET, SET, HOOK and RESET, a line each, with OK or ERR."""
+    """A simulated device's service port. Put it in `Device.ports` under the key `dut`.
+
+    It answers each line `ID`, `GET name`, `SET name number`, `HOOK name number` or `RESET` with
+    `OK` or `ERR`.
+
+    Args:
+        rig: The simulated bench's wires.
+        model: The device's name, for the reply to `ID`.
+        values: What `GET` and `SET` reach, by name.
+        hooks: The test hooks, by name. Each takes a number, and raises ValueError if it does not
+            fit. Zero must turn a hook off, because `RESET` gives zero to each.
+
+    Attributes:
+        engaged: The names of the hooks that are on.
+    """
 
     wire = "serial"
 
@@ -33,7 +52,6 @@ class ServiceEmulator(Emulator):
         super().__init__(rig, "dut")
         self._identity = f"hil,simulated {model},SIM-{rig.seed:04d},1.0"
         self._values, self._hooks = values, hooks or {}
-        #: The hooks that were last given something other than zero.
         self.engaged: set[str] = set()
 
     def receive(self, data: bytes) -> Answer:

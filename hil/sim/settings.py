@@ -1,6 +1,6 @@
-"""The kinds of value that a simulated device's settings take.
+"""The types of a simulated device's settings.
 
-A device whose model holds over less narrows one: `Annotated[Level, Field(lt=6)]`.
+To narrow the range of one, write `Annotated[Level, Field(lt=6)]`.
 """
 
 from typing import Annotated
@@ -9,7 +9,9 @@ from pydantic import Field
 
 from hil.files import Amps, Seconds, Volts
 
-#: Never zero, because a timer that restarts at once would stop the simulated clock.
+#: A time of at least 1 ms. A timer that restarts after 0 s would stop the simulated clock.
 Duration = Annotated[Seconds, Field(ge=0.001)]
+#: A voltage above 0 V and below 30 V.
 Level = Annotated[Volts, Field(gt=0, lt=30)]
+#: A current above 0 A and below 10 A.
 Current = Annotated[Amps, Field(gt=0, lt=10)]

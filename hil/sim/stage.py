@@ -9,7 +9,15 @@ _TICK = 0.004
 
 
 class Stage:
-    """Follows the DAQ output `gap` at a finite speed. `gap` here is where it has got to, in m."""
+    """A motorised stage, which follows the DAQ output `gap` at 55 mm/s.
+
+    Args:
+        rig: The simulated bench's wires.
+        lifted: The gap at the start, in metres.
+
+    Attributes:
+        gap: A `Control` that holds the stage's actual position, in metres.
+    """
 
     def __init__(self, rig: Rig, lifted: float = 0.025) -> None:
         self._command = rig.control("gap", lifted)

@@ -18,30 +18,54 @@ _SHORT = 0.03  # Ω: the least that a load can present
 
 @dataclass(frozen=True)
 class Setting:
-    """What the instrument truly does, its errors included."""
+    """What a source or a load really does at its terminals, with its errors included.
+
+    Attributes:
+        mode: "open", "source", "cell", "sink_current", "sink_voltage", "sink_resistance" or
+            "sink_power".
+        level: What it regulates to, in volts, amperes, ohms or watts as the mode says.
+        gives: The most current that it sources, in amperes.
+        takes: The most current that it sinks, in amperes.
+        ohms: The series resistance in the mode "cell", in ohms.
+    """
 
     mode: Mode = "open"
     level: float = 0.0
-    #: The most current that it gives, and the most that it takes.
     gives: float = 0.0
     takes: float = 0.0
-    #: A cell's own resistance.
     ohms: float = 0.0
 
 
 class Terminals:
-    """`amps` is positive out of the instrument, so a load and a charged cell see it negative."""
+    """The connection between a source or a load and the circuit. Get it from `Rig.terminals`.
+
+    The emulator calls `apply`. The device sets `changed` to a function that calls `settle`.
+
+    Args:
+        timeline: The rig's timeline.
+
+    Attributes:
+        setting: What the instrument does now.
+        volts: A `Net` for the voltage, in volts.
+        amps: A `Net` for the current out of the instrument, in amperes. It is negative into a load,
+            or into a cell that is being charged.
+        limited: Whether a source is held by its current limit, and not at its level.
+        changed: Called when the setting changes. By default, nothing is connected.
+    """
 
     def __init__(self, timeline: Timeline) -> None:
         self.setting = Setting()
         self.volts = Net(timeline)
         self.amps = Net(timeline)
-        #: Whether the instrument's current limit, not its level, sets the operating point.
         self.limited = False
-        #: The circuit puts its own solver here. Until then nothing is wired to them.
         self.changed: Callable[[], object] = lambda: self.settle(lambda volts: 0.0)
 
     def apply(self, setting: Setting) -> None:
+        """Change what the instrument does, and call `changed` if that differs from before.
+
+        Args:
+            setting: The new setting.
+        """
         if setting != self.setting:
             self.setting = setting
             self.changed()
@@ -66,7 +90,12 @@ class Terminals:
         return volts, amps
 
     def solve(self, draw: Draw) -> tuple[float, float]:
-        """That voltage and current, without moving there."""
+        """Return the voltage and current that `settle` would move to, without moving.
+
+        Args:
+            draw: The current in amperes that the circuit takes at each voltage. It must never fall
+                as the voltage rises.
+        """
         setting = self.setting
         level = setting.level
         if setting.mode in ("source", "sink_voltage"):

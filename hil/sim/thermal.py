@@ -16,7 +16,7 @@ _SETTLED = 1e-3  # K
 
 
 class ThermalChamber:
-    """Air follows the set point, the device follows the air, and a sensor reads the device."""
+    """A chamber's thermal model: the air follows the set point, and the device follows the air."""
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any]) -> None:
         self.air = rig.temperature.value
@@ -31,20 +31,24 @@ class ThermalChamber:
 
     @property
     def moving(self) -> bool:
+        """Whether the temperature is still changing."""
         return self._timer.running
 
     def regulate(self, set_point: float | None) -> None:
-        """Head for a temperature. With None it is stopped, and drifts to the room's."""
+        """Set the set point in °C. With None the chamber stops, and drifts to room temperature."""
         self.set_point = set_point
         if not (self.moving or self._settled()):
             self._timer.start(_TICK)
 
     def sensor(self) -> float:
-        """Offset and noise together stay within two thirds of the stated accuracy."""
+        """Read the sensor on the device, in °C.
+
+        Its error is within two thirds of the stated accuracy.
+        """
         return self._read(self._device.value)
 
     def air_sensor(self) -> float:
-        """The controller's own sensor, which leads the device while the temperature moves."""
+        """Read the controller's sensor in the air, in °C. It leads the device during a ramp."""
         return self._read(self.air)
 
     def _read(self, celsius: float) -> float:

@@ -12,22 +12,45 @@ from hil.clock import Clock
 
 
 class Timeline:
+    """Simulated time, and the timers that run on it.
+
+    Attributes:
+        now: The present time, in seconds from the start.
+    """
+
     def __init__(self) -> None:
         self.now = 0.0
         self._queue: list[tuple[float, int, Timer]] = []
         self._tickets = itertools.count()
 
     def timer(self, action: Callable[[], None]) -> "Timer":
+        """Return a new timer, which is not running yet.
+
+        Args:
+            action: Called with no arguments when the timer expires.
+        """
         return Timer(self, action)
 
     def run_until(self, time: float) -> None:
+        """Advance the time, and run each timer that expires on the way.
+
+        Args:
+            time: The time to stop at, in seconds.
+
+        Raises:
+            RuntimeError: Timers keep restarting each other with no delay, so that time cannot
+                advance.
+        """
         queue, stalled = self._queue, 0
         while queue and queue[0][0] <= time:
             due, ticket, timer = heapq.heappop(queue)
             if timer._ticket == ticket:
                 stalled = stalled + 1 if due == self.now else 0
                 if stalled > 100_000:
-                    raise RuntimeError(f"the simulated device loops in no time: {timer._action}")
+                    raise RuntimeError(
+                        f"the simulated device loops in no time, at {timer._action}. "
+                        "Start that timer with a delay above zero."
+                    )
                 self.now = due
                 timer._ticket = None
                 timer._action()
@@ -40,7 +63,12 @@ class Timeline:
 
 
 class Timer:
-    """A one-shot timer, as firmware has them: starting it again replaces the earlier start."""
+    """A one-shot timer, as in firmware. Get one from `Timeline.timer`.
+
+    Args:
+        timeline: The timeline that it runs on.
+        action: Called with no arguments when it expires.
+    """
 
     __slots__ = ("_action", "_ticket", "_timeline")
 
@@ -51,15 +79,27 @@ class Timer:
 
     @property
     def running(self) -> bool:
+        """Whether it has been started, and has neither expired nor been stopped."""
         return self._ticket is not None
 
     def start(self, delay: float) -> None:
+        """Start the timer. This replaces any earlier start.
+
+        Args:
+            delay: The time from now until it expires, in seconds.
+        """
         self.start_at(self._timeline.now + delay)
 
     def start_at(self, time: float) -> None:
+        """Start the timer, to expire at a given time. This replaces any earlier start.
+
+        Args:
+            time: The time on the timeline, in seconds. A time in the past counts as now.
+        """
         self._ticket = self._timeline._enter(time, self)
 
     def stop(self) -> None:
+        """Stop the timer, so that it does not expire."""
         self._ticket = None
 
 

@@ -13,17 +13,31 @@ _HIGH = 3.3
 
 
 class SerialLine(Net):
-    """It idles high, and anyone who sends pulls it low."""
+    """A UART line, 8N1, which idles at 3.3 V. Any sender pulls it low. Get it from `serial_line`.
+
+    Args:
+        timeline: The rig's timeline.
+
+    Attributes:
+        listeners: Functions that are called with the bytes and the baud rate when a burst ends.
+    """
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline, _HIGH)
-        #: Each is given a burst and its speed as it ends.
         self.listeners: list[Callable[[bytes, float], None]] = []
         self._bursts: deque[tuple[float, float, bytes]] = deque()
         self.noise, self.ripple = 0.005, self._pulls
 
     def send(self, data: bytes, baud_rate: float) -> float:
-        """Start a burst of bytes, and say how long it takes."""
+        """Start to send a burst of bytes.
+
+        Args:
+            data: The bytes.
+            baud_rate: The speed, in bits per second.
+
+        Returns:
+            How long the burst takes, in seconds.
+        """
         now, lasts = self._timeline.now, 10 * len(data) / baud_rate
         while self._bursts and self._bursts[0][1] < now - MEMORY:
             self._bursts.popleft()
@@ -51,7 +65,12 @@ class SerialLine(Net):
 
 
 def serial_line(rig: Rig, tap: str) -> SerialLine:
-    """The line that the tap of this name is clipped to."""
+    """Return the UART line that a serial tap listens to. It is created on first use.
+
+    Args:
+        rig: The simulated bench's wires.
+        tap: The tap's key under `[instruments]`. A DAQ signal of the same name senses this line.
+    """
     line = rig.nets.get(tap)
     if not isinstance(line, SerialLine):
         line = rig.nets[tap] = SerialLine(rig.timeline)

@@ -20,9 +20,16 @@ Parsed = TypeVar("Parsed")
 
 
 class Requirement(ConfigModel):
+    """One entry of a spec file's `[requirements]`.
+
+    Attributes:
+        area: The heading that it is listed under.
+        text: What the device must do.
+        limits: The names of the limits that it measures.
+    """
+
     area: str
     text: str
-    #: The limits that it measures.
     limits: tuple[str, ...] = ()
 
 
@@ -51,20 +58,32 @@ class _SpecFile(ConfigModel):
 
 @dataclass(frozen=True)
 class Spec:
-    """`spec.charge_current` is a Limit, and `spec.condition("cell_voltage")` a float."""
+    """A suite's spec file: its limits, requirements and test conditions.
+
+    Each limit is an attribute, so `spec.charge_current` is a `Limit`. Asking for one that the file
+    lacks raises InputError.
+
+    Attributes:
+        path: The file.
+        title: The suite's title.
+        limits: The limits, by name.
+        requirements: The requirements, by ID.
+        conditions: The test conditions in SI units, by name.
+        sections: The suite's own tables, such as a packet layout.
+        digest: The SHA-256 of the values, after `--set`. Comments and encoding do not change it.
+    """
 
     path: Path
     title: str
     limits: Mapping[str, Limit]
     requirements: Mapping[str, Requirement]
     conditions: Mapping[str, float]
-    #: The suite's own tables, such as a packet layout.
     sections: Mapping[str, Any]
-    #: SHA-256 of the values, after `--set`. Comments and encoding do not change it.
     digest: str
 
     @property
     def suite(self) -> str:
+        """The suite's name, which is the name of the spec file's folder."""
         return self.path.resolve().parent.name
 
     def __getattr__(self, name: str) -> Limit:
@@ -73,10 +92,28 @@ class Spec:
         return self._entry("limits.", name, self.limits)
 
     def condition(self, name: str) -> float:
-        """A value that tests apply or compare with, and that is not itself measured."""
+        """Return a test condition: a value that tests apply or compare with, and do not measure.
+
+        Args:
+            name: Its key under `[conditions]`.
+
+        Returns:
+            The value, in the unit that the file gives for it.
+
+        Raises:
+            InputError: The file has no such condition.
+        """
         return self._entry("conditions.", name, self.conditions)
 
     def section(self, name: str) -> Any:
+        """Return one of the suite's own tables, such as `telemetry`.
+
+        Args:
+            name: The table's name.
+
+        Raises:
+            InputError: The file has no such table.
+        """
         return self._entry("", name, self.sections)
 
     def _entry(self, table: str, name: str, entries: Mapping[str, Parsed]) -> Parsed:
@@ -95,8 +132,14 @@ def load_spec(
 ) -> Spec:
     """Read and check a spec file.
 
-    `overrides` maps dotted keys of the file to new values. `sections` gives the model of each
-    further table that the file may have; with None, further tables are kept unchecked.
+    Args:
+        path: The file.
+        overrides: New values, by their dotted keys in the file.
+        sections: The model of each further table that the file may have. With None, further tables
+            are kept unchecked.
+
+    Raises:
+        InputError: The file is wrong. The message names the key and the fix.
     """
     data = files.read_toml(path, FORMAT)
     for key, text in (overrides or {}).items():

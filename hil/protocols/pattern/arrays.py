@@ -26,6 +26,7 @@ def moving_mean(values: Floats, use: Flags, reach: int) -> Floats:
 
 
 def median_of_five(values: Floats) -> Floats:
+    """Return the running median of five values, with zeros beyond each end."""
     padded = np.concatenate(([0, 0], values, [0, 0]))
     a, b, c, d, e = (padded[i : i + len(values)] for i in range(5))
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
@@ -35,12 +36,12 @@ def median_of_five(values: Floats) -> Floats:
 
 
 def quantile(values: Floats, share: float = 0.5) -> float:
-    """Without the fixed cost of NumPy's, which is most of the cost of a short capture."""
+    """Return a quantile, or NaN for no values. NumPy's own is too slow for short captures."""
     rank = int(share * len(values))
     return float(np.partition(values, rank)[rank]) if len(values) else np.nan
 
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
-    """Where each run of True starts and stops."""
+    """Return the start and stop index of each run of True."""
     changes = np.flatnonzero(np.diff(np.concatenate(([False], flags, [False])))).tolist()
     return list(zip(changes[::2], changes[1::2], strict=True))

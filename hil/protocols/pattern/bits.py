@@ -1,4 +1,4 @@
-"""Decides each bit, against shapes of a one and a zero that are learnt from the device itself."""
+"""Decides each bit, by comparing it with a one and a zero that are learnt from the signal."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,14 @@ from hil.protocols.pattern.arrays import Flags, Floats, moving_mean, moving_sum,
 from hil.protocols.pattern.chips import Chips, levelled, pattern
 from hil.protocols.pattern.layout import Layout
 
-#: The most that one bit can say for or against there being modulation, as a log of odds.
+#: The most evidence that one bit gives for or against modulation, as a log of the odds.
 EVIDENCE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class Bits:
+    """The decision on each bit, and how reliable it is. Each array has one entry for each bit."""
+
     ones: Flags
     lost: Flags
     #: It looks like neither pattern, as under a spike or a baseline step.
@@ -39,7 +41,7 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
         return None
     zero, one, depth, noise = learnt
 
-    # First by the bit's own chips alone, which no baseline can upset for long.
+    # Decide first from the bit's own chips, so that a baseline step affects only a few bits.
     apart = one - zero
     soft = (apart @ shape / depth - apart @ (one + zero) / 2) / (apart @ apart)
     ones = soft > 0
@@ -53,7 +55,7 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
     unreadable = lost | (disturbed & ~flat)
     evidence[unreadable] = -0.01
 
-    # A very long one is all but flat, and only its level tells it from silence.
+    # A one with a very long pulse is almost flat. Only its level distinguishes it from silence.
     if one @ one < 0.2 and noise < 0.12 * quantile(depth):
         evidence[_held(chips.means, ones & ~unreadable, evidence, depth, layout.packet_bits)] = (
             EVIDENCE
@@ -83,7 +85,7 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
 
 
 def _held(means: Floats, ones: Flags, evidence: Floats, depth: Floats, longest: int) -> Flags:
-    """The runs of ones that stay at the loaded level of a sure bit before them."""
+    """Mark the runs of ones that stay at the loaded level of a reliable bit before them."""
     before = np.concatenate(([np.nan], means[0, :-1]))
     loaded = ones & (np.abs(means[:-1] - before) < 0.5 * depth).all(axis=0)
     held = np.zeros(len(ones), bool)
@@ -115,7 +117,7 @@ def _learn(
     noise = max(noise, 1e-3 * usual)
 
     zeros &= (along > max(0.2 * usual, min(4.5 * noise, 0.6 * usual))) & (along < 5 * usual)
-    # Noise alone makes the odd zero, and so does a baseline step: believe only those in company.
+    # Noise or a baseline step can imitate a zero. Keep those near other zeros, or of usual depth.
     zeros &= (moving_sum(zeros, 8) >= 3) | ((along > 0.6 * usual) & (along < 1.5 * usual))
     if not zeros.any():
         return None
@@ -127,7 +129,7 @@ def _learn(
     reach = int(np.clip(2000 * (noise / usual) ** 2, 4, 48))
     depth = np.interp(np.arange(len(along)), where, moving_mean(along, zeros, reach)[where])
 
-    # A silence has only one bit that follows a zero, so it cannot teach us that a one is flat.
+    # Learn the one only from bits right after a zero. Then a silence adds just one flat bit.
     after = where[:-1][np.diff(where) > 1] + 1
     after = after[coherent[after] | (moving_sum(zeros, 8)[after] >= 3)]
     seen = shape[:, after] / depth[after]

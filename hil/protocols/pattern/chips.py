@@ -13,25 +13,27 @@ _SIGNS = {"auto": (1, -1), "loaded_high": (1,), "loaded_low": (-1,)}
 
 @dataclass(frozen=True, eq=False)
 class Chips:
+    """The mean level of each chip of each bit."""
+
     #: The sample position of each bit's start, and of the last one's end.
     starts: Floats
     sign: int
-    #: A row a chip and a column a bit. Loaded is higher, and a gap is NaN.
+    #: One row for each chip, and one column for each bit. Loaded is higher, and a gap is NaN.
     means: Floats
     #: The bit holds a sample far outside the range of the others.
     spiked: Flags
-    #: How far the samples differ inside a chip that decides the bit, where a chip has few.
+    #: The spread of the samples in the chips that decide a bit. It is 0 if a chip has many samples.
     ragged: Floats
 
 
 def pattern(chips: str) -> Floats:
-    """A bit's chips about their mean."""
+    """Return the levels of a bit's chips, minus their mean."""
     levels = np.array([float(chip) for chip in chips])
     return np.asarray(levels - levels.mean())
 
 
 def levelled(means: Floats) -> Floats:
-    """Each bit about its own mean, without the slope of the baseline."""
+    """Return the chip means, minus each bit's own mean and the slope of the baseline."""
     count = len(means)
     slope = median_of_five(np.nan_to_num(np.diff(means[0], append=means[0, -1:])))
     ramp = (np.arange(count) - (count - 1) / 2) / count
@@ -40,7 +42,7 @@ def levelled(means: Floats) -> Floats:
 
 
 def integrate(samples: Floats, tone: Tone, first: int, stop: int, layout: Layout) -> Chips | None:
-    """The chips in a range of cells, or None if it has no clock."""
+    """Average the chips in a range of cells. Return None if no clock is found there."""
     clock = tone.bit_starts(first, stop)
     if len(clock) < 12:
         return None
@@ -52,12 +54,15 @@ def integrate(samples: Floats, tone: Tone, first: int, stop: int, layout: Layout
     if len(starts) < 9:
         return None
     means = _means(samples, starts[:-1], np.diff(starts), len(layout.one))
-    spiked = _mend_spikes(samples, starts, means)
+    spiked = _remove_spikes(samples, starts, means)
     return Chips(starts, sign, sign * means, spiked, _ragged(samples, starts, layout))
 
 
 def _ragged(samples: Floats, starts: Floats, layout: Layout) -> Floats:
-    """Among few samples, a spike no larger than the modulation can turn a bit."""
+    """Return the spread within each bit's deciding chips.
+
+    With few samples in a chip, even a small spike can flip the bit.
+    """
     chip = np.diff(starts) / len(layout.one)
     ragged = np.zeros(len(chip))
     if chip.mean() < 8:
@@ -70,7 +75,7 @@ def _ragged(samples: Floats, starts: Floats, layout: Layout) -> Floats:
 
 
 def _means(samples: Floats, starts: Floats, lengths: Floats, count: int) -> Floats:
-    # A row an edge, since NumPy is slow along a short last axis.
+    # One row for each edge, since NumPy is slow along a short last axis.
     edges = starts + lengths * (np.arange(count + 1) / count)[:, None]
     edges = np.clip(edges, -0.999, len(samples) - 1.001)
     index = np.ceil(edges).astype(np.intp)
@@ -109,7 +114,7 @@ def _alignment(samples: Floats, tone: Tone, clock: Floats, layout: Layout) -> tu
             size = np.linalg.norm(bits, axis=0)
             size = np.maximum(size, quantile(size, 0.75) + 1e-300)
             bits /= size
-            # Every bit begins at the same level, which tells even when a one is all but flat.
+            # Every bit begins at the same level. That helps even when a one is almost flat.
             uneven = np.minimum(((means[-1] - means[0]) / size) ** 2, 1).sum()
             as_zero, as_one = (np.maximum(shapes @ bits, 0) ** 2 for shapes in (zeros, ones))
             explained = np.maximum(as_zero[:, None], as_one).sum(axis=2).max()
@@ -118,7 +123,7 @@ def _alignment(samples: Floats, tone: Tone, clock: Floats, layout: Layout) -> tu
 
 
 def _variants(chips: str) -> Floats:
-    """A pattern as skewed devices send it, a row each, about its mean and of unit length."""
+    """Return a pattern at several pulse widths, one in each row, with zero mean and unit length."""
     shapes = [pattern(chips)]
     if "01" not in chips:
         widths = chips.count("1") + np.arange(-1.5, 0.6, 0.5)
@@ -132,13 +137,13 @@ def _variants(chips: str) -> Floats:
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-def _mend_spikes(samples: Floats, starts: Floats, means: Floats) -> Flags:
-    """Puts medians in place of the means of the bits that hold a spike, and says which do."""
+def _remove_spikes(samples: Floats, starts: Floats, means: Floats) -> Flags:
+    """Replace the chip means of bits that hold a spike with medians, and mark those bits."""
     index = np.clip(np.ceil(starts).astype(np.intp), 0, len(samples) - 1)
     part = samples[: index[-1] + 1]
     spread = (np.maximum.reduceat(part, index) - np.minimum.reduceat(part, index))[:-1]
     spread = np.nan_to_num(spread, posinf=0)
-    # The usual spread is that of the bits on the livelier side, so that a burst's edge is no spike.
+    # Compare with the side that has the larger spread, so that a burst's edge is not a spike.
     before = median_of_five(np.concatenate(([0, 0, 0], spread, [0, 0, 0])))
     spiked: Flags = spread > 1.5 * np.maximum(before[:-6], before[6:])
     spiked &= np.isfinite(means[0])

@@ -18,7 +18,9 @@ _COHERENT = 0.65
 
 @dataclass(frozen=True, eq=False)
 class Tone:
-    #: Its frequency in cycles a bit, and its phase at the start of a zero.
+    """The tone that ones and zeros share, measured in each cell of a trace."""
+
+    #: Its frequency in cycles per bit, and its phase at the start of a zero.
     harmonic: int
     phase: float
     #: In samples: the nominal bit, and a cell.
@@ -31,7 +33,10 @@ class Tone:
     gap_free: bool
 
     def regions(self, packet_bits: int) -> list[tuple[int, int]]:
-        """Ranges of cells that may hold modulation. Ones may lack the tone; a preamble has it."""
+        """Return the ranges of cells that may hold modulation.
+
+        Each reaches one packet beyond the tone, because ones may lack it.
+        """
         found: list[tuple[int, int]] = []
         for start, stop in runs(self.coherent):
             if stop - start >= 3:
@@ -40,6 +45,7 @@ class Tone:
         return found
 
     def cell_of(self, places: Floats) -> Indices:
+        """Return the index of the cell that holds each sample position."""
         return np.clip(places / self.cell, 0, len(self.phasors) - 1).astype(np.intp)
 
     def faint(self, outside: Flags) -> bool:
@@ -49,7 +55,10 @@ class Tone:
         return bool(len(sums) and sums.max() > 6 * np.sqrt(min(len(sums), 257) / 2))
 
     def bit_starts(self, first: int, stop: int) -> Floats:
-        """Sample positions, a bit apart, that are off a bit's start by whole half cycles."""
+        """Return sample positions one bit apart.
+
+        They may be offset from the true starts of the bits by whole half cycles of the tone.
+        """
         phasors = self.phasors[first:stop]
         size = np.abs(phasors)
         usual = quantile(size[self.coherent[first:stop]], 0.75)
@@ -75,6 +84,7 @@ class Tone:
 
 
 def find_tone(samples: Floats, period: float, layout: Layout, block: int) -> Tone:
+    """Measure the shared tone in each cell. `period` is the nominal length of a bit, in samples."""
     harmonic, phase = _shared_tone(layout)
     cell = round(period)
     count = len(samples) // cell

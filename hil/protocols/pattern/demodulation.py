@@ -23,12 +23,15 @@ _CLEAR_MARGIN = 4.0
 
 
 class SampledTooSlowly(InputError, NotTestable):
-    """A fault of the file for `hil decode`, and a lack of the station for a suite."""
+    """The sample rate is too low.
+
+    That is bad input for `hil decode`, and "not tested" in a suite.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Unbroken modulation."""
+    """The bits of one stretch of unbroken modulation."""
 
     #: The sample position of each bit's start, and of the last one's end.
     starts: Floats
@@ -47,7 +50,7 @@ class Stretch:
 
 
 def demodulate(trace: Trace, layout: Layout, block: int = BLOCK) -> tuple[list[Stretch], bool]:
-    """The stretches, and whether the trace was good enough to show all that there are."""
+    """Return the stretches, and whether the trace is good enough to be sure that none is missed."""
     period = samples_a_bit(trace, layout)
     if len(trace.samples) < 16 * period:
         return [], False
@@ -64,12 +67,13 @@ def demodulate(trace: Trace, layout: Layout, block: int = BLOCK) -> tuple[list[S
             first, last = (int(place // tone.cell) for place in stretch.starts[[0, -1]])
             outside[max(first - 1, 0) : last + 2] = False
         unread = any(stop - start > 24 for start, stop in runs(tone.coherent & outside))
-        hidden = unread or tone.faint(outside) or _drowned(tone, outside, trace, layout)
+        hidden = unread or tone.faint(outside) or _too_noisy(tone, outside, trace, layout)
     poor = any(stretch.noisy or stretch.jumped for stretch in stretches)
     return stretches, tone.gap_free and not hidden and not poor
 
 
 def samples_a_bit(trace: Trace, layout: Layout) -> float:
+    """Return the number of samples in one bit. Raises SampledTooSlowly if there are too few."""
     if not 0 < trace.interval < math.inf:
         raise InputError(f"{trace.name}: {trace.interval} s is no sample interval. Give the rate.")
     chip = layout.chip / layout.carrier
@@ -90,7 +94,7 @@ def samples_a_bit(trace: Trace, layout: Layout) -> float:
     return layout.bit_time / trace.interval
 
 
-def _drowned(tone: Tone, outside: Flags, trace: Trace, layout: Layout) -> bool:
+def _too_noisy(tone: Tone, outside: Flags, trace: Trace, layout: Layout) -> bool:
     """Whether the noise between bursts would hide modulation of the layout's depth."""
     if layout.depth is None or layout.depth.unit not in ("", trace.unit):
         return False
@@ -134,7 +138,7 @@ def _stretches(
 
 
 def _across_jumps(samples: Floats, tone: Tone, stretch: Stretch, layout: Layout) -> list[Stretch]:
-    """Parts a stretch where its clock jumps: beyond that, zeros still fit but ones do not."""
+    """Split a stretch where its clock jumps. After a jump, zeros still fit but ones do not."""
     size, odd = layout.packet_bits, stretch.disturbed
     if odd.sum() < size // 4:
         return [stretch]
@@ -153,7 +157,7 @@ def _across_jumps(samples: Floats, tone: Tone, stretch: Stretch, layout: Layout)
             parts += [_stretch(*read, *span, len(samples)) for span in _spans(read[1])]
     if not parts or sum(part.disturbed.sum() for part in parts) > 0.7 * odd.sum():
         return [stretch]
-    # Nothing tells a jump of the device's clock from samples that the bench lost.
+    # A jump of the device's clock looks the same as samples that the bench lost.
     parts = [replace(part, cut_at_start=True, cut_at_end=True, jumped=True) for part in parts]
     parts[0] = replace(parts[0], start=stretch.start, cut_at_start=stretch.cut_at_start)
     parts[-1] = replace(parts[-1], end=stretch.end, cut_at_end=stretch.cut_at_end)
@@ -161,7 +165,10 @@ def _across_jumps(samples: Floats, tone: Tone, stretch: Stretch, layout: Layout)
 
 
 def _spans(bits: Bits) -> list[tuple[int, int]]:
-    """The ranges of bits that hold modulation. Three silent bits, or a long gap, part two."""
+    """Return the ranges of bits that hold modulation.
+
+    Three silent bits, or a long gap, end a range.
+    """
     evidence = bits.evidence.copy()
     for start, stop in runs(bits.lost):
         if stop - start > 8:

@@ -1,7 +1,8 @@
 """Finds the packets in a stretch of bits.
 
-A preamble and a one can also stand inside a packet, so no start is believed alone. Of all the ways
-to lay packets over the bits, the one with the most right CRCs and the fewest breaks wins.
+A preamble followed by a one can also occur inside a packet, so no single start is trusted. Of all
+the ways to divide the bits into packets, the one with the most right CRCs and the fewest breaks is
+chosen.
 """
 
 from bisect import bisect_right
@@ -18,6 +19,8 @@ _DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
 class Frame(NamedTuple):
+    """A packet's place in a stretch: the index of its first bit, and its bits as one number."""
+
     first: int
     bits: int
     valid: bool
@@ -44,7 +47,7 @@ def frames(stretch: Stretch, codec: Codec) -> tuple[list[Frame], bool]:
             whole = [Frame(f.first, f.bits, False, True) for f in whole] if len(whole) > 1 else []
         found += whole
 
-    # A packet whose very start is damaged still has its place among the others.
+    # A packet with a damaged start is found from its position between the others.
     slots: list[int] = []
     for frame, until in zip(found, [f.first for f in found[1:]] + [count], strict=False):
         if (until - frame.first) % size == 0 or until == count:
@@ -52,10 +55,10 @@ def frames(stretch: Stretch, codec: Codec) -> tuple[list[Frame], bool]:
     if found and (found[0].first % size == 0 or stretch.cut_at_start):
         slots += range(found[0].first % size, found[0].first, size)
     found = sorted(found + [reader.read(first) for first in slots], key=lambda frame: frame.first)
-    return found, certain and not _may_hide_one(stretch, found, size)
+    return found, certain and not _may_hide_a_packet(stretch, found, size)
 
 
-def _may_hide_one(stretch: Stretch, found: list[Frame], size: int) -> bool:
+def _may_hide_a_packet(stretch: Stretch, found: list[Frame], size: int) -> bool:
     """Whether a packet could lie unseen among unreadable bits, in the stretch or beside it."""
     starts, count = stretch.starts, len(stretch.ones)
     bit = (starts[-1] - starts[0]) / count
@@ -95,7 +98,7 @@ class _Reader:
         whole, body = slice(first, stop), slice(first + self.preamble, stop)
         bits = int(self.text[body], 2)
         if self.text[body.start] == ord("1") and self.codec.crc_is_right(bits):
-            # The preamble is there for the baseline to settle in, so only a sure one spoils it.
+            # The baseline settles during the preamble, so only a certain 1 there is an error.
             if 1 not in self.sure_ones[first : body.start] and 1 not in self.lost[body]:
                 return Frame(first, bits, True, False)
         elif (
@@ -112,7 +115,7 @@ class _Reader:
         return Frame(first, bits, False, 1 in self.unsure[judged])
 
     def candidates(self) -> dict[int, int]:
-        """How much speaks for each bit that may begin a packet."""
+        """Return a score for each bit that may begin a packet."""
         stretch, size, preamble = self.stretch, self.size, self.preamble
         count = len(stretch.ones)
         if count <= preamble:

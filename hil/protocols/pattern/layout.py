@@ -17,7 +17,13 @@ EMPTY, UNKNOWN = "empty", "unknown"
 
 
 class Place(ConfigModel):
-    """Some bits of a word, `shift` above its lowest. Without `bits`, all the rest of it."""
+    """A range of bits in a word of a packet.
+
+    Attributes:
+        word: The word's index, from 0.
+        shift: The position of the lowest bit in that word.
+        bits: The number of bits. With None, it is all the bits from `shift` up.
+    """
 
     word: Whole
     shift: Whole = 0
@@ -25,7 +31,15 @@ class Place(ConfigModel):
 
 
 class Field(Place):
-    """A value in the packets that have its `code`, or with no code in every packet."""
+    """A value that packets carry.
+
+    Attributes:
+        code: The code of the packets that carry it. With None, every packet does.
+        signed: Whether it is in two's complement.
+        step: The size of one count, with its unit. With None it is a plain count.
+        offset: The value of a count of zero.
+        flags: The name of each bit from the lowest up, if the field holds flags.
+    """
 
     code: Whole | None = None
     signed: StrictBool = False
@@ -51,12 +65,13 @@ class Field(Place):
 
     @property
     def unit(self) -> str:
+        """The unit of the field's values, or "" if they have none."""
         amount = self.offset or self.step
         return amount.unit if amount else ""
 
 
 class Crc(ConfigModel):
-    """The CRC of the words `over`, which stands in `word`."""
+    """A packet's CRC, which covers the words listed in `over` and is sent in `word`."""
 
     width: Size = 16
     polynomial: Whole = 0x1021
@@ -95,14 +110,31 @@ def _default_fields() -> dict[str, Field]:
 
 
 class Layout(ConfigModel):
-    """Words are counted from 0 and sent most significant bit first."""
+    """The `[telemetry]` table of a spec file: how a device shapes its bits and fills its packets.
+
+    Words are counted from 0, and sent with the most significant bit first.
+
+    Attributes:
+        carrier: The carrier's frequency, in hertz.
+        chip: The length of a chip, in periods of the carrier.
+        one: The chips of a one, with 1 for loaded and 0 for unloaded.
+        zero: The chips of a zero.
+        polarity: Whether the loaded level is the high one or the low one. "auto" finds out.
+        depth: The smallest step that a good device makes. With it, the decoder can tell a silent
+            device from a bench that is too noisy.
+        word_bits: The number of bits in a word.
+        words: The number of words in a packet.
+        preamble_words: How many of those words are the preamble of zeros.
+        crc: The CRC's parameters and place.
+        code: The place of the code that says what kind of packet it is.
+        fields: The values that packets carry, by name.
+    """
 
     carrier: Hertz = 1e6
     chip: Annotated[float, quantity("T")] = 128.0
     one: str = "1110"
     zero: str = "1010"
     polarity: Literal["auto", "loaded_high", "loaded_low"] = "auto"
-    #: The smallest step that a good device makes. It tells silence from a noisy bench.
     depth: Amount | None = None
     word_bits: Size = 16
     words: Size = 4
@@ -113,17 +145,25 @@ class Layout(ConfigModel):
 
     @property
     def bit_time(self) -> float:
+        """The nominal length of a bit, in seconds."""
         return len(self.one) * self.chip / self.carrier
 
     @property
     def packet_bits(self) -> int:
+        """The number of bits in a packet."""
         return self.words * self.word_bits
 
     @property
     def packet_time(self) -> float:
+        """The nominal length of a packet, in seconds."""
         return self.packet_bits * self.bit_time
 
     def width(self, place: Place) -> int:
+        """Return the number of bits in a field, or in the code.
+
+        Args:
+            place: The field, or the layout's `code`.
+        """
         return place.bits or self.word_bits - place.shift
 
     @model_validator(mode="after")

@@ -17,7 +17,19 @@ Value = float | int | tuple[str, ...]
 
 @dataclass(frozen=True)
 class Packet:
-    """One whole packet. The kind and fields of one that is not `valid` are only what it claims."""
+    """One whole packet. Do not trust the kind and fields of one that is not `valid`.
+
+    Attributes:
+        time: When its first bit starts, in seconds on the trace's time axis.
+        end: When its last bit ends, in seconds.
+        data: Its bytes, with the preamble and the CRC.
+        kind: The name of the field that its code selects, or "empty" or "unknown".
+        valid: Whether its CRC is right, or it is an empty packet.
+        fields: Its values by name: a number in SI units, a count, or the names of the flags that
+            are set.
+        doubtful: Whether it is not valid, and noise, a gap, a spike or a baseline step may be the
+            reason.
+    """
 
     time: float
     end: float
@@ -25,7 +37,6 @@ class Packet:
     kind: str
     valid: bool
     fields: Mapping[str, Value]
-    #: It is not valid, and noise, a gap, a spike or a baseline step may be the reason.
     doubtful: bool = False
 
 
@@ -47,6 +58,7 @@ class Codec:
         self._changes: NDArray[Any] | None = None
 
     def crc_is_right(self, packet: int) -> bool:
+        """Return whether a packet's CRC matches its data."""
         return not self._syndrome(packet)
 
     def _syndrome(self, packet: int) -> int:
@@ -57,7 +69,10 @@ class Codec:
         return int(self._crc.calc(covered.to_bytes(self._bytes)) ^ packet >> shift & mask)
 
     def crcs_are_right(self, ones: Flags, firsts: Indices) -> Flags:
-        """For many places in a run of bits at once: each one changes the syndrome by its own."""
+        """Return whether the CRC is right for a packet that starts at each index in `firsts`.
+
+        A CRC is linear, so each set bit changes the syndrome by a fixed value.
+        """
         size = self.layout.packet_bits
         if self._changes is None:
             changes = [self._syndrome(1 << bit) ^ self._syndrome(0) for bit in range(size)]
@@ -69,7 +84,7 @@ class Codec:
         return np.asarray(found == self._syndrome(0))
 
     def contents(self, packet: int) -> tuple[str, dict[str, Value]]:
-        """Its kind and its fields."""
+        """Return a packet's kind and its fields."""
         if not packet:
             return EMPTY, {}
         code = packet >> self._code[0] & self._code[1]

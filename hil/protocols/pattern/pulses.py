@@ -7,7 +7,7 @@ import numpy as np
 from hil.protocols.pattern.arrays import Floats, Indices, moving_mean, moving_sum, quantile
 from hil.protocols.pattern.demodulation import Stretch
 
-#: A row a pulse. `start` and `end` are sample positions, and `level` is halfway up its edges.
+#: One row for each pulse. `start` and `end` are sample positions, and `level` is its mid-level.
 #: `width`, `noise` (one standard deviation of it), `bias` and `sample` are in bits.
 PULSE = np.dtype(
     [(name, float) for name in ("start", "end", "level", "width", "noise", "bias", "sample")]
@@ -45,7 +45,7 @@ class _Levels:
 
 
 def time_pulses(samples: Floats, stretch: Stretch) -> np.ndarray:
-    """Each one's loaded stretch and each zero's gap, for the patterns 1110 and 1010."""
+    """Time the loaded part of each one and the gap of each zero, for the patterns 1110 and 1010."""
     starts, zeros = stretch.starts[:-1], ~stretch.ones & ~stretch.lost
     count = len(starts)
     period = moving_mean(np.diff(stretch.starts), np.ones(count, bool), 256)

@@ -24,7 +24,7 @@ _SEQUENCES = np.array(
         if (row[0] == _SILENT) != (row[2] == _SILENT) or (row[0] == _SILENT) == (row[1] == _SILENT)
     ]
 )
-_POINTS_A_CHIP, _BITS_AT_ONCE = 8, 32
+_POINTS_PER_CHIP, _BITS_AT_ONCE = 8, 32
 
 
 def under_steps(samples: Floats, chips: Chips, bits: Bits, layout: Layout) -> Bits:
@@ -33,7 +33,7 @@ def under_steps(samples: Floats, chips: Chips, bits: Bits, layout: Layout) -> Bi
     if not len(chosen):
         return bits
     period = float(np.diff(chips.starts).mean())
-    group = int(np.ceil(period / (_POINTS_A_CHIP * len(layout.one))))
+    group = int(np.ceil(period / (_POINTS_PER_CHIP * len(layout.one))))
     points = int(3 * period / group)
     shapes = _shapes(samples, chips, bits, layout, period)
     ones, evidence, disturbed = bits.ones.copy(), bits.evidence.copy(), bits.disturbed.copy()
@@ -95,7 +95,7 @@ def _shapes(samples: Floats, chips: Chips, bits: Bits, layout: Layout, period: f
 
 
 def _misfit(rows: Floats) -> Floats:
-    """What the best line and step leave of each row, as a sum of squares."""
+    """Fit a line and one step to each row, and return the sum of the squared residuals."""
     rows = _without_line(rows)
     times, lags, steps = _steps(rows.shape[1])
     nearest = np.abs(rows.astype(np.float32) @ steps).argmax(axis=1)

@@ -1,7 +1,7 @@
-"""Packets from a signal that is too long to keep.
+"""Packets from a signal that is too long to hold in memory.
 
-It is decoded in overlapping windows. Where they lie depends only on the samples, never on the
-pieces in which those came.
+It is decoded in overlapping windows. Their positions do not depend on the sizes of the pieces, so
+the result does not either.
 """
 
 import math
@@ -23,7 +23,18 @@ _STRIDE = 1 << 20
 
 
 def decode_stream(pieces: Iterable[Trace], layout: Layout) -> Iterator[Packet]:
-    """Every whole packet in consecutive pieces of one signal, valid or not, in order."""
+    """Decode a signal of any length, in bounded memory.
+
+    Args:
+        pieces: Consecutive traces of one signal. Lost samples must be NaN.
+        layout: The device's bits and packets.
+
+    Yields:
+        Every whole packet in order, valid or not.
+
+    Raises:
+        InputError: The pieces are not consecutive, or the sample rate is too low.
+    """
     source = iter(pieces)
     try:
         windows = None
@@ -45,7 +56,7 @@ class _Windows:
         self.origin, self.layout = replace(first, samples=np.empty(0, np.float32)), layout
         self.bit = samples_a_bit(first, layout)
         self.packet = self.bit * layout.packet_bits
-        # Clock, levels and framing all lean on what lies around a packet.
+        # The clock, the levels and the framing all need the samples around a packet.
         self.margin = math.ceil(max(4 * self.packet, 256 * self.bit))
         self.stride = max(_STRIDE, 3 * self.margin)
         self.held: list[NDArray[np.float32]] = []
@@ -92,7 +103,11 @@ class _Windows:
         ]
 
     def _fresh(self, found: list[tuple[float, Packet]], until: float) -> list[Packet]:
-        """Two windows may time a packet on either side of their seam, so it goes by the last."""
+        """Return the packets before `until` that were not returned yet.
+
+        Two windows may time one packet a little differently, so each is compared with the last that
+        was returned.
+        """
         since = max(self.done - self.packet, self.last + self.packet / 2)
         fresh = [(place, packet) for place, packet in found if since < place < until]
         if fresh:

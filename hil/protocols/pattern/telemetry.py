@@ -1,4 +1,4 @@
-"""All that a device said in one trace."""
+"""The packets and bursts that a device sent in one trace."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -18,11 +18,19 @@ from hil.units import show
 
 @dataclass(frozen=True)
 class Burst:
-    """A stretch of modulation, whether or not it holds a whole packet."""
+    """A stretch of modulation, whether or not it holds a whole packet.
+
+    Attributes:
+        start: When it started, in seconds.
+        end: When it ended, in seconds.
+        cut_at_start: Whether the capture's start or a gap hides its true start, which may be
+            earlier.
+        cut_at_end: Whether the capture's end or a gap hides its true end, which may be later.
+        packets: Its whole packets, valid or not.
+    """
 
     start: Reading
     end: Reading
-    #: The capture's edge or a gap hides the true start, or end, which may lie further out.
     cut_at_start: bool
     cut_at_end: bool
     packets: tuple[Packet, ...]
@@ -35,13 +43,24 @@ class Burst:
 
 @dataclass(frozen=True)
 class Telemetry:
+    """The packets and bursts in one trace. Get it from `decode`.
+
+    Attributes:
+        layout: The layout that it was decoded with.
+        signal: The trace's name.
+        packets: Every whole packet in order, valid or not.
+        bursts: Every stretch of modulation, in order.
+        clear: Whether the signal was good and had no gap. If so, a missing packet or a wrong CRC is
+            the device's fault.
+        audible: Whether every burst was surely found. This is weaker than `clear`, since a baseline
+            step may still have damaged a packet.
+    """
+
     layout: Layout
     signal: str
     packets: tuple[Packet, ...]
     bursts: tuple[Burst, ...]
-    #: The signal was good and had no gap, so a missing packet or a wrong CRC is the device's fault.
     clear: bool
-    #: Less than `clear`: the bursts are sure, though a step of the baseline may have cost a packet.
     audible: bool
 
     @property
@@ -50,18 +69,40 @@ class Telemetry:
         return [packet.kind for packet in self.packets if packet.valid]
 
     def of(self, kind: str) -> list[Packet]:
-        """The valid packets of one kind."""
+        """Return the valid packets of one kind.
+
+        Args:
+            kind: The name of a field that has a code, or "empty" or "unknown".
+
+        Raises:
+            InputError: The layout has no such kind.
+        """
         known = [EMPTY, UNKNOWN, *(n for n, f in self.layout.fields.items() if f.code is not None)]
         if kind not in known:
             raise InputError(f"telemetry has no packets of kind '{kind}'. {suggest(kind, known)}")
         return [packet for packet in self.packets if packet.valid and packet.kind == kind]
 
     def reading(self, field: str) -> Reading:
-        """The latest value of a field, good to half a step. A plain count is exact."""
+        """Return the latest value of a field, ± half its step. A plain count is exact.
+
+        Args:
+            field: The field's name in the layout.
+
+        Raises:
+            DeviceFailure: No valid packet carried it, and the signal was clear.
+            Inconclusive: No valid packet carried it, and the signal was not clear.
+            InputError: The layout has no such field, or it holds flags.
+        """
         return self.readings(field)[-1]
 
     def readings(self, field: str) -> list[Reading]:
-        """The value in every valid packet that carried a field, in the order sent. Never none."""
+        """Return a field's value from every valid packet that carried it, in the order sent.
+
+        The list is never empty: this raises the same errors as `reading`.
+
+        Args:
+            field: The field's name in the layout.
+        """
         fields = self.layout.fields
         if field not in fields:
             raise InputError(f"telemetry has no field '{field}'. {suggest(field, fields)}")
@@ -74,11 +115,23 @@ class Telemetry:
         return [Reading(value, error_band, fields[field].unit) for value in self._values(field)]
 
     def count(self, field: str) -> int:
-        """The latest value of a plain count."""
+        """Return the latest value of a plain count. This raises the same errors as `reading`.
+
+        Args:
+            field: The field's name in the layout.
+        """
         return round(self.reading(field).value)
 
     def flags(self, field: str) -> list[str]:
-        """The flags that were set in the latest packet that carried them."""
+        """Return the names of the flags that were set in the latest valid packet with this field.
+
+        Args:
+            field: The field's name in the layout.
+
+        Raises:
+            DeviceFailure: No valid packet carried it, and the signal was clear.
+            Inconclusive: No valid packet carried it, and the signal was not clear.
+        """
         return list(self._values(field)[-1])
 
     @property
@@ -93,16 +146,30 @@ class Telemetry:
         )
 
     def sure_bursts(self) -> tuple[Burst, ...]:
-        """The bursts, for a test that concludes from where there is none."""
+        """Return the bursts, for a test that relies on there being no others.
+
+        Raises:
+            Inconclusive: The signal was too poor to be sure of that.
+        """
         return self.bursts if self.audible else self.certain().bursts
 
     def last_burst(self) -> Burst:
+        """Return the last burst.
+
+        Raises:
+            DeviceFailure: There was no modulation, and the signal was clear.
+            Inconclusive: The signal was too poor to be sure which burst was the last.
+        """
         if not self.sure_bursts():
             raise self._absent(f"{self.signal} showed no modulation")
         return self.bursts[-1]
 
     def certain(self) -> Self:
-        """For a test that concludes from what is missing or wrong: the signal must be clear."""
+        """Return this telemetry, for a test that judges missing packets or wrong CRCs.
+
+        Raises:
+            Inconclusive: The signal was not clear, so the bench may be the cause.
+        """
         if not self.clear:
             raise Inconclusive(
                 f"the modulation on {self.signal} is too weak, or the capture has gaps, to tell "
@@ -111,7 +178,7 @@ class Telemetry:
         return self
 
     def __str__(self) -> str:
-        """A line a packet."""
+        """List the packets, one on each line."""
         lines = [
             f"{len(self.packets)} packets on {self.signal}"
             + ", in a poor signal" * (not self.clear)
@@ -143,7 +210,16 @@ class Telemetry:
 
 
 def decode(trace: Trace, layout: Layout, *, block: int = BLOCK) -> Telemetry:
-    """Demodulate a trace, `block` samples at a time. The result does not depend on `block`."""
+    """Find the bursts and packets in a trace.
+
+    Args:
+        trace: The signal that carries the modulation.
+        layout: The device's bits and packets.
+        block: How many samples to process at once. The result does not depend on it.
+
+    Raises:
+        NotTestable: The trace has fewer than 3 samples in a chip. This error is an InputError too.
+    """
     stretches, audible = demodulate(trace, layout, block)
     clear = audible
     codec = Codec(layout)

@@ -16,14 +16,29 @@ _FEWEST = 3
 
 @dataclass(frozen=True)
 class PulseWidths:
-    """Each as (shortest, longest)."""
+    """The extreme widths of a device's pulses, in periods of its own carrier.
+
+    Attributes:
+        long_pulse: The shortest and the longest loaded part of a one.
+        short_gap: The shortest and the longest first gap of a zero.
+    """
 
     long_pulse: tuple[Reading, Reading]
     short_gap: tuple[Reading, Reading]
 
 
 def pulse_widths(trace: Trace, layout: Layout) -> PulseWidths:
-    """A one's loaded stretch and a zero's first unloaded one, whether or not packets decode."""
+    """Measure the long pulses and short gaps in a trace, whether or not its packets decode.
+
+    Args:
+        trace: The signal that carries the modulation.
+        layout: The device's bits and packets.
+
+    Raises:
+        DeviceFailure: The signal is clear, and has no modulation.
+        Inconclusive: Fewer than 3 ones or 3 zeros are clean enough to time.
+        NotTestable: The patterns are not 1110 and 1010, or the sample rate is too low.
+    """
     if (layout.one, layout.zero) != ("1110", "1010"):
         raise NotTestable("a long pulse and a short gap exist only in the patterns 1110 and 1010.")
     stretches, clear = demodulate(trace, layout)

@@ -24,12 +24,18 @@ _OVERLAP = 8e-3
 
 
 class Edges(NamedTuple):
+    """The times of a signal's edges in seconds, and the stretches where edges cannot be seen."""
+
     times: Times
     #: Stretches where edges cannot be seen: lost samples, and all before and after the capture.
     blind: list[tuple[float, float]]
 
 
 def find_edges(pieces: Iterable[Trace]) -> Edges:
+    """Find the edges in consecutive pieces of one signal.
+
+    Raises InputError if it is sampled too slowly.
+    """
     found: list[Times] = [np.empty(0)]
     blind: list[tuple[float, float]] = []
     tail, pending = np.empty(0, np.float32), np.empty(0)
@@ -114,7 +120,7 @@ def _steps(values: Times, window: int) -> Times:
 
 
 def _without_glitches(times: Times) -> Times:
-    """Edges that come in a flurry are one edge if their number is odd, and else none."""
+    """Merge edges that are very close together: an odd number gives one edge, and an even none."""
     firsts = np.flatnonzero(np.diff(times, prepend=-math.inf) > _GLITCH)
     counts = np.diff(firsts, append=len(times))
     return np.compress(counts % 2 == 1, (times[firsts] + times[firsts + counts - 1]) / 2)

@@ -41,10 +41,12 @@ _REASONS = {
 
 
 def kind_of(header: int) -> str:
+    """Return the name of the kind of packet that has this header."""
     return _KINDS.get(header, "reserved")
 
 
 def message_length(header: int) -> int:
+    """Return the number of message bytes that follow this header."""
     if header < 0x20:
         return 1
     if header < 0x80:
@@ -53,7 +55,10 @@ def message_length(header: int) -> int:
 
 
 def fields_of(header: int, message: bytes, maximum_power: float | None) -> dict[str, Any]:
-    """In SI units. Received power is in watts too, once a configuration has given the maximum."""
+    """Return a message's fields in SI units.
+
+    Received power is also given in watts if `maximum_power` is known.
+    """
     kind, first = kind_of(header), message[0]
     if header in RECEIVED_POWER:
         count, full = (first, 128) if header == 0x04 else (int.from_bytes(message[1:]), 32768)

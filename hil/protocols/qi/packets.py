@@ -1,4 +1,4 @@
-"""From edges to packets. This is tolerant of timing, which rules.py judges apart."""
+"""Decodes Qi packets from edges. It tolerates bad timing, which rules.py judges separately."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -23,13 +23,24 @@ _SHORTEST_PREAMBLE, _LONGEST_PREAMBLE = 11, 26
 
 @dataclass(frozen=True)
 class QiPacket:
-    #: The first edge of the header's start bit, and the second of the checksum's stop bit.
+    """One Qi packet. Times are in seconds on the trace's time axis.
+
+    Attributes:
+        time: The first edge of the header's start bit.
+        end: The second edge of the checksum's stop bit.
+        data: The bytes from the header to the checksum.
+        kind: The packet's name, such as "control_error".
+        error: Why a transmitter would drop it: "cut short", "framing", "parity" or "checksum". It
+            is "" for a valid packet.
+        fields: The message's values, by name. A packet with an error has none.
+        bit_rate: The measured rate, in bits per second.
+        preamble_start: The first edge of the preamble.
+    """
+
     time: float
     end: float
-    #: From the header to the checksum.
     data: bytes
     kind: str
-    #: Why a transmitter would drop it, if it would.
     error: str
     fields: Mapping[str, Any]
     bit_rate: float
@@ -37,18 +48,33 @@ class QiPacket:
 
     @property
     def valid(self) -> bool:
+        """Whether the packet has no error."""
         return not self.error
 
 
 @dataclass(frozen=True)
 class QiCapture:
+    """The Qi packets in one signal. Get it from `decode_qi`.
+
+    Attributes:
+        packets: The packets in order, valid or not.
+        blind: The start and end, in seconds, of each stretch in which a packet could have been
+            missed.
+    """
+
     packets: tuple[QiPacket, ...]
-    #: Stretches in which a packet could have gone unseen.
     blind: tuple[tuple[float, float], ...]
 
 
 def decode_qi(pieces: Iterable[Trace]) -> QiCapture:
-    """The packets in consecutive pieces of one signal. One that a gap cuts is left out."""
+    """Decode the Qi packets in a signal. A packet that a gap in the capture cuts is left out.
+
+    Args:
+        pieces: Consecutive traces of one logic line or analog envelope.
+
+    Raises:
+        InputError: The sample rate is below 20 kHz.
+    """
     edges = find_edges(pieces)
     packets: list[QiPacket] = []
     maximum_power = None

@@ -13,18 +13,31 @@ from hil.protocols.qi.packets import QiCapture, QiPacket
 #: Signal strength after this much silence answers a new ping: the transmitter's 22 ms of waiting
 #: and the receiver's 19 ms of start-up have both passed.
 _NEW_PING = 0.041
-#: An edge is no better known than this, and chatter can add a bit to a preamble.
+#: Tolerances in seconds: of an edge's time, and of a preamble, to which chatter can add a bit.
 _EDGE, _PREAMBLE = 0.0001, 0.0006
 _IDENTIFYING = (qi.SIGNAL_STRENGTH, qi.IDENTIFICATION, qi.EXTENDED_IDENTIFICATION, qi.CONFIGURATION)
 
 
 class Breach(NamedTuple):
+    """One place where a capture breaks the Qi standard.
+
+    Attributes:
+        time: When it happened, in seconds.
+        rule: Which rule was broken: "bit rate", "order" or "interval".
+        text: What was wrong, in words.
+    """
+
     time: float
     rule: Literal["bit rate", "order", "interval"]
     text: str
 
 
 def breaches(capture: QiCapture) -> list[Breach]:
+    """Return each breach of the standard's bit rate, packet order and intervals, in order of time.
+
+    Args:
+        capture: The packets, from `decode_qi`.
+    """
     found = [
         Breach(packet.time, "bit rate", f"{packet.bit_rate:.0f} bit/s is outside 1920 to 2080")
         for packet in capture.packets
@@ -53,7 +66,10 @@ def _sessions(capture: QiCapture) -> list[list[QiPacket]]:
 
 
 def _order(session: Sequence[QiPacket]) -> Iterator[Breach]:
-    """The first packet of a session may be any, since a capture can begin anywhere."""
+    """Yield the breaches of packet order.
+
+    Any packet may be first, since a capture can begin anywhere.
+    """
     optional: int | None = None
     for before, packet, identifying in _steps(session):
         was, header = before.data[0], packet.data[0]

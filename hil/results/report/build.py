@@ -27,7 +27,10 @@ def build_report(
     damaged: Sequence[str] = (),
     archives: Sequence[Path] = (),
 ) -> None:
-    """`runs` are oldest first. Nothing but `out` and the history file is written."""
+    """Write the report of some runs, given oldest first.
+
+    Only `out` and the history file are written.
+    """
     entries = choose(runs)
     own = {run: history.night_of(run) for run in runs}
     beside = history.folders_beside(runs)

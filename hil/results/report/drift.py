@@ -12,6 +12,8 @@ from hil.results.trend.series import line_up
 
 @dataclass(frozen=True)
 class Drifts:
+    """The measurements of a report that drift, and how many could be judged."""
+
     found: list[Study]
     #: How many of the report's measurements have enough runs to tell, and how many have not.
     judged: int
@@ -20,7 +22,7 @@ class Drifts:
 
 
 def find_drifts(runs: list[Run], earlier: list[Path]) -> Drifts:
-    """`earlier` are further runs, or folders of them. What came after `runs` does not count."""
+    """Look for drift in these runs and the `earlier` run folders. Runs after `runs` are ignored."""
     try:
         archive = read_runs([*(run.folder for run in runs), *earlier])
     except InputError as error:

@@ -20,6 +20,8 @@ _IDS = ("ALLURE_ID", "AS_ID")
 
 @dataclass(frozen=True)
 class Entry:
+    """One test's result in the report."""
+
     run: Run
     station: StationRecord
     test: TestRecord
@@ -30,6 +32,7 @@ class Entry:
 
     @property
     def link(self) -> str:
+        """The link to this result within the page, as Allure derives it from the UUID."""
         return "#" + hashlib.md5(self.uuid.encode(), usedforsecurity=False).hexdigest()
 
 
@@ -56,7 +59,10 @@ def choose(runs: list[Run]) -> list[Entry]:
 
 
 def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
-    """Leaves the runs as they are. Returns how many tests outside the suites did not pass."""
+    """Write Allure's input into `results`, without changing the runs.
+
+    Return how many tests outside the suites did not pass.
+    """
     results.mkdir()
     places = {(entry.test.suite, entry.station.name) for entry in entries}
     shared = {suite for suite, name in places if any(s == suite and n != name for s, n in places)}
@@ -81,7 +87,10 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
 
 
 def _write(result: Result, name: str, case: str, run: Run, results: Path) -> None:
-    """Allure takes results with one case id for retries, and shows only the last of them."""
+    """Write one result.
+
+    Allure treats results with the same case id as retries, and shows the last.
+    """
     result.update(uuid=name, testCaseId=case, historyId=case)
     result["labels"] = [each for each in result["labels"] if each["name"].upper() not in _IDS]
     parameters = [*result.get("parameters", ()), {"name": "run", "value": run.date}]

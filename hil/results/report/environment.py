@@ -9,6 +9,7 @@ _DEVICE = "dut"
 
 
 def environment(run: RunRecord) -> dict[str, str]:
+    """Return a run's stations, instruments, specs and settings as text, by their headings."""
     facts = {"Started": run.started}
     for station in run.stations:
         facts[f"Station {station.name}"] = station.file + ", SIMULATED" * station.simulated
@@ -33,7 +34,7 @@ def environment(run: RunRecord) -> dict[str, str]:
 
 
 def properties(facts: dict[str, str]) -> bytes:
-    """As a Java properties file, in which no text can start a key or a line of its own."""
+    """Format facts as a Java properties file, escaped so that no text can start a key or a line."""
 
     def escaped(text: str) -> str:
         def spelt(match: re.Match[str]) -> str:
@@ -45,6 +46,7 @@ def properties(facts: dict[str, str]) -> bytes:
 
 
 def device_serials(run: RunRecord, station: str) -> tuple[str, ...]:
+    """Return the serial number of the device on a station, or nothing if it has no service port."""
     held = (each for s in run.stations if s.name == station for each in s.instruments)
     return tuple(each.serial for each in held if each.name == _DEVICE)
 

@@ -1,4 +1,4 @@
-"""Earlier nights: rebuilt from the run folders, and kept in a file where those are not at hand."""
+"""Earlier nights' verdicts, read from run folders or from a history file."""
 
 import hashlib
 import json
@@ -26,6 +26,8 @@ _STARTED = re.compile(rb'"started":\s*"([^"]+)"')
 
 @dataclass(frozen=True)
 class Night:
+    """The verdicts of one run, as the history keeps them. `time` is its start in milliseconds."""
+
     id: str
     time: int
     title: str
@@ -34,19 +36,20 @@ class Night:
 
 
 def night_of(run: Run) -> Night:
+    """Return the history's entry for a run."""
     record = run.record
     tests = {
         case_id(test, station_of(test, record)): (test.verdict, message(test)[:300])
         for test in record.tests()
     }
-    # Not by its folder, which may be moved, nor by its verdicts, which grow while it runs.
+    # The id uses neither the folder, which may be moved, nor the verdicts, which change in a run.
     key = repr((record.started, record.seed, record.defect, record.settings, sorted(tests)))
     title = run.date + f" (seeded defect {record.defect})" * bool(record.defect)
     return Night(_md5(key), run.time, title, tests)
 
 
 def folders_beside(runs: list[Run]) -> list[Path]:
-    """The latest earlier runs in the same folders. Nothing is written there."""
+    """Return the latest earlier run folders that have the same parent folder as one of `runs`."""
     own = {run.folder.resolve() for run in runs}
     latest, found = max(run.record.started for run in runs), []
     for parent in {folder.parent for folder in own}:
@@ -59,6 +62,7 @@ def folders_beside(runs: list[Run]) -> list[Path]:
 
 
 def nights_in(folders: list[Path]) -> Iterator[Night]:
+    """Yield the history's entry for each of these run folders that can be read."""
     for folder in folders:
         with suppress(InputError):
             yield night_of(read_run(folder))
@@ -92,7 +96,7 @@ def allure_history(nights: Iterable[Night], shown: dict[str, Night]) -> bytes:
 
 
 def _latest(nights: list[Night]) -> list[Night]:
-    """Oldest first, without those that every one of their tests has outlived."""
+    """Return the nights oldest first, without those too old to show for any of their tests."""
     seen: Counter[str] = Counter()
     kept = []
     for night in sorted({each.id: each for each in nights}.values(), key=lambda each: -each.time):

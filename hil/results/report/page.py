@@ -33,6 +33,7 @@ _ANALYTICS = re.compile(
 
 
 def title(runs: list[Run]) -> str:
+    """Return the report's title: its suites and date, marked if a station was simulated."""
     kinds = {station.simulated for run in runs for station in run.record.stations}
     mark = "" if True not in kinds else "partly SIMULATED: " if False in kinds else "SIMULATED: "
     suites = dict.fromkeys(suite.name for run in runs for suite in run.record.suites)
@@ -43,6 +44,11 @@ def title(runs: list[Run]) -> str:
 def finish(
     page: str, runs: list[Run], entries: list[Entry], alarms: list[str], drifts: Drifts
 ) -> str:
+    """Add hil's heading and sheets to Allure's page, and block all loading from outside.
+
+    Raises:
+        BenchError: The page does not have the expected structure.
+    """
     page = _ANALYTICS.sub("", page)
     head, body = re.search(r"<head[^>]*>", page), re.search(r"</head>\s*<body[^>]*>", page)
     if not (head and body):

@@ -12,6 +12,8 @@ from hil.results.record import RunRecord
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A stored run: its folder and its record."""
+
     folder: Path
     record: RunRecord
     #: When it started, in milliseconds.
@@ -19,10 +21,12 @@ class Run:
 
     @property
     def date(self) -> str:
+        """When it started, as text in UTC."""
         return f"{datetime.fromtimestamp(self.time / 1000, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def read_run(folder: Path) -> Run:
+    """Read a run folder. Raises InputError if it is damaged."""
     record = load_run(folder)
     try:
         return Run(folder, record, milliseconds(record.started))
@@ -45,7 +49,7 @@ def read_runs(paths: list[Path]) -> tuple[list[Run], list[str]]:
 def _folders(path: Path, depth: int) -> list[Path]:
     if path.name == RESULTS and path.is_file():
         return [path.parent]
-    # By its other files too, so that a run which lost its results is named and not passed over.
+    # Look for its other files too, so that a run without its results is reported, not skipped.
     if any((path / name).exists() for name in (RESULTS, "measurements.csv")):
         return [path]
     inside = sorted(path.glob("*/")) if depth else []

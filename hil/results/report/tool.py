@@ -24,7 +24,7 @@ _Program = Callable[..., "subprocess.CompletedProcess[Any]"]
 
 
 def generate(work: Path, config: dict[str, Any], say: Say) -> str:
-    """The page for the results in `work`/results."""
+    """Run Allure on the results in `work`/results, and return its page. Raises BenchError."""
     settings = json.dumps(config | {"output": "page"})
     (work / "allurerc.mjs").write_text(f"export default {settings};\n", encoding="utf-8")
     if found := shutil.which("allure"):
@@ -68,7 +68,10 @@ def _home() -> Path:
 
 
 def _installed(say: Say) -> Path:
-    """An install gets its name only once it is whole, so one that was cut short is never used."""
+    """Return Allure's folder, and install it if need be.
+
+    The folder gets its final name only when the install is complete.
+    """
     home = _home()
     if (home / _CLI).is_file():
         return home
@@ -95,7 +98,7 @@ def _install(home: Path) -> None:
     part = Path(tempfile.mkdtemp(prefix=f"{home.name}.part", dir=home.parent))
     words = ["install", f"allure@{VERSION}", f"--prefix={part}", "--ignore-scripts", "--no-audit"]
     words += ["--no-fund", "--no-update-notifier", "--no-package-lock", "--loglevel=error"]
-    # npm's own patience would keep a PC with no network waiting for over a minute.
+    # npm's default retries would keep a PC with no network waiting for over a minute.
     words += ["--fetch-retries=1", "--fetch-retry-mintimeout=500", "--fetch-timeout=30000"]
     try:
         _call(partial(_node, "npm"), words, _INSTALL_SECONDS, part)

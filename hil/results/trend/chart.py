@@ -29,6 +29,7 @@ STYLE = """
 
 
 def text(words: str) -> str:
+    """Escape text for HTML and SVG."""
     return escape(printable(words))
 
 
@@ -54,7 +55,7 @@ class _Axes:
         return round(_BOTTOM - (level - self.bottom) / (self.top - self.bottom) * (_BOTTOM - _TOP))
 
     def pairs(self, times: Numbers, levels: Numbers) -> list[str]:
-        """x, y, x, y..."""
+        """Return the pixel coordinates as text, in the order x, y, x, y."""
         pixels = np.empty(2 * len(times), np.intp)
         pixels[::2], pixels[1::2] = self.x(times) + 0.5, self.y(levels) + 0.5
         return list(_NUMERALS[pixels].tolist())
@@ -70,7 +71,7 @@ class _Axes:
 
 
 def charts(studies: list[Study]) -> list[str]:
-    """One for each station of a measurement, all on the same axes."""
+    """Return an SVG chart for each station of one measurement, all on the same axes."""
     axes, unit = _axes(studies), studies[0].limit.unit
     pad = (axes.top - axes.bottom) / 12
     levels = (axes.bottom + pad, (axes.bottom + axes.top) / 2, axes.top - pad)

@@ -14,7 +14,7 @@ CPK_RUNS = 25
 DRIFT_RUNS = 6
 _D2 = 1.128  # the mean range of two normal values, in sigmas
 _WINDOWS = (8, 15, 30, 60, 120, 240)  # runs
-_Z = 3.9  # noise alone leans so far one way in 1 window of 20,000
+_Z = 3.9  # noise alone gives such a slope in 1 window of 20,000
 _HORIZON = 60  # runs
 _LEAST_SHARE = 0.1  # of the margin
 
@@ -27,18 +27,21 @@ class Drift:
     start: float
     end: float
     bound: float
-    #: Until a reading on the line would no longer pass.
+    #: The number of runs until a reading on the line would stop passing.
     runs_left: int
 
     @property
     def per_run(self) -> float:
+        """The change from one run to the next, in the measurement's unit."""
         return (self.end - self.start) / (self.runs - 1)
 
 
 @dataclass(frozen=True, slots=True)
 class Study:
+    """The statistics of one series: its mean, sigma, Cpk and drift."""
+
     series: Series
-    #: The latest, by which the whole series is judged.
+    #: The latest limit, by which the whole series is judged.
     limit: Limit
     #: The times of the values that the figures rest on.
     times: Numbers
@@ -54,20 +57,23 @@ class Study:
 
     @property
     def passing(self) -> bool:
+        """Whether the latest point without a bench error passed."""
         return self.state == PASSED
 
     @property
     def warns(self) -> bool:
+        """Whether the series drifts, or its latest point failed or was inconclusive."""
         return self.drift is not None or self.state in (FAILED, UNDECIDED)
 
     @property
     def urgency(self) -> tuple[bool, str, float]:
-        """Real before simulated, and the drift that will soonest reach its limit first."""
+        """A sort key: real before simulated, then the drift that is nearest to its limit."""
         source = self.series.source
         return source.simulated, source.altered, self.drift.runs_left if self.drift else math.inf
 
 
 def study(series: Series) -> Study:
+    """Compute the statistics of a series, leaving out points with a bench error or no value."""
     what, values = series.what, series.values
     limit = Limit(what.name, what.unit, float(series.lows[-1]), float(series.highs[-1]))
     sound, valid = series.states != BENCH_ERROR, ~np.isnan(values)
@@ -82,18 +88,18 @@ def study(series: Series) -> Study:
     if (other := (series.lows != limit.low) | (series.highs != limit.high)).any():
         before = values[other & used & (series.states == PASSED)]
         if len(before) and limit.margin(float(np.median(before))) < 0:
-            used[: np.flatnonzero(other)[-1] + 1] = False  # It is meant to be elsewhere now.
+            used[: np.flatnonzero(other)[-1] + 1] = False  # The older values had another target.
             notes.append("the limit moved, and the figures start there")
         else:
             notes.append("the limit changed, and the latest is used")
     last = np.flatnonzero(sound)[-1:]
     state = int(series.states[last[0]]) if len(last) else BENCH_ERROR
     latest = float(values[last[0]]) if len(last) else math.nan
-    kept, doubts = values[used], series.uncertainties[used]
+    kept, uncertainties = values[used], series.uncertainties[used]
     mean = float(kept.mean()) if len(kept) else None
     sigma = float(np.abs(np.diff(kept)).mean()) / _D2 if len(kept) > 1 else None
     cpk, why = None, ""
-    if limit.low == limit.high or (len(kept) and not what.unit and _whole(kept, doubts)):
+    if limit.low == limit.high or (len(kept) and not what.unit and _whole(kept, uncertainties)):
         why = "count or fact"
     elif mean is None or sigma is None or len(kept) < CPK_RUNS:
         why = f"under {CPK_RUNS} runs"
@@ -103,7 +109,7 @@ def study(series: Series) -> Study:
         cpk = limit.margin(mean) / (3 * sigma)
     drift = None
     if state == PASSED and sigma and limit.low < limit.high:
-        drift = find_drift(kept, limit, float(doubts[-1]))
+        drift = find_drift(kept, limit, float(uncertainties[-1]))
     if drift and cpk is not None:
         cpk, why = None, "drifting"  # The mean no longer says where the next value will be.
     times = series.times[used]
@@ -115,7 +121,7 @@ def _whole(values: Numbers, uncertainties: Numbers) -> bool:
 
 
 def find_drift(values: Numbers, limit: Limit, uncertainty: float = 0.0) -> Drift | None:
-    """The clearest line through recent values that is no chance and will soon meet a bound."""
+    """Return the clearest significant trend in recent values that will soon reach a bound."""
     found, clearest = None, 1.0
     sizes = [size for size in _WINDOWS if size < len(values)] + [len(values)]
     for runs in sizes if len(values) >= DRIFT_RUNS else ():
@@ -145,6 +151,6 @@ def _window(runs: int) -> tuple[Numbers, float, float]:
     """The least-squares weights of a slope, their sum of squares, and the t that matches _Z."""
     steps = np.arange(runs) - (runs - 1) / 2
     leverage, free = float(steps @ steps), runs - 2
-    # A closed form for Student's quantile, which errs on the quiet side for few runs.
+    # A closed form for Student's quantile, which gives fewer warnings when runs are few.
     critical = math.sqrt(free * math.expm1(_Z**2 * (free - 1.5) / (free - 1) ** 2))
     return steps / leverage, leverage, critical

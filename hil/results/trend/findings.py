@@ -18,6 +18,8 @@ STATES = ("pass", "inconclusive", "fail", "error")
 
 @dataclass(frozen=True)
 class Trend:
+    """The studies of every series in some runs, with notes and the runs that could not be read."""
+
     runs: int
     studies: list[Study]
     damaged: list[str]
@@ -25,14 +27,17 @@ class Trend:
 
     @property
     def warnings(self) -> list[Study]:
+        """The studies that warn, the most urgent first."""
         return sorted((each for each in self.studies if each.warns), key=lambda s: s.urgency)
 
     @property
     def simulated(self) -> bool:
+        """Whether any series comes from a simulated station."""
         return any(each.series.source.simulated for each in self.studies)
 
     @property
     def totals(self) -> str:
+        """The counts of runs, series and warnings, in words."""
         drifting = sum(each.drift is not None for each in self.studies)
         short = sum(len(each.times) < DRIFT_RUNS for each in self.studies)
         return (
@@ -44,6 +49,10 @@ class Trend:
 
 
 def read_trend(paths: Sequence[Path], *, pool_altered: bool = False) -> Trend:
+    """Read the runs under `paths`, and study each series.
+
+    With `pool_altered`, runs with `--defect` or `--set` count as ordinary ones.
+    """
     archive = read_runs(paths)
     studies = [study(series) for series in line_up(archive, pool_altered=pool_altered)]
     notes = archive.copies + [
@@ -69,18 +78,22 @@ def read_trend(paths: Sequence[Path], *, pool_altered: bool = False) -> Trend:
 
 
 def day(time: float) -> str:
+    """Format a Unix time as its date in UTC."""
     return datetime.fromtimestamp(time, UTC).date().isoformat()
 
 
 def latest(found: Study) -> str:
+    """Format a study's latest value."""
     return "no value" if math.isnan(found.latest) else show(found.latest, found.limit.unit)
 
 
 def cpk(found: Study) -> str:
+    """Format a study's Cpk, or the reason why it has none."""
     return f"none ({found.why_no_cpk})" if found.cpk is None else f"{found.cpk:.2f}"
 
 
 def warning(found: Study) -> str:
+    """Return the warning for a study that drifts, fails or is inconclusive."""
     series, unit = found.series, found.limit.unit
     where = f"{series.what.label} on {series.source.station} ({series.source.kind})"
     when = f"Last run {day(series.times[-1])}."
@@ -97,6 +110,7 @@ def warning(found: Study) -> str:
 
 
 def as_json(trend: Trend) -> dict[str, Any]:
+    """Return the object that `hil trend --json` prints."""
     return {
         "format": 1,
         "runs": trend.runs,

@@ -46,6 +46,10 @@ def check_target(path: Path) -> None:
 
 
 def write_page(trend: Trend, path: Path) -> None:
+    """Write the trend page.
+
+    Raises InputError if that fails, or would overwrite another kind of file.
+    """
     check_target(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -59,6 +63,7 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def page(trend: Trend) -> str:
+    """Return the trend page's HTML."""
     anchors = {id(each): f"s{number}" for number, each in enumerate(trend.studies)}
     groups: dict[tuple[str, Measurand], list[Study]] = {}
     for each in [*trend.warnings, *trend.studies]:
@@ -82,12 +87,12 @@ def page(trend: Trend) -> str:
         return quiet, key[0], key[1].suite if quiet else "With warnings"
 
     for (quiet, kind, heading), keys in groupby(sorted(groups, key=section), section):
-        parts.append(f"<h2>{text(heading)} ({text(_loud(kind))})</h2>")
+        parts.append(f"<h2>{text(heading)} ({text(_with_simulated_in_capitals(kind))})</h2>")
         parts += [_measurement(groups[key], anchors, shown=not quiet) for key in keys]
     return "\n".join([*parts, "</html>\n"])
 
 
-def _loud(kind: str) -> str:
+def _with_simulated_in_capitals(kind: str) -> str:
     return kind.replace("simulated", "SIMULATED", 1) if kind.startswith("simulated") else kind
 
 

@@ -1,4 +1,4 @@
-"""Finding stored runs and boiling each down to numbers, on all cores when there are many."""
+"""Finding stored runs and reducing each to arrays of numbers, on all cores when there are many."""
 
 import math
 import multiprocessing
@@ -20,7 +20,7 @@ from hil.results.folder import ALLURE, RESULTS, load_run
 from hil.results.record import Measurement, RunRecord
 from hil.spec import Verdict
 
-#: What became of a point. A bench error in its test casts doubt on it, whatever its verdict.
+#: The state of a point. It is BENCH_ERROR if its test had one, whatever the point's own verdict.
 PASSED, UNDECIDED, FAILED, BENCH_ERROR = range(4)
 _STATES = {Verdict.PASS: PASSED, Verdict.FAIL: FAILED}
 _WORST_OF = re.compile(r"(lowest|highest|one) of \d+(?=, |$)")
@@ -39,6 +39,7 @@ class Source(NamedTuple):
 
     @property
     def kind(self) -> str:
+        """ "real" or "simulated", followed by how the run was altered."""
         return ("simulated" if self.simulated else "real") + (self.altered and f", {self.altered}")
 
 
@@ -60,21 +61,26 @@ class Place(NamedTuple):
 
 @dataclass(slots=True)
 class Night:
+    """The measurements of one run, as arrays. `time` is its start as a Unix time."""
+
     path: Path
     time: float
     finished: bool
-    #: What a copy shares with its run, even one made while the run went on.
+    #: The same for a run and any copy of it, even a copy made before the run ended.
     identity: tuple[object, ...]
     #: For each source, indices of places, and rows of value, uncertainty, low, high and state.
     points: dict[Source, tuple[NDArray[np.intp], NDArray[np.float64]]]
 
     @property
     def size(self) -> int:
+        """The number of measurements."""
         return sum(len(places) for places, _ in self.points.values())
 
 
 @dataclass(slots=True)
 class Archive:
+    """The runs that were read, and a message for each damaged run and each copy."""
+
     #: Oldest first.
     nights: list[Night]
     places: list[Place]
@@ -83,6 +89,7 @@ class Archive:
 
 
 def read_runs(given: Sequence[Path]) -> Archive:
+    """Read every run at or under these paths. Raises InputError if none can be read."""
     for path in given:
         if not path.exists():
             raise InputError(
@@ -202,14 +209,14 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
         places, numbers = found[entry.station]
         for test, taken in entry.by_test():
             places += layouts.of(entry.suite, entry.id, test.name, taken)
-            doubted = Verdict.ERROR in (test.verdict, test.other_verdict)
+            had_bench_error = Verdict.ERROR in (test.verdict, test.other_verdict)
             for m in taken:
                 numbers += (
                     nan if m.value is None or m.uncertainty is None else m.value,
                     m.uncertainty or 0.0,
                     -inf if m.low is None else m.low,
                     inf if m.high is None else m.high,
-                    BENCH_ERROR if doubted else _STATES.get(m.verdict, UNDECIDED),
+                    BENCH_ERROR if had_bench_error else _STATES.get(m.verdict, UNDECIDED),
                 )
     points = {}
     for station in run.stations:

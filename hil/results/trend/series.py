@@ -24,6 +24,7 @@ class Measurand(NamedTuple):
 
     @property
     def label(self) -> str:
+        """The requirement, the measurement's name and its case, as text."""
         return f"{self.requirement} {self.name}" + (self.case and f" ({self.case})")
 
 
@@ -42,6 +43,7 @@ class Series:
 
 
 def line_up(archive: Archive, *, pool_altered: bool = False) -> list[Series]:
+    """Group the runs' measurements into one series for each measurand and source."""
     sources: dict[Source, int] = {}
     blocks = [
         (
@@ -112,7 +114,10 @@ def _name(places: list[Place], place: Indices, night: Indices, source: Indices) 
 
 
 def _varying(places: list[Place], place: Indices, source: Indices) -> set[tuple[object, ...]]:
-    """The shapes of case whose numbers are found anew each night, and so name no condition."""
+    """Return the shapes of case whose numbers change from night to night.
+
+    Such numbers are measured values and not test conditions, so they must not split a series.
+    """
     cases: dict[tuple[object, ...], set[str]] = defaultdict(set)
     turns: Counter[tuple[object, ...]] = Counter()
     for each in places:

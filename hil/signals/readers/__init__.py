@@ -1,4 +1,7 @@
-"""Capture files, ours and other instruments'. A file is known by its content, not its name."""
+"""Readers for capture files, hil's own and those of other instruments.
+
+A file's format is found from its content, and not from its name.
+"""
 
 import math
 from pathlib import Path
@@ -6,9 +9,9 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.signals.readers.archive import open_archive
 from hil.signals.readers.npy import open_npy
-from hil.signals.readers.npz import open_own
+from hil.signals.readers.npz import open_npz
 from hil.signals.readers.sigrok import open_sigrok
-from hil.signals.readers.source import CaptureSource, Channel, Unreadable, blaming
+from hil.signals.readers.source import CaptureSource, Channel, Unreadable, naming_file
 from hil.signals.readers.text.reader import open_text
 from hil.signals.store import DESCRIPTION, CaptureWriter
 from hil.units import show
@@ -17,10 +20,19 @@ __all__ = ["CaptureSource", "CaptureWriter", "Channel", "open_capture"]
 
 
 def open_capture(path: Path, rate: float | None = None) -> CaptureSource:
-    """Open a capture. `rate`, in Hz, is for a file without times. Raises only InputError."""
+    """Open a capture file: a hil capture, a text export, a NumPy array or a sigrok session.
+
+    Args:
+        path: The file.
+        rate: The sample rate in hertz, for a file that holds no times.
+
+    Raises:
+        InputError: The file cannot be read, or `rate` does not agree with it. No other error is
+            raised.
+    """
     if rate is not None and not 1e-9 <= rate <= 1e15:
         raise InputError(f'--rate: {rate:g} Hz is no sample rate. Write it like "100 kHz".')
-    with blaming(path):
+    with naming_file(path):
         source = _open(path, rate)
         if rate is not None and not math.isclose(rate * source.interval, 1, rel_tol=1e-3):
             raise Unreadable(
@@ -42,7 +54,7 @@ def _open(path: Path, rate: float | None) -> CaptureSource:
     with open_archive(path) as archive:
         names = archive.namelist()
         if DESCRIPTION in names:
-            return open_own(path, archive)
+            return open_npz(path, archive)
         if "metadata" in names:
             return open_sigrok(path, archive, rate)
     raise Unreadable(

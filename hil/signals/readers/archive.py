@@ -18,6 +18,7 @@ _SHORTEN = "Split the capture into shorter ones."
 
 @contextmanager
 def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a zip archive after checking its size limits. Damage raises Unreadable."""
     _check_directory(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -30,6 +31,7 @@ def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def description(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the text of a small member of an archive. Raises Unreadable if it is over 1 MiB."""
     with archive.open(name) as member:
         raw = member.read(limits.DESCRIPTION_BYTES + 1)
     if len(raw) > limits.DESCRIPTION_BYTES:
@@ -38,7 +40,7 @@ def description(archive: zipfile.ZipFile, name: str) -> str:
 
 
 def _check_directory(path: Path) -> None:
-    """zipfile loads the whole directory before it can be asked for its size."""
+    """Refuse a huge list of members before zipfile loads all of it."""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 66_000))
         tail = file.read()

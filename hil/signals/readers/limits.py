@@ -6,9 +6,9 @@ CELLS = 60_000_000
 LINE_CHARACTERS = 1 << 16
 HEADER_LINES = 1000
 CHANNELS = 256
-#: Of the even grid that uneven rows are put on.
+#: The most samples in the even grid that uneven rows are put on.
 GRID_SAMPLES = 50_000_000
-#: Of one trace that is held whole. Pieces have no such limit.
+#: The most samples in one trace that is held whole. Pieces have no such limit.
 TRACE_SAMPLES = 500_000_000
 PIECE_SAMPLES = 1 << 20
 MEMBERS = 500_000

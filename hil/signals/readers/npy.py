@@ -19,7 +19,7 @@ from hil.signals.readers.source import (
     interval_of,
 )
 
-_MENDS = {
+_FIXES = {
     "c": "complex numbers. Save abs(x) for the envelope, or x.real",
     "V": "records. Save one field, as in x['current'], or the fields as columns",
     "O": "pickled objects, which could run code. Save x.astype(float)",
@@ -27,7 +27,10 @@ _MENDS = {
 
 
 def read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether columns come first, and the type. Leaves `file` at the first value."""
+    """Read an array's shape, whether it is stored by column, and its type.
+
+    This leaves `file` at the first value.
+    """
     magic = file.read(8)
     old = magic[6:7] == b"\x01"
     length = file.read(2 if old else 4)
@@ -39,7 +42,7 @@ def read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.d
     except Exception:  # The header is a Python literal, whose parser raises errors of many kinds.
         raise Unreadable("the array's header is damaged. Copy or save it again.") from None
     if dtype.kind not in "biuf":
-        found = _MENDS.get(dtype.kind, f"values of type {dtype}. Save plain numbers")
+        found = _FIXES.get(dtype.kind, f"values of type {dtype}. Save plain numbers")
         raise Unreadable(f"the array holds {found}.")
     if any(n < 0 for n in shape) or math.prod(shape) * dtype.itemsize != size - file.tell():
         raise Unreadable(
@@ -50,7 +53,7 @@ def read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.d
 
 
 def read_blocks(file: IO[bytes], dtype: np.dtype[Any], rows: int, width: int = 1) -> Iterator[Any]:
-    """So many rows of interleaved values, as arrays of rows."""
+    """Read `rows` rows of `width` values each, and yield them in blocks of bounded size."""
     step = max(1, min(limits.PIECE_SAMPLES, 8 * limits.PIECE_SAMPLES // width))
     for done in range(0, rows, step):
         size = min(step, rows - done) * width * dtype.itemsize
@@ -60,6 +63,7 @@ def read_blocks(file: IO[bytes], dtype: np.dtype[Any], rows: int, width: int = 1
 
 
 def open_npy(path: Path, rate: float | None) -> CaptureSource:
+    """Open a .npy file with one or two dimensions. The longer dimension is time."""
     with path.open("rb") as file:
         shape, by_column, dtype = read_header(file, path.stat().st_size)
         offset = file.tell()

@@ -1,4 +1,4 @@
-"""Our own captures, as hil.signals.store writes them."""
+"""hil's own captures, as hil.signals.store writes them."""
 
 import json
 import zipfile
@@ -34,7 +34,8 @@ class _Description(BaseModel):
     signals: list[_Signal]
 
 
-def open_own(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
+def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
+    """Open a capture that hil wrote. Raises Unreadable if it is damaged."""
     about = _describe(archive)
     check_shape(about.chunks, len(about.signals))
     lead = about.signals[0]

@@ -40,6 +40,7 @@ class _Stream(NamedTuple):
 
 
 def open_sigrok(path: Path, archive: zipfile.ZipFile, rate: float | None) -> CaptureSource:
+    """Open a sigrok session. `rate`, in hertz, is used if the file states none."""
     device = _device(archive)
     keys = [m for key in device if (m := re.fullmatch(r"(probe|analog)([1-9]\d{0,3})", key))]
     keys.sort(key=lambda key: (key[1] == "analog", int(key[2])))

@@ -15,11 +15,12 @@ from hil.signals.trace import Trace
 
 
 class Unreadable(Exception):
-    """The cause and the fix. `blaming` adds the file's name."""
+    """A capture file cannot be read. The message gives the cause and the fix, but not the file."""
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def naming_file(path: Path) -> Iterator[None]:
+    """Turn Unreadable and OSError into an InputError that names the file."""
     try:
         yield
     except Unreadable as error:
@@ -31,39 +32,77 @@ def blaming(path: Path) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Channel:
+    """One channel of a capture file.
+
+    Attributes:
+        name: Its name, which is unique in the file.
+        unit: Its unit, without a prefix if hil knows the unit. It is "" if the file gives none.
+        first: Its first sample, as precise as the file. NaN is unknown, and ±inf is over range.
+        last: Its last sample.
+        gain_error: The largest error of its gain, as a fraction. Only hil's own captures state
+            errors.
+        offset_error: The largest error of its offset, in its unit.
+        clock_error: The largest error of its sample clock, as a fraction.
+        delay: How long after the first channel it is sampled, in seconds.
+    """
+
     name: str
     unit: str
-    #: As precise as the file. NaN is unknown, and ±inf beyond the range.
     first: float
     last: float
     gain_error: float = 0.0
     offset_error: float = 0.0
     clock_error: float = 0.0
-    #: How long after the first channel it is sampled, by a DAQ that scans its inputs in turn.
     delay: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class CaptureSource:
-    """Channels on one even time grid, in SI units. It holds no file open."""
+    """The channels of a capture file, on one even time grid. Get it from `open_capture`.
+
+    It keeps no file open, so it needs no closing.
+
+    Attributes:
+        path: The file.
+        samples: The number of samples in each channel.
+        start: The time of the first sample, in seconds.
+        interval: The time between samples, in seconds.
+        channels: The channels, in the file's order.
+        blocks: A function that yields the samples of the channel with a given index, in blocks.
+        whole: False if the capture or its file was cut short.
+        notes: What a user should know before trusting the samples.
+    """
 
     path: Path
     samples: int
     start: float
     interval: float
     channels: tuple[Channel, ...]
-    #: Consecutive blocks of the channel with this index.
     blocks: Callable[[int], Iterator[NDArray[Any]]] = field(repr=False)
-    #: False if the capture or its file was cut short.
     whole: bool = True
-    #: What a user should know before trusting the samples.
     notes: tuple[str, ...] = ()
 
     def pieces(self, name: str) -> Iterator[Trace]:
-        """A channel as consecutive traces, in bounded memory."""
+        """Read a channel as consecutive traces, in bounded memory.
+
+        Args:
+            name: The channel's name.
+
+        Raises:
+            InputError: There is no such channel, or the file is damaged.
+        """
         return self._pieces(self._index(name))
 
     def trace(self, name: str) -> Trace:
+        """Read a whole channel into one trace.
+
+        Args:
+            name: The channel's name.
+
+        Raises:
+            InputError: There is no such channel, it has over 500 million samples, or the file is
+                damaged.
+        """
         index = self._index(name)
         if self.samples > limits.TRACE_SAMPLES:
             raise InputError(
@@ -86,7 +125,7 @@ class CaptureSource:
     def _pieces(self, index: int) -> Iterator[Trace]:
         channel, done = self.channels[index], 0
         errors = (channel.gain_error, channel.offset_error, channel.clock_error)
-        with blaming(self.path):
+        with naming_file(self.path):
             for block in self.blocks(index):
                 start = self.start + channel.delay + done * self.interval
                 done += len(block)
@@ -100,6 +139,7 @@ class CaptureSource:
 
 
 def check_shape(samples: int, channels: int) -> None:
+    """Raise Unreadable if a file has no samples, or too many channels."""
     if samples < 1 or channels < 1:
         raise Unreadable("it holds no samples. Capture or export it again.")
     if channels > limits.CHANNELS:
@@ -110,13 +150,17 @@ def check_shape(samples: int, channels: int) -> None:
 
 
 def interval_of(rate: float | None, because: str) -> float:
+    """Return the sample interval for a rate.
+
+    With None, raise Unreadable and give `because` as the cause.
+    """
     if rate is None:
         raise Unreadable(f'{because}. Give the sample rate, as in --rate "100 kHz".')
     return 1 / rate
 
 
 def distinct(names: list[str]) -> list[str]:
-    """Names by which each channel can be chosen, though the file repeats some."""
+    """Return the names made unique, with " #2", " #3" and so on after a repeated one."""
     found: list[str] = []
     for name in names:
         candidates = (name, *(f"{name} #{n}" for n in range(2, len(found) + 2)))

@@ -18,5 +18,6 @@ BUILT_IN = {
 
 
 def find_emulator(name: str) -> type[Emulator]:
+    """Return the emulator class for a driver's name. Raises ValueError if there is none."""
     emulator: type[Emulator] = registry.find(name, BUILT_IN, "hil.emulators", Emulator)
     return emulator

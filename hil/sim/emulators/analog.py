@@ -6,7 +6,7 @@ from hil.sim.rig import Rig
 
 
 class Spec(NamedTuple):
-    """±(percent of the value + offset), and the resolution."""
+    """The accuracy of one range, as ±(percent of the value + offset), and its resolution."""
 
     percent: float
     offset: float
@@ -14,6 +14,8 @@ class Spec(NamedTuple):
 
 
 class Converter:
+    """One range of a source or a meter, with seeded gain and offset errors."""
+
     def __init__(self, rig: Rig, purpose: str, spec: Spec) -> None:
         self._random = rig.random(purpose)
         self._step = spec.step
@@ -23,10 +25,11 @@ class Converter:
         self._offset = self._random.uniform(-0.65, 0.65) * self._room
 
     def produce(self, setting: float) -> float:
-        """What a source truly gives for a setting."""
+        """Return what a source really gives for a setting."""
         return self._round(setting) * self._gain + self._offset
 
     def measure(self, true: float, noisier: float = 1.0) -> float:
+        """Return what a meter reads for a true value. `noisier` multiplies the noise."""
         noise = min(max(0.1 * self._random.standard_normal(), -0.3), 0.3) * self._room
         return self._round(true * self._gain + self._offset + noise * noisier)
 

@@ -15,7 +15,10 @@ _LONGEST_LINE = 1024
 
 
 class Espec(Emulator):
-    """Its one sensor is in the air, so it leads the device while the temperature moves."""
+    """An emulated Espec chamber.
+
+    Its one sensor is in the air, so it leads the device during a ramp.
+    """
 
     wire = "tcp"
     #: Its field in the reply to `TYPE?`, which need not be a trade name.
@@ -36,7 +39,7 @@ class Espec(Emulator):
         self._programmed = ROOM_TEMPERATURE
 
     def run_program(self, celsius: float) -> None:
-        """Someone at the panel starts a program that holds a temperature."""
+        """Start a program that holds a temperature in °C, as a person at the panel would."""
         self.mode, self._programmed = "RUN", celsius
         self._control()
 
@@ -78,7 +81,7 @@ class Espec(Emulator):
         }.get(command, "NA:CMD ERR")
 
     def _set(self, command: str) -> str:
-        """The refusal, or nothing."""
+        """Carry out a setting command. Return the refusal, or "" if it was accepted."""
         verb, _, argument = command.partition(",")
         if verb not in ("TEMP", "MODE", "POWER"):
             return "NA:CMD ERR"

@@ -33,6 +33,8 @@ _NOT_A_NUMBER = 9.91e37
 
 
 class Keithley2400(SourceMeter):
+    """An emulated Keithley 2400 SourceMeter."""
+
     wire = "visa_serial"
     identity = "KEITHLEY INSTRUMENTS INC., MODEL 2400, SIMULATED, C32 Oct  4 2010 14:20:11/A02 /S/K"
     specs = _SPECS

@@ -35,6 +35,8 @@ _SPECS = {
 
 
 class Keithley2450(SourceMeter):
+    """An emulated Keithley 2450 SourceMeter."""
+
     specs = _SPECS
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2450,SIMULATED,1.7.12b"
     query_time = 1e-3
@@ -123,7 +125,7 @@ class Keithley2450(SourceMeter):
         state = self.state
         function = state["source"]
         if not state["CURR.sense.auto"]:
-            # A fixed measure range puts a floor under the limit. This is the specification's.
+            # By the specification, the limit is at least 10 % of a fixed measure range.
             state["VOLT.limit"] = max(state["VOLT.limit"], 0.1 * state["CURR.sense"])
         if state["on"]:
             setting = self._voltage_source() if function == "VOLT" else self._current_source()

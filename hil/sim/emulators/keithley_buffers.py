@@ -15,6 +15,8 @@ _ELEMENTS = Choice("READing", "SOURce", "RELative", "STATus", "SOURSTATus", "UNI
 
 
 class Record(NamedTuple):
+    """One reading in a buffer, with what the source did at that time."""
+
     reading: float
     source: float
     time: float
@@ -24,6 +26,8 @@ class Record(NamedTuple):
 
 
 class Buffers:
+    """The reading buffers of one instrument, and the commands that reach them."""
+
     def __init__(self, emulator: ScpiEmulator, take: Callable[[], Record]) -> None:
         self._state, self._take = emulator.state, take
         self._records: dict[str, deque[Record]] = {}
@@ -42,10 +46,12 @@ class Buffers:
         command(":FETCh?", self._fetch, 0, 15)
 
     def reset(self) -> None:
+        """Delete the user's buffers, and empty the two built-in ones."""
         self._records = {name: deque(maxlen=100_000) for name in _BUILT_IN}
         self._fill = dict.fromkeys(_BUILT_IN, "CONT")
 
     def read(self, name: str = _DEFAULT, *elements: str) -> str:
+        """Answer `:READ?`: take readings into a buffer, and return the elements of the last."""
         self._trigger(name)
         return self._fetch(name, *elements)
 

@@ -20,6 +20,8 @@ _RATED_POWER = 200.0
 
 
 class RigolDl3021(ScpiEmulator):
+    """An emulated Rigol DL3021 electronic load."""
+
     identity = "RIGOL TECHNOLOGIES,DL3021,SIMULATED,00.01.05.00.01"
     serial_command_end = "CR+LF"
     query_time = 5e-3
@@ -55,7 +57,7 @@ class RigolDl3021(ScpiEmulator):
             self.state.update(mode=mode, program="FIX", on=False)
 
     def _choose_program(self, program: str) -> None:
-        """Only `:FUNC` is reported to leave a list or a battery test, so `FIX` here does not."""
+        """Start a list or a test. `FIX` does not end one: by users' reports, only `:FUNC` does."""
         if program != "FIX":
             self.state["program"] = program
 

@@ -32,6 +32,8 @@ _KINDS = {1: _kinds(32, 33), 2: _kinds(32, 33), 3: _kinds(5.3, 5.5)}
 
 
 class RigolDp832(ScpiEmulator):
+    """An emulated Rigol DP832 power supply, with three channels."""
+
     identity = "RIGOL TECHNOLOGIES,DP832,SIMULATED,00.01.16"
     serial_command_end = "CR+LF"
     query_time = 10e-3

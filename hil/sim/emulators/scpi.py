@@ -34,6 +34,8 @@ class _Command(NamedTuple):
 
 
 class ScpiEmulator(Emulator):
+    """The base class of an emulated SCPI instrument. A subclass implements `define` and `drive`."""
+
     wire = "visa"
     identity: ClassVar[str]
     #: The seconds that any query and any other command take. An action adds more to `busy`.
@@ -56,7 +58,7 @@ class ScpiEmulator(Emulator):
         self.state: dict[str, Any] = {}
         self.defaults: dict[str, Any] = {}
         self.busy = 0.0
-        #: The numeric suffix of the command in hand, or 0.
+        #: The numeric suffix of the present command, or 0.
         self.suffix = 0
         self._events = 0
         self._commands: dict[str, _Command] = {}
@@ -82,30 +84,40 @@ class ScpiEmulator(Emulator):
 
     @abstractmethod
     def drive(self) -> None:
-        """Make the terminals do what the settings say. It follows every command."""
+        """Apply the settings to the terminals.
+
+        It is called after every command that is no query.
+        """
 
     def _line_ends(self) -> tuple[str, str]:
-        """What ends a command and a reply. A station that names them says how its panel is set."""
+        """Return the terminators of a command and of a reply, which the station file may set."""
         usual = self.serial_command_end if self.wire == "visa_serial" else "LF"
         return self.options.get("command_end") or usual, self.options.get("reply_end") or "LF"
 
     def reset(self) -> None:
+        """Restore the default settings, as `*RST` does."""
         self.state.update(self.defaults)
 
     def entry(self, code: int) -> str:
-        """An entry of the error queue as this instrument words it."""
+        """Return the error queue's entry for a code, as this instrument words it."""
         return f'{code},"{MESSAGES[code] if code else "No error"}"'
 
     def command(
         self, pattern: str, action: Callable[..., str | None], least: int = 0, most: int = 0
     ) -> None:
-        """`action` is given the arguments as text, and returns the reply of a query."""
+        """Define a command that takes from `least` to `most` arguments.
+
+        `action` is given the arguments as text, and returns the reply of a query.
+        """
         self._commands[pattern] = _Command(action, least, max(least, most))
 
     def setting(
         self, pattern: str, key: str, kind: Kind, put: Callable[[Any], None] | None = None
     ) -> None:
-        """A command and its query. `put` stores the value, where there is more to it than that."""
+        """Define a setting's command and query.
+
+        The value goes to `state[key]`, or to `put` if that is given.
+        """
         self.defaults[key] = kind.default
 
         def store(word: str) -> None:
@@ -146,6 +158,7 @@ class ScpiEmulator(Emulator):
         return Answer(output, self.busy)
 
     def execute(self, unit: Unit) -> str | None:
+        """Carry out one command, and return its reply if it has one. Raises Refusal."""
         header, arguments, error = unit
         asks = header.endswith("?")
         self.busy += self.query_time if asks else self.command_time
@@ -160,6 +173,7 @@ class ScpiEmulator(Emulator):
         return reply
 
     def refuse(self, code: int) -> None:
+        """Add an error code to the error queue, and set its bit in the event register."""
         self._events |= {1: 32, 2: 16}.get(-code // 100, 8)
         if len(self.errors) < self.queue_length:
             self.errors.append(code)

@@ -36,7 +36,9 @@ class Refusal(Exception):
 
 
 class Unit(NamedTuple):
-    """One command of a message, its header in capitals and from the root. Or a syntax error."""
+    """One command of a message, with its full header in capitals, or else the code of a syntax
+    error.
+    """
 
     header: str = ""
     arguments: tuple[str, ...] = ()
@@ -92,7 +94,7 @@ class _Node(NamedTuple):
 
 @cache
 def forms(keyword: str) -> tuple[str, str]:
-    """The short and the long form. Nothing in between is valid."""
+    """Return a keyword's short and long form. SCPI accepts no form in between."""
     return "".join(letter for letter in keyword if not letter.islower()), keyword.upper()
 
 
@@ -127,12 +129,15 @@ def _match(nodes: tuple[_Node, ...], words: list[str]) -> int | None:
 
 @dataclass(frozen=True)
 class Number:
+    """A numeric parameter: its range, its default, and the format of its replies."""
+
     low: float
     high: float
     default: float
     style: str = ".6E"
 
     def named(self, word: str) -> float | None:
+        """Return the value of MIN, MAX or DEF, or None for any other word."""
         return {
             **dict.fromkeys(forms("MINimum"), self.low),
             **dict.fromkeys(forms("MAXimum"), self.high),
@@ -140,6 +145,7 @@ class Number:
         }.get(word.upper())
 
     def read(self, word: str) -> float:
+        """Parse an argument. Raises Refusal if it is no number or is out of range."""
         value = float(word) if _NUMBER.fullmatch(word) else self.named(word)
         if value is None:
             raise Refusal(-104)
@@ -148,20 +154,25 @@ class Number:
         return value
 
     def show(self, value: float) -> str:
+        """Format a value for a reply."""
         return format(value + 0.0, self.style)
 
 
 @dataclass(frozen=True)
 class Switch:
+    """An on/off parameter: its default, and its replies for off and on."""
+
     default: bool = False
     replies: tuple[str, str] = ("0", "1")
 
     def read(self, word: str) -> bool:
+        """Parse 0, 1, OFF or ON. Raises Refusal for any other word."""
         if word.upper() not in ("0", "1", "OFF", "ON"):
             raise Refusal(-224)
         return word.upper() in ("1", "ON")
 
     def show(self, value: bool) -> str:
+        """Format a value for a reply."""
         return self.replies[value]
 
 
@@ -174,15 +185,18 @@ class Choice:
         self.default = forms(keywords[0])[0]
 
     def read(self, word: str) -> str:
+        """Return a keyword's short form. Raises Refusal if it is not one of the choices."""
         if word.upper() not in self._short:
             raise Refusal(-224)
         return self._short[word.upper()]
 
     def show(self, value: str) -> str:
+        """Format a value for a reply."""
         return self._replies.get(value, value)
 
 
 def unquote(word: str) -> str:
+    """Return the text of a quoted string. Raises Refusal if the word is not one."""
     if not _STRING.fullmatch(word):
         raise Refusal(-104)
     return word[1:-1].replace(2 * word[0], word[0])

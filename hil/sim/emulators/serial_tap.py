@@ -7,12 +7,14 @@ from hil.sim.emulator import Answer, Emulator
 from hil.sim.rig import Rig
 from hil.sim.uart import serial_line
 
-#: Such an adapter hands over what it has gathered at each tick of its latency timer.
+#: Such an adapter passes the received bytes to the PC at each tick of its latency timer.
 _LATENCY = 0.016
 _SPEED_SLACK = 0.04
 
 
 class SerialTap(Emulator):
+    """An emulated USB serial adapter. At the wrong baud rate it receives random bytes."""
+
     wire = "serial"
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:

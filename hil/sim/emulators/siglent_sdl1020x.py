@@ -20,11 +20,13 @@ _SHORT_VON = re.compile(r"(SOUR(CE)?:)?VOLT(AGE)?:ON\??")
 
 
 def _any(default: float, style: str = ".6f") -> Number:
-    """No number is ever out of range."""
+    """Return a numeric parameter that accepts every number."""
     return Number(-math.inf, math.inf, default, style)
 
 
 class SiglentSdl1020x(ScpiEmulator):
+    """An emulated Siglent SDL1020X-E electronic load."""
+
     one_client = True
     identity = "Siglent Technologies,SDL1020X-E,SIMULATED,1.1.1.23R4"
     query_time = 5e-3
@@ -42,9 +44,9 @@ class SiglentSdl1020x(ScpiEmulator):
         self._terminals.volts.watch(self._watch)
         self._terminals.amps.watch(self._watch)
         self._started = self._stopped = self._garbles = False
-        self._deaf_until = 0.0
+        self._drops_settings_until = 0.0
         self._header = ""
-        self._culprits: list[str] = []
+        self._refused_headers: list[str] = []
         modes = Choice(*_MODES.values(), replies={k: word.upper() for k, word in _MODES.items()})
         self.setting("[:SOURce]:FUNCtion", "mode", modes, self._choose_mode)
         self.setting("[:SOURce]:INPut[:STATe]", "on", Switch())
@@ -76,8 +78,8 @@ class SiglentSdl1020x(ScpiEmulator):
     def receive(self, data: bytes) -> Answer:
         output, delay = b"", 0.0
         for line in data.splitlines(keepends=True):
-            # A setting hard on the heels of another is lost. Waiting for a reply prevents that.
-            self._garbles = self.rig.timeline.now < self._deaf_until
+            # A setting sent too soon after another is lost. Waiting for a reply prevents that.
+            self._garbles = self.rig.timeline.now < self._drops_settings_until
             answer = super().receive(line)
             output, delay = output + answer.data, delay + answer.delay
         stall, self.stall = self.stall, 0.0
@@ -85,13 +87,13 @@ class SiglentSdl1020x(ScpiEmulator):
 
     def hang_up(self) -> None:
         super().hang_up()
-        self._deaf_until = 0.0
+        self._drops_settings_until = 0.0
 
     def execute(self, unit: Unit) -> str | None:
         self._header = unit.header
         asks = unit.header.endswith("?")
         self.busy += self._random.uniform(0, 0.01 if asks else _SLOWEST - self.command_time)
-        self._deaf_until = 0.0 if asks else self.rig.timeline.now + _SLOWEST + 1e-6
+        self._drops_settings_until = 0.0 if asks else self.rig.timeline.now + _SLOWEST + 1e-6
         if self._garbles and not asks:
             raise Refusal(-113)
         if _SHORT_VON.fullmatch(unit.header) or (self.needs_every_node and self._omits_a_node()):
@@ -104,13 +106,15 @@ class SiglentSdl1020x(ScpiEmulator):
 
     def refuse(self, code: int) -> None:
         if not self.errors:
-            self._culprits.clear()
+            self._refused_headers.clear()
         if len(self.errors) < self.queue_length:
-            self._culprits.append(self._header)
+            self._refused_headers.append(self._header)
         super().refuse(code)
 
     def entry(self, code: int) -> str:
-        return f"{code},{MESSAGES[code]},{self._culprits.pop(0)}\n" if code else "+0, No error"
+        return (
+            f"{code},{MESSAGES[code]},{self._refused_headers.pop(0)}\n" if code else "+0, No error"
+        )
 
     def _choose_mode(self, mode: str) -> None:
         self.state.update(mode=mode, on=False)

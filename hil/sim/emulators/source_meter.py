@@ -18,12 +18,15 @@ _LINE_CYCLE = 1 / 50
 
 
 def range_for(function: str, value: float) -> float:
+    """Return the smallest range of "VOLT" or "CURR" that holds a value, or else the largest."""
     ranges = RANGES[function]
     return next((span for span in ranges if abs(value) <= REACH * span), ranges[-1])
 
 
 class SourceMeter(ScpiEmulator):
-    #: Each range's source and measure accuracy. One not listed has the nearest's, scaled.
+    """The base class of the emulated Keithley SourceMeters."""
+
+    #: Each range's source and measure accuracy. Other ranges scale the nearest one.
     specs: ClassVar[dict[str, dict[float, tuple[Spec, Spec]]]]
     _terminals: Terminals
 
@@ -36,7 +39,7 @@ class SourceMeter(ScpiEmulator):
     def _current_limit(self) -> float:
         """The limit in force: the lesser of the programmed one and 105 % of the measure range.
 
-        Autorange is no cure, since it stays on the range of its last reading until the next.
+        This holds with autorange too, since the range changes only at the next reading.
         """
         limit = abs(float(self.state["VOLT.limit"]))
         if self.state["sense"] != "CURR":
@@ -48,7 +51,7 @@ class SourceMeter(ScpiEmulator):
         state, key = self.state, f"{function}.sense"
         before = state[key]
         if function == "CURR" and state["source"] == "VOLT":
-            # A current that the range holds back sends it up, as far as the limit's own range.
+            # If the range limits the current, autorange goes up, as far as the limit's range.
             state[key] = range_for("CURR", state["VOLT.limit"])
             self.drive()
         state[key] = range_for(function, max(abs(self._true(function)), lowest))
@@ -67,7 +70,7 @@ class SourceMeter(ScpiEmulator):
         return Setting("source", volts, amps, amps)
 
     def _current_source(self) -> Setting:
-        """To the circuit, it is a voltage source at its voltage limit, held back by current."""
+        """Model a current source as a voltage source at its voltage limit, with a current limit."""
         amps = self._produce("CURR", self.state["CURR.source"], self.state["CURR.level"])
         if amps < 0:
             return Setting("sink_current", -amps)
@@ -107,7 +110,7 @@ class SourceMeter(ScpiEmulator):
         return str(int(active and self._terminals.limited == (function == "VOLT")))
 
     def _true(self, function: str) -> float:
-        if self._terminals.setting.mode == "open":  # The relay has parted it from the terminals.
+        if self._terminals.setting.mode == "open":  # The output relay is open.
             return 0.0
         return (self._terminals.volts if function == "VOLT" else self._terminals.amps).value
 

@@ -1,4 +1,7 @@
-"""A chamber with a Watlow F4: Modbus RTU. The framing and the CRC owe nothing to pymodbus."""
+"""A chamber with a Watlow F4, on Modbus RTU.
+
+It shares no code with pymodbus, which the driver uses.
+"""
 
 import struct
 from collections.abc import Mapping
@@ -22,7 +25,7 @@ class _Refusal(Exception):
         self.code = code
 
 
-def _sealed(frame: bytes) -> bytes:
+def _with_crc(frame: bytes) -> bytes:
     crc = 0xFFFF
     for byte in frame:
         crc ^= byte
@@ -32,7 +35,7 @@ def _sealed(frame: bytes) -> bytes:
 
 
 class WatlowF4(Emulator):
-    """The first input is in the air, and the second is on the device."""
+    """An emulated Watlow F4. Its first input is in the air, and its second is on the device."""
 
     wire = "serial"
 
@@ -62,12 +65,12 @@ class WatlowF4(Emulator):
             return Answer()
         # With no silence to end it, a frame and whatever follows it are one bad frame.
         frame, self.pending = self.pending, b""
-        if _sealed(frame[: length - 2]) != frame or frame[0] != self.options.get("unit_id", 1):
+        if _with_crc(frame[: length - 2]) != frame or frame[0] != self.options.get("unit_id", 1):
             return Answer()
         try:
-            reply = _sealed(frame[:2] + self._serve(frame[1], frame[2:-2]))
+            reply = _with_crc(frame[:2] + self._serve(frame[1], frame[2:-2]))
         except _Refusal as refusal:
-            reply = _sealed(bytes((frame[0], frame[1] | 0x80, refusal.code)))
+            reply = _with_crc(bytes((frame[0], frame[1] | 0x80, refusal.code)))
         on_the_line = len(frame + reply) * 10 / self.options.get("baud_rate", 9600)
         return Answer(reply, _TURNAROUND + on_the_line)
 

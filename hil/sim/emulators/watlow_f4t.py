@@ -1,4 +1,7 @@
-"""A chamber with a Watlow F4T: Modbus TCP, data map 1. The framing owes nothing to pymodbus."""
+"""A chamber with a Watlow F4T, on Modbus TCP with data map 1.
+
+It shares no code with pymodbus, which the driver uses.
+"""
 
 import struct
 from collections.abc import Mapping
@@ -36,6 +39,8 @@ class _Refusal(Exception):
 
 
 class WatlowF4t(Emulator):
+    """An emulated Watlow F4T with one control loop."""
+
     wire = "tcp"
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:
@@ -99,22 +104,22 @@ class WatlowF4t(Emulator):
 
     def _read(self, register: int) -> tuple[int, ...]:
         if register == self._sensor:
-            value = self._outward(self.chamber.sensor())
+            value = self._in_display_unit(self.chamber.sensor())
         elif register in _PART_NUMBER:
             return (_PART_NUMBER[register],)
         elif register in self.words or register == _MODE_IN_FORCE:
             return (self.words.get(register, self.words[_MODE]),)
         elif register in (_PROCESS, _FIRST_INPUT):
-            value = self._outward(self.chamber.air)
+            value = self._in_display_unit(self.chamber.air)
         elif register == _IN_FORCE:
-            value = self._outward(self._in_force)
+            value = self._in_display_unit(self._in_force)
         elif register == _POWER:
             demand = min(max(50 * (self._in_force - self.chamber.air), -100), 100)
             powers = {_AUTO: demand, _MANUAL: self.floats[_MANUAL_POWER], _OFF: 0.0}
             value = powers[self.words[_MODE]]
         elif register in self.floats:
             value = self.floats[register]
-            value = self._outward(value) if register in _TEMPERATURES else value
+            value = self._in_display_unit(value) if register in _TEMPERATURES else value
         else:
             raise _Refusal(_NO_MODULE if register in _NOT_FITTED else _BAD_ADDRESS)
         return struct.unpack(">HH", struct.pack(">f", value))[:: self._order]
@@ -140,7 +145,7 @@ class WatlowF4t(Emulator):
             raise _Refusal(_NO_MODULE if register in _NOT_FITTED else _BAD_ADDRESS)
         self._control()
 
-    def _outward(self, celsius: float) -> float:
+    def _in_display_unit(self, celsius: float) -> float:
         return celsius * 9 / 5 + 32 if self.words[_UNITS] == _FAHRENHEIT else celsius
 
     def _advance_ramp(self) -> None:

@@ -24,7 +24,7 @@ def stand_in(
     signals: Mapping[str, Signal],
     outputs: Mapping[str, Output],
 ) -> LocalLibrary:
-    """What to give a driver as its `library`. The emulated device is its `device`."""
+    """Return a stand-in for the LJM library, with an emulated LabJack as its `device`."""
     device = _device(rig, name, driver_name, signals, outputs)
     return LocalLibrary(device, rig.timeline, options.get("address"))
 
@@ -37,12 +37,12 @@ def labjack_port(
     signals: Mapping[str, Signal],
     outputs: Mapping[str, Output],
 ) -> LabJackPort:
-    """The emulated device for a server to put on a socket, where `remote_library` reaches it."""
+    """Return an emulated LabJack for a server to put on a socket. `remote_library` reaches it."""
     return LabJackPort(rig, name, _device(rig, name, driver_name, signals, outputs))
 
 
 def remote_library() -> RemoteLibrary:
-    """What to give a driver whose address is "127.0.0.1:PORT" of a served `labjack_port`."""
+    """Return a stand-in for the LJM library that reaches a served LabJack at "127.0.0.1:PORT"."""
     return RemoteLibrary()
 
 

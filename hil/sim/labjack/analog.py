@@ -38,6 +38,8 @@ class _Sense(NamedTuple):
 
 
 class FrontEnd:
+    """A LabJack's analog inputs, with the errors and noise of sense circuits and converter."""
+
     def __init__(
         self, rig: Rig, name: str, hardware: Hardware, signals: Mapping[str, Signal]
     ) -> None:
@@ -53,7 +55,7 @@ class FrontEnd:
             self._senses[int(signal.channel.removeprefix("AIN"))] = sense
 
     def convert(self, entries: Sequence[Entry], times: Samples) -> Samples:
-        """Volts, a row a scan, for scans that begin at `times`."""
+        """Return the volts of the scans that begin at `times`, with one row for each scan."""
         hardware = self._hardware
         levels = 2**hardware.bits - 1
         noise = self._noise.standard_normal((len(entries), len(times)), np.float32)
@@ -86,7 +88,7 @@ class FrontEnd:
             np.multiply(steps, step, out=scans[:, column], dtype=np.float64)
         for column, entry in enumerate(entries):
             if (source := self._senses.get(entry.input)) and source.ohms:
-                # A weak source leaves a share of the input before it in the sample.
+                # With a high source impedance, part of the previous input stays in the sample.
                 share = math.exp(-entry.settling / (source.ohms * _CAPACITANCE))
                 if share > 1 / levels:
                     scans[:, column] += share * (scans[:, column - 1] - scans[:, column])

@@ -57,6 +57,8 @@ def _has(hardware: Hardware, register: str) -> bool:
 
 
 class EmulatedLabJack:
+    """An emulated T-series device: its registers, its stream, its outputs and its watchdog."""
+
     def __init__(
         self,
         rig: Rig,
@@ -71,8 +73,8 @@ class EmulatedLabJack:
         self.watchdog = Watchdog(rig.timeline, self.pins)
         self._names = {at: each for at, each in NAMES.items() if _has(hardware, each)}
         random = rig.random(f"{name} clock")
-        #: Its own seconds in one true second.
-        self._pace = 1 + random.uniform(-SPREAD, SPREAD) * hardware.clock_error
+        #: The rate of its clock, as a ratio to true time.
+        self._clock_rate = 1 + random.uniform(-SPREAD, SPREAD) * hardware.clock_error
         self._uptime = random.uniform(10, 1000)
         self._scanning: _Scanning | None = None
         #: False cuts the cable: the device runs on, and nothing gets through.
@@ -89,6 +91,7 @@ class EmulatedLabJack:
 
     @property
     def streaming(self) -> bool:
+        """Whether a stream is running."""
         return self._scanning is not None
 
     def lose_scans(self, seconds: float) -> None:
@@ -99,6 +102,7 @@ class EmulatedLabJack:
         scanning.lost.append(range(first, first + max(1, round(seconds / scanning.period))))
 
     def exchange(self, frames: Sequence[Frame]) -> list[float]:
+        """Read and write registers in order, and return what was read. Raises Refusal."""
         if not self.linked:
             raise TimeoutError
         self.watchdog.hear()
@@ -116,6 +120,7 @@ class EmulatedLabJack:
         return values
 
     def collect(self) -> bytes:
+        """Return the scans since the last call, as interleaved doubles in volts. Raises Refusal."""
         if not self.linked:
             raise TimeoutError
         if (scanning := self._scanning) is None:
@@ -258,9 +263,9 @@ class EmulatedLabJack:
 
         conversion = 1 / hardware.sample_rates[int(settings.get("STREAM_RESOLUTION_INDEX", 0))]
         gaps = [hardware.ranges[entry.range].settling for entry in entries]
-        if count / period > hardware.hurry[0] * (1 + 1e-6):
+        if count / period > hardware.fast_settling[0] * (1 + 1e-6):
             widest = hardware.ranges[max(hardware.ranges)].settling
-            gaps = [hardware.hurry[1] if gap == widest else gap for gap in gaps]
+            gaps = [hardware.fast_settling[1] if gap == widest else gap for gap in gaps]
         if not hardware.simultaneous:
             if chosen := settings.get("STREAM_SETTLING_US", 0):
                 gaps = [chosen * 1e-6 + _SWITCHING] * count
@@ -270,19 +275,19 @@ class EmulatedLabJack:
         delays = accumulate(gaps[1:], initial=0.0)
         entries = [each._replace(delay=delay) for each, delay in zip(entries, delays, strict=True)]
 
-        first = self._timeline.now + period / self._pace
+        first = self._timeline.now + period / self._clock_rate
         settings["STREAM_SCANRATE_HZ"] = float(np.float32(1 / period))
         settings["STREAM_START_TIME_STAMP"] = self._count(first, hardware.timer_rate)
         if settings.get("STREAM_CLOCK_SOURCE") or settings.get("STREAM_TRIGGER_INDEX"):
             first = math.inf  # Nothing is wired to clock or trigger it.
-        return _Scanning(entries, first, period / self._pace, busy > period * (1 + 1e-9))
+        return _Scanning(entries, first, period / self._clock_rate, busy > period * (1 + 1e-9))
 
     def _entry(self, channel: str) -> Entry:
         volts, negative = self.settings[f"{channel}_RANGE"], self.settings[f"{channel}_NEGATIVE_CH"]
         return Entry(int(channel.removeprefix("AIN")), volts, int(negative))
 
     def _count(self, time: float, rate: float) -> int:
-        return int((self._uptime + time * self._pace) * rate) % 2**32
+        return int((self._uptime + time * self._clock_rate) * rate) % 2**32
 
 
 def _period(rate: float) -> float:

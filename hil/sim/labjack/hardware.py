@@ -1,4 +1,4 @@
-"""What each model is made of. The driver has its own table, so that each checks the other."""
+"""The hardware of each LabJack model. The driver has its own table, so each checks the other."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,14 +17,16 @@ class Gain(NamedTuple):
 
 @dataclass(frozen=True)
 class Hardware:
+    """The inputs, outputs, rates and errors of one LabJack model."""
+
     product_id: int
     inputs: int
     ranges: Mapping[float, Gain]
     bits: int
     #: The most samples a second at each resolution index, from 0.
     sample_rates: tuple[float, ...]
-    #: Above so many samples a second the widest range settles for a shorter time.
-    hurry: tuple[float, float]
+    #: A sample rate, and the shorter settling time that the widest range gets above that rate.
+    fast_settling: tuple[float, float]
     buffer_bytes: int
     timer_rate: float
     clock_error: float
@@ -63,7 +65,7 @@ MODELS = {
         },
         bits=16,
         sample_rates=(100e3, 100e3, 48e3, 22e3, 11e3, 5.5e3, 2.5e3, 1.2e3, 600),
-        hurry=(60e3, 8e-6),
+        fast_settling=(60e3, 8e-6),
         buffer_bytes=32768,
         timer_rate=40e6,
         clock_error=20e-6,
@@ -81,7 +83,7 @@ MODELS = {
         },
         bits=12,
         sample_rates=(50e3, 50e3, 15e3, 8e3, 4e3, 2e3),
-        hurry=(20e3, 13e-6),
+        fast_settling=(20e3, 13e-6),
         buffer_bytes=32768,
         timer_rate=40e6,
         clock_error=20e-6,
@@ -101,7 +103,7 @@ MODELS = {
         },
         bits=24,
         sample_rates=(40e3,) * 17,
-        hurry=(0.0, 0.0),
+        fast_settling=(0.0, 0.0),
         buffer_bytes=262144,
         timer_rate=100e6,
         clock_error=20e-6,

@@ -48,7 +48,7 @@ def _require_byref_target() -> None:
         )
 
 
-def _coded(function: Callable[Arguments, None]) -> Callable[Arguments, int]:
+def _returns_error_code(function: Callable[Arguments, None]) -> Callable[Arguments, int]:
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> int:
         try:
@@ -78,7 +78,9 @@ class _Buffer:
 
 
 class Library(Generic[Reached]):
-    #: With a block in hand, a read asks the device for more only after so many seconds.
+    """A stand-in for the native LJM library, with the functions that hil's driver calls."""
+
+    #: While a whole block is buffered, a read asks the device for more only this often, in seconds.
     _stale = 0.0
 
     def __init__(self, device: Reached, clock: Clock, address: str | None = None) -> None:
@@ -94,21 +96,24 @@ class Library(Generic[Reached]):
         self._buffer: _Buffer | None = None
 
     def LJM_ErrorToString(self, code: Any, text: Any) -> None:
+        """Write the name of an error code into `text`."""
         names = (name for name, number in ERRORS.items() if number == code.value)
         name = next(names, "Unrecognized error code").encode()
         # The wrapper passes a bytes object of its own making for the library to write into.
         ctypes.memmove(text, name, min(len(name), len(text) - 1))
 
-    @_coded
+    @_returns_error_code
     def LJM_WriteLibraryConfigS(self, name: bytes, value: Any) -> None:
+        """Change a setting of the library."""
         if name.decode() not in self._configuration:
             raise Refusal(ERRORS["LJME_INVALID_CONFIG_NAME"])
         if name == b"LJM_STREAM_AIN_BINARY" and value.value:
             raise Refusal(ERRORS["LJME_NOT_IMPLEMENTED"])
         self._configuration[name.decode()] = value.value
 
-    @_coded
+    @_returns_error_code
     def LJM_OpenS(self, model: bytes, connection: bytes, identifier: bytes, handle: Any) -> None:
+        """Open the device if its model and identifier match, and write its handle."""
         self._reach(identifier.decode())
         try:
             frames = [(ADDRESSES["PRODUCT_ID"], None), (ADDRESSES["SERIAL_NUMBER"], None)]
@@ -125,39 +130,46 @@ class Library(Generic[Reached]):
         self._spend(self._seconds("LJM_OPEN_TCP_DEVICE_TIMEOUT_MS"))
         raise Refusal(ERRORS["LJME_DEVICE_NOT_FOUND"])
 
-    @_coded
+    @_returns_error_code
     def LJM_Close(self, handle: int) -> None:
+        """Stop any stream, and close the device."""
         self._require(handle)
         if self._buffer is not None:
             self.LJM_eStreamStop(handle)
         self._handle = None
         self._leave()
 
-    @_coded
+    @_returns_error_code
     def LJM_NamesToAddresses(self, count: Any, names: Any, addresses: Any, types: Any) -> None:
+        """Look up the address and the type of each named register."""
         for index, name in enumerate(names._obj[: count.value]):
             addresses._obj[index], types._obj[index] = _register(name)
 
-    @_coded
+    @_returns_error_code
     def LJM_eReadName(self, handle: int, name: bytes, value: Any) -> None:
+        """Read one register."""
         (value._obj.value,) = self._exchange(handle, [(_register(name)[0], None)])
 
-    @_coded
+    @_returns_error_code
     def LJM_eWriteName(self, handle: int, name: bytes, value: Any) -> None:
+        """Write one register."""
         self._exchange(handle, [(_register(name)[0], value.value)])
 
-    @_coded
+    @_returns_error_code
     def LJM_eReadNames(self, handle: int, count: Any, names: Any, values: Any, where: Any) -> None:
+        """Read several registers. On an error, `where` gets the address that caused it."""
         frames = [(_register(name)[0], None) for name in names[: count.value]]
         values._obj[:] = self._exchange(handle, frames, where)
 
-    @_coded
+    @_returns_error_code
     def LJM_eWriteNames(self, handle: int, count: Any, names: Any, values: Any, where: Any) -> None:
+        """Write several registers. On an error, `where` gets the address that caused it."""
         addresses = [_register(name)[0] for name in names._obj[: count.value]]
         self._exchange(handle, list(zip(addresses, values._obj[:], strict=False)), where)
 
-    @_coded
+    @_returns_error_code
     def LJM_eStreamStart(self, handle: int, scans: Any, count: Any, listed: Any, rate: Any) -> None:
+        """Start a stream, and write the actual scan rate back into `rate`."""
         self._require(handle)
         if scans.value < 1 or not 0 < count.value <= 128:
             raise Refusal(ERRORS["LJME_INVALID_PARAMETER"])
@@ -185,6 +197,7 @@ class Library(Generic[Reached]):
             raise Refusal(ERRORS["LJME_USING_DEFAULT_CALIBRATION"])
 
     def LJM_eStreamRead(self, handle: int, data: Any, device_backlog: Any, backlog: Any) -> int:
+        """Copy the next block of scans into `data`, and wait for it if so configured."""
         # Called 50 times a simulated second, so the usual path is kept short.
         buffer = self._buffer
         if handle != self._handle:
@@ -205,8 +218,9 @@ class Library(Generic[Reached]):
         backlog._obj.value = left // buffer.scan
         return 0
 
-    @_coded
+    @_returns_error_code
     def LJM_eStreamStop(self, handle: int) -> None:
+        """Stop the stream, and drop its unread scans."""
         self._require(handle)
         buffer, self._buffer = self._buffer, None
         try:
@@ -225,7 +239,7 @@ class Library(Generic[Reached]):
         try:
             if held > self._configuration["LJM_STREAM_BUFFER_MAX_NUM_SECONDS"]:
                 raise Refusal(ERRORS["LJME_LJM_BUFFER_FULL"])
-            # Stands if an interrupt comes before the scans are stored, since they are then lost.
+            # This error remains if an interrupt comes before the scans are stored, and loses them.
             buffer.error = ERRORS["LJME_TRANSACTION_ID_ERR"]
             with suppress(OSError):
                 if scans := self.device.collect():

@@ -9,13 +9,15 @@ from hil.sim.timeline import Timeline, VirtualClock
 
 
 class LocalLibrary(Library[EmulatedLabJack]):
+    """The stand-in library for an emulated LabJack in this process, on simulated time."""
+
     def __init__(self, device: EmulatedLabJack, timeline: Timeline, address: str | None) -> None:
         super().__init__(device, VirtualClock(timeline), address)
         self._timeline = timeline
 
     @contextmanager
     def repeating(self, seconds: float, job: Callable[[], None]) -> Iterator[None]:
-        """What a driver's background thread is in real time."""
+        """Run `job` every so many simulated seconds, in place of a driver's background thread."""
 
         def run() -> None:
             job()

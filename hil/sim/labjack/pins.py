@@ -11,7 +11,10 @@ ALL_LINES = (1 << 23) - 1
 
 
 class Pins:
-    """At power-up the DACs are at 0 V and the lines are inputs, which leaves each relay open."""
+    """A LabJack's DACs and digital lines.
+
+    At power-up the DACs are at 0 V, and the lines are inputs, which leaves each relay open.
+    """
 
     def __init__(
         self, rig: Rig, name: str, hardware: Hardware, outputs: Mapping[str, Output]
@@ -38,16 +41,19 @@ class Pins:
         return (self._latch | ~self.direction) & ~self.shorted & ALL_LINES
 
     def set_dac(self, dac: str, volts: float) -> None:
+        """Set a DAC to the nearest voltage that it can give."""
         step = self._hardware.dac_volts / (2**self._hardware.dac_bits - 1)
         self.dacs[dac] = round(min(max(volts, 0.0), self.dac_top) / step) * step
         self._drive()
 
     def set_analog(self, mask: int, analog: int) -> None:
+        """Make each flexible line in `mask` analog or digital, as its bit in `analog` says."""
         mask &= sum(1 << line for line in self._hardware.flexible)
         self.set_lines(mask & analog, direction=0)
         self.analog = self.analog & ~mask | analog & mask
 
     def set_lines(self, mask: int, *, state: int | None = None, direction: int | None) -> None:
+        """Set the state and direction bits of the lines in `mask`. None leaves them unchanged."""
         mask &= ALL_LINES & ~self.analog
         if state is not None:
             self._latch = self._latch & ~mask | state & mask

@@ -10,7 +10,10 @@ from hil.sim.rig import Rig
 
 
 class LabJackPort(Emulator):
-    """A stream and the outputs outlive a connection, as they outlive a killed program."""
+    """An emulated LabJack on a socket.
+
+    As on a real one, the stream and the outputs stay on when the connection ends.
+    """
 
     wire = "tcp"
     #: Like a device on USB, it takes one process, and gives any other LJM's error for that.

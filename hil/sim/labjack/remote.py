@@ -16,15 +16,19 @@ _LONGEST_REPLY = 1 << 27
 
 
 class Connection:
-    """A device behind a loopback port. Like LJM, it reconnects at the command after a failure."""
+    """The connection to a served LabJack.
+
+    Like LJM, it reconnects at the command after a failure.
+    """
 
     def __init__(self, seconds: Callable[[str], float]) -> None:
         self._seconds = seconds
         self._peer: tuple[str, int] | None = None
         self._socket: socket.socket | None = None
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
 
-    def aim(self, identifier: str) -> None:
+    def set_peer(self, identifier: str) -> None:
+        """Choose the "HOST:PORT" to connect to. Raises Refusal unless it is a loopback address."""
         host, _, port = identifier.partition(":")
         try:
             local = IPv4Address(host).is_loopback and 0 < int(port) < 2**16
@@ -33,23 +37,26 @@ class Connection:
         if not local:
             # A simulated station must never reach a real device.
             raise Refusal(ERRORS["LJME_DEVICE_NOT_FOUND"])
-        with self._turn:
+        with self._lock:
             self.drop()
             self._peer = host, int(port)
 
     def drop(self) -> None:
-        with self._turn:
+        """Close the socket, if it is open."""
+        with self._lock:
             dropped, self._socket = self._socket, None
             if dropped is not None:
                 dropped.close()
 
     def exchange(self, frames: Sequence[Frame]) -> list[float]:
+        """Read and write registers in order, and return what was read. Raises Refusal."""
         body = b"".join(FRAME.pack(at, value is not None, value or 0) for at, value in frames)
         request = REQUEST.pack(EXCHANGE, len(frames)) + body
         return array("d", self._ask(request, "LJM_SEND_RECEIVE_TIMEOUT_MS")).tolist()
 
     def collect(self) -> bytes:
-        # Scans went down with the reply, and nothing says how many, so the stream cannot go on.
+        """Return the scans since the last call, as interleaved doubles in volts. Raises Refusal."""
+        # A lost reply takes an unknown number of scans with it, so the stream cannot go on.
         try:
             return self._ask(REQUEST.pack(COLLECT, 0), "LJM_STREAM_RECEIVE_TIMEOUT_MS")
         except TimeoutError:
@@ -58,7 +65,7 @@ class Connection:
             raise Refusal(ERRORS["LJME_SYNCHRONIZATION_TIMEOUT"]) from None
 
     def _ask(self, request: bytes, timeout: str) -> bytes:
-        with self._turn:
+        with self._lock:
             try:
                 link = self._socket or self._connect()
                 link.settimeout(self._seconds(timeout) or None)
@@ -95,7 +102,9 @@ def _take(link: socket.socket, size: int) -> bytes:
 
 
 class RemoteLibrary(Library[Connection]):
-    # Asking at every read would never catch up on a PC whose round trip outlasts a block.
+    """The stand-in library for a LabJack of `hil sim serve`, in real time."""
+
+    # If a round trip takes longer than a block, asking at every read would never catch up.
     _stale = 0.5
 
     def __init__(self) -> None:
@@ -105,7 +114,7 @@ class RemoteLibrary(Library[Connection]):
         """The socket has taken the time already."""
 
     def _reach(self, identifier: str) -> None:
-        self.device.aim(identifier)
+        self.device.set_peer(identifier)
 
     def _leave(self) -> None:
         self.device.drop()

@@ -9,9 +9,11 @@ from hil.sim.timeline import Timeline
 
 
 class Watchdog:
+    """A LabJack's watchdog, with its `WATCHDOG_` registers."""
+
     def __init__(self, timeline: Timeline, pins: Pins) -> None:
         self._timeline, self._pins = timeline, pins
-        self._timer = timeline.timer(self._look)
+        self._timer = timeline.timer(self._check_timeout)
         self._fed = 0.0
         #: By the middle of their names: ENABLE for WATCHDOG_ENABLE_DEFAULT.
         self.settings: dict[str, float] = defaultdict(float)
@@ -20,14 +22,16 @@ class Watchdog:
         self.expiries = 0
 
     def hear(self) -> None:
-        """Traffic came in, from any program."""
+        """Feed the watchdog because some program sent a command, unless it is in strict mode."""
         if not self.settings["STRICT_ENABLE"]:
             self._fed = self._timeline.now
 
     def read(self, register: str) -> float:
+        """Return the value of a watchdog register."""
         return self.settings[_key(register)]
 
     def write(self, register: str, value: float) -> None:
+        """Write a watchdog register. Raises Refusal where the real device would refuse."""
         key, settings = _key(register), self.settings
         if key == "STRICT_CLEAR":
             if value == settings["STRICT_KEY"]:
@@ -44,7 +48,7 @@ class Watchdog:
             self._fed = self._timeline.now
             self._timer.start(settings["TIMEOUT_S"])
 
-    def _look(self) -> None:
+    def _check_timeout(self) -> None:
         # Feeding only notes the time, so that it leaves no trail of cancelled timers.
         timeout = self.settings["TIMEOUT_S"]
         if self._fed + timeout <= self._timeline.now:

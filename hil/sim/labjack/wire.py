@@ -20,7 +20,10 @@ class Refusal(Exception):
 
 
 class Device(Protocol):
-    """Both calls raise Refusal for an error code, and OSError if the link is down."""
+    """What the library needs of a device.
+
+    Both calls raise Refusal for an error code, and OSError if the link is down.
+    """
 
     def exchange(self, frames: Sequence[Frame]) -> list[float]:
         """Carry out the frames in order, up to the first refused, and return what was read."""

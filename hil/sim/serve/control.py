@@ -1,4 +1,4 @@
-"""The control port: a JSON object a line each way, to look at the bench and to break it."""
+"""The control port, to inspect a served bench and inject faults. Each line is one JSON object."""
 
 import json
 import socket
@@ -44,6 +44,8 @@ _REQUESTS: dict[str, type[ConfigModel]] = {
 
 
 class ControlPort(Emulator):
+    """The emulator behind the control port, which answers each request with one line of JSON."""
+
     def __init__(
         self, rig: Rig, servers: Mapping[str, InstrumentServer], observer: Observer
     ) -> None:
@@ -73,7 +75,7 @@ class ControlPort(Emulator):
             case _Temperature(celsius=celsius):
                 self._observer.jump_to(celsius)
             case Fault():
-                self._break(request)
+                self._inject(request)
             case _Fix(instrument=name):
                 self._server("fix", name).fix()
             case _:
@@ -81,7 +83,7 @@ class ControlPort(Emulator):
                 return {**self._observer.state(), "instruments": links}
         return {}
 
-    def _break(self, fault: Fault) -> None:
+    def _inject(self, fault: Fault) -> None:
         server = self._server("fault", fault.instrument)
         if fault.kind == "close" and isinstance(server.endpoint, PtyEndpoint):
             raise InputError("fault: kind: a serial line has no connection to close. Use 'unplug'.")
@@ -124,7 +126,20 @@ def _describe(server: InstrumentServer) -> dict[str, Any]:
 
 
 def ask(address: str, do: str, **keys: object) -> dict[str, Any]:
-    """Send one request to the control port at "127.0.0.1:PORT". A refusal is an InputError."""
+    """Send one request to the control port of a served bench.
+
+    Args:
+        address: The port's address, as "127.0.0.1:PORT".
+        do: The request: "state", "set", "temperature", "fault" or "fix".
+        **keys: The request's other keys.
+
+    Returns:
+        The reply, without its key `ok`.
+
+    Raises:
+        InputError: The address is not a control port's, or the request was refused.
+        OSError: The served bench cannot be reached.
+    """
     host, _, port = address.partition(":")
     if host != HOST or not port.isdecimal():
         raise InputError(f"'{address}' is not a control port. Give the one that was printed.")

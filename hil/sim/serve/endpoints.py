@@ -1,4 +1,4 @@
-"""Where a cable plugs in: a port on 127.0.0.1, or a pseudo-terminal. Nothing here blocks."""
+"""The endpoints of served instruments: ports on 127.0.0.1, and pseudo-terminals. None blocks."""
 
 import os
 import socket
@@ -13,17 +13,21 @@ _CHUNK = 65536
 class Channel(Protocol):
     """What a socket and a pseudo-terminal share."""
 
-    def fileno(self) -> int: ...
+    def fileno(self) -> int:
+        """Return the file descriptor, for `select`."""
 
-    def recv(self, most: int, /) -> bytes: ...
+    def recv(self, most: int, /) -> bytes:
+        """Return up to `most` bytes. Raises BlockingIOError if none has arrived."""
 
-    def send(self, data: bytes, /) -> int: ...
+    def send(self, data: bytes, /) -> int:
+        """Send bytes, and return how many were taken."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the channel."""
 
 
 def take(channel: Channel) -> bytes | None:
-    """What has arrived, which may be nothing, or None once the far end has gone."""
+    """Return the bytes that have arrived, perhaps none. Return None if the other end closed."""
     try:
         return channel.recv(_CHUNK) or None
     except BlockingIOError:
@@ -33,6 +37,8 @@ def take(channel: Channel) -> bytes | None:
 
 
 class TcpEndpoint:
+    """A TCP port on 127.0.0.1, which keeps its number while it is unplugged."""
+
     def __init__(self) -> None:
         self._socket = _bound(0)
         self._port: int = self._socket.getsockname()[1]
@@ -40,10 +46,12 @@ class TcpEndpoint:
         self.listener: socket.socket | None = None
 
     def plug(self) -> None:
+        """Start to accept connections."""
         self._socket.listen()
         self.listener = self._socket
 
     def accept(self) -> Channel | None:
+        """Return a new connection, or None if no client is waiting."""
         if self.listener is None:
             return None
         try:
@@ -55,11 +63,12 @@ class TcpEndpoint:
         return connection
 
     def unplug(self) -> None:
-        """Bound but not listening, the port refuses callers and is not given to anyone else."""
+        """Refuse connections. The port stays bound, so that no other program gets it."""
         self.close()
         self._socket = _bound(self._port)
 
     def close(self) -> None:
+        """Give up the port."""
         self.listener = None
         self._socket.close()
 
@@ -74,7 +83,7 @@ def _bound(port: int) -> socket.socket:
 
 
 class PtyEndpoint:
-    """A link at a fixed path, as udev keeps one for an adapter that comes and goes."""
+    """A pseudo-terminal behind a symbolic link, whose path stays the same after replugging."""
 
     listener = None
 
@@ -83,15 +92,17 @@ class PtyEndpoint:
         self.address = str(path)
 
     def plug(self) -> Channel:
-        """The line, which is there whether or not anyone has the port open."""
+        """Create the pseudo-terminal and its link, and return the server's end."""
         line = _Pty()
         self._path.symlink_to(line.name)
         return line
 
     def accept(self) -> None:
-        return None
+        """Return None, since a serial line has no connections to accept."""
+        return
 
     def unplug(self) -> None:
+        """Remove the link."""
         self._path.unlink(missing_ok=True)
 
     close = unplug

@@ -17,18 +17,20 @@ _BACKLOG = 4096
 @dataclass(eq=False)
 class _Client:
     channel: Channel
-    #: Its half-received command, which the emulator is lent for each exchange.
+    #: Its incomplete command, which becomes the emulator's `pending` during each exchange.
     pending: bytes = b""
     replies: deque[tuple[float, bytes]] = field(default_factory=deque)
     #: Whether it has sent its last byte. What it sent is still done, and answered.
     ended: bool = False
-    #: How many of its commands wait, its hanging up among them.
+    #: How many of its commands are queued. Hanging up counts as one.
     queued: int = 0
     #: Whether it has stopped taking its replies for now.
     full: bool = False
 
 
 class InstrumentServer:
+    """The server of one emulator: its clients, its queue of commands and its faults."""
+
     def __init__(
         self,
         emulator: Emulator,
@@ -53,9 +55,11 @@ class InstrumentServer:
 
     @property
     def connections(self) -> int:
+        """The number of connected clients."""
         return sum(not client.ended for client in self._clients)
 
     def plug(self) -> None:
+        """Plug the cable in, if it is out."""
         self._replug.stop()
         if not self.plugged:
             self.plugged = True
@@ -63,10 +67,12 @@ class InstrumentServer:
                 self._clients.append(_Client(line))
 
     def fix(self) -> None:
+        """Remove every fault, and plug the cable in."""
         self.faults.clear()
         self.plug()
 
     def close(self) -> None:
+        """Close every connection and the endpoint."""
         for client in tuple(self._clients):
             self._drop(client)
         for channel in self._refused:
@@ -74,29 +80,32 @@ class InstrumentServer:
         self.endpoint.close()
 
     def readers(self) -> list[int]:
-        heard = [client.channel.fileno() for client in self._clients if self._heeds(client)]
+        """Return the file descriptors to watch for input."""
+        heard = [client.channel.fileno() for client in self._clients if self._should_read(client)]
         heard += [channel.fileno() for channel in self._refused]
         return heard + ([self.endpoint.listener.fileno()] if self.endpoint.listener else [])
 
     def writers(self) -> list[int]:
+        """Return the file descriptors that have a reply waiting for room."""
         return [client.channel.fileno() for client in self._clients if client.full]
 
     def due(self) -> float:
-        """When there is next something to do, if nothing arrives."""
+        """Return the time on the timeline at which the next command or reply is due."""
         times = [each.replies[0][0] for each in self._clients if each.replies and not each.full]
         return min([*times, self._free_at if self._queue else math.inf])
 
     def listen(self) -> None:
+        """Queue the commands that have arrived, and accept a new client."""
         self._read()
         if channel := self.endpoint.accept():
-            self._read()  # One who has just left must not keep the next one out.
+            self._read()  # A client that has just left must not block the next one.
             if self.connections and self._takes_one_client:
                 self._refuse(channel)
             else:
                 self._clients.append(_Client(channel))
 
     def work(self) -> None:
-        """Do what is due at the timeline's present."""
+        """Carry out the next command if the instrument is free, and send any reply that is due."""
         self._strike_unasked("")
         if self._queue and self._free_at <= self._timeline.now:
             client, piece = self._queue.popleft()
@@ -110,7 +119,7 @@ class InstrumentServer:
 
     @property
     def _takes_one_client(self) -> bool:
-        """A serial port does, also where a socket stands in for it."""
+        """Whether it refuses a second client. A serial port does, even when served on a socket."""
         serial = "serial" in getattr(self.emulator, "wire", "")
         return serial or getattr(self.emulator, "one_client", False)
 
@@ -122,14 +131,14 @@ class InstrumentServer:
         else:
             channel.close()
 
-    def _heeds(self, client: _Client) -> bool:
+    def _should_read(self, client: _Client) -> bool:
         return not client.ended and client.queued + len(client.replies) < _BACKLOG
 
     def _read(self) -> None:
         for channel in [each for each in self._refused if take(each) is None]:
             self._refused.remove(channel)
             channel.close()
-        for client in filter(self._heeds, self._clients):
+        for client in filter(self._should_read, self._clients):
             data = take(client.channel)
             client.ended = data is None
             for piece in [None] if data is None else pieces(data):
@@ -159,7 +168,7 @@ class InstrumentServer:
             client.replies.append((due, reply))
 
     def _send_unasked(self, data: bytes) -> None:
-        """To whoever is connected. One who does not read loses bytes, as on a real port."""
+        """Send bytes to every client. One that does not read loses them, as on a real port."""
         if self._strike("", "silence"):
             return
         due = self._timeline.now
@@ -175,7 +184,7 @@ class InstrumentServer:
         return fault
 
     def _strike_unasked(self, command: str) -> None:
-        """The faults that need no command to act on."""
+        """Apply the faults that act without a command: an unplugged cable, and lost scans."""
         if not self.faults.begun:
             return
         if fault := self._strike(command, "unplug"):

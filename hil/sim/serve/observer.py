@@ -1,4 +1,4 @@
-"""The bench as someone standing at it would see it, whatever its instruments say."""
+"""The true state of a served bench, whatever its instruments report."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -16,6 +16,8 @@ _DAC_SLACK, _SET_POINT_SLACK = 0.05, 0.1
 
 
 class Observer:
+    """Records each change of terminals, controls, set points and hooks, and if it is safe."""
+
     def __init__(
         self, rig: Rig, emulators: Mapping[str, Emulator], outputs: Mapping[str, Output]
     ) -> None:
@@ -41,9 +43,11 @@ class Observer:
         self._seen = view
 
     def note(self, name: str, **what: object) -> None:
+        """Add an entry to the history, at the present time."""
         self.history.append({"time": self._rig.timeline.now, "name": name, **what})
 
     def state(self) -> dict[str, Any]:
+        """Return the reply to a `state` request: each value, what is live, and the history."""
         view = self._view()
         groups: dict[str, Any] = {g: {} for g in ("terminals", "controls", "set_points", "hooks")}
         for (group, name), (value, _) in view.items():
@@ -71,7 +75,7 @@ class Observer:
             mode, level = terminals.setting.mode, terminals.setting.level
             view["terminals", name] = {"mode": mode, "level": level}, mode == "open"
         for name, control in self._rig.controls.items():
-            view["controls", name] = control.value, self._rests(name, control.value)
+            view["controls", name] = control.value, self._is_safe(name, control.value)
         for name, chamber in self._chambers.items():
             goal = chamber.set_point
             ambient = self._emulators[name].options.get("ambient", ROOM_TEMPERATURE)
@@ -80,7 +84,7 @@ class Observer:
             view["hooks", name] = sorted(port.engaged), not port.engaged
         return view
 
-    def _rests(self, name: str, value: float) -> bool:
+    def _is_safe(self, name: str, value: float) -> bool:
         if (output := self._outputs.get(name)) is None:
             return True  # The station cannot move it, so it has no safe state.
         if output.analog:

@@ -26,7 +26,10 @@ _TICK = 0.05
 
 
 class Server:
-    """Making one opens its ports. They are answered during `run`."""
+    """The server of a whole simulated bench.
+
+    The constructor opens the ports, and `run` answers them.
+    """
 
     def __init__(
         self,
@@ -53,11 +56,11 @@ class Server:
 
     @property
     def addresses(self) -> dict[str, str]:
-        """Each is 127.0.0.1:PORT, or the path of a pseudo-terminal."""
+        """Each instrument's address: 127.0.0.1:PORT, or the path of a pseudo-terminal."""
         return {name: instrument.endpoint.address for name, instrument in self._servers.items()}
 
     def station_address(self, name: str) -> str:
-        """The same place, as the instrument's driver wants it written."""
+        """Return an instrument's address in the form that its driver needs."""
         instrument = self._servers[name]
         address, wire = instrument.endpoint.address, _wire(instrument.emulator)
         if wire == "visa":
@@ -68,6 +71,7 @@ class Server:
         return f"ASRL{port}::INSTR" if wire == "visa_serial" else port
 
     def run(self, stopped: Callable[[], object]) -> None:
+        """Serve the bench in real time until `stopped` returns a true value."""
         clock, began = RealClock(), self._timeline.now
         instruments = self._servers.values()
         while not stopped():

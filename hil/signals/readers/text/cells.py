@@ -35,11 +35,14 @@ STAMP = re.compile(
 
 @dataclass(frozen=True)
 class Dialect:
+    """The separator between cells, and the decimal mark, of one text export."""
+
     #: A space stands for any run of blanks, and a line break for a single column.
     separator: str
     point: str = "."
 
     def split(self, line: str) -> list[str]:
+        """Split a line into cells, without their quotes and outer spaces."""
         if self.separator == "\n":
             return [line.strip().strip('"')]
         if self.separator == " ":
@@ -50,13 +53,14 @@ class Dialect:
         return [cell.strip() for cell in cells]
 
     def number(self, cell: str) -> float | None:
-        """None if the cell is neither a number nor a mark for an unknown or over-range one."""
+        """Return a cell's number, NaN if marked unknown, ±inf if over range, or else None."""
         cell = cell.replace("−", "-")
         if _NUMBER[self.point].fullmatch(cell):
             return float(cell.translate(_PLAIN[self.point]))
         return _MARKERS.get(cell.lower())
 
     def value(self, cell: str, line: int) -> float:
+        """Return what `number` does, but raise Unreadable in place of returning None."""
         if (value := self.number(cell)) is None:
             mark = "point" if self.point == "." else "comma"
             raise Unreadable(
@@ -67,20 +71,25 @@ class Dialect:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
     return any(pattern.fullmatch(cell.replace("−", "-")) for pattern in _NUMBER.values())
 
 
 def is_value(cell: str) -> bool:
+    """Return whether a cell is a number, or a mark for an unknown or over-range value."""
     return is_number(cell) or cell.lower() in _MARKERS
 
 
 def spread(count: int, most: int) -> list[int]:
-    """Some indexes from all over a sequence. The odd step keeps clear of alternating blank rows."""
+    """Return indexes spread over a sequence. The step is odd, in case every other row is blank."""
     return list(range(0, count, count // most | 1))
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The one that yields numbers on most lines. A comma yields to those that no number holds."""
+    """Return the separator that gives numbers on most lines.
+
+    A tab, semicolon or bar is preferred to a comma, which may be part of a number.
+    """
     if hint := re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*', lines[0]):
         return hint[1]
     sample = [lines[index][:2000] for index in spread(len(lines), 200)]
@@ -96,7 +105,10 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def settle_point(separator: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Dialect:
-    """The decimal mark that these numbered rows prove. 1,234 alone proves none."""
+    """Find the decimal mark from rows with their line numbers.
+
+    A cell such as 1,234 fits both marks, and does not count.
+    """
     point, comma = Dialect(separator, "."), Dialect(separator, ",")
     votes = {point: 0, comma: 0}
     doubtful: dict[str, tuple[int, str]] = {}

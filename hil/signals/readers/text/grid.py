@@ -14,12 +14,14 @@ from hil.units import show
 
 #: How far, in steps, a row may lie from its place and still count as evenly spaced.
 _JITTER = 0.35
-#: A logger that was silent for so many of its usual steps did not see what happened.
+#: In a pause of more than this many usual steps, the samples count as unknown.
 _SILENCE = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Where each row of a file lies on an even grid of samples."""
+
     interval: float
     #: The sample at which each row starts, and how many samples it may fill. The rest are NaN.
     places: NDArray[np.int64]
@@ -28,9 +30,11 @@ class Grid:
 
     @property
     def samples(self) -> int:
+        """The number of samples in the grid."""
         return int(self.places[-1]) + 1
 
     def blocks(self, values: Floats) -> Iterator[Floats]:
+        """Yield the samples of a column, in blocks of bounded size."""
         for first in range(0, self.samples, limits.PIECE_SAMPLES):
             wanted = np.arange(first, min(first + limits.PIECE_SAMPLES, self.samples))
             rows = np.searchsorted(self.places, wanted, "right") - 1
@@ -38,6 +42,7 @@ class Grid:
 
 
 def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Grid:
+    """Return a grid on which each row fills one sample, at its index in `places`."""
     _check_size(float(places[-1]), interval, "Split the file at its longest gap.")
     if missing := int(places[-1]) + 1 - len(places):
         notes += (f"{missing:,} rows are missing. Their samples are unknown.",)
@@ -45,7 +50,14 @@ def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Gr
 
 
 def fit(times: Floats, changes_only: bool, stated: float | None, rate: float | None) -> Grid:
-    """`times` never fall. `stated` is the header's interval, and `rate` the user's."""
+    """Choose a grid for rows at these times, which must never fall.
+
+    Args:
+        times: The time of each row, in seconds.
+        changes_only: Whether the file has a row only where a value changes.
+        stated: The sample interval that the file's header gives, in seconds.
+        rate: The sample rate that the user gave, in hertz.
+    """
     count = np.arange(len(times))
     if len(times) == 1:
         return even(count, stated or interval_of(rate, "one row shows no interval"))

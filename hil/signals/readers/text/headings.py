@@ -31,7 +31,7 @@ Row = tuple[int, list[str]]
 
 
 def symbol(unit: str) -> str:
-    """ "(Volt)" is V, and "milliseconds" ms."""
+    """Return the symbol for a heading's unit, such as V for "(Volt)" and ms for "milliseconds"."""
     unit = unicodedata.normalize("NFKC", unit).strip("()[] ").replace("Μ", "μ")
     for short, words in _WORDS.items():
         if match := re.fullmatch(rf"({'|'.join(_PREFIXES)}|[mMkuμn]?)(?i:{words})", unit):
@@ -40,11 +40,12 @@ def symbol(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
+    """Return whether a heading's text is a unit."""
     return bool(_SYMBOL.fullmatch(symbol(text)))
 
 
 def in_si(unit: str) -> tuple[float, str]:
-    """The factor to an unprefixed unit. A unit that we do not know stays as it is."""
+    """Return the factor to the unprefixed unit, and that unit. An unknown unit stays as it is."""
     unit = symbol(unit)
     if unit in ("MS", "Ms", "MV", "MA", "MW"):
         raise Unreadable(
@@ -60,6 +61,7 @@ def in_si(unit: str) -> tuple[float, str]:
 
 
 def read_settings(rows: Sequence[Row]) -> dict[str, list[str]]:
+    """Return the values in the rows above a table, by their lower-case keys."""
     settings = {}
     for _, cells in rows:
         if filled := [cell for cell in cells if cell]:

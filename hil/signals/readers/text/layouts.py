@@ -18,6 +18,7 @@ _KEITHLEY_TIMES = {"Relative Time", "Fractional Seconds"}
 
 
 def read_sheet(lines: list[str], separator: str) -> Sheet:
+    """Read the columns of a Tektronix export, a Keithley buffer or a plain table."""
     dialect = Dialect(separator)
     for index, line in enumerate(lines[: limits.HEADER_LINES]):
         if "Reading" in line or _RECORD.search(line):

@@ -16,7 +16,7 @@ _NOT_TEXT = "this is not text, .npy, .sr or a hil capture. Export the waveform a
 
 
 def read_lines(path: Path) -> list[str]:
-    """The last line is empty if the file ends with a line break."""
+    """Return a text file's lines. The last is empty if the file ends with a line break."""
     if (size := path.stat().st_size) > limits.TEXT_BYTES:
         raise Unreadable(
             f"it has {size:,} bytes, and the limit for text is {limits.TEXT_BYTES >> 20} MiB. "

@@ -17,6 +17,7 @@ _OVERFLOW, _NO_READING = 9.9e37, 9.91e37
 
 
 def open_text(path: Path, rate: float | None) -> CaptureSource:
+    """Open a text export. `rate`, in hertz, is for a file without times. Raises Unreadable."""
     lines = read_lines(path)
     with np.errstate(all="ignore"):
         sheet = read_sheet(lines, find_separator(lines))

@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a text export."""
+
     #: Empty if the file gives none.
     name: str
     #: As the file spells it.
@@ -19,6 +21,8 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """The columns of a text export, and the settings above them."""
+
     columns: list[Column]
     #: The line of the file that each row stands on.
     lines: NDArray[np.int64]

@@ -10,7 +10,7 @@ from hil.signals.readers.text.cells import STAMP
 
 
 def read_stamp(cell: str, line: int) -> tuple[int, float]:
-    """Whole seconds and their fraction, which one float would round."""
+    """Read a timestamp as whole seconds and a fraction. One float would lose digits."""
     try:
         if not (match := STAMP.fullmatch(cell)):
             raise ValueError(cell)
@@ -32,7 +32,10 @@ def read_stamp(cell: str, line: int) -> tuple[int, float]:
 
 
 def read_days(cells: Sequence[str], line: int) -> dict[str, int]:
-    """Days since the first date. Their sequence must show whether day or month comes first."""
+    """Return each date as days since the first.
+
+    The dates must show whether the day or the month comes first.
+    """
     dates = list(dict.fromkeys(cells))
     if len(dates) == 1:
         return {dates[0]: 0}

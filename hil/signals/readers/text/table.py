@@ -18,6 +18,7 @@ _FOOTER_LINES = 30
 
 
 def read_table(lines: list[str], separator: str) -> Sheet:
+    """Find the table of samples in these lines, and read its columns. Raises Unreadable."""
     dialect = Dialect(separator)
     above, first = _find_start(lines, dialect)
     repeats = {lines[line - 1] for line, _ in above[-2:]}
@@ -45,24 +46,26 @@ def read_table(lines: list[str], separator: str) -> Sheet:
     dialect = settle_point(separator, (row for row in sample if row[0] <= kept[-1] + 1))
 
     stamped = {i for i, cell in enumerate(rows[0][:width]) if STAMP.fullmatch(cell)}
-    wordy = {i for i in range(width) if _is_wordy([r[i] for r in rows if i < len(r)])} - stamped
+    text_columns = {
+        i for i in range(width) if _is_text_column([r[i] for r in rows if i < len(r)])
+    } - stamped
     numbers = np.array(kept) + 1
     origins = {i: read_stamp(rows[0][i], first + 1)[0] for i in stamped}
     values = np.empty((len(kept), width))
     for at in range(0, len(kept), _BATCH):
         batch = [lines[index] for index in kept[at : at + _BATCH]]
-        clean = None if stamped or wordy else _read_clean(batch, dialect, width)
+        clean = None if stamped or text_columns else _read_clean(batch, dialect, width)
         values[at : at + _BATCH] = (
             clean
             if clean is not None
             else [
-                _read_row(line, number, dialect, width, origins, wordy)
+                _read_row(line, number, dialect, width, origins, text_columns)
                 for line, number in zip(batch, numbers[at : at + _BATCH].tolist(), strict=True)
             ]
         )
     columns = []
     for index, (name, unit) in enumerate(headings):
-        if index in wordy:
+        if index in text_columns:
             notes.append(f"Column {index + 1} ({name[:40]}) holds text, and is left out.")
         elif name or unit or not np.isnan(values[:, index]).all():
             columns.append(Column(name, "s" if index in stamped else unit, values[:, index]))
@@ -70,7 +73,10 @@ def read_table(lines: list[str], separator: str) -> Sheet:
 
 
 def trim_end(lines: list[str], kept: list[int], dialect: Dialect) -> tuple[list[str], bool]:
-    """Take a footer and an unfinished last row out of `kept`. Gives notes, and whether whole."""
+    """Remove a footer and an unfinished last row from `kept`.
+
+    Return notes for the user, and False if the file was cut short.
+    """
     notes = []
     for _ in range(min(_FOOTER_LINES, len(kept) - 1)):
         cells = dialect.split(lines[kept[-1]])
@@ -102,8 +108,11 @@ def _filled(cells: Sequence[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _is_wordy(cells: list[str]) -> bool:
-    """A column of remarks or dates. One that starts with a digit may be a damaged number."""
+def _is_text_column(cells: list[str]) -> bool:
+    """Whether a column holds remarks or dates.
+
+    A cell that starts with a digit may instead be a damaged number.
+    """
     odd = [cell for cell in cells if not is_value(cell)]
     words = all(re.match(r"[^\W\d]|\d+([-/.])\d+\1\d+$", cell) for cell in odd)
     return bool(odd) and words and not any(map(is_number, cells))
@@ -152,7 +161,7 @@ def _is_one_column(above: list[Row], sample: list[Row]) -> bool:
 
 
 def _read_clean(batch: list[str], dialect: Dialect, width: int) -> Floats | None:
-    """NumPy's parser, which is ten times faster, for rows that hold only plain numbers."""
+    """Read rows of plain numbers with NumPy's parser, which is ten times faster, or return None."""
     separator = dialect.separator
     text = "\n".join([line.rstrip(separator + " ") for line in batch]).replace("∞", "inf")
     if dialect.point == ",":
@@ -170,10 +179,15 @@ def _read_clean(batch: list[str], dialect: Dialect, width: int) -> Floats | None
 
 
 def _read_row(
-    text: str, line: int, dialect: Dialect, width: int, origins: dict[int, int], wordy: set[int]
+    text: str,
+    line: int,
+    dialect: Dialect,
+    width: int,
+    origins: dict[int, int],
+    text_columns: set[int],
 ) -> list[float]:
     cells = dialect.split(text)
-    if any(cells[width:]) or not wordy.issuperset(range(len(cells), width)):
+    if any(cells[width:]) or not text_columns.issuperset(range(len(cells), width)):
         raise Unreadable(
             f"line {line}: the table has {width} columns, but this row has {len(cells)}. "
             "Correct or delete the row."
@@ -183,6 +197,6 @@ def _read_row(
         if index in origins:
             seconds, fraction = read_stamp(cell, line)
             row[index] = seconds - origins[index] + fraction
-        elif index not in wordy:
+        elif index not in text_columns:
             row[index] = dialect.value(cell, line)
     return row

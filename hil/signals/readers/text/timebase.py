@@ -15,7 +15,7 @@ _TIME = re.compile(
     r"(?:time(?:[ _]?stamp)?|zeit|temps|tiempo|tempo|tijd|t|x|x-axis|elapsed)(?:[ _/].*)?"
 )
 _INDEX = re.compile(r"(?i)(?:samples?|index|sequence|point|row|n|no\.?|#)(?:[ _](?:n\w*|index|#))?")
-_HEAD_IT = 'Head the time column like "time (s)".'
+_HEADING_FIX = 'Give the time column a heading like "time (s)".'
 
 
 def find_times(sheet: Sheet, rate: float | None) -> tuple[float, Grid, list[Column]]:
@@ -79,7 +79,7 @@ def _is_index(column: Column, rigol: bool) -> bool:
 def _seconds(time: Column, sheet: Sheet, stated: float | None) -> Floats:
     factor, unit = in_si(re.sub("S$", "s", symbol(time.unit)) or "s")
     if unit != "s":
-        raise Unreadable(f"the time's unit, {time.unit[:20]!r}, is not known. {_HEAD_IT}")
+        raise Unreadable(f"the time's unit, {time.unit[:20]!r}, is not known. {_HEADING_FIX}")
     times = time.values * factor
     _check_order(times, sheet, "time" if time.name or time.unit else "first column, taken as time,")
     if time.unit:
@@ -88,7 +88,9 @@ def _seconds(time: Column, sheet: Sheet, stated: float | None) -> Floats:
     step = (times[-1] - times[0]) / max(1, len(times) - 1)
     confirmed = stated is not None and 0.5 < step / stated < 2
     if said.lower() not in ("", "s") and not confirmed:
-        raise Unreadable(f"the header says {said[:20]!r}, but the times have no unit. {_HEAD_IT}")
+        raise Unreadable(
+            f"the header says {said[:20]!r}, but the times have no unit. {_HEADING_FIX}"
+        )
     if not said and not confirmed:
         sheet.notes.append(f"{time.name or 'Column 1'} has no unit, and is taken as seconds.")
     return times
