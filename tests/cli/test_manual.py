@@ -3,18 +3,24 @@
 import re
 import shlex
 import tomllib
+from collections import Counter
+from functools import cache
 
+import numpy as np
 import pytest
 from typer.main import get_command
 
+from hil import Trace
 from hil.cli import app
-from hil.protocols.pattern import Layout
+from hil.protocols.pattern import Layout, decode
+from hil.sim import Rig, Setting
 from hil.spec import load_spec
 from hil.station import load_station
-from tests.command import ROOT, hil, python, run
+from tests.command import ROOT, hil, project, python, run
 
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("test_suites/*/*.md")]),
 ]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -29,12 +35,19 @@ def blocks(page, language):
 
 
 def carry_out(page, folder):
-    """Writes the page's titled files, and runs its shell lines. Returns each command's output."""
-    said = {}
-    for language, name, body in BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8")):
+    """Follow a page as a reader would, and return the folder that it ends in.
+
+    A block with a title is written to that file, and an `sh` block is run. A `text` block must be
+    part of the output of the command before it.
+    """
+    text, output = (ROOT / "docs" / page).read_text(encoding="utf-8"), ""
+    for language, name, body in BLOCK.findall(text):
         if name:
-            (folder / name).parent.mkdir(exist_ok=True)
+            assert f"`{name}`" in text, "a rendered page does not show a block's title"
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(body, encoding="utf-8")
+        if language == "text":
+            assert " ".join(body.split()) in " ".join(output.split()), output
         for line in body.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
             if program == "cd":
@@ -42,20 +55,96 @@ def carry_out(page, folder):
                 continue
             outcome = python("-m", program, *arguments, cwd=folder)
             assert outcome.code == int(line.partition("# exits with")[2] or 0), outcome.text
-            said[arguments[0]] = outcome.text
-    return said
+            output = outcome.text
+    return folder
 
 
 def test_the_first_run(tmp_path):
-    said = carry_out("tutorial/first-run.md", tmp_path)
-    assert "PASS: 14 pass" in said["test_suites/contact"]
+    folder = carry_out("tutorial/first-run.md", tmp_path)
     assert (tmp_path / "runs" / "short" / "report.html").is_file()
+    assert len(list(folder.glob("runs/*/results.json"))) == 1
 
 
-def test_the_tutorial_adds_a_suite_that_passes_and_qualifies(tmp_path):
-    said = carry_out("tutorial/extending.md", tmp_path)
-    assert "PASS: 2 pass" in said["run"]
-    assert "5 of 5 defects caught, 7 of 7 good devices passed" in said["qualify"]
+def test_the_tutorial_adds_a_suite_a_device_and_a_driver(tmp_path):
+    assert hil("init", cwd=tmp_path).code == 0
+    for part in ("suite", "device", "driver"):
+        carry_out(f"tutorial/your-own-{part}.md", tmp_path)
+    logs = [path.read_text(encoding="utf-8") for path in tmp_path.glob("runs/tiny/wire/*")]
+    assert sum("ON 5.000 0.050" in log for log in logs) == 3
+
+
+def test_the_examples_of_drivers_run_a_suite(tmp_path):
+    assert hil("init", "--suite=contact", cwd=tmp_path).code == 0
+    carry_out("guides/drivers.md", tmp_path)
+    results = [path.read_text(encoding="utf-8") for path in tmp_path.glob("runs/*/results.json")]
+    assert (len(results), sum("Acme 4" in text for text in results)) == (2, 1)
+
+
+def test_the_example_of_hooks_adds_a_table_and_refuses_a_station(tmp_path):
+    (hooks,) = blocks("guides/extending.md", "python")
+    test = """
+        @requirement("T-01")
+        def test_it(spec, check):
+            check.that("read", spec.section("led").blink_period == 0.5)
+        """
+    suite = project(tmp_path, test) / "test_suites" / "demo"
+    (suite / "conftest.py").write_text(hooks.replace('"coin"', '"demo"'), encoding="utf-8")
+    with (suite / "spec.toml").open("a", encoding="utf-8") as file:
+        file.write('[led]\nblink_period = "500 ms"\n')
+    outcome = run("demo", cwd=tmp_path)
+    assert outcome.code == 0, outcome.text
+    station = 'format = 1\n[sim]\ndevice = "wireless"\n[cell]\ncapacity = "30 mAh"\n[instruments]\n'
+    (tmp_path / "stations" / "sim" / "demo.toml").write_text(station, encoding="utf-8")
+    outcome = run("demo", cwd=tmp_path, out="refused")
+    assert (outcome.code, "would overcharge it" in outcome.text) == (4, True), outcome.text
+
+
+def example_device(name):
+    """Build one of the devices in the guide to simulated devices, and return it with its rig."""
+    names, rig = {}, Rig()
+    for block in blocks("guides/simulated-devices.md", "python"):
+        exec(block, names)
+    return names[name](rig, None), rig
+
+
+def test_the_example_of_nets_delays_its_output():
+    _, rig = example_device("DelayedOutput")
+    rig.control("power").set(1)
+    rig.timeline.run_until(4)
+    assert rig.net("output").sample(np.array([3.0, 3.1])) == pytest.approx([0, 3.3])
+
+
+def test_the_example_of_terminals_settles_the_voltage_before_the_current():
+    device, rig = example_device("SoftStart")
+    device.cell.apply(Setting("source", 3.7, gives=0.1, takes=0.1))
+    rig.timeline.run_until(0.5)
+    assert device.cell.volts.value == pytest.approx(3.7)
+    assert device.cell.amps.value == pytest.approx(-0.00632, rel=0.01)
+
+
+def test_the_example_of_the_stage_takes_time_to_land():
+    _, rig = example_device("Coil")
+    rig.control("gap").set(0.002)
+    rig.timeline.run_until(1)
+    assert rig.net("rectified").sample(np.array([0.3, 0.5])) == pytest.approx([0, 5])
+
+
+def test_the_example_of_modulation_reports_its_cell():
+    device, rig = example_device("Reporter")
+    rig.timeline.run_until(0.2)
+    samples = rig.net("coil_current").sample(np.arange(20_000) * 1e-5)
+    telemetry = decode(
+        Trace(name="coil_current", unit="A", samples=samples, interval=1e-5), Layout()
+    )
+    assert telemetry.reading("cell_voltage").value == pytest.approx(3.7)
+    assert device.heard == [telemetry.packets[-1].data]
+
+
+def test_the_example_of_a_service_port_stores_words():
+    device, _ = example_device("Configurable")
+    commands = b"SET charge_current 0.02\nGET charge_current.1\nHOOK freeze 1\n"
+    assert device.ports["dut"].receive(commands).data == b"OK\nOK 200\nOK\n"
+    assert device.frozen
 
 
 def test_the_example_of_a_test_passes(tmp_path):
@@ -99,10 +188,31 @@ def test_every_command_has_the_options_that_a_page_gives_it(page):
         assert set(re.findall(r"--[a-z-]+", " ".join(words))) <= known, line
 
 
+@cache
+def anchors(page):
+    """Return the anchors that GitHub and GitLab give to a page's headings."""
+    found, used = set(), Counter()
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for heading in re.findall(r"^#+ (.+)", prose, re.MULTILINE):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        found.add(f"{anchor}-{used[anchor]}" if used[anchor] else anchor)
+        used[anchor] += 1
+    return found
+
+
 @each_page
 def test_every_link_leads_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).is_file(), target
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        assert not anchor or anchor in anchors(target.resolve()), f"{file}#{anchor}"
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "README.md").read_text(encoding="utf-8")
+    pages = [path.relative_to(ROOT / "docs").as_posix() for path in ROOT.glob("docs/*/*.md")]
+    assert [page for page in pages if f"({page})" not in index] == []
 
 
 @pytest.mark.parametrize(
