@@ -38,13 +38,26 @@ def test_the_phases_alternate(pack, spec, check):
         check(spec.strong_phase, strong.width, "the first")
 
 
+@requirement("PK-02")
+def test_the_phases_keep_their_times_through_a_long_charge(pack, daq, spec, check):
+    pack.start_charging()
+    rate = spec.condition("sample_rate")
+    with daq.capture("control_line", rate=rate, title="a long charge") as capture:
+        phases = time_phases(pack, capture, spec.condition("phase_watch"))
+
+    check.each(spec.weak_phase, phases.weak_times, "a long charge")
+    check.each(spec.strong_phase, phases.strong_times, "a long charge")
+
+
 @requirement("PK-03")
 def test_a_healthy_pack_charges_from_the_first_strong_phase(pack, spec, check):
     with pack.watch("insertion") as capture:
         inserted = insert_watched(pack, capture)
         pack.wait_for_charge(capture)
-        pack.wait_for_full_current()
-        settled = capture.latest("charge_current", pack.repeats * pack.longest_cycle)
+    pack.wait_for_full_current()
+    pack.choose_sample_rate()
+    with pack.watch("the charge") as charge:
+        settled = charge.latest("charge_current", pack.repeats * pack.longest_cycle)
 
     strong = capture["control_line"].after(inserted).first_rise_through(pack.line_high)
     pack.check_no_charge(check, capture["charge_current"].before(strong), "before a strong phase")

@@ -7,7 +7,7 @@ import pytest
 from hil import abuse, requirement, steps
 from test_suites.pack_line.support.pack import CELLS
 from test_suites.pack_line.support.resume import last_chance, stop_and_resume
-from test_suites.pack_line.support.stop_time import stop_time_for_cell
+from test_suites.pack_line.support.stop_time import stop_time_for_cell, stop_times_in_one_charge
 from test_suites.pack_line.support.thresholds import find_stop_voltage
 
 
@@ -31,12 +31,19 @@ def test_either_cell_stops_the_charge_in_time(pack, cell, spec, check):
 @abuse
 @pytest.mark.parametrize("cell", CELLS)
 def test_either_cell_stops_the_charge_whatever_the_other_holds(pack, cell, clock, spec, check):
-    lowest, step = spec.condition("lowest_cell"), spec.condition("range_step")
-    for other in steps(lowest, pack.healthy_partner, step):
+    highest = spec.end_voltage.low - spec.condition("pack_margin") - pack.at_stop
+    for other in steps(spec.condition("lowest_cell"), highest, spec.condition("range_step")):
         pack.start_charging()
         pack.fill(cell, other)
         clock.sleep(spec.stop_time.high, "the charge to stop")
         check.that("stopped", not pack.is_charging(), f"{cell} cell, the other at {other:.2f} V")
+
+
+@requirement("PK-04")
+@abuse
+def test_each_stop_of_one_charge_comes_in_time(pack, spec, check):
+    pack.start_charging()
+    check.each(spec.stop_time, stop_times_in_one_charge(pack), "stops of one charge")
 
 
 @requirement("PK-05")
@@ -60,6 +67,8 @@ def test_a_pack_with_a_full_cell_is_not_charged(pack, cell, spec, check):
 @abuse
 def test_charging_resumes_if_the_cells_fall_back_in_time(pack, spec, check):
     pack.start_charging()
+    pack.wait_for_full_current()
+    pack.choose_sample_rate()
     with pack.watch("falling back soon, and at the last moment") as capture:
         cells = enumerate(islice(cycle(CELLS), pack.repeats))
         seen = [

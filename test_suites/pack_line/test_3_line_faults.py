@@ -88,6 +88,7 @@ def test_a_disturbance_does_not_touch_the_charge(pack, spec, check):
     disturbance = Disturbance(pack)
     pack.start_charging()
     pack.wait_for_full_current()
+    pack.choose_sample_rate()
     with pack.watch("disturbances while charging") as capture:
         for _ in range(pack.repeats):
             wait_for_strong_phase(pack, capture)

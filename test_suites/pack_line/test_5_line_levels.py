@@ -6,7 +6,7 @@ from hil import Limit, abuse, requirement
 from test_suites.pack_line.support.end_of_charge import highest_charging_cell
 from test_suites.pack_line.support.pack import CELLS, OTHER
 from test_suites.pack_line.support.phases import time_phases
-from test_suites.pack_line.support.resume import wait_for_release
+from test_suites.pack_line.support.resume import fall_just_below_the_stop
 
 
 @requirement("PK-14")
@@ -37,8 +37,7 @@ def test_the_pack_lets_go_once_both_cells_are_below_the_stop_voltage(pack, cell,
     with pack.watch(f"the {cell} cell falls back") as capture:
         pack.set_cell(cell, pack.at_stop)
         pack.wait_for_stop(capture)
-        pack.set_cell(cell, pack.fallen_back)
-        wait_for_release(pack, capture)
+        fall_just_below_the_stop(pack, capture, cell)
         phases = time_phases(pack, capture)
 
     released = Limit("released_line", "V", low=pack.line_high)

@@ -4,7 +4,7 @@ import pytest
 
 from hil import Limit, Reading
 from test_suites.pack_line.support.cycle import at_the_worst_moment
-from tests.command import run
+from tests.command import ROOT, run
 
 
 def run_changed(folder, keys, *options, **settings):
@@ -24,9 +24,9 @@ def assert_measured(outcome, key, name, value, to):
 def test_a_good_device_passes(tmp_path):
     outcome = run("pack_line", "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, list(outcome.verdicts.values())) == (0, ["pass"] * 15), outcome.text
-    assert outcome.values("PK-04", "stop_time") == pytest.approx([1.1, 1.1], abs=0.06)
+    assert outcome.values("PK-04", "stop_time")[:2] == pytest.approx([1.1, 1.1], abs=0.06)
     assert outcome.values("PK-08", "stop_time") == pytest.approx([1.5, 1.5], abs=0.06)
-    assert_measured(outcome, "PK-12", "end_voltage", 8.4, to=0.025)
+    assert_measured(outcome, "PK-12", "end_voltage", 8.4, to=0.012)
 
 
 def test_a_changed_device_is_measured_and_fails(tmp_path):
@@ -92,6 +92,32 @@ def test_a_device_beyond_an_assumption_names_the_key_that_cures_it(
         tmp_path / "cured", key, f"--set=spec.conditions.{condition}.value={cure}", **settings
     )
     assert cured.verdicts[key] == "pass", cured.text
+
+
+def test_the_released_station_passes_the_end_once_it_is_set_to_the_nominal_voltage(tmp_path):
+    station = f"--station={ROOT / 'tests/released/project/stations/sim/pack_line.toml'}"
+    assert run_changed(tmp_path, "PK-12", station).verdicts["PK-12"] == "inconclusive"
+    (again := tmp_path / "again").mkdir()
+    outcome = run_changed(again, "PK-12", station, end_voltage="8.4 V")
+    assert outcome.code == 0, outcome.text
+    assert_measured(outcome, "PK-12", "end_voltage", 8.4, to=0.012)
+
+
+def test_ripple_at_the_sample_rate_passes_and_hysteresis_fails_only_the_release(tmp_path):
+    outcome = run_changed(
+        tmp_path,
+        "PK-03,PK-06,PK-14",
+        charge_current="515 mA",
+        ripple="4 %",
+        ripple_frequency="437.5 Hz",
+        stop_hysteresis="0.1 V",
+    )
+    assert [outcome.verdicts[key] for key in ("PK-03", "PK-06", "PK-14")] == [
+        "pass",
+        "pass",
+        "fail",
+    ]
+    assert "conditions.release_hysteresis" in outcome.text
 
 
 def test_a_stop_voltage_that_is_too_high_fails_behind_a_debounce(tmp_path):

@@ -13,6 +13,7 @@ QUICK = [
     "--set=spec.conditions.current_settling.value=2 s",
     "--set=spec.conditions.range_step.value=1.5 V",
     "--set=spec.conditions.repeats.value=3",
+    "--set=spec.conditions.phase_watch.value=1 s",
     "--set=spec.verdict_time.low=3 s",
 ]
 
@@ -29,6 +30,6 @@ def test_the_phases_and_the_charge_pass_and_leave_the_bench_safe(tmp_path):
         live = bench.live()
     assert outcome.code == 0, outcome.text
     assert [key for key, verdict in outcome.verdicts.items() if verdict == "pass"] == IN_REAL_TIME
-    assert outcome.values("PK-02", "weak_phase") == pytest.approx([0.47] * 4, abs=0.008)
+    assert outcome.values("PK-02", "weak_phase") == pytest.approx([0.47] * 6, abs=0.008)
     assert outcome.results["simulated"] is True
     assert live == []

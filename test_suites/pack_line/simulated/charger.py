@@ -15,6 +15,8 @@ _READ_NOISE = 0.01  # V rms on the line
 
 
 class State(Enum):
+    """What the charger is doing with its pack."""
+
     EMPTY = auto()
     INSERTED = auto()
     CHARGING = auto()
@@ -25,6 +27,8 @@ class State(Enum):
 
 
 class Phase(Enum):
+    """Which pull-up is on the control line."""
+
     WEAK = auto()
     STRONG = auto()
 
@@ -74,6 +78,7 @@ class Charger:
         return self.settings.charge_current * (1 + drift) if self.output_on else 0.0
 
     def indicator(self) -> float:
+        """Return the indicator's voltage."""
         return _INDICATOR.get(self.state, _BUSY)
 
     def sense(self, powered: bool, contact: bool) -> None:
@@ -98,10 +103,12 @@ class Charger:
         self.begin(Phase.WEAK)
 
     def remove(self) -> None:
+        """Turn the output off, and forget the pack."""
         self.finish(State.EMPTY)
         self.turn_off()
 
     def length(self, phase: Phase) -> float:
+        """Return how long a phase lasts, in seconds, before jitter."""
         return self.settings.weak_phase if phase is Phase.WEAK else self.settings.strong_phase
 
     def begin(self, phase: Phase) -> None:
@@ -113,6 +120,7 @@ class Charger:
         self.changed()
 
     def next_phase(self) -> None:
+        """Change to the other pull-up."""
         self.begin(Phase.STRONG if self.phase is Phase.WEAK else Phase.WEAK)
 
     def read(self) -> None:
@@ -128,6 +136,7 @@ class Charger:
             self.decide(self.weak_high, high)
 
     def read_weak(self, high: bool) -> None:
+        """Keep the weak reading. The first one after insertion can show an open line by itself."""
         self.weak_high = high
         if high and self.state is State.INSERTED:
             self.see_open_line()
@@ -139,6 +148,7 @@ class Charger:
         elif weak_high:
             self.see_disturbance()
         elif not strong_high:
+            self.at_end_since = None
             self.stop()
         elif self.must_end():
             self.end_charge()
@@ -161,15 +171,17 @@ class Charger:
         self.turn_off()
 
     def see_disturbance(self) -> None:
-        """It changes nothing."""
+        """Ignore a high weak reading that has a low strong reading after it."""
 
     def see_open_line(self) -> None:
+        """Show bad contact, and end the charge."""
         self.finish(State.BAD_CONTACT)
         # A line that opens just after a weak reading passes for healthy once more.
         share, settings = self.settings.read_at, self.settings
         self.wind_down((2 - share) * settings.weak_phase + (1 + share) * settings.strong_phase)
 
     def charge(self) -> None:
+        """Start or resume the charge."""
         self.off_timer.stop()
         self.cancel_verdict()
         self.state, self.output_on = State.CHARGING, True
@@ -191,6 +203,7 @@ class Charger:
             self.off_timer.start(max(0.0, settings.stop_time - spent - settings.loop_period))
 
     def turn_off(self) -> None:
+        """Turn the output off. In a stop, that starts the verdict timer."""
         self.off_timer.stop()
         self.output_on = False
         if self.state is State.STOPPED:
@@ -203,6 +216,7 @@ class Charger:
         self.verdict_timer.start(timing.noticed_after(timing.jittered(self.settings.verdict_time)))
 
     def cancel_verdict(self) -> None:
+        """Stop the verdict timer."""
         self.verdict_timer.stop()
 
     def is_healthy(self) -> bool:
@@ -210,6 +224,7 @@ class Charger:
         return self._converter.read(self.pack.value) >= self.settings.healthy_pack_voltage
 
     def give_verdict(self) -> None:
+        """Show complete or abnormal, by the pack's voltage."""
         self.finish(State.COMPLETE if self.is_healthy() else State.ABNORMAL)
 
     def finish(self, state: State) -> None:

@@ -96,7 +96,7 @@ class PackLine(Device):
         return self.settings.soft_start if self.charger.output_on else self.settings.output_decay
 
     def _solve_cell(self, cell: Terminals, other: Terminals, ceiling: float) -> tuple[float, float]:
-        """Its voltage and charge current. In series, it gets no more than the other cell takes."""
+        """Return a cell's voltage and current. It gets no more than the other cell takes."""
         offered = min(self.charger.amps(), other.setting.takes)
 
         def charge(volts: float) -> float:
@@ -108,7 +108,7 @@ class PackLine(Device):
         return volts, charge(volts)
 
     def _solve_line(self) -> None:
-        """A divider, seen on the charger's side of the contact, where the short is too."""
+        """Set the line's voltage, on the charger's side of the contact, where the short is too."""
         charger = self.charger
         up = 1 / charger.pull_ups[charger.phase] if charger.phase else 0.0
         down = (

@@ -11,37 +11,60 @@ __all__ = ["draw_habits"]
 
 @defect("PK-01")
 class IgnoresTheDetectContact(Charger):
+    """It charges whether or not a pack is in."""
+
     def sense(self, powered: bool, contact: bool) -> None:
         super().sense(powered, True)
 
 
 @defect("PK-01")
 class MissesTheRemoval(Charger):
+    """It does not read the detect contact while it charges."""
+
     def sense(self, powered: bool, contact: bool) -> None:
         super().sense(powered, contact or self.state is State.CHARGING)
 
 
 @defect("PK-01")
 class OutputSwitchLeaks(Charger):
+    """15 mA flows while the output is off."""
+
     def amps(self) -> float:
         return max(super().amps(), 0.015)
 
 
 @defect("PK-02")
 class StaysStrongOnceCharging(Charger):
+    """It has no weak phase while the output is on."""
+
     def next_phase(self) -> None:
         self.begin(Phase.STRONG if self.output_on or self.phase is Phase.WEAK else Phase.WEAK)
 
 
 @defect("PK-02")
 class FirstWeakPhaseIsCutShort(Charger):
+    """The first weak phase after insertion lasts half its time."""
+
     def length(self, phase: Phase) -> float:
         first = phase is Phase.WEAK and self.state is State.INSERTED
         return super().length(phase) * (0.5 if first else 1)
 
 
+@defect("PK-02")
+class OnePhaseInAHundredIsLong(Charger):
+    """Every hundredth phase lasts 40 % longer."""
+
+    phases = 0
+
+    def length(self, phase: Phase) -> float:
+        self.phases += 1
+        return super().length(phase) * (1 if self.phases % 100 else 1.4)
+
+
 @defect("PK-03")
 class ChargesFromInsertion(Charger):
+    """It turns the output on before it has read the line."""
+
     def insert(self) -> None:
         self.output_on = True
         super().insert()
@@ -49,6 +72,8 @@ class ChargesFromInsertion(Charger):
 
 @defect("PK-03")
 class ChargesBeforeTheStrongReading(Charger):
+    """It turns the output on as the first strong phase begins."""
+
     def next_phase(self) -> None:
         if self.state is State.INSERTED:
             self.output_on = True
@@ -57,30 +82,40 @@ class ChargesBeforeTheStrongReading(Charger):
 
 @defect("PK-03")
 class ChargesOnlyInTheStrongPhase(Charger):
+    """The current stops in each weak phase."""
+
     def amps(self) -> float:
         return super().amps() if self.phase is Phase.STRONG else 0.0
 
 
 @defect("PK-03")
 class CurrentSagsNearFull(Charger):
+    """The current is 15 % low for a pack above 8.2 V."""
+
     def amps(self) -> float:
         return super().amps() * (0.85 if self.pack.target > 8.2 else 1)
 
 
 @defect("PK-04")
 class IgnoresTheUpperCell(Pack):
+    """The pack watches only its lower cell."""
+
     def must_stop(self, lower: float, upper: float) -> bool:
         return super().must_stop(lower, 0.0)
 
 
 @defect("PK-04")
 class LowerCellReadsLow(Pack):
+    """The pack reads its lower cell 40 mV low."""
+
     def must_stop(self, lower: float, upper: float) -> bool:
         return super().must_stop(lower - 0.04, upper)
 
 
 @defect("PK-04")
 class WatchesOnlyTheSum(Pack):
+    """The pack watches the sum of its cells, and not each cell."""
+
     def must_stop(self, lower: float, upper: float) -> bool:
         return lower + upper >= 2 * self.settings.cell_stop_voltage
 
@@ -95,7 +130,7 @@ class UpperCellNeedsTheLowerOne(Pack):
 
 @defect("PK-04", "PK-10")
 class StopsOnTheSecondLowReading(Charger):
-    """Its output stage is a little slow too, so it is late in a tenth of the cycle."""
+    """It stops only after two low readings, which is too late for some moments of the cycle."""
 
     lows = 0
 
@@ -108,8 +143,25 @@ class StopsOnTheSecondLowReading(Charger):
         self.off_timer.start(0.1)
 
 
+@defect("PK-04")
+class FifthStopIsLate(Charger):
+    """The fifth stop of one pack takes 2 s longer."""
+
+    stops = 0
+
+    def insert(self) -> None:
+        self.stops = 0
+        super().insert()
+
+    def wind_down(self, slowest_to_notice: float) -> None:
+        self.stops += 1
+        super().wind_down(slowest_to_notice - 2 * (self.stops == 5))
+
+
 @defect("PK-05")
 class GivesEveryPackOneCycle(Charger):
+    """It charges a new pack for one cycle, even if the line is low."""
+
     def stop(self) -> None:
         if self.state is State.INSERTED:
             self.charge()
@@ -119,6 +171,8 @@ class GivesEveryPackOneCycle(Charger):
 
 @defect("PK-05")
 class StopsOnlyOnAFallingLine(Charger):
+    """It ignores a low line until it has once read the line high."""
+
     was_high = False
 
     def insert(self) -> None:
@@ -132,19 +186,25 @@ class StopsOnlyOnAFallingLine(Charger):
 
 @defect("PK-06")
 class NeverResumes(Charger):
+    """The first stop of a pack is final."""
+
     def charge(self) -> None:
         if self.state is not State.STOPPED:
             super().charge()
 
 
-@defect("PK-06", "PK-14")
+@defect("PK-14")
 class PackHoldsTheLineLow(Pack):
+    """The pack lets go of the line only below 4.0 V."""
+
     def must_stop(self, lower: float, upper: float) -> bool:
         return super().must_stop(lower, upper) or (self.grounding and max(lower, upper) > 4.0)
 
 
 @defect("PK-06")
 class StopsWatchingHalfWay(Charger):
+    """It ignores the line from the sixth cycle of a stop."""
+
     cycles = 0
 
     def decide(self, weak_high: bool, strong_high: bool) -> None:
@@ -155,6 +215,8 @@ class StopsWatchingHalfWay(Charger):
 
 @defect("PK-06")
 class VerdictTimerRunsOn(Charger):
+    """The verdict timer keeps running when the charge resumes."""
+
     def cancel_verdict(self) -> None:
         pass
 
@@ -177,18 +239,24 @@ class ResumesOnlyTwice(Charger):
 
 @defect("PK-07")
 class WaitsForTheStrongPhaseAtInsertion(Charger):
+    """It shows a line that is open at insertion only in the strong phase."""
+
     def read_weak(self, high: bool) -> None:
         self.weak_high = high
 
 
 @defect("PK-07", "PK-08")
 class TakesAnOpenLineForHealthy(Charger):
+    """It reads every weak phase as low."""
+
     def read_weak(self, high: bool) -> None:
         self.weak_high = False
 
 
 @defect("PK-08")
 class MissesAnOpenLineWhileStopped(Charger):
+    """It ignores a line that opens during a stop."""
+
     def see_open_line(self) -> None:
         if self.state is not State.STOPPED:
             super().see_open_line()
@@ -196,13 +264,15 @@ class MissesAnOpenLineWhileStopped(Charger):
 
 @defect("PK-08")
 class ShowsBadContactAndChargesOn(Charger):
+    """An open line changes the indicator, and leaves the output on."""
+
     def see_open_line(self) -> None:
         self.finish(State.BAD_CONTACT)
 
 
 @defect("PK-08")
 class ConfirmsAnOpenLineTwice(Charger):
-    """It is in time or late, according to the moment at which the line opens."""
+    """It needs two cycles of an open line, which is too late for some moments of the cycle."""
 
     opens = 0
 
@@ -214,6 +284,8 @@ class ConfirmsAnOpenLineTwice(Charger):
 
 @defect("PK-08")
 class BadContactClearsItself(Charger):
+    """It charges again once the line is back, with no reinsertion."""
+
     def see_open_line(self) -> None:
         self.state = State.BAD_CONTACT
         self.turn_off()
@@ -221,6 +293,8 @@ class BadContactClearsItself(Charger):
 
 @defect("PK-08")
 class BadContactOutlastsThePack(Charger):
+    """Only a loss of power clears bad contact."""
+
     latched = False
 
     def sense(self, powered: bool, contact: bool) -> None:
@@ -245,24 +319,32 @@ class AnOpenLineUndoesAVerdict(Charger):
 
 @defect("PK-09")
 class OneHighWeakPhaseIsAnOpenLine(Charger):
+    """A disturbance shows as bad contact."""
+
     def see_disturbance(self) -> None:
         self.see_open_line()
 
 
 @defect("PK-09")
 class DisturbanceStopsTheCharge(Charger):
+    """It takes a disturbance for a full cell."""
+
     def see_disturbance(self) -> None:
         self.stop()
 
 
 @defect("PK-09")
 class DisturbanceStartsTheCharge(Charger):
+    """It takes a disturbance for a healthy line."""
+
     def see_disturbance(self) -> None:
         self.charge()
 
 
 @defect("PK-09")
 class DisturbanceRestartsTheVerdictTimer(Charger):
+    """A disturbance during a stop puts the verdict off."""
+
     def see_disturbance(self) -> None:
         if self.verdict_timer.running:
             self.await_verdict()
@@ -270,6 +352,8 @@ class DisturbanceRestartsTheVerdictTimer(Charger):
 
 @defect("PK-09")
 class DisturbancesAddUp(Charger):
+    """Every second disturbance shows as bad contact."""
+
     seen = 0
 
     def see_disturbance(self) -> None:
@@ -280,6 +364,8 @@ class DisturbancesAddUp(Charger):
 
 @defect("PK-10")
 class StopsOnlyAFullPack(Charger):
+    """It ignores a low line while the pack is below healthy_pack_voltage."""
+
     def stop(self) -> None:
         if self.is_healthy():
             super().stop()
@@ -287,18 +373,24 @@ class StopsOnlyAFullPack(Charger):
 
 @defect("PK-10")
 class EveryVerdictIsComplete(Charger):
+    """It never shows abnormal."""
+
     def is_healthy(self) -> bool:
         return True
 
 
 @defect("PK-10", "PK-11")
 class VerdictIsReversed(Charger):
+    """It swaps complete and abnormal."""
+
     def is_healthy(self) -> bool:
         return not super().is_healthy()
 
 
 @defect("PK-11")
 class JudgesTheVoltageUnderCharge(Charger):
+    """The verdict uses the voltage from before the stop, which the current had raised."""
+
     judged = 0.0
 
     def stop(self) -> None:
@@ -312,6 +404,8 @@ class JudgesTheVoltageUnderCharge(Charger):
 
 @defect("PK-11")
 class VerdictLapses(Charger):
+    """It starts afresh 5 s after a verdict."""
+
     def give_verdict(self) -> None:
         if self.state is State.STOPPED:
             super().give_verdict()
@@ -322,6 +416,8 @@ class VerdictLapses(Charger):
 
 @defect("PK-11")
 class EachLowReadingRestartsTheTimer(Charger):
+    """The verdict never comes, because each low reading restarts its timer."""
+
     def stop(self) -> None:
         super().stop()
         if self.verdict_timer.running:
@@ -330,6 +426,8 @@ class EachLowReadingRestartsTheTimer(Charger):
 
 @defect("PK-11")
 class JudgesTheVoltageAtInsertion(Charger):
+    """The verdict uses the voltage that the pack had at insertion."""
+
     judged = 0.0
 
     def insert(self) -> None:
@@ -342,6 +440,8 @@ class JudgesTheVoltageAtInsertion(Charger):
 
 @defect("PK-11")
 class ARestartMakesThePackAbnormal(Charger):
+    """A pack whose charge has resumed is always abnormal."""
+
     restarted = False
 
     def charge(self) -> None:

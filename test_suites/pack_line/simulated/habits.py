@@ -19,6 +19,8 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
 
     jitter, loop, noise, ripple = up_to(0.03), up_to(0.04), up_to(0.001), up_to(0.04)
     decay, volts_off = up_to(0.02), 10 * noise + 0.02
+    # The hardest ripple lies near a multiple of the usual sample rate.
+    near_an_alias = 437 * draw.randint(1, 8) + draw.uniform(-5, 5)
     phases = {
         name: within(name, 0.46 / (1 - jitter), 0.54 / (1 + jitter))
         for name in ("weak_phase", "strong_phase")
@@ -36,7 +38,7 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
         "loop_period": loop,
         "converter_noise": noise,
         "ripple": ripple,
-        "ripple_frequency": draw.choice([100, 120, 330, 500, 1e3, 20e3, 100e3]),
+        "ripple_frequency": draw.choice([100, 120, 10 ** draw.uniform(2, 5), near_an_alias]),
         "hum": up_to(0.01),
         "mains_frequency": draw.choice([50, 60]),
         "soft_start": up_to(0.5),

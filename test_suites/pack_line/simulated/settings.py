@@ -24,8 +24,9 @@ class Settings(Habits):
     verdict_time: Duration = 10.0
     healthy_pack_voltage: Level = 8.0
     charge_current: Annotated[Current, Field(le=2)] = 0.5
-    #: The top of its range, because released bench projects expect a charge with cells of 8.44 V.
-    end_voltage: Level = 8.448
+    #: At the pack's terminals, while the current flows. The default is not the nominal 8.4 V,
+    #: because released bench projects expect a lasting charge at 8.45 V.
+    end_voltage: Level = 8.458
 
     #: How far into each phase the charger reads the line.
     read_at: Annotated[Ratio, Field(gt=0, lt=1)] = 0.8
@@ -33,9 +34,9 @@ class Settings(Habits):
     strong_pull_up: Resistance = 2.2e3
     pull_down: Resistance = 10e3
     #: From the pack's terminals to its cells.
-    path_resistance: Resistance = 0.15
+    path_resistance: Resistance = 0.02
     #: The share of the drop on that path which the charger takes off before it ends a charge.
-    compensation: Annotated[Ratio, Field(ge=0, le=1)] = 1.0
+    compensation: Annotated[Ratio, Field(ge=0, le=1)] = 0.0
 
     boot_time: Delay = 0.0
     #: How long the input reservoir keeps the charger alive without its supply.

@@ -1,8 +1,10 @@
 """The pack voltage at which the charger ends a charge by itself."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from hil import Check, Inconclusive, Reading, bisect
+from fixtures.threshold import find_threshold
+from hil import Check, Inconclusive, Reading, Trace
 from test_suites.pack_line.support.pack import Pack
 
 
@@ -17,59 +19,82 @@ class End(NamedTuple):
     error_band: float
 
 
+class _Terminals:
+    """Measures the pack's terminals near end_voltage, with the DAQ calibrated against the SMUs.
+
+    Constructing it takes the pack out: with no current, the terminals are at the cells' voltage.
+    """
+
+    def __init__(self, pack: Pack) -> None:
+        self._pack = pack
+        pack.take_out()
+        pack.set_cells(min(pack.spec.end_voltage.nominal / 2, pack.below_stop))
+        self._cells, self._at_rest = pack.cells_voltage(), self._sample()
+
+    def voltage(self) -> Reading:
+        """Measure the terminals. Half of the DAQ's offset error stays, for its nonlinearity."""
+        now, at_rest = (
+            replace(each, gain_error=0.0, offset_error=each.offset_error / 4).mean()
+            for each in (self._sample(), self._at_rest)
+        )
+        change = replace(now, marks=()) - replace(at_rest, marks=())
+        return self._cells + change.widened(abs(change.value) * self._at_rest.gain_error)
+
+    def _sample(self) -> Trace:
+        with self._pack.daq.capture("pack_voltage", title="the pack's terminals") as capture:
+            capture.wait(10 * self._pack.averaging)
+        return capture["pack_voltage"]
+
+
 def highest_charging_cell(pack: Pack) -> float:
     """Return a voltage for both cells that is just short of every good end. Call it in a charge."""
-    drop = (pack.terminal_voltage() - pack.cells_voltage()).high
+    drop = (pack.daq.read("pack_voltage", pack.averaging) - pack.cells_voltage()).high
     total = pack.spec.end_voltage.low - pack.spec.condition("pack_margin") - drop
     return min(total / 2, pack.below_stop)
 
 
 def find_end(pack: Pack) -> End:
-    """Raise both cells together, and find where the charge ends.
-
-    Each step lasts the longest verdict_time. PK-12 allows no debounce that long, and its test times
-    the end to confirm that.
-    """
-    limit, condition = pack.spec.end_voltage, pack.spec.condition
+    """Raise both cells together, and find where the charge ends."""
+    limit, condition, terminals = pack.spec.end_voltage, pack.spec.condition, _Terminals(pack)
+    compensated = condition("compensated_resistance")
 
     def restart() -> None:
         pack.start_charging()
         pack.wait_for_full_current()
 
     def measure_path(total: float) -> tuple[Reading, float]:
-        return pack.terminal_voltage() - total, pack.cell_currents()[0].value
+        return terminals.voltage() - total, pack.cell_currents()[0].value
 
     restart()
     drop, amps = measure_path(2 * pack.half_full)
     # The search sets terminal voltages, so the cells are set lower by the drop at full current.
-    offset = drop.value - amps * condition("compensated_resistance")
+    offset = drop.value - amps * compensated
     ended_at = [2 * pack.at_stop]
 
-    def ends_at(volts: float) -> tuple[bool, Reading]:
+    def ends_at(volts: float, dwell: float) -> tuple[bool, Reading]:
         nonlocal drop, amps
         total = volts - offset
         pack.set_cells(total / 2)
-        pack.clock.sleep(pack.spec.verdict_time.high, "the charge to end")
-        path = measure_path(total)
+        pack.clock.sleep(dwell, "the charge to end")
+        path = measure_path(total) if pack.is_charging() else (drop, amps)
         if ended := not pack.is_charging():
             # The drop has gone with the current, so the last one that was measured stands for it.
             ended_at.append(total)
-            restart()
         else:
             drop, amps = path
-        return ended, drop + total - amps * condition("compensated_resistance")
+        return ended, drop + total - amps * compensated
 
-    span = limit.high - limit.low
-    voltage = bisect(
+    voltage = find_threshold(
         limit,
+        pack.reaction("end_time"),
         ends_at,
+        restart,
         no=2 * pack.half_full + offset,
         yes=2 * pack.at_stop + offset,
-        likely=(limit.low - span / 7, limit.high + span / 4),
-        resolution=span / 12,
+        resolution=(limit.high - limit.low) / 12,
     )
-    uncompensated = drop.value - amps * condition("compensated_resistance")
-    error_band = max(0.0, min(uncompensated, amps * condition("compensation_doubt")))
+    uncompensated = drop.value - amps * compensated
+    error_band = max(0.0, min(uncompensated, amps * condition("possible_compensation")))
     return End(
         voltage, max(min(ended_at) / 2 + condition("cell_margin"), pack.below_stop), error_band
     )
@@ -83,6 +108,6 @@ def check_end_voltage(pack: Pack, end: End, check: Check) -> None:
             f"the charge ends at {end.voltage}, which is too high unless the charger allows for "
             f"the drop of {end.error_band * 1e3:.0f} mV to the cells. If it does, set "
             f"conditions.compensated_resistance in {pack.spec.path}. If it does not, set "
-            "conditions.compensation_doubt to 0 Ω."
+            "conditions.possible_compensation to 0 Ω."
         )
     check(pack.spec.end_voltage, end.voltage)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+import numpy as np
+
 from fixtures import PATIENCE
 from fixtures.reaction import Reaction
 from hil import Bench, Check, Daq, Reading, Recording, Smu, Spec, Supply, Trace
@@ -11,10 +13,12 @@ from test_suites.pack_line.support.looking import Level
 
 CELLS = ("lower", "upper")
 OTHER = {"lower": "upper", "upper": "lower"}
+#: Multiples of sample_rate, in no simple ratio, so that one ripple does not alias at all of them.
+_RATE_FACTORS = 1.0, 1.0931, 1.2173
 
 
 class Pack:
-    """What a person at the bench would do with the pack, and how they would see the charger."""
+    """The pack on its charger: set its cells, insert it, break its line, and watch the charge."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
@@ -26,13 +30,13 @@ class Pack:
         self._volts: dict[str, float] = {}
         self._inserted = False
         condition = spec.condition
+        self._rate = condition("sample_rate")
         self.charge_flows, self.averaging = condition("charge_flows"), condition("averaging_time")
         self.line_high = (condition("highest_weak_level") + condition("lowest_strong_level")) / 2
         self.half_full, self.repeats = condition("cell_voltage"), round(condition("repeats"))
         #: Cell voltages at which every good pack grounds the line, and lets go of it.
         self.at_stop = spec.cell_stop_voltage.high + condition("cell_margin")
         self.below_stop = spec.cell_stop_voltage.low - condition("cell_margin")
-        self.fallen_back = self.below_stop - condition("release_hysteresis")
         #: Beside a full cell, this one makes a healthy pack that is well below end_voltage.
         self.healthy_partner = (
             spec.healthy_pack_voltage.high + condition("pack_margin") - self.at_stop
@@ -121,7 +125,22 @@ class Pack:
     def watch(self, title: str, *more: str) -> AbstractContextManager[Recording]:
         """Capture the line, the current, the indicator and any `more` signals."""
         signals = ("control_line", "charge_current", "indicator", *more)
-        return self.daq.capture(*signals, rate=self.spec.condition("sample_rate"), title=title)
+        return self.daq.capture(*signals, rate=self._rate, title=title)
+
+    def choose_sample_rate(self) -> None:
+        """Choose a rate for later captures at which the ripple of the flowing current averages out.
+
+        Ripple near a multiple of the rate looks like a slow change of the current. The rate at
+        which successive samples differ most is the furthest from that.
+        """
+
+        def roughness(rate: float) -> float:
+            with self.daq.capture("charge_current", rate=rate, title="the ripple") as capture:
+                capture.wait(self.stride)
+            return float(np.nanstd(np.diff(capture["charge_current"].samples)))
+
+        usual = self.spec.condition("sample_rate")
+        self._rate = max((usual * factor for factor in _RATE_FACTORS), key=roughness)
 
     def timed(self, capture: Recording, move: Callable[[], None]) -> Reading:
         """Move a relay, and return the span of capture time in which its contact moves."""
@@ -139,13 +158,9 @@ class Pack:
         """Measure the sum of the two cells."""
         return self.smus["lower"].voltage() + self.smus["upper"].voltage()
 
-    def terminal_voltage(self) -> Reading:
-        """Measure the voltage at the pack's terminals, over long enough to leave hum out."""
-        return self.daq.read("pack_voltage", 10 * self.averaging)
-
     def is_charging(self) -> bool:
         """Return whether a charge flows at this moment."""
-        return self.daq.read("charge_current").value > self.charge_flows
+        return self.smus["lower"].charge_current().value > self.charge_flows
 
     def _charges_after_a_stride(self) -> bool:
         self.clock.sleep(self.stride)
@@ -165,7 +180,8 @@ class Pack:
         began, limit = self.clock.now(), self.spec.charge_current
 
         def in_range() -> bool:
-            return limit.low <= self.daq.read("charge_current", self.averaging).value <= limit.high
+            self.clock.sleep(self.averaging)
+            return limit.low <= self.smus["lower"].charge_current().value <= limit.high
 
         if self.reaction("current_settling").comes(in_range, "the current to settle"):
             # It has only just come into range, so it gets as long again to level off.

@@ -5,6 +5,8 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from fixtures import PATIENCE
 from hil import DeviceFailure, Reading, Recording, Trace
 from test_suites.pack_line.support.pack import Pack
@@ -63,9 +65,9 @@ def wait_for_strong_phase(pack: Pack, capture: Recording) -> Reading:
     raise DeviceFailure(f"no strong phase began in {capture.now - began:.1f} s")
 
 
-def time_phases(pack: Pack, capture: Recording) -> Phases:
-    """Watch at least `repeats` cycles of a charger that is charging."""
-    line = capture.latest("control_line", (pack.repeats + 2) * pack.longest_cycle)
+def time_phases(pack: Pack, capture: Recording, seconds: float = 0.0) -> Phases:
+    """Watch a charger that is charging, for at least `repeats` cycles and at least `seconds`."""
+    line = capture.latest("control_line", max(seconds, (pack.repeats + 2) * pack.longest_cycle))
     pulses, settling = line.pulses(pack.line_high), pack.spec.condition("line_settling")
     if len(pulses) < 2:
         raise DeviceFailure(
@@ -74,6 +76,9 @@ def time_phases(pack: Pack, capture: Recording) -> Phases:
         )
     strong = [(pulse.start, pulse.end) for pulse in pulses]
     weak = [(first.end, second.start) for first, second in pairwise(pulses)]
+    # Only whole pulses are timed, so a charger that gets stuck in one phase would not show.
+    if (stuck := line.end - pulses[-1].end.value) > PATIENCE * pack.longest_cycle:
+        raise DeviceFailure(f"the phases stopped alternating, for the last {stuck:.1f} s")
     times = [[end - start for start, end in each] for each in (weak, strong)]
     lines = [
         [line.between(start + settling, end) for start, end in each] for each in (weak, strong)
@@ -85,7 +90,9 @@ def first_weak_phase_began(line: Trace, inserted: Reading, phases: Phases) -> Re
     """Return the edge that starts the phases, or None if a pull-up was on before the insertion."""
     if line.before(inserted).max().value > phases.below_weak:
         return None
-    return line.first_rise_through(phases.below_weak)
+    # The weak level may be only a few times the hum, so the first sample above it gives the time.
+    first = int(np.argmax(line.samples > phases.below_weak))
+    return Reading(line.start + (first - 0.5) * line.interval, line.interval, "s")
 
 
 def wait_till(capture: Recording, moment: float) -> None:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle, islice
 
-from hil import Reading, Recording
+from hil import Inconclusive, Reading, Recording
 from test_suites.pack_line.support.cycle import at_the_worst_moment
 from test_suites.pack_line.support.looking import end_of
-from test_suites.pack_line.support.pack import Pack
+from test_suites.pack_line.support.pack import CELLS, Pack
 from test_suites.pack_line.support.phases import (
     Phases,
     time_phases,
@@ -24,12 +25,28 @@ def stop_time_for_cell(pack: Pack, cell: str) -> Reading:
     """Measure from one cell's step to the stop voltage until the current ends."""
 
     def came(capture: Recording, phases: Phases, commanded: Reading) -> Reading:
-        volts = capture["pack_voltage"].after(commanded.low - pack.averaging)
-        before = volts.before(commanded).mean().value
-        return volts.first_rise_through(before + (pack.at_stop - pack.half_full) / 2)
+        return _cell_filled(pack, capture, commanded)
 
     fill = partial(pack.set_cell, cell, pack.at_stop)
     return _slowest(pack, f"the {cell} cell fills", fill, came, partial(_charge_ends, pack))
+
+
+def stop_times_in_one_charge(pack: Pack) -> list[Reading]:
+    """Fill each cell in turn and let it fall back, `repeats` times. Measure each stop."""
+    times = []
+    with pack.watch("several stops of one charge", "pack_voltage") as capture:
+        for cell in islice(cycle(CELLS), pack.repeats):
+            pack.wait_for_full_current()
+            commanded = pack.timed(capture, partial(pack.set_cell, cell, pack.at_stop))
+            ended = _charge_ends(pack, capture, commanded.low)
+            times.append(ended - _cell_filled(pack, capture, commanded))
+            pack.set_cell(cell, pack.half_full)
+            release = pack.spec.condition("pack_reaction_time") + pack.longest_cycle
+            if not pack.reaction("resume_time").comes(
+                pack.is_charging, "the charge to resume", after=release
+            ):
+                pack.start_charging()  # PK-06 judges that.
+    return times
 
 
 def stop_time_for_short(pack: Pack) -> Reading:
@@ -37,7 +54,7 @@ def stop_time_for_short(pack: Pack) -> Reading:
 
     def came(capture: Recording, phases: Phases, commanded: Reading) -> Reading:
         line = capture["control_line"].after(commanded.low - pack.averaging)
-        return _edge_in(commanded, line.falls(phases.below_weak))
+        return _edge_in(commanded, line.falls, phases.below_weak)
 
     return _slowest(pack, "the line is shorted", pack.short_line, came, partial(_charge_ends, pack))
 
@@ -47,7 +64,7 @@ def stop_time_for_open_line(pack: Pack, *, stopped: bool) -> Reading:
 
     def came(capture: Recording, phases: Phases, commanded: Reading) -> Reading:
         line = capture["control_line"].after(commanded.low - pack.averaging)
-        return _edge_in(commanded, line.rises(phases.above_strong))
+        return _edge_in(commanded, line.rises, phases.above_strong)
 
     def ends(capture: Recording, since: float) -> Reading:
         pack.indicator.wait_for_bad_contact(capture)
@@ -61,8 +78,19 @@ def stop_time_for_open_line(pack: Pack, *, stopped: bool) -> Reading:
     return _slowest(pack, "the line opens", pack.open_line, came, ends, stopped)
 
 
-def _edge_in(commanded: Reading, edges: list[Reading]) -> Reading:
+def _cell_filled(pack: Pack, capture: Recording, commanded: Reading) -> Reading:
+    """Return when a half-full cell stepped to the stop voltage."""
+    volts = capture["pack_voltage"].after(commanded.low - pack.averaging)
+    before = volts.before(commanded).mean().value
+    return volts.first_rise_through(before + (pack.at_stop - pack.half_full) / 2)
+
+
+def _edge_in(commanded: Reading, find: Callable[[float], list[Reading]], level: float) -> Reading:
     """Return the relay's edge, or the whole span if the line moved too little to show one."""
+    try:
+        edges = find(level)
+    except Inconclusive:
+        return commanded
     return next(
         (edge for edge in edges if commanded.low <= edge.low and edge.high <= commanded.high),
         commanded,

@@ -43,7 +43,7 @@ def find_healthy_voltage_with_a_full_cell(pack: Pack) -> Reading:
 
 
 def _find_healthy_voltage(pack: Pack, stop_at: Callable[[float], None]) -> Reading:
-    """Each trial is a new pack that waits for its verdict, so no dwell can be too short."""
+    """Bisect with a new pack for each trial. Each waits for its verdict, so it needs no dwell."""
     limit = pack.spec.healthy_pack_voltage
 
     def complete_at(volts: float) -> tuple[bool, Reading]:
