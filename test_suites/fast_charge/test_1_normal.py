@@ -4,11 +4,12 @@ import pytest
 
 from fixtures import PATIENCE
 from hil import abuse, requirement, steps
-from test_suites.fast_charge.support.checks import check_the_adapter_feeds_the_rail
-from test_suites.fast_charge.support.filling import (
-    Filling,
-    time_to_end,
+from test_suites.fast_charge.support.checks import (
+    check_end_current,
+    check_the_adapter_feeds_the_rail,
+    check_the_load_does_not_delay_the_end,
 )
+from test_suites.fast_charge.support.filling import Filling
 from test_suites.fast_charge.support.phone import PATHS
 from test_suites.fast_charge.support.thresholds import find_trickle_threshold
 
@@ -54,7 +55,7 @@ def test_a_flat_pack_gets_the_trickle_current(phone, spec, check):
 @requirement("FC-03")
 def test_the_rail_holds_on_both_paths_and_between_them(phone, daq, spec, check):
     phone.load_rail(spec.condition("rail_load"))
-    phone.reaction("rail_time").wait()
+    phone.wait_for_the_rail(phone.is_rail_up)
     with daq.capture("system_voltage", *PATHS, rate=5000, title="each change of path") as capture:
         phone.charge_on("direct")
         phone.cut_data_line()
@@ -68,17 +69,19 @@ def test_the_rail_holds_on_both_paths_and_between_them(phone, daq, spec, check):
 def test_the_rail_comes_up_with_a_flat_pack(phone, spec, check):
     phone.set_pack(spec.condition("flat_pack"))
     phone.load_rail(spec.condition("rail_load"))
-    phone.reaction("unplug_time").wait("the rail to run down")
-    with phone.watch("adapter_voltage", "system_voltage", title="plugged in flat") as capture:
-        phone.settle()
-        phone.plug_in()
-        capture.wait(PATIENCE * spec.boot_time.high)
+    rail, half = spec.system_voltage, spec.condition("plain_voltage") / 2
+    boots = []
+    for plug_in in [phone.plug_in] * phone.repeats + [phone.plug_in_plain] * phone.repeats:
+        phone.wait_for_the_rail(lambda: not phone.is_rail_up())
+        with phone.watch("adapter_voltage", "system_voltage", title="plugged in flat") as capture:
+            phone.settle()
+            plug_in()
+            capture.wait(PATIENCE * spec.boot_time.high)
+        phone.unplug(waits=1)
+        plugged_in = capture["adapter_voltage"].first_rise_through(half)
+        boots.append(capture["system_voltage"].settles_between(rail.low, rail.high) - plugged_in)
 
-    plugged_in = capture["adapter_voltage"].first_rise_through(spec.condition("plain_voltage") / 2)
-    rail = spec.system_voltage
-    check(
-        spec.boot_time, capture["system_voltage"].settles_between(rail.low, rail.high) - plugged_in
-    )
+    check.each(spec.boot_time, boots)
 
 
 @requirement("FC-05")
@@ -90,13 +93,16 @@ def test_the_adapter_feeds_a_load_on_the_rail(phone, path, check):
 
 @requirement("FC-06")
 def test_unplugged_the_rail_is_a_share_of_the_pack(phone, spec, check):
+    def ratio():
+        return phone.steady("system_voltage") / phone.steady("pack_voltage")
+
+    limit = spec.system_ratio
     lowest = spec.trickle_threshold.high + spec.condition("trickle_margin")
     phone.load_rail(spec.condition("light_load"))
     for volts in steps(lowest, spec.full_voltage.nominal, spec.condition("range_step")):
         phone.set_pack(volts)
-        phone.reaction("rail_time").wait()
-        ratio = phone.steady("system_voltage") / phone.steady("pack_voltage")
-        check(spec.system_ratio, ratio, f"at {volts:.1f} V")
+        phone.wait_for_the_rail(lambda: limit.low <= ratio().value <= limit.high)
+        check(limit, ratio(), f"at {volts:.1f} V")
 
 
 @requirement("FC-06")
@@ -106,9 +112,10 @@ def test_the_rail_does_not_drop_out_at_unplugging(phone, path, daq, spec, check)
     phone.charge_on(path)
     with daq.capture("system_voltage", rate=20_000, title=f"unplugged, {path} path") as capture:
         phone.settle()
-        phone.unplug()
+        phone.unplug(waits=1)
 
     check(spec.system_voltage.at_least(), capture["system_voltage"].min(), f"from the {path} path")
+    phone.unplug()
     left = phone.steady("adapter_voltage")
     check.at_most("unplugged_input", left, spec.condition("unplugged_input"), path)
 
@@ -128,13 +135,13 @@ def test_a_load_on_the_rail_changes_neither_the_taper_nor_its_end(phone, spec, c
     phone.load_rail(load)
     phone.charge_on("normal")
     taper = Filling(phone, high).to_the_end()
-    check(spec.end_current, taper.end_current, "with a load on the rail")
+    check_end_current(phone, check, taper.end_current, "with a load on the rail")
 
     past_the_end = taper.setting + ohms * taper.end_current.value / 4
-    delay = time_to_end(phone, past_the_end, load) - time_to_end(phone, past_the_end, 0)
-    check.at_most("end_delay_added", delay, spec.condition("end_spread"), "conditions.end_spread")
+    check_the_load_does_not_delay_the_end(phone, check, past_the_end)
 
     phone.unplug()
+    phone.load_rail(0)
     phone.set_pack(high)
     phone.charge_on("normal")
     phone.set_pack(taper.setting - ohms * phone.flowing / 2)

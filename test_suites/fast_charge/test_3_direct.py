@@ -3,6 +3,8 @@
 import pytest
 
 from hil import Inconclusive, abuse, requirement
+from hil.spec import Verdict
+from test_suites.fast_charge.support.checks import check_end_current
 from test_suites.fast_charge.support.currents import (
     count_stages,
     current_on_both_paths,
@@ -13,14 +15,11 @@ from test_suites.fast_charge.support.currents import (
     ripple,
     steepest_ramp,
 )
-from test_suites.fast_charge.support.filling import (
-    Filling,
-    raise_the_pack_through_the_stages,
-    sweep_the_direct_path,
-)
-from test_suites.fast_charge.support.measures import poll_periods, unanswered, worst_reported_error
+from test_suites.fast_charge.support.filling import Filling, raise_the_pack_through_the_stages
+from test_suites.fast_charge.support.measures import poll_periods, unanswered
 from test_suites.fast_charge.support.messages import CURRENT, MATCH, OFFER, PACK_VOLTAGE
 from test_suites.fast_charge.support.phone import PATHS
+from test_suites.fast_charge.support.reports import Reports
 
 pytestmark = abuse
 
@@ -44,6 +43,17 @@ def test_the_current_is_the_fast_current_and_no_more_than_asked(phone, spec, che
 
     excess = most_above_asked(talk, grace=spec.condition("stage_time"))
     check.at_most("current_above_asked", excess, 0.0, "a lower answer binds after stage_time")
+
+
+@requirement("FC-11")
+def test_the_fast_current_lasts(phone, spec, check):
+    phone.charge_on("direct")
+    phone.wait_for_the_stage()
+    with phone.watch("pack_current", slow=True, title="a long fast charge") as capture:
+        capture.wait(spec.condition("latch_watch"), "a change that must not come")
+
+    current = capture["pack_current"].smoothed(spec.condition("level_window"))
+    check.each(spec.fast_current, [current.min(), current.max()], "in a long charge")
 
 
 @requirement("FC-12")
@@ -72,34 +82,36 @@ def test_each_constant_current_is_steady(phone, daq, spec, check):
     def sample(title):
         with daq.capture("pack_current", rate=40_000, title=title) as capture:
             phone.wait_for_polls(3)
-        return capture["pack_current"]
+        return capture["pack_current"].smoothed(0.5 / spec.condition("ripple_bandwidth"))
 
-    idle = sample("unplugged")
+    idle, verdicts = sample("unplugged"), []
     phone.charge_on("direct")
     for pack in ("pack_voltage", "step_pack", "last_step_pack"):
         phone.set_pack(spec.condition(pack))
         phone.wait_for_the_stage()
         if pack == "pack_voltage" or phone.is_fast_charging():
-            check(spec.current_ripple, ripple(sample(f"ripple at {pack}"), idle), f"at {pack}")
+            found = ripple(sample(f"ripple at {pack}"), idle)
+            verdicts.append(check(spec.current_ripple, found, f"at {pack}"))
+
+    if Verdict.worst(verdicts) is Verdict.INCONCLUSIVE:
+        raise Inconclusive(
+            "the bench's noise hides whether the ripple is within its limit. If the ripple is slow "
+            f"enough, lower conditions.ripple_bandwidth in {spec.path}, which averages noise out."
+        )
 
 
 @requirement("FC-14")
 def test_the_adapter_polls_the_pack_voltage(phone, spec, check):
-    phone.set_pack(spec.condition("low_pack"))
-    with phone.record("pack_voltage", *PATHS, title="polls, as the pack rises") as talk:
-        phone.plug_in()
-        phone.expect_answer(talk, "yes", "low_pack")
-        phone.wait_for_fast_charge()
-        talk.expect(PACK_VOLTAGE, "", after=spec.poll_period.high)
-        sweep_the_direct_path(phone, polls=2)
+    reports = Reports(phone, PACK_VOLTAGE, "pack_voltage", "reported_voltage_error")
+    talk = reports.record(polls=2)
 
     check.each(spec.poll_period, poll_periods(talk))
-    error = worst_reported_error(talk, PACK_VOLTAGE, "pack_voltage", spec)
-    check.at_most("reported_voltage_error", error, spec.condition("reported_voltage_error"))
     ended = end_of_the_direct_path(talk, phone.flowing)
     check.at_most("unanswered_polls", unanswered(talk, PACK_VOLTAGE, before=ended), 0)
     last = [poll for poll in talk.questions(PACK_VOLTAGE) if poll.start.high < ended.low][-1]
     check.at_most("charge_after_the_last_poll", ended - last.start, spec.poll_period.high)
+    if talk.answers(PACK_VOLTAGE):
+        check.at_most("reported_voltage_error", reports.worst_error(talk), reports.tolerance)
 
 
 @requirement("FC-15")
@@ -129,13 +141,18 @@ def test_the_direct_path_conducts_only_after_a_match_and_alone(phone, spec, chec
         phone.wait_for_a_pause(talk)
         phone.cut_data_line()
         phone.wait_for_normal_charge()
+    with phone.watch(*PATHS, title="onto the direct path again") as again:
+        phone.cut_data_line(False)
+        phone.wait_for_fast_charge()
 
     match = talk.answers(MATCH, "right")[0]
     said = [answer.word for answer in talk.answers(OFFER) if answer.end.high < match.start.low]
     check.same("answer_before_the_match", said[-1:], ["yes"])
     too_soon = direct_current(talk).before(match.start)
     check.at_most("direct_before_the_match", too_soon.max(), phone.no_current)
-    check.at_most("on_both_paths_at_once", current_on_both_paths(talk).max(), phone.no_current)
+    for case, capture in (("first charge", talk), ("second charge", again)):
+        both = current_on_both_paths(capture)
+        check.at_most("on_both_paths_at_once", both, phone.no_current, case)
 
 
 @requirement("FC-16")
@@ -148,6 +165,19 @@ def test_the_current_falls_in_stages_as_the_pack_rises(phone, spec, check):
     check.at_most("current_rise", *largest_rise(capture, spec))
 
 
+@requirement("FC-16")
+def test_the_current_does_not_rise_again_if_the_pack_sags(phone, spec, check):
+    phone.charge_on("direct")
+    with phone.watch(*PATHS, slow=True, title="the pack rises and sags") as capture:
+        for pack in ("step_pack", "pack_voltage"):
+            phone.set_pack(spec.condition(pack))
+            phone.reaction("stage_time").wait("the constant current")
+            if not phone.is_fast_charging():
+                break  # A new negotiation may begin at the first stage.
+
+    check.at_most("current_rise", *largest_rise(capture, spec), "after a sag")
+
+
 @requirement("FC-17")
 def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
     phone.charge_on("direct")
@@ -158,7 +188,6 @@ def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
 
     highest = capture["pack_voltage"].smoothed(spec.condition("averaging")).max()
     check(spec.full_voltage.at_most(), highest, "highest")
-    check(spec.end_current, taper.end_current)
     check.each(spec.full_voltage, taper.voltages, "held")
 
     with phone.record("pack_current", title="full") as talk:
@@ -167,6 +196,7 @@ def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
         talk.capture.wait(spec.condition("watch_time"), "a charge that must not come")
     check.at_most("charge_when_full", talk["pack_current"].max(), phone.no_current)
     check.same("answer_when_full", [answer.word], ["no"])
+    check_end_current(phone, check, taper.end_current)
 
 
 @requirement("FC-26")

@@ -6,6 +6,7 @@ import pytest
 
 from hil import NotTestable, abuse, requirement
 from test_suites.fast_charge.support.checks import (
+    check_a_cut_ends_the_match,
     check_silence_ends_fast_charging,
     spoil_the_contact,
 )
@@ -40,8 +41,7 @@ def test_a_bad_contact_ends_fast_charging_until_replugged(phone, finder, spec, c
 
     check.at_most("direct_current", direct_current(capture).max(), phone.no_current, finder)
     check.at_most("adapter_voltage", capture["adapter_voltage"].max(), phone.raised, finder)
-    phone.unplug()
-    phone.charge_on("direct")
+    phone.replug_and_charge_fast()
 
 
 @requirement("FC-21")
@@ -61,7 +61,9 @@ def test_after_message_5_the_adapter_offers_again_and_is_refused(phone, finder, 
 
 @requirement("FC-19")
 def test_a_cut_data_line_ends_fast_charging_until_it_is_back(phone, check):
-    phone.charge_on("direct")
+    check_a_cut_ends_the_match(phone, check)
+    phone.cut_data_line(False)
+    phone.wait_for_fast_charge()
     for _ in range(2):
         check_silence_ends_fast_charging(phone, check, damage=False)
         phone.cut_data_line(False)
@@ -101,23 +103,23 @@ def test_damaged_frames_end_fast_charging_and_the_negotiation_starts_afresh(phon
 
 
 @requirement("FC-20")
-@pytest.mark.parametrize("begins", ["on the direct path", "during the match"])
-def test_a_pack_fault_ends_fast_charging_until_it_clears(phone, begins, spec, check):
-    line, reaction = phone.listen(), phone.reaction("fault_time")
-    if begins == "during the match":
-        phone.plug_in()
-        line.expect(MATCH, after=phone.until_offer)
-    else:
-        phone.charge_on("direct")
-    phone.fake_pack_fault()
-    phone.expect_no_fast_charging_after(reaction)
-    with phone.record(*PATHS, title=f"a pack fault that began {begins}") as talk:
-        phone.load_rail(spec.condition("heavy_load"))  # which keeps the offers coming
-        answers = [talk.expect(OFFER, "", after=phone.until_match)[0].word for _ in range(3)]
+def test_a_pack_fault_ends_fast_charging_until_it_clears(phone, spec, check):
+    reaction = phone.reaction("fault_time")
+    for begins in ("during the match", "on the direct path", "on the direct path again"):
+        if begins == "during the match":
+            line = phone.listen()
+            phone.plug_in()
+            line.expect(MATCH, after=phone.until_offer)
+        phone.fake_pack_fault()
+        phone.expect_no_fast_charging_after(reaction)
+        with phone.record(*PATHS, title=f"a pack fault that began {begins}") as talk:
+            phone.load_rail(spec.condition("heavy_load"))  # which keeps the offers coming
+            answers = [talk.expect(OFFER, "", after=phone.until_match)[0] for _ in range(3)]
 
-    check.at_most("direct_current", direct_current(talk).max(), phone.no_current, begins)
-    check.same("answers_in_the_fault", answers, ["no"] * 3, begins)
-    line = phone.listen()
-    phone.fake_pack_fault(False)
-    line.expect(OFFER, "yes", after=spec.offer_time.high, reaction=reaction)
-    phone.wait_for_fast_charge()
+        check.at_most("direct_current", direct_current(talk).max(), phone.no_current, begins)
+        check.same("answers_in_the_fault", [each.word for each in answers], ["no"] * 3, begins)
+        line = phone.listen()
+        phone.fake_pack_fault(False)
+        line.expect(OFFER, "yes", after=spec.offer_time.high, reaction=reaction)
+        phone.load_rail(0)
+        phone.wait_for_fast_charge()

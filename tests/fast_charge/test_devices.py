@@ -37,6 +37,34 @@ def test_a_slow_device_names_the_key_that_cures_it(tmp_path):
     assert cured.verdicts["FC-20"] == "pass", cured.text
 
 
+@pytest.mark.parametrize(
+    ("requirement", "key", "settings"),
+    [
+        ("FC-18", "unplug_time", {"unplug_debounce": "8 s"}),
+        ("FC-06", "rail_time", {"rail_time_constant": "1 s"}),
+        ("FC-08", "offer_gap", {"offer_debounce": "2.9 s"}),
+    ],
+)
+def test_a_device_that_is_slower_than_a_wait_is_inconclusive(tmp_path, requirement, key, settings):
+    only = {"FC-18": "replugged and adapter", "FC-06": "share", "FC-08": "repeats"}[requirement]
+    changes = [f"--set=sim.{name}={value}" for name, value in settings.items()]
+    chosen = f"--requirement={requirement}"
+    outcome = run("fast_charge", chosen, *changes, "--", "--no-plots", "-k", only, cwd=tmp_path)
+    assert outcome.verdicts[requirement] == "inconclusive", outcome.text
+    assert f"conditions.{key}" in outcome.text
+
+
+def test_an_end_that_is_too_high_does_not_pass_behind_a_long_debounce(tmp_path):
+    outcome = verdicts(tmp_path, "FC-17", end_current="0.27 A", end_debounce="100 s")
+    assert outcome.verdicts["FC-17"] == "fail", outcome.text
+    assert "conditions.end_time" in outcome.text
+
+
+def test_an_adapter_that_is_silent_after_message_5_fails_only_that(tmp_path):
+    outcome = verdicts(tmp_path, "FC-18,FC-21", "--defect=no_offer_after_a_bad_contact")
+    assert (outcome.verdicts["FC-18"], outcome.verdicts["FC-21"]) == ("pass", "fail"), outcome.text
+
+
 def test_a_reported_voltage_that_stops_short_is_the_devices_failure(tmp_path):
     outcome = verdicts(tmp_path, "FC-14,FC-17", "--defect=pack_voltage_has_thirteen_bits")
     assert outcome.verdicts["FC-14"] == "fail"

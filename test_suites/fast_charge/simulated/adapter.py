@@ -28,6 +28,8 @@ _DEAD_BAND = 0.02
 
 
 class State(Enum):
+    """What the adapter is doing."""
+
     DETACHED = auto()
     PLAIN = auto()
     MATCHING = auto()
@@ -62,6 +64,7 @@ class Adapter(Firmware):
         self.ramp_timer, self.silence_timer = timer(self.ramp), timer(self.miss_phone)
 
     def attach(self, attached: bool) -> None:
+        """Start afresh as the plug goes in or comes out."""
         self.fall_back(State.PLAIN if attached else State.DETACHED)
 
     def derate(self, amps: float) -> None:
@@ -77,12 +80,12 @@ class Adapter(Firmware):
             self.offer_timer.start(self.after(self.settings.offer_time))
 
     def current_suffices(self) -> bool:
-        """Whether offer_current flows, less the hysteresis once it has."""
+        """Return whether offer_current flows, less the hysteresis once it has."""
         hysteresis = self.settings.offer_hysteresis * self._loaded.state
         return self.amps >= self.settings.offer_current - hysteresis
 
     def ripple(self) -> float:
-        """Peak to peak, in amperes."""
+        """Return the ripple of the direct current, peak to peak, in amperes."""
         return self.settings.current_ripple * self.amps if self.state is State.DIRECT else 0.0
 
     def put_out(self, volts: float, amps: float) -> None:
@@ -139,9 +142,11 @@ class Adapter(Firmware):
             self.step_timer.start(_MATCH_PAUSE)
 
     def ask_match(self) -> None:
+        """Send message 2."""
         self.send(Frame(Topic.MATCH))
 
     def hear_match(self, code: int) -> None:
+        """Act on an answer to message 2: step the voltage, or go on to message 3."""
         if code == RIGHT:
             self.match_timer.stop()
             self.send(Frame(Topic.CURRENT))
@@ -150,9 +155,11 @@ class Adapter(Firmware):
             self.step_timer.start(_MATCH_PAUSE)
 
     def step(self, code: int) -> float:
+        """Return the volts to add after the answer "too low" or "too high"."""
         return self.settings.voltage_step * (1 if code == TOO_LOW else -1)
 
     def give_up_matching(self) -> None:
+        """Start again at match_timeout."""
         self.fall_back()
 
     def hear_current(self, highest: float) -> None:
@@ -182,7 +189,7 @@ class Adapter(Firmware):
         return min(amps, self.own_limit or amps)
 
     def begin_direct(self) -> None:
-        """The limit starts from what flows now, or the headroom would drive a step of amperes."""
+        """Start the direct charge. The limit starts at the present current, to avoid a step."""
         self.state = State.DIRECT
         self.put_out(self.set_volts + _COMPLIANCE / 2, self.amps)
         self.poll_timer.start(self.after(self.settings.poll_period))
@@ -219,7 +226,7 @@ class Adapter(Firmware):
             self.send(Frame(Topic.CURRENT))
 
     def contact_is_bad(self, pack: float) -> bool:
-        """Whether the drop to the pack is too large, at a steady current."""
+        """Return whether the drop to the pack is too large, at a steady current."""
         if self.ramp_timer.running or self.amps < 1.0:
             return False
         contact = (self.voltmeter.read(self.volts) - pack) / self.amps - self.path_ohms - CABLE_OHMS
@@ -230,4 +237,5 @@ class Adapter(Firmware):
         self.fall_back()
 
     def miss_phone(self) -> None:
+        """Start again at silence_timeout."""
         self.fall_back()

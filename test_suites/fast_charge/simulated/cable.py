@@ -23,6 +23,8 @@ _SYNC, _FROM_PHONE, _ANSWER = 0xF0, 0x80, 0x40
 
 
 class Topic(IntEnum):
+    """The number of each message."""
+
     OFFER = 1
     MATCH = 2
     CURRENT = 3
@@ -32,6 +34,8 @@ class Topic(IntEnum):
 
 
 class Frame(NamedTuple):
+    """One message or answer on the data line."""
+
     topic: int
     is_answer: bool = False
     code: int = 0
@@ -50,6 +54,7 @@ def _crc(data: bytes) -> int:
 
 
 def pack(frame: Frame, from_phone: bool) -> bytes:
+    """Return a frame's six bytes."""
     count = min(max(round(frame.value * 1000), 0), 0xFFFF)
     head = frame.topic | _ANSWER * frame.is_answer | _FROM_PHONE * from_phone
     body = bytes((_SYNC, head, frame.code, count >> 8, count & 0xFF))
@@ -57,6 +62,7 @@ def pack(frame: Frame, from_phone: bool) -> bytes:
 
 
 def unpack(data: bytes) -> Frame:
+    """Return the frame that six bytes hold."""
     return Frame(data[1] & 0x3F, bool(data[1] & _ANSWER), data[2], (data[3] << 8 | data[4]) / 1000)
 
 
@@ -65,7 +71,7 @@ def _damaged(data: bytes) -> bytes:
 
 
 class Cable:
-    """The tap and the DAQ are on the adapter's side of the relay that cuts the data line."""
+    """The data line. The tap and the DAQ are on the adapter's side of the relay that cuts it."""
 
     def __init__(self, rig: Rig) -> None:
         self._timeline = rig.timeline
@@ -85,7 +91,7 @@ class Cable:
         return bool(self._plug.value and not self._cut.value)
 
     def send(self, frame: Frame, *, from_phone: bool) -> None:
-        """One wire serves both ways, so a sender waits until it is free."""
+        """Send a frame as soon as the line is free. One wire serves both directions."""
         self._queue(pack(frame, from_phone), from_phone)
 
     def _queue(self, data: bytes, from_phone: bool) -> None:

@@ -107,7 +107,7 @@ class FastCharge(Device):
             self._solver.start(0)
 
     def _source(self) -> tuple[float, float]:
-        """The voltage and the current limit of whichever adapter is plugged in."""
+        """Return the voltage and the current limit of whichever adapter is plugged in."""
         if self._plug.value:
             return self.adapter.set_volts, self.adapter.set_amps
         plain = self._plain.setting
@@ -115,7 +115,7 @@ class FastCharge(Device):
         return (plain.level, plain.gives) if live else (0.0, 0.0)
 
     def _flows(self, resting: float, leads: float) -> _Flows:
-        """With the pack at `resting` volts behind its resistance. A few rounds converge."""
+        """Return the currents with the pack at `resting` volts behind its resistor."""
         phone, (volts, limit) = self.phone, self._source()
         drain = self._rail_watts / max(resting, 1.0) if phone.rail.drains_pack() else 0.0
         leak, path = phone.leak(), phone.path_ohms()
@@ -175,7 +175,7 @@ class FastCharge(Device):
             self._follow.start(1e-3)
 
     def _solve_pack(self, leads: float) -> float:
-        """The supply feeds the load at its current limit, so the pair can give as well as take."""
+        """Return the load's voltage. A supply feeds that load, so the pack can give current too."""
         bias = self._bias.setting
 
         def draw(volts: float) -> float:

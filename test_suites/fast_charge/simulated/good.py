@@ -8,7 +8,7 @@ from .settings import Settings
 
 
 def settings_for(values: Values) -> Values:
-    """The headroom spreads over one voltage step, so a value of it is that spread's outer edge."""
+    """Turn limit values into settings. A match_headroom is the outer edge of one step's spread."""
     usual = Settings()
     if (edge := values.get("match_headroom")) is None:
         return values

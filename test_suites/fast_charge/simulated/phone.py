@@ -29,6 +29,8 @@ _TOO_FULL = 0.2  # V below full_voltage, from where offers are refused
 
 
 class Mode(Enum):
+    """What the phone is doing."""
+
     UNPLUGGED = auto()
     BOOTING = auto()
     NORMAL = auto()
@@ -78,23 +80,26 @@ class Phone(Firmware):
         return self.settings.path_resistance
 
     def direct_is_on(self) -> bool:
+        """Return whether the direct path's switch is closed."""
         return self.mode is Mode.DIRECT
 
     def leak(self) -> float:
-        """The current out of the pack through the direct path's open switch."""
+        """Return the current out of the pack through the direct path's open switch."""
         return 0.0
 
     def normal_is_on(self) -> bool:
-        """A boost converter cannot control its current from an input above the pack."""
+        """Return whether the normal path may charge. It cannot from an input above the pack."""
         return self.mode is Mode.NORMAL and self.input_volts < _PLAIN_AT_MOST and not self.fault
 
     def enter(self, mode: Mode) -> None:
+        """Change to another mode."""
         if (mode is Mode.DIRECT) != (self.mode is Mode.DIRECT):
             self.rail.path_changed(mode is Mode.DIRECT)
         self.mode, self.bad_polls = mode, 0
         self._changed()
 
     def leave_fast_charge(self) -> None:
+        """Go back to the normal path, from a match or a direct charge."""
         if self.mode in (Mode.MATCHING, Mode.MATCHED, Mode.DIRECT):
             self.enter(Mode.NORMAL)
 
@@ -127,6 +132,7 @@ class Phone(Firmware):
         self.boot_timer.start(self.after(self.settings.boot_time))
 
     def boot(self) -> None:
+        """Finish booting: feed the rail from the input, and begin the normal charge."""
         self.rail.hand_over(True)
         self.enter(Mode.NORMAL)
 
@@ -158,12 +164,14 @@ class Phone(Firmware):
         self.sense_fault(self._faulty.state)
 
     def sense_fault(self, fault: bool) -> None:
+        """Act on a pack fault that has come or cleared."""
         self.fault = fault
         self._changed()
         if fault:
             self.leave_fast_charge()
 
     def miss_adapter(self) -> None:
+        """Leave fast charging at silence_timeout."""
         self.leave_fast_charge()
 
     def hear(self, frame: Frame) -> None:
@@ -198,10 +206,11 @@ class Phone(Firmware):
         return self.voltmeter.read(self.pack_volts) + self._adc_error
 
     def is_too_full(self) -> bool:
+        """Return whether the pack is too full for a fast charge."""
         return self.topping_off or self.pack_volts > self.settings.full_voltage - _TOO_FULL
 
     def consents(self) -> bool:
-        """Whether it would answer an offer with yes."""
+        """Return whether it would answer an offer with yes."""
         refuses = self.fault or self.barred or self.is_too_full()
         return self.pack_volts > _LOWEST_FAST and not refuses
 
@@ -213,12 +222,14 @@ class Phone(Firmware):
         self.enter(Mode.MATCHING if yes else Mode.NORMAL)
 
     def judge_voltage(self) -> int:
+        """Return the answer to message 2."""
         excess = self.input_volts - self.reported_pack() - self.settings.match_headroom
         if excess < -0.05:
             return TOO_LOW
         return TOO_HIGH if excess > 0.1 or self.hooks["never_right"] else RIGHT
 
     def hear_match(self) -> None:
+        """Answer message 2."""
         self.send(Frame(Topic.MATCH, True, code := self.judge_voltage()))
         if code == RIGHT:
             self.enter(Mode.MATCHED)
@@ -228,7 +239,7 @@ class Phone(Firmware):
         return self.stage_at(self.pack_volts)
 
     def highest_current(self) -> float:
-        """The pack's share and the rail's, so that a load takes nothing from the pack."""
+        """Return the answer to message 3: the pack's share of the current, and the rail's."""
         if self.settings.asks_once:
             return (self.settings.fast_current + RAIL_ALLOWANCE) * RESERVE
         return (self.settings.fast_current * STAGES[self.stage][0] + self.rail_amps) * RESERVE
@@ -247,6 +258,7 @@ class Phone(Firmware):
             self.connect_timer.start(0.03 + self.settings.loop_period)
 
     def connect(self) -> None:
+        """Close the direct path's switch, if the match still holds."""
         if self.mode is Mode.MATCHED:
             self.enter(Mode.DIRECT)
 
@@ -259,7 +271,7 @@ class Phone(Firmware):
             self.bar()
 
     def contact_is_bad(self, output: float) -> bool:
-        """Whether the drop from the adapter is too large, at a steady current."""
+        """Return whether the drop from the adapter is too large, at a steady current."""
         steady = self.direct_amps > 1.0 and abs(self.direct_amps - self._amps_before) < 0.02
         if not steady or self.hooks["skip_contact_check"]:
             return False

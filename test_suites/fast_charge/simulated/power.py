@@ -36,10 +36,11 @@ class Charger:
         self._flat.reset(True)
 
     def input_limit(self) -> float:
+        """Return the most current that it takes from its input."""
         return self.settings.normal_input_current
 
     def amps(self, watts: float, pack: float, resting: float, ohms: float) -> float:
-        """Into a pack at `pack` volts, which is `resting` volts behind `ohms`."""
+        """Return the current into a pack at `pack` volts, or `resting` volts behind `ohms`."""
         if self.ended:
             return 0.0
         if self._ticks < _SOFT_TICKS:
@@ -48,10 +49,11 @@ class Charger:
         return max(0.0, min(amps, self.settings.trickle_current) if self.trickling else amps)
 
     def ceiling(self) -> float:
+        """Return the voltage that it holds."""
         return self.settings.full_voltage
 
     def is_flat(self, pack: float) -> bool:
-        """Whether the pack is under the threshold, which is lower once trickle has ended."""
+        """Return whether the pack is under the threshold, which is lower once trickle has ended."""
         hysteresis = 0.0 if self.trickling else self.settings.trickle_hysteresis
         return pack < self.settings.trickle_threshold - hysteresis
 
@@ -83,6 +85,7 @@ class Charger:
         self._changed()
 
     def end(self) -> None:
+        """End the charge until unplugged."""
         self.ended = True
         self._changed()
 
@@ -95,16 +98,19 @@ class Rail:
         self.on_input = False
 
     def hand_over(self, on_input: bool) -> None:
+        """Feed the rail from the input, or with False from the pack."""
         self.on_input = on_input
         self.changed()
 
     def path_changed(self, direct: bool) -> None:
-        """The buck converter takes any input, so it has nothing to do."""
+        """Take note of a change of path. A good rail takes any input, and does nothing."""
 
     def drains_pack(self) -> bool:
+        """Return whether the pack feeds the rail."""
         return not self.on_input
 
     def volts(self, pack: float) -> float:
+        """Return the rail's voltage with no load."""
         if self.on_input:
             return self.settings.system_voltage
         return pack * self.settings.system_ratio if pack > _CUTOFF else 0.0

@@ -1,8 +1,11 @@
-"""Steps and checks that the tests of two requirements share."""
+"""Steps and checks that several tests share, or that are too long for a test."""
 
 from fixtures import PATIENCE
-from hil import Check
+from fixtures.reaction import GRACE
+from hil import Check, Inconclusive, Reading
+from hil.spec import Verdict
 from test_suites.fast_charge.support.currents import deepest_fall, direct_current
+from test_suites.fast_charge.support.filling import time_to_end
 from test_suites.fast_charge.support.line import Listener
 from test_suites.fast_charge.support.messages import BAD_CONTACT, Message
 from test_suites.fast_charge.support.phone import PATHS, Phone
@@ -65,6 +68,55 @@ def check_silence_ends_fast_charging(phone: Phone, check: Check, *, damage: bool
     fell = talk["adapter_voltage"].last_fall_through(under_the_pack, spec.match_headroom.low)
     check(spec.silence_timeout, fell - last_word, "adapter falls back")
     check.at_most("direct_current_afterwards", direct.after(ended).max(), phone.no_current)
+
+
+def check_end_current(phone: Phone, check: Check, found: Reading, case: str = "") -> None:
+    """Judge end_current. If the bench's steps are too coarse to tell, say how to get finer ones."""
+    if check(phone.spec.end_current, found, case) is Verdict.INCONCLUSIVE:
+        raise Inconclusive(
+            f"end_current is {found}, too near a bound for the load's finest step. For finer steps "
+            f"fit a larger pack resistor, and set conditions.pack_resistance in {phone.spec.path}."
+        )
+
+
+def check_the_load_does_not_delay_the_end(phone: Phone, check: Check, volts: float) -> None:
+    """Time the end at a pack of `volts`, with and without a load on the rail.
+
+    A delay beyond end_spread fails only if it is there at each of several moments of the step.
+    """
+    load, spread = phone.spec.condition("rail_load"), phone.reaction("end_spread")
+    loaded, unloaded = [time_to_end(phone, volts, load)], [time_to_end(phone, volts, 0)]
+    if (delay := loaded[0] - unloaded[0]).high > spread.seconds:
+        for count in range(1, phone.repeats + 1):
+            pause = GRACE * spread.seconds * count / (phone.repeats + 1)
+            loaded.append(time_to_end(phone, volts, load, pause))
+            unloaded.append(time_to_end(phone, volts, 0, pause))
+        least = min(each.low for each in loaded) - max(each.high for each in unloaded)
+        if least <= spread.seconds:
+            raise Inconclusive(
+                f"the charge ended {delay} later with a load, but not each time. {spread.advice}"
+            )
+    check.at_most("end_delay_added", delay, spread.seconds, "conditions.end_spread")
+
+
+def check_a_cut_ends_the_match(phone: Phone, check: Check) -> None:
+    """Cut the data line half way up to the match, and check that the adapter falls back in time."""
+    spec = phone.spec
+    half_way = (phone.raised + spec.condition("pack_voltage")) / 2
+    with phone.watch("adapter_voltage", title="a cut during the match") as capture:
+        phone.plug_in()
+        phone.reaction("message_time").expect_level(
+            capture, "adapter_voltage", "the match", above=half_way, after=phone.until_match
+        )
+        before = capture.now
+        phone.cut_data_line()
+        cut = Reading.between(before, capture.now + spec.condition("settling"), "s")
+        patience = PATIENCE * spec.silence_timeout.high
+        capture.wait_until("adapter_voltage", below=phone.raised, within=patience)
+
+    step = spec.voltage_step.high
+    fell = capture["adapter_voltage"].first_fall_through(half_way - 2 * step, step)
+    check(spec.silence_timeout, fell - cut, "during the match")
 
 
 def spoil_the_contact(phone: Phone, line: Listener) -> Message:

@@ -28,7 +28,7 @@ class Level(NamedTuple):
 
 
 def largest(readings: Iterable[Reading]) -> Reading:
-    """Return the one that may reach highest, so that it passes an upper bound only if all do."""
+    """Return the reading that may reach highest. It passes an upper bound only if all do."""
     return max(readings, key=lambda reading: reading.high)
 
 
@@ -44,9 +44,16 @@ def end_of_the_direct_path(talk: Talk, flowing: float) -> Reading:
     return Reading(direct.start + direct.interval * last, direct.interval, "s")
 
 
-def current_on_both_paths(capture: Recording | Talk) -> Trace:
-    """Return the lesser of the two paths' currents."""
-    return direct_current(capture).minimum(capture["normal_current"].smoothed(_SKEW))
+def current_on_both_paths(capture: Recording | Talk) -> Reading:
+    """Return the highest that the lesser of the two paths' currents gets.
+
+    The ripple of the path that charges cannot raise the lesser current. So the upper end allows
+    only for the scatter of that lesser current.
+    """
+    lesser = direct_current(capture).minimum(capture["normal_current"].smoothed(_SKEW))
+    highest, amps = lesser.max(), _whole(lesser)
+    most = float(amps.max() + _COVERAGE * amps.std()) + lesser.offset_error
+    return Reading.between(highest.low, min(highest.high, most), "A", highest.marks)
 
 
 def most_above_asked(talk: Talk, grace: float) -> Reading:

@@ -23,20 +23,6 @@ class Taper(NamedTuple):
     setting: float
 
 
-def sweep_the_direct_path(phone: Phone, polls: int) -> None:
-    """Raise the pack from low_pack for as long as the direct path charges it.
-
-    Each voltage lasts report_age and so many polls.
-    """
-    condition = phone.spec.condition
-    for volts in steps(condition("low_pack"), condition("high_pack"), condition("poll_step")):
-        phone.set_pack(volts)
-        phone.clock.sleep(condition("report_age"))
-        phone.wait_for_polls(polls)
-        if not phone.is_fast_charging():
-            return
-
-
 def raise_the_pack_through_the_stages(phone: Phone) -> list[Level]:
     """Raise the pack until the direct path has ended, and return where each step settled."""
     condition, levels = phone.spec.condition, []
@@ -53,15 +39,15 @@ def raise_the_pack_through_the_stages(phone: Phone) -> list[Level]:
 class Filling:
     """Raises a charging pack from `volts` to the end of its charge, on whichever path charges it.
 
-    An end cannot be undone, so no step can be tried again. Each step near the end therefore has
-    the longer dwell that would otherwise confirm it.
+    An end cannot be undone, so each step near it is confirmed as it is taken. It has the long
+    dwell, and starts from a current well above the end, so no debounce runs on from the last step.
     """
 
     def __init__(self, phone: Phone, volts: float) -> None:
         self._phone, self._setting = phone, volts
         self._current, self._terminals = phone.steady("pack_current"), phone.steady("pack_voltage")
         #: From this current down, the steps are the load's finest.
-        self._near_the_end = 1.1 * phone.spec.end_current.high
+        self._near_the_end = 1.2 * phone.spec.end_current.high
         self._voltages: list[Reading] = []
         self._end: Reading | None = None
 
@@ -88,6 +74,9 @@ class Filling:
         room = max(_SMALL, 0.8 * (spec.full_voltage.high - terminals))
         step = min(below_full + spare * ohms, room, 2 * spec.condition("fill_step"))
         step = max(1, int(step / _FINEST)) * _FINEST
+        if before.value < self._near_the_end:
+            phone.set_pack(self._setting - ohms * self._near_the_end)
+            phone.reaction("end_time").wait("the phone to see a current above the end")
         self._setting += step
         phone.set_pack(self._setting)
         # A phone with no debounce ends before the current can be read. It was then about this.
@@ -109,13 +98,14 @@ class Filling:
             self._voltages.append(self._terminals)
 
 
-def time_to_end(phone: Phone, volts: float, load: float) -> Reading:
-    """Charge anew with a load on the rail, step the pack to `volts`, and time the end."""
+def time_to_end(phone: Phone, volts: float, load: float, pause: float = 0.0) -> Reading:
+    """Charge anew with a load on the rail, step the pack to `volts` after `pause`, time the end."""
     spec = phone.spec
     phone.unplug()
     phone.set_pack(spec.condition("high_pack"))
     phone.load_rail(load)
     phone.charge_on("normal")
+    phone.clock.sleep(pause)
     with phone.watch("pack_current", title=f"the end, with {load:g} A on the rail") as capture:
         phone.settle()
         phone.set_pack(volts)

@@ -137,7 +137,7 @@ class Listener:
         return [self.heard[place] for place in places]
 
     def _rule_out_a_deaf_tap(self) -> None:
-        """Silence is the device's, unless the DAQ sees frames or a line that is not idle."""
+        """Raise Inconclusive if the tap heard nothing, though the line is not idle."""
         if self.heard:
             return
         with self._daq.capture("data_line", rate=2 / self._form.first_low) as capture:
@@ -218,7 +218,7 @@ class Talk(Listener):
         self.finish()
 
     def _drain_while_idle(self) -> float:
-        """A capture time such that the tap has handed over all before it, and nothing after."""
+        """Drain the tap in a pause between frames, and return a capture time within that pause."""
         quiet = self._tap.options.latency + 10 / self._form.baud_rate
         for _ in range(500):
             before = self.capture.now

@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from hil import Inconclusive, NotTestable, Reading, Recording, Spec, Trace
+from hil import Inconclusive, NotTestable, Reading, Recording, Trace
 from test_suites.fast_charge.support.line import Talk, Timed
 from test_suites.fast_charge.support.messages import BAD_CONTACT, MATCH, OFFER, PACK_VOLTAGE
 
-#: In hertz, and in standard deviations.
+#: The lowest frequency of hum in hertz, and how many standard deviations of noise count.
 _SLOWEST_HUM, _COVERAGE = 45.0, 4.5
-#: Seconds, and less than a frame lasts.
+#: The seconds of a brief mean. It is less than a frame lasts.
 _BRIEF = 0.005
 
 
 def _judged(talk: Talk, signal: str) -> list[tuple[Timed, Trace]]:
-    """Each answer to message 2, and a signal over the later two thirds of the step it judges."""
+    """Return each answer to message 2, with a signal over the last two thirds of its step."""
     answers = [each for each in talk.messages if each.is_answer and each.number in (OFFER, MATCH)]
     trace = talk[signal]
     return [
@@ -28,10 +28,10 @@ def _judged(talk: Talk, signal: str) -> list[tuple[Timed, Trace]]:
 
 
 def _change(before: Trace, after: Trace) -> Reading:
-    """As `change_since`, but narrower, because each window is known to hold one flat step.
+    """Return the change between two flat steps, with a narrower interval than `change_since`.
 
-    All that varies in it is then noise, which falls with the count, or ripple and hum, of which at
-    most half a period is left in the mean.
+    All that varies in a flat step is noise, which falls with the count, or ripple and hum, of
+    which at most half a period is left in the mean.
     """
     change = after.change_since(before)
     error = abs(change.value) * after.gain_error
@@ -78,13 +78,15 @@ def unanswered(talk: Talk, number: int, *, before: Reading) -> int:
     return sum(not (one.is_answer or following.is_answer) for one, following in pairwise(said))
 
 
-def worst_reported_error(talk: Talk, number: int, signal: str, spec: Spec) -> Reading:
+def worst_reported_error(
+    talk: Talk, number: int, signal: str, age: float, window: float
+) -> Reading:
     """Return the largest error of the answers to a message.
 
-    An answer is right if the signal had that value at some time in the last report_age. Means over
-    `averaging` show its levels. Brief means show a value that it had only between two changes.
+    An answer is right if the signal had that value at some time in the last `age` seconds. Means
+    over `window` show its levels. Brief means show a value that it had only between two changes.
     """
-    trace, window = talk[signal], spec.condition("averaging")
+    trace = talk[signal]
     levels, brief = trace.smoothed(window), trace.smoothed(_BRIEF)
     # Ripple, hum and noise take a brief mean so far from its level, which must excuse no error.
     size = max(2, round(window / brief.interval))
@@ -92,7 +94,7 @@ def worst_reported_error(talk: Talk, number: int, signal: str, spec: Spec) -> Re
     swing = float(np.nanmedian(np.ptp(blocks, axis=1)))
 
     def error(answer: Timed) -> float:
-        start = answer.start.value - spec.condition("report_age")
+        start = answer.start.value - age
         in_levels = _beyond(answer.value, levels, start, answer.end.value + window)
         return min(in_levels, _beyond(answer.value, brief, start, answer.end.value) + swing)
 
@@ -102,7 +104,7 @@ def worst_reported_error(talk: Talk, number: int, signal: str, spec: Spec) -> Re
 
 
 def _beyond(value: float, means: Trace, start: float, end: float) -> float:
-    """How far a value lies outside the range of the means between two capture times."""
+    """Return how far a value lies outside the range of the means between two capture times."""
     samples = means.between(max(start, means.start), min(end, means.end)).samples
     if not np.isfinite(samples).all():
         raise Inconclusive(f"samples of {means.name} were lost, or lie beyond the DAQ's range")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from fixtures.reaction import GRACE, Reaction
 from hil import (
@@ -30,7 +30,7 @@ _ALONE = {"adapter": ("skip_contact_check", 1), "device": ("overstate_path", 0.5
 
 
 class Phone:
-    """What a person at the bench would do with the pair, and how they would see its state."""
+    """The phone and its adapter: plug them in, load them, cause faults, and wait for them."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
@@ -41,6 +41,7 @@ class Phone:
         #: The longest from plugging in to the first offer, and to the match.
         self.until_offer = spec.boot_time.high + spec.condition("start_time") + spec.offer_time.high
         self.until_match = self.until_offer + spec.match_timeout.high
+        self.repeats = round(spec.condition("repeats"))
         self._pack = bench.instrument("load", Load)
         self._contacts = 0
 
@@ -54,7 +55,7 @@ class Phone:
         self.set_pack(condition("pack_voltage"))
         supply = self.bench.instrument("supply_2", Supply)
         supply.source(condition("pack_bias_voltage"), limit=condition("pack_bias_current"))
-        self.reaction("unplug_time").wait("the phone to forget the last test")
+        self._stay_unplugged(GRACE)
 
     def set_pack(self, volts: float) -> None:
         """Set the pack's voltage, behind its resistor."""
@@ -89,12 +90,32 @@ class Phone:
         self.plug_in()
         self.wait_for_trickle()
 
-    def unplug(self) -> None:
-        """Pull the plug, for long enough that the pair forgets the charge."""
+    def unplug(self, waits: int = GRACE) -> None:
+        """Pull the plug for so many unplug_time. By default even a slow pair forgets the charge."""
         for relay in ("plug", "plug_plain"):
             if relay in self.daq.outputs:
                 self.daq.set(relay, False)
-        self.reaction("unplug_time").wait("the pair to notice the unplugging")
+        self._stay_unplugged(waits)
+
+    def _stay_unplugged(self, waits: int) -> None:
+        self.clock.sleep(
+            waits * self.spec.condition("unplug_time"), "the pair to forget its charge"
+        )
+
+    def replug_and_charge_fast(self) -> None:
+        """Replug after unplug_time, and wait for fast charging.
+
+        Raises:
+            Inconclusive: It came only after a longer time unplugged.
+        """
+        self.unplug(waits=1)
+        try:
+            self.charge_on("direct")
+        except DeviceFailure:
+            self.unplug()
+            self.charge_on("direct")
+            advice = self.reaction("unplug_time").advice
+            raise Inconclusive(f"fast charging needed a longer time unplugged. {advice}") from None
 
     def cut_data_line(self, cut: bool = True) -> None:
         """Cut the data line, or with False join it again."""
@@ -126,12 +147,12 @@ class Phone:
         return self.daq.read(signal, self.spec.condition("level_window" if longer else "averaging"))
 
     def is_fast_charging(self) -> bool:
-        """Whether the direct path carries current. A change of path between readings does not."""
+        """Return whether the direct path carries current, both before and after a short look."""
         before, normal, after = (self.steady(each).value for each in (*PATHS, PATHS[0]))
         return min(before, after) - normal > self.no_current
 
     def is_back_at_5_v(self) -> bool:
-        """Whether the adapter has left its raised voltage."""
+        """Return whether the adapter has left its raised voltage."""
         return self.steady("adapter_voltage").high < self.raised
 
     def expect_no_fast_charging_after(self, reaction: Reaction) -> None:
@@ -144,6 +165,17 @@ class Phone:
                 f"fast charging went on for more than {reaction.seconds + longer * (not ended):g} "
                 f"s. {reaction.advice}"
             )
+
+    def wait_for_the_rail(self, is_right: Callable[[], bool]) -> None:
+        """Wait rail_time. A rail that comes right later is inconclusive; the test judges others."""
+        reaction = self.reaction("rail_time")
+        reaction.wait("the rail")
+        if not is_right() and reaction.poll(is_right, "the rail", (GRACE - 1) * reaction.seconds):
+            raise Inconclusive(f"the rail was slow to follow a change. {reaction.advice}")
+
+    def is_rail_up(self) -> bool:
+        """Return whether the rail is at or above the lowest system_voltage."""
+        return self.steady("system_voltage").value >= self.spec.system_voltage.low
 
     def settle(self) -> None:
         """Wait for the bench's instruments to reach a new setting."""
@@ -162,11 +194,19 @@ class Phone:
         """Wait until the normal path charges, and its current has stopped rising."""
         after = self.spec.boot_time.high + self.spec.condition("threshold_time")
         self._wait_for_current("normal_current", self.flowing, "start_time", after=after)
+        self._wait_until_level("normal_current", "start_time")
 
     def wait_for_fast_charge(self, amps: float | None = None) -> None:
         """Wait until the current nears `amps`, or else fast_current, and has stopped rising."""
-        least = 0.6 * (amps or self.spec.fast_current.nominal)
+        limit = self.spec.fast_current
+        share = (amps or limit.nominal) / limit.nominal
+        least = 0.6 * share * limit.nominal
         self._wait_for_current("pack_current", least, "ramp_time", after=self.until_match)
+        # Short of its range it may only be pausing. One that stays short is left to the test.
+        if self._wait_until_level("pack_current", "ramp_time") < share * limit.low:
+            with suppress(DeviceFailure):
+                self._wait_for_current("pack_current", share * limit.low, "ramp_time")
+            self._wait_until_level("pack_current", "ramp_time")
 
     def wait_for_the_stage(self) -> Reading:
         """Wait until the constant current has followed the pack's voltage, and return it."""
@@ -177,17 +217,20 @@ class Phone:
     def wait_until(
         self, key: str, happened: Callable[[], object], what: str, after: float = 0.0
     ) -> None:
-        """Wait for a state for the reaction time `key`, and look once in each poll period."""
+        """Wait for a state for the reaction time `key`, and look once in two poll periods."""
 
         def looked() -> object:
-            self.wait_for_polls(1)
+            self.wait_for_polls(2)
             return happened()
 
         self.reaction(key).expect(looked, what, after=after)
 
-    def _wait_for_current(self, signal: str, least: float, key: str, *, after: float) -> None:
+    def _wait_for_current(self, signal: str, least: float, key: str, *, after: float = 0) -> None:
         what = f"{signal} to rise above {least:.2g} A"
         self.wait_until(key, lambda: self.daq.read(signal).value > least, what, after)
+
+    def _wait_until_level(self, signal: str, key: str) -> float:
+        """Wait until a current has not risen for steady_time, and return it."""
         last = -math.inf
 
         def level() -> bool:
@@ -198,6 +241,7 @@ class Phone:
             return not rising
 
         self.reaction(key).expect(level, f"{signal} to stop rising")
+        return last
 
     def expect_answer(self, line: Listener, word: str, pack: str) -> None:
         """Wait for the next offer, whose answer is assumed to be `word` at the condition `pack`."""

@@ -7,10 +7,12 @@ from test_suites.fast_charge.support.messages import Format
 
 
 def pytest_hil_spec_sections() -> Mapping[str, type[ConfigModel]]:
+    """Declare the [messages] table of this suite's spec file."""
     return {"messages": Format}
 
 
 def pytest_hil_vet_station(station: Station, spec: Spec) -> None:
+    """Raise InputError for a station whose pack or tap does not suit this suite."""
     if "messages" not in spec.sections:  # Another suite.
         return
     smus = [name for name, slot in station.slots.items() if slot.driver.role == "smu"]

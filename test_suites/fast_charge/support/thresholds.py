@@ -137,7 +137,7 @@ def find_contact_limit(phone: Phone, finder: str) -> Reading:
 
 
 def _contact_resistance(phone: Phone, charging: bool) -> Reading:
-    """What the bank adds. After message 5, a load on the rail keeps a current in it."""
+    """Measure what the bank adds. After message 5, a load on the rail keeps a current in it."""
     if not charging:
         phone.load_rail(phone.spec.condition("heavy_load"))
         phone.reaction("start_time").wait("a steady current")
