@@ -156,9 +156,14 @@ def undescribed(packages: ModulesCollection) -> list[str]:
     """Return the full name of each entry or attribute of the reference that has no description."""
     pages = module_pages(packages)
     entries = [entry for page in pages for entry in (*page.exported.values(), *page.related)]
-    members = [each for entry in entries if isinstance(entry, Class) for each in members_of(entry)]
-    shown = [each for each in (*entries, *members) if not each.name.startswith("__")]
-    return sorted({each.path for each in shown if docstring_of(each) is None})
+    return sorted(
+        {
+            each.path
+            for entry in entries
+            for each in (entry, *(members_of(entry) if isinstance(entry, Class) else ()))
+            if not each.name.startswith("__") and docstring_of(each, entry) is None
+        }
+    )
 
 
 def fixtures_in(package: Module) -> list[Object]:

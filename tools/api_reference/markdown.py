@@ -53,9 +53,9 @@ def _result(docstring: Docstring, title: str) -> str:
     return _one_line(found[1]) if found else ""
 
 
-def described(entry: Object) -> Iterator[str]:
+def described(entry: Object, owner: Class | None = None) -> Iterator[str]:
     """Yield the paragraphs and lists of a docstring. `Attributes:` goes into a table instead."""
-    docstring = docstring_of(entry)
+    docstring = docstring_of(entry, owner)
     if docstring is None:
         return
     for section in docstring.parse("google", warnings=False):
@@ -111,9 +111,9 @@ def _see_also(member: Object, links: Links) -> Iterator[str]:
         yield f"Types: {', '.join(found)}"
 
 
-def _attribute_row(attribute: Attribute, links: Links) -> list[str]:
+def _attribute_row(attribute: Attribute, owner: Class, links: Links) -> list[str]:
     kind = re.sub(r"^ClassVar\[(.*)\]$", r"\1", str(type_of(attribute) or ""))
-    text = list(described(attribute))
+    text = list(described(attribute, owner))
     if is_abstract(attribute):
         text.append("A subclass must provide it.")
     elif "class-attribute" in attribute.labels and attribute.value is not None:
@@ -146,7 +146,8 @@ def _class(name: str, cls: Class, links: Links, constructed: bool) -> Iterator[s
         names = ", ".join(f"`{member.name}`" for member in members if member.parent is base)
         yield f"Inherits from {link(base, links)}{': ' if names else ''}{names}."
         members = [member for member in members if member.parent is not base]
-    if rows := [_attribute_row(each, links) for each in members if isinstance(each, Attribute)]:
+    attributes = [member for member in members if isinstance(member, Attribute)]
+    if rows := [_attribute_row(each, cls, links) for each in attributes]:
         yield table(["Attribute", "Type", "Meaning"], rows)
     methods = [member for member in members if isinstance(member, Function)]
     special = [each for each in methods if each.name.startswith("__") and not docstring_of(each)]

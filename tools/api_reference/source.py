@@ -4,29 +4,55 @@ The code is parsed and not imported, so the result does not depend on the machin
 version.
 """
 
+import ast
 from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from griffe import (
     Alias,
     Attribute,
     Class,
     Docstring,
+    DocstringSection,
     DocstringSectionAttributes,
+    DocstringSectionParameters,
+    Extension,
     Function,
     GriffeLoader,
     Module,
     ModulesCollection,
     Object,
+    load_extensions,
 )
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
+class _SplitTuples(ast.NodeTransformer):
+    """Turns `a, b = x, y` into two assignments."""
+
+    def visit_Assign(self, node: ast.Assign) -> list[ast.Assign]:
+        match node:
+            case ast.Assign(targets=[ast.Tuple(names)], value=ast.Tuple(values)):
+                pairs = zip(names, values, strict=False)
+                return [ast.copy_location(ast.Assign([one], value), node) for one, value in pairs]
+        return [node]
+
+
+class _SeeTuples(Extension):
+    """Makes griffe see the attributes that are assigned as a tuple, which it would skip."""
+
+    def on_module_instance(self, *, node: Any, **others: Any) -> None:
+        _SplitTuples().visit(node)
+
+
 def load(root: Path) -> ModulesCollection:
     """Parse `hil`, `fixtures` and `test_suites` in the folder `root`."""
-    loader = GriffeLoader(search_paths=[root], allow_inspection=False)
+    loader = GriffeLoader(
+        search_paths=[root], extensions=load_extensions(_SeeTuples()), allow_inspection=False
+    )
     for package in ("hil", "fixtures", "test_suites"):
         loader.load(package, try_relative_path=False)
     return loader.modules_collection
@@ -60,16 +86,24 @@ def _with_overridden(member: Object) -> Iterator[Object]:
             yield from (each for each in defined_in(base) if each.name == member.name)
 
 
-def docstring_of(member: Object) -> Docstring | None:
+def docstring_of(member: Object, owner: Object | None = None) -> Docstring | None:
     """Return a definition's docstring, or else that of the member which it overrides.
 
-    An attribute is described by its `#:` comment, or under `Attributes:` in its class.
+    An attribute is described by its `#:` comment, or under `Attributes:` or `Args:` in its class.
+    `owner` is a class that inherits the member, and may describe it too.
     """
     for each in _with_overridden(member):
         if each.docstring and each.docstring.value:
             return each.docstring
-        if isinstance(each, Attribute) and (text := _listed(each) or _comment(each)):
-            return Docstring(text, parent=each)
+        if isinstance(each, Attribute):
+            texts = (
+                _listed(each, owner, DocstringSectionAttributes),
+                _listed(each, each.parent, DocstringSectionAttributes),
+                _comment(each),
+                _listed(each, each.parent, DocstringSectionParameters),
+            )
+            if any(texts):
+                return Docstring(next(filter(None, texts)), parent=each)
     return None
 
 
@@ -79,13 +113,13 @@ def _comment(attribute: Attribute) -> str:
     return " ".join(line[2:].strip() for line in reversed(list(lines)))
 
 
-def _listed(attribute: Attribute) -> str:
-    docstring = attribute.parent and attribute.parent.docstring
+def _listed(attribute: Attribute, cls: Object | None, kind: type[DocstringSection]) -> str:
+    docstring = cls.docstring if cls else None
     for section in docstring.parse("google", warnings=False) if docstring else ():
-        if isinstance(section, DocstringSectionAttributes):
+        if isinstance(section, kind):
             for item in section.value:
                 if attribute.name in item.name.replace(",", " ").split():
-                    return item.description
+                    return str(item.description)
     return ""
 
 
