@@ -163,6 +163,7 @@ class Talk(Listener):
         super().__init__(tap, daq, form, usual)
         self.capture = capture
         self.messages: list[Timed] = []
+        self._finished = False
         capture.wait(2 * (tap.options.latency + form.frame_time))
         self._began = self._drain_while_idle()
         self._forget()
@@ -195,6 +196,11 @@ class Talk(Listener):
         else:
             super().drain()
 
+    def keep_up(self) -> None:
+        """Drain the tap during a wait, until `finish` has begun to count the frames."""
+        if not self._finished:
+            self.drain()
+
     def require_damage(self) -> None:
         """Raise NotTestable if the station's damage_data has damaged nothing."""
         self.drain()
@@ -206,7 +212,7 @@ class Talk(Listener):
 
     def finish(self) -> None:
         """Give the messages their times."""
-        ended = self.capture.now
+        self._finished, ended = True, self.capture.now
         if not self.damaged:
             ended = self._drain_while_idle()
             self._stray += len(self._rest)

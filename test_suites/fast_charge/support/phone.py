@@ -290,6 +290,6 @@ class Phone:
         rate *= max(oversampling, math.ceil(2 / form.first_low / rate))
         with self.daq.capture(*signals, "data_line", rate=rate, title=title) as capture:
             talk = Talk(tap, self.daq, form, self.reaction("message_time"), capture)
-            with self.clock.background_task(talk.drain):
+            with self.clock.background_task(talk.keep_up):
                 yield talk
             talk.finish()
