@@ -22,6 +22,7 @@ METHOD_NAMES = {
         "_head_for": "_set_temperature",
         "come_between": "move_into_range",
     },
+    "Envelope": {"fences": "setting_limits"},
     "Load": {
         "draw": "constant_current",
         "hold": "constant_voltage",

@@ -32,6 +32,21 @@ class NotTestable(HilError):
     """This station lacks something that the test needs. Verdict: not_tested."""
 
 
+class NotOnStation(NotTestable):
+    """A test named an instrument, a signal or an output that the station does not have.
+
+    The plugin makes it the test's error if the name is a misspelling.
+
+    Attributes:
+        table: The table of the station file: "instruments", "signals" or "outputs".
+        name: The name that the test gave.
+    """
+
+    def __init__(self, message: str, table: str = "", name: str = "") -> None:
+        super().__init__(message)
+        self.table, self.name = table, name
+
+
 def suggest(word: str, valid: Iterable[str]) -> str:
     """Return a sentence that suggests the valid name nearest to `word`, or else lists them all."""
     names = {name.lower(): name for name in valid}

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from hil.aliases import with_old_names
 from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
 
 
@@ -24,6 +25,7 @@ class Ceilings(ConfigModel):
     current: Annotated[Amps, Field(gt=0)] = math.inf
 
 
+@with_old_names
 class Envelope(ConfigModel):
     """The limits on a station's settings. The defaults suit one Li-ion cell."""
 

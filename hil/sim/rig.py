@@ -68,6 +68,8 @@ class Rig:
 
     def __init__(self, seed: int = 0, faulty_part: type | None = None) -> None:
         self._faulty_part = faulty_part
+        #: The seeded defect's class, until the device asks for the part that it replaces.
+        self.unused_defect = faulty_part
         self.seed = seed
         self.timeline = Timeline()
         self.temperature = Control(ROOM_TEMPERATURE)
@@ -85,7 +87,10 @@ class Rig:
             The run's seeded defect if that is a subclass of `healthy`, and otherwise `healthy`.
         """
         faulty = self._faulty_part
-        return faulty if faulty and issubclass(faulty, healthy) else healthy
+        if faulty and issubclass(faulty, healthy):
+            self.unused_defect = None
+            return faulty
+        return healthy
 
     def random(self, purpose: str) -> np.random.Generator:
         """Return a new random generator, seeded from the run's seed and a name.

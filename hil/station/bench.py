@@ -8,7 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from hil.clock import Clock, RealClock
-from hil.errors import BenchError, NotTestable
+from hil.errors import BenchError, NotOnStation
 from hil.instruments.daq.role import Daq
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext
 from hil.station.file import Station
@@ -54,6 +54,8 @@ class Bench:
         self._connected: set[str] = set()
         self._unsafe: dict[str, BenchError] = {}
         self.clock: Clock = RealClock()
+        #: Returns the class of a seeded defect that the simulated device has not built, if any.
+        self.unused_defect: Callable[[], type | None] = lambda: None
         self._instruments = self._simulated(seed) if station.simulation else self._real()
         self._turns = {name: threading.Lock() for name in self._instruments}
         self.operator = Operator(self.clock)
@@ -97,7 +99,8 @@ class Bench:
         instrument = self._instruments.get(name)
         if not isinstance(instrument, role):
             cell = ": it holds a real cell" if self.real_cell and name.startswith("smu") else ""
-            raise NotTestable(f"{self.station.path} has no [instruments.{name}]{cell}")
+            lacks = f"{self.station.path} has no [instruments.{name}]{cell}"
+            raise NotOnStation(lacks, "instruments", name)
         if name in self._unsafe:
             raise BenchError(str(self._unsafe[name]))
         self._connect(name)
@@ -207,6 +210,7 @@ class Bench:
 
         simulated = SimulatedBench(self.station, seed)
         self.clock = simulated.clock
+        self.unused_defect = lambda: simulated.rig.unused_defect
         instruments = {}
         for name in self.station.slots:
             context = self._context(name)

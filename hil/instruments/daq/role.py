@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, ClassVar, TypeVar
 from weakref import WeakSet
 
-from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.scan_buffer import ScanBuffer, Stream
@@ -287,9 +287,11 @@ class Daq(Rated):
 
     def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
         if name not in wired:
-            raise NotTestable(
+            raise NotOnStation(
                 f"{self.context.source}: {table}.{name}: the station has no such {table[:-1]}. "
-                f"Wire it to the DAQ, and add [{table}.{name}] with its channel."
+                f"Wire it to the DAQ, and add [{table}.{name}] with its channel.",
+                table,
+                name,
             )
         return wired[name]
 
