@@ -10,7 +10,7 @@ def requirement(*ids: str) -> pytest.MarkDecorator:
     """Mark a test as a check of one or more requirements.
 
     Args:
-        *ids: Keys under [requirements] in the suite's spec file, such as "WL-08".
+        *ids: Keys under [requirements] in the suite's spec file, such as "ID-01".
 
     Returns:
         The pytest marker, for use as a decorator.

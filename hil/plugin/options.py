@@ -94,8 +94,8 @@ class Settings:
             scope, _, rest = key.partition(".")
             if not (equals and rest and value):
                 raise InputError(
-                    f'--set {setting}: write it like sim.start_period="2.6 s", '
-                    'spec.start_period.low="2.8 s" or station.instruments.smu.timeout="5 s".'
+                    f'--set {setting}: write it like sim.timer_jitter="1 %", '
+                    'spec.LIMIT.low="2.8 s" or station.instruments.smu.timeout="5 s".'
                 )
             if scope not in found:
                 raise InputError(f"--set {key}: '{scope}' is not known. {suggest(scope, _SCOPES)}")
