@@ -19,8 +19,8 @@ def _widths(values: list[float]) -> str:
 def main() -> int:
     """Print a Markdown table. Return 1 if more than 1 in 10,000 conclusive cases missed."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.intervals", description=__doc__)
-    parser.add_argument("--captures", type=int, default=1400, help="each gives 76 cases")
-    parser.add_argument("--seed", type=int, default=100_000, help="of the first capture")
+    parser.add_argument("--captures", type=int, default=1750, help="each gives 76 cases")
+    parser.add_argument("--seed", type=int, default=200_000, help="of the first capture")
     parser.add_argument("--only", default="", help="the measurements whose name holds this text")
     options = parser.parse_args()
     scores = score(range(options.seed, options.seed + options.captures), options.only)

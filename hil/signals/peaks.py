@@ -17,6 +17,7 @@ def unseen_rise(
         noise: The noise and ripple around it.
         slack: How far the window reaches beyond its first and last sample, in intervals.
     """
+    # Five samples around the peak, turned so that it is a maximum. Both directions are tried.
     near = [
         sign * float(samples[place]) if 0 <= place < len(samples) else math.nan
         for place in range(index - 2, index + 3)
@@ -30,13 +31,12 @@ def unseen_rise(
         slope = peak - last
         steady = min(slope, last - far) if math.isfinite(far) else 0.0
         if math.isnan(following):  # The window ends on a slope, which may be getting steeper.
-            rise = max(rise, (steady if steady < 6 * noise.rms else slope + noise.bend) * room)
-            rise += 3 * noise.rms * room * (steady >= 6 * noise.rms)
+            steepest = steady if steady <= 6 * noise.rms else slope + noise.bend + 3 * noise.rms
+            rise = max(rise, steepest * room)
             continue
-        if 6 * noise.rms < steady and slope < peak - following:
+        if 6 * noise.rms < steady and slope < min(peak - following, 10 * steady):
             # A jump and then a decay, as of an inrush: the decay was steeper before the sample.
-            growth = min(max(slope / (last - far), 1.0), 10.0)
-            rise = max(rise, slope * growth + 3 * noise.rms)
+            rise = max(rise, slope * slope / steady + 3 * noise.rms)
         # A slope that goes on until a sudden fall, or a round top between two samples.
         rise = max(rise, min(steady, peak - following))
         if math.isfinite(following - beyond):
