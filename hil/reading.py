@@ -14,7 +14,15 @@ _OPPOSITE: dict[Unbounded, Unbounded] = {"": "", "above": "below", "below": "abo
 
 @dataclass(frozen=True)
 class Mark:
-    """A place in a captured signal, for the plots: an edge if `end` is None, else a window."""
+    """The place in a captured signal that a reading came from. The plots show it.
+
+    Attributes:
+        capture: The capture's number.
+        signal: The signal's name.
+        time: The time of an edge or of a window's start, in seconds from the capture's start.
+        level: The signal's value there, in its own unit.
+        end: The time of the window's end, or None for an edge.
+    """
 
     capture: int
     signal: str
@@ -27,19 +35,34 @@ class Mark:
 class Reading:
     """A measured value. The true value lies within `value` ± `uncertainty`, from `low` to `high`.
 
-    Arithmetic carries the worst case, not a root sum of squares: data-sheet limits, sample periods
-    and search brackets are bounds, and a pass must hold for all that they allow.
+    Readings can be added, subtracted, multiplied and divided. Their errors add up as a worst case,
+    not as a root sum of squares. That is because data-sheet limits, sample intervals and search
+    brackets are bounds, and a pass must hold for every value that they allow.
+
+    A reading of the time of an edge is called a moment. Combining moments of two different
+    captures raises Inconclusive.
+
+    Attributes:
+        value: The best estimate, in `unit`.
+        uncertainty: The most by which the true value can differ from `value`, in `unit`.
+        unit: A unit without a prefix, such as "V". It is "" for a count or a ratio.
+        marks: The places in captures that it was measured at.
+        drift: For a moment, the sample clock's error as a fraction. The difference of two moments
+            gains this share of itself as uncertainty.
+        unbounded: The side on which the true value may lie any distance away, as for a signal that
+            was over range: "above", "below", "both", or "" for neither.
+        capture: For a moment, the number of the capture from whose start it is counted.
+
+    Raises:
+        ValueError: `uncertainty` is negative.
     """
 
     value: float
     uncertainty: float = 0.0
     unit: str = ""
     marks: tuple[Mark, ...] = ()
-    #: For a moment in a capture, the sample clock's error. It enters any duration taken from it.
     drift: float = 0.0
-    #: The side on which the truth may lie any distance away, as for a signal that was over range.
     unbounded: Unbounded = ""
-    #: For a moment, the number of the capture from whose start it is counted.
     capture: int | None = None
 
     def __post_init__(self) -> None:
@@ -54,7 +77,17 @@ class Reading:
 
     @classmethod
     def between(cls, low: float, high: float, unit: str = "", marks: Iterable[Mark] = ()) -> Self:
-        """Return a value that is known only to lie in a bracket. Either end may be infinite."""
+        """Return a reading whose true value is known only to lie between two numbers.
+
+        Args:
+            low: The lower end, in `unit`. It may be -inf.
+            high: The upper end, in `unit`. It may be inf.
+            unit: The reading's unit.
+            marks: The places in captures that it was measured at.
+
+        Returns:
+            A reading at the middle. If one end is infinite, it is unbounded on that side.
+        """
         if low > high:
             low, high = high, low
         if low == -math.inf and high == math.inf:
@@ -67,7 +100,16 @@ class Reading:
 
     @classmethod
     def spanning(cls, first: "Reading", second: "Reading") -> Self:
-        """Return a value that lies somewhere from one reading to another."""
+        """Return a reading whose interval covers two readings and all values between them.
+
+        Args:
+            first: One reading.
+            second: The other, in the same unit.
+
+        Raises:
+            ValueError: Their units differ.
+            Inconclusive: They are moments of different captures.
+        """
         _same_unit(first, second)
         if first.missing or second.missing:
             return cls(math.nan, math.nan, first.unit)
@@ -94,11 +136,15 @@ class Reading:
 
     @property
     def missing(self) -> bool:
-        """Whether it is not a number, which fails every limit. An unbounded reading is not."""
+        """Whether it is not a number, and so fails every limit. False if it is only unbounded."""
         return not self.unbounded and not self.valid
 
     def widened(self, extra: float) -> Self:
-        """Return it with `extra`, in its own unit, added to the uncertainty."""
+        """Return a copy with a larger uncertainty.
+
+        Args:
+            extra: What to add to the uncertainty, in the reading's unit. Its sign is ignored.
+        """
         return replace(self, uncertainty=self.uncertainty + abs(extra))
 
     def __add__(self, other: "Reading | float") -> "Reading":
@@ -178,7 +224,7 @@ class Reading:
         return quotient if other.unit else self._scaled(quotient)
 
     def _scaled(self, result: "Reading") -> "Reading":
-        """A multiple of a moment, such as half the sum of two, is still of its capture."""
+        """Give `result` this moment's capture, as the average of two edges needs."""
         if self.capture is None:
             return result
         return replace(result, drift=self.drift, capture=self.capture)
@@ -223,7 +269,7 @@ def _same_unit(first: Reading, second: Reading) -> None:
 
 
 def _capture(first: Reading, second: Reading) -> int | None:
-    """Return the capture of whichever is a moment. Two moments must be of the same one."""
+    """Return the capture of the one that is a moment. Raise if they are of different captures."""
     if first.capture is None or second.capture in (None, first.capture):
         return second.capture if first.capture is None else first.capture
     raise Inconclusive(
@@ -242,7 +288,7 @@ def _unbounded_sum(first: Reading, second: Reading) -> Unbounded:
 def _unbounded_product(
     first: Reading, second: Reading, factors: tuple[float, float], unit: str
 ) -> Reading:
-    """Multiply `first` by a range of factors that stands for `second`."""
+    """Multiply `first` by every factor in a range, which is that of `second` or of its inverse."""
     marks = first.marks + second.marks
     if first.missing or second.missing:
         return Reading(math.nan, math.nan, unit, marks)

@@ -8,14 +8,19 @@ from hil.signals.trace import Trace
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """The traces of one finished capture. Get one by its signal's name."""
+    """The traces of one finished capture. `capture[name]` gives the trace of one signal.
+
+    Attributes:
+        traces: One trace for each signal.
+        number: Its number, which is unique on its station. Each trace has it as `capture`.
+        began: The station's clock when it began, in seconds. Use it for ordering and for plots.
+            It is too coarse for measuring a duration.
+        whole: False if an error or an interrupt cut it short.
+    """
 
     traces: tuple[Trace, ...]
-    #: Unique on its station; the same as each trace's `capture`.
     number: int = 0
-    #: The station's clock when it began. Good for ordering and plots, never for a duration.
     began: float = 0.0
-    #: False if an error or an interrupt cut it short.
     whole: bool = True
 
     @property

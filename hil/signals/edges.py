@@ -20,9 +20,9 @@ class Crossing(NamedTuple):
     #: The samples that surely lie before and after it, and all of its chatter.
     last_before: int
     first_after: int
-    #: Whether it may hold a real edge the other way, since the signal did not get clear of the
-    #: level, and whether it was also seen to turn back.
-    doubtful: bool = False
+    #: Whether it may also hold a real edge in the opposite direction.
+    ambiguous: bool = False
+    #: Whether the signal was seen to turn back within it.
     turned: bool = False
 
 
@@ -83,8 +83,8 @@ class EdgeFinder:
     ) -> None:
         self._samples, self._level, self._noise, self._accuracy = samples, level, noise, accuracy
         self._noise_reach = COVERAGE * noise.rms
-        # Fast ripple reaches a little further between the samples than at them. What crosses the
-        # level all the time is no ripple, but the thing to be measured.
+        # Fast ripple reaches a little further between the samples than at them. A wave that crosses
+        # the level all the time is not ripple: it is the signal to be measured.
         if crest := min(noise.bend / 5, noise.ripple / 3):
             above = samples > level
             self._noise_reach += crest * (
@@ -125,9 +125,9 @@ class EdgeFinder:
             edge, turned = crossings[index], before or after
             slow = self._noise.ripple and self._lingers(stays[index][1], stays[index + 1][0])
             if (turned or slow) and not all(map(self._gets_clear, dwells[index : index + 2])):
-                crossings[index] = edge._replace(doubtful=True, turned=turned)
+                crossings[index] = edge._replace(ambiguous=True, turned=turned)
             elif edge.first_after - edge.last_before > 2 * NEIGHBOURS and self._turns_back(edge):
-                crossings[index] = edge._replace(doubtful=True)
+                crossings[index] = edge._replace(ambiguous=True)
         approaches = [
             *self._at_end(0, stays[0][0] - 1, dwells[0].side, rising=dwells[0].side > 0),
             *approaches,
@@ -255,7 +255,7 @@ def _runs(sides: NDArray[np.int8]) -> tuple[NDArray[np.intp], NDArray[np.intp], 
 
 
 def _interpolate(height: NDArray[np.float64]) -> float:
-    """Where `height` rises through zero; if it chatters, midway from the first time to the last."""
+    """Return where `height` rises through zero: midway between its first and last rise."""
     rises = np.flatnonzero(~(height[:-1] > 0) & (height[1:] > 0))
     if not len(rises):
         return (len(height) - 1) / 2
@@ -269,7 +269,7 @@ def _share(below: float, above: float) -> float:
 
 
 def noise_of(samples: NDArray[np.float32]) -> float:
-    """The rms of white noise, from a median of steps between neighbours, which ignores edges."""
+    """Return the rms of white noise from the median step between samples, which ignores edges."""
     stride = max(1, len(samples) // 2048)
     with np.errstate(invalid="ignore"):
         steps = np.abs(samples[1::stride] - samples[:-1:stride])

@@ -86,12 +86,16 @@ class Levels(Sampled):
         return replace(level, unbounded=unbounded) if unbounded else level
 
     def change_since(self, earlier: Self) -> Reading:
-        """Return its mean less that of an earlier part of the same signal.
+        """Return this trace's mean minus the mean of an earlier part of the same signal.
 
-        Both pass through one sense circuit, so its gain error counts only on the change.
+        Both parts pass through one sense circuit, so its gain error applies only to the change.
+
+        Args:
+            earlier: Another window of the same signal and capture.
 
         Raises:
             ValueError: `earlier` is of another signal or capture.
+            Inconclusive: One of the two means is.
         """
         if (self.name, self.capture) != (earlier.name, earlier.capture):
             raise ValueError(f"{self.name} and {earlier.name} are not one signal of one capture")
@@ -115,7 +119,7 @@ class Levels(Sampled):
         return self._extreme(-1)
 
     def at(self, time: Reading | float) -> Reading:
-        """Return the value at an uncertain time: all that the signal did around it.
+        """Return the value at a time. Its interval covers all that the signal did around then.
 
         Args:
             time: An edge, or seconds from the start of the capture.
@@ -141,7 +145,11 @@ class Levels(Sampled):
         Args:
             over: The length of each stretch, in seconds.
 
+        Returns:
+            The slope, in the signal's unit per second.
+
         Raises:
+            ValueError: `over` is not a positive number.
             Inconclusive: The trace is shorter than two stretches, its samples are further apart
                 than one, or some were lost or over range.
         """
@@ -249,7 +257,7 @@ class Levels(Sampled):
 
 
 def _highest(values: Values) -> float:
-    """Return the highest of sliding values. At either end, that may lie a little further on."""
+    """Return the highest of some moving means, with their slope extended one step at each end."""
     if len(values) < 2:
         return float(values[0])
     return float(max(values.max(), 2 * values[0] - values[1], 2 * values[-1] - values[-2]))

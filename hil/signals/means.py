@@ -18,8 +18,9 @@ _FITTED = 256
 def mean_error(offsets: Values, interval: float, noise: Callable[[], Noise]) -> float:
     """Return a bound on the error of a mean, the instrument's accuracy apart.
 
-    The running sum of the offsets wanders. Its range, over the count, shows how far noise of any
-    colour and a part of a period of ripple can move the mean.
+    The bound comes from the "wander": the range of the running sum of the offsets, divided by their
+    count. It shows how far white or correlated noise, or part of a period of ripple, can move the
+    mean.
 
     Args:
         offsets: The samples less their mean.
@@ -173,7 +174,7 @@ def _hum_model(count: int, cycles: float) -> tuple[Values, Values]:
 
 
 def _wander(offsets: Values) -> float:
-    """Return the range of the running sum, over the count."""
+    """Return the range of the running sum of `offsets`, divided by their count."""
     if len(offsets) <= LONG:
         sums = offsets.cumsum(dtype=np.float64)
         return float(sums.max() - sums.min()) / len(offsets)
@@ -191,7 +192,7 @@ def _self_normalized(wander: float, deviation: float, count: int) -> float:
 
 
 def _timing_error(offsets: Values, swing: float, noise: Noise) -> float:
-    """Each jump, and each end of the window, may lie anywhere between two samples."""
+    """Return the error of a mean from not knowing when, between samples, each jump or end lies."""
     if swing <= 12 * noise.rms:
         return 0.0
     return (swing + float(jump_errors(offsets, noise).sum())) / len(offsets)

@@ -21,7 +21,7 @@ _CONTEXT_SAMPLES, _CONTEXT_SECONDS = 1024, 0.2
 class Lineage:
     """What a trace keeps from the one that it was cut or computed from."""
 
-    #: The samples that this describes. It does not apply to a copy of the trace with others.
+    #: The trace's samples. If a copy of the trace has other samples, this record is ignored.
     own: NDArray[np.float32]
     #: The samples that they were cut from, and the index of the first in those.
     whole: NDArray[np.float32]
@@ -38,28 +38,22 @@ class Lineage:
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """The data of a `Trace`, and its windows."""
+    """The part of `Trace` that holds its data and cuts windows. `Trace` describes the fields."""
 
     name: str
     unit: str
     samples: NDArray[np.float32]
     interval: float
-    #: When the first sample was taken, in seconds from the start of its capture.
     start: float = 0.0
-    #: A value is good to ±(gain_error × value + offset_error), noise apart.
     gain_error: float = 0.0
     offset_error: float = 0.0
-    #: The sample clock's error, as a fraction.
     clock_error: float = 0.0
-    #: Its capture's number, which marks carry to the plots.
     capture: int = 0
-    #: The values beyond which a sample is ±inf, where they are known.
     full_scale: tuple[float, float] | None = None
-    #: How many seconds before or after its own time a sample may tell of, as a mean does.
     time_error: float = 0.0
     #: Whether a NaN may stand for a value computed from a sample that was over range.
     _overdriven: bool = field(default=False, repr=False)
-    #: The least noise that it has, as the traces that it was computed from show.
+    #: A lower bound on its rms noise, taken from the traces that it was computed from.
     _least_rms: float = field(default=0.0, repr=False)
     _lineage: Lineage | None = field(default=None, repr=False)
 
@@ -82,9 +76,10 @@ class Sampled:
 
         Args:
             start: An edge, or seconds from the start of the capture. -inf is the trace's start.
-            end: Likewise. inf is the trace's end.
+            end: The same for the window's end. inf is the trace's end.
 
         Raises:
+            ValueError: `start` or `end` is not a time.
             Inconclusive: The window reaches beyond the trace, or an edge is of another capture.
         """
         opens, closes = self._seconds(start)[1], self._seconds(end)[0]
@@ -109,11 +104,25 @@ class Sampled:
         return self._cut(begin, stop, slack)
 
     def after(self, time: Reading | float) -> Self:
-        """Return the samples from an edge or a capture time on. Raises as `between` does."""
+        """Return the samples that surely lie after a time.
+
+        Args:
+            time: An edge, or seconds from the start of the capture.
+
+        Raises:
+            Inconclusive: The time is before the trace begins, or is an edge of another capture.
+        """
         return self.between(time, math.inf)
 
     def before(self, time: Reading | float) -> Self:
-        """Return the samples up to an edge or a capture time. Raises as `between` does."""
+        """Return the samples that surely lie before a time.
+
+        Args:
+            time: An edge, or seconds from the start of the capture.
+
+        Raises:
+            Inconclusive: The time is after the trace ends, or is an edge of another capture.
+        """
         return self.between(-math.inf, time)
 
     def _cut(self, begin: int, stop: int, slack: tuple[float, float] = (0.0, 0.0)) -> Self:
@@ -184,7 +193,7 @@ class Sampled:
         return (float(finite.min()), float(finite.max())) if len(finite) else None
 
     def _clipped(self) -> NDArray[np.float32] | None:
-        """Return the samples with each ±inf at the nearest that it can be, or None if unknown."""
+        """Return the samples with ±inf set to the range's ends, or None if those are unknown."""
         span = self._range()
         return None if span is None else np.clip(self.samples, *span)
 

@@ -1,4 +1,4 @@
-"""Our own capture file: a NumPy .npz with the samples in chunks, and a description in JSON.
+"""Writing hil's capture file: a NumPy .npz with the samples in chunks, and a description in JSON.
 
 Chunks let a capture of any length be written and read with little memory.
 """
@@ -21,7 +21,14 @@ _FIELDS = ("name", "unit", "interval", "start", "gain_error", "offset_error", "c
 
 
 class CaptureWriter:
-    """Appends one block of every signal at a time. An exception marks the file as cut short."""
+    """A context manager that writes a capture file, one block of every signal at a time.
+
+    If an exception ends the `with` block, the file is marked as cut short.
+
+    Args:
+        path: The file to create. It must not exist yet.
+        title: What was captured.
+    """
 
     def __init__(self, path: Path, title: str = "") -> None:
         self._archive = zipfile.ZipFile(path, "x")
@@ -31,6 +38,7 @@ class CaptureWriter:
         self.whole = True
 
     def append(self, traces: Sequence[Trace]) -> None:
+        """Write the next block of each signal. Give the signals in the same order every time."""
         self._signals = self._signals or [{key: getattr(t, key) for key in _FIELDS} for t in traces]
         for index, trace in enumerate(traces):
             with self._archive.open(f"{index}-{self._chunks}.npy", "w", force_zip64=True) as member:
@@ -55,6 +63,7 @@ class CaptureWriter:
 
 
 def save_capture(capture: Capture, path: Path, title: str = "") -> None:
+    """Write a whole capture to a new file."""
     with CaptureWriter(path, title) as writer:
         writer.whole = capture.whole
         writer.append(capture.traces)

@@ -7,27 +7,43 @@ import numpy as np
 
 from hil.signals.sampled import Lineage
 from hil.signals.skew import Samples, align
-from hil.signals.timing import Pulse, Timing
+from hil.signals.stays import Stays
+from hil.signals.timing import Pulse
 
 __all__ = ["Pulse", "Trace"]
 
 
 @dataclass(frozen=True, eq=False)
-class Trace(Timing):
-    """Evenly spaced samples in SI units. NaN is a lost sample, and ±inf one beyond the range.
+class Trace(Stays):
+    """One sampled signal, with methods that measure it.
 
-    Each measurement returns a `Reading` whose interval holds the truth. An edge that never came
-    raises DeviceFailure. A question that the samples cannot answer raises Inconclusive.
+    Each measurement returns a `Reading` whose interval holds the true value. Asking for an edge
+    that never came raises DeviceFailure. If the samples cannot give an answer, the measurement
+    raises Inconclusive. Times are in seconds from the start of the capture.
+
+    Attributes:
+        name: The signal's name.
+        unit: The unit of the samples, without a prefix, such as "V".
+        samples: Evenly spaced values. NaN is a lost sample, and ±inf one that was over range.
+        interval: The time between samples, in seconds.
+        start: The time of the first sample.
+        gain_error: The error of a sample that grows with its value, as a fraction.
+        offset_error: The fixed error of a sample, in `unit`. Neither error includes noise.
+        clock_error: The sample clock's error, as a fraction.
+        capture: The number of its capture. Times of different captures cannot be combined.
+        full_scale: The lowest and highest value that is in range, in `unit`, or None if unknown.
+        time_error: How far from its own time a sample may have been taken, in seconds. A smoothed
+            trace has half the length of a mean here.
     """
 
     def smoothed(self, seconds: float) -> "Trace":
-        """Return the means of consecutive stretches, for less noise and less detail.
+        """Return a trace of the means of consecutive blocks, with less noise and less detail.
 
-        Its `max` and `min` hold for a stretch that begins at any sample, and its edges allow for
-        the length of a stretch.
+        The intervals of its `max` and `min` hold for a block that begins at any sample. Those of
+        its edges are wider by the length of a block.
 
         Args:
-            seconds: The length of a stretch.
+            seconds: The length of a block, in seconds.
         """
         size = max(1, round(seconds / self.interval))
         if size == 1:
@@ -58,6 +74,9 @@ class Trace(Timing):
 
         Where either is over range, the difference is unknown, as if it were lost.
 
+        Args:
+            other: The signal to subtract, in the same unit.
+
         Raises:
             ValueError: They are not the same stretch of one capture.
         """
@@ -75,7 +94,12 @@ class Trace(Timing):
         return replace(difference, name=name, gain_error=0.0, offset_error=error, full_scale=None)
 
     def minimum(self, other: "Trace") -> "Trace":
-        """Return the lesser of two signals of one capture at each moment: high only while both are.
+        """Return a trace of the lower of two signals at each moment.
+
+        It is above a level only while both signals are.
+
+        Args:
+            other: Another signal of the same capture, in the same unit.
 
         Raises:
             ValueError: They are not the same stretch of one capture.
@@ -101,7 +125,7 @@ class Trace(Timing):
         )
 
     def _with_unknown_means(self) -> "Trace":
-        """Mark as lost each mean of a stretch that was over range only in part."""
+        """Mark a mean as lost if only some of its samples were over range."""
         source = self._origin.unsmoothed
         beyond = np.flatnonzero(np.isinf(self.samples))
         if source is None or not len(beyond):

@@ -14,7 +14,17 @@ Origin = Literal["given", "assumed"]
 
 
 class Verdict(StrEnum):
-    """In rising order of weight: of several verdicts, the last in this list stands."""
+    """The outcome of a measurement, a test, a requirement or a run.
+
+    The members are listed from best to worst. When verdicts are combined, the worst counts.
+
+    Attributes:
+        PASS: The limit was met.
+        NOT_TESTED: Nothing was measured.
+        INCONCLUSIVE: The measurement cannot tell whether the limit was met.
+        ERROR: The bench or the test had a fault, so nothing is known about the device.
+        FAIL: The device broke the limit.
+    """
 
     PASS = "pass"
     NOT_TESTED = "not_tested"
@@ -24,12 +34,33 @@ class Verdict(StrEnum):
 
     @classmethod
     def worst(cls, verdicts: Iterable["Verdict"]) -> "Verdict":
+        """Return the worst of several verdicts.
+
+        Args:
+            verdicts: The verdicts to combine.
+
+        Returns:
+            The worst one, or NOT_TESTED if there are none.
+        """
         return max(verdicts, key=list(cls).index, default=cls.NOT_TESTED)
 
 
 @dataclass(frozen=True)
 class Limit:
-    """An accepted range, ends included. A side with no bound is infinite."""
+    """The range of values that a measurement must lie in, both ends included.
+
+    Attributes:
+        name: Its name in the spec file and in the results.
+        unit: The unit of the three values, without a prefix, such as "V". It is "" for a count.
+        low: The lowest value that passes, or -inf if there is no lower bound.
+        high: The highest value that passes, or inf if there is no upper bound.
+        nominal: The typical value, or NaN if there is none.
+        nominal_is: Whether the device's documents give the nominal value, or it was assumed.
+        range_is: The same for the range.
+
+    Raises:
+        ValueError: `low` is above `high`, or both are infinite.
+    """
 
     name: str
     unit: str = ""
@@ -46,10 +77,16 @@ class Limit:
             raise ValueError(f"{self.name}: a limit with no bound could never fail")
 
     def judge(self, reading: Reading) -> Verdict:
-        """Pass if all of the reading's interval is inside, and fail if all of it is outside.
+        """Compare a reading with the limit, without recording it.
 
-        A reading that is unbounded on one side can pass only a limit that is too. One that is not
-        a number fails.
+        A reading that has no bound on one side can pass only a limit that has no bound there.
+
+        Args:
+            reading: The measured value, in the limit's unit.
+
+        Returns:
+            PASS if the reading's whole interval is inside the limit. FAIL if it is all outside, or
+            if the reading is not a number. Otherwise INCONCLUSIVE.
 
         Raises:
             ValueError: The reading is in another unit.
@@ -68,15 +105,30 @@ class Limit:
         return Verdict.INCONCLUSIVE
 
     def margin(self, value: float) -> float:
-        """The distance to the nearer bound, negative outside the range."""
+        """Return the distance from a value to the nearer bound.
+
+        Args:
+            value: A value in the limit's unit.
+
+        Returns:
+            The distance in the same unit. It is negative if the value is outside the limit.
+        """
         return min(value - self.low, self.high - value)
 
     def at_most(self) -> "Limit":
-        """The upper bound alone, for what may come sooner or be less."""
+        """Return a copy with only the upper bound, for a value that may be any amount lower.
+
+        Raises:
+            ValueError: The limit has no upper bound.
+        """
         return replace(self, low=-math.inf)
 
     def at_least(self) -> "Limit":
-        """The lower bound alone."""
+        """Return a copy with only the lower bound, for a value that may be any amount higher.
+
+        Raises:
+            ValueError: The limit has no lower bound.
+        """
         return replace(self, high=math.inf)
 
     def __str__(self) -> str:
@@ -85,7 +137,7 @@ class Limit:
 
 @lru_cache(maxsize=1024)
 def _range(low: float, high: float, unit: str) -> str:
-    """Cached, since the line of every measurement spells out its limit."""
+    """Return a limit as text. It is cached, since every measurement is printed with its limit."""
     bounds = [bound for bound in (low, high) if math.isfinite(bound)]
     scale, unit = prefix_for(max(map(abs, bounds)), unit)
     least, most = number(low / scale, 6), number(high / scale, 6)

@@ -9,24 +9,10 @@ import pytest
 from hil.errors import DeviceFailure, Inconclusive
 from hil.reading import Reading
 from hil.results.record import Measurement
-from hil.signals import Capture, Trace
+from hil.signals import Capture
 from hil.spec import Limit, Verdict
 from tests.instruments.daq_bench import make_bench
-
-
-def sampled(wave, seconds=1.0, rate=2000, noise=1e-3, seed=0, start=0.0, **errors):
-    times = start + np.arange(round(seconds * rate)) / rate
-    values = wave(times) + np.random.default_rng(seed).normal(0, noise, len(times))
-    return Trace("x", "V", values.astype(np.float32), 1 / rate, start, **errors)
-
-
-def tone(times, hertz, phase=0.7):
-    return np.sin(2 * np.pi * hertz * times + phase)
-
-
-def holds(reading, *truths, within=math.inf):
-    inside = all(reading.low <= truth <= reading.high for truth in truths)
-    return inside and reading.high - reading.low <= 2 * within
+from tests.signals.waves import holds, sampled, tone
 
 
 @pytest.mark.parametrize("when", [0.5, 0.525, 0.55, 0.5871])
