@@ -1,6 +1,7 @@
 """`hil qualify` on a user's own suite and device, sound and unsound."""
 
 import json
+import re
 
 import pytest
 
@@ -43,8 +44,13 @@ def qualify(folder, body, *arguments, ids="T-01"):
         folder, f'@requirement("T-01")\ndef test_level(daq, smu, spec, check):\n    {body}\n', ids
     )
     (folder / "lamp.py").write_text(DEVICE, encoding="utf-8")
+    station = folder / "stations" / "sim" / "demo.toml"
+    # The lamp has none of the habits that follow the device's name.
+    own = re.sub(
+        r'(?s)device = "wireless".*?\n(?=\[)', 'device = "lamp:Lamp"\n', station.read_text("utf-8")
+    )
+    station.write_text(own, encoding="utf-8")
     for path, old, new in (
-        ("stations/sim/demo.toml", 'device = "wireless"', 'device = "lamp:Lamp"'),
         (
             "stations/sim/demo.toml",
             '[instruments.dut]\ndriver = "service_port"\naddress = "simulated"',
