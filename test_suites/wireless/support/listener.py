@@ -8,9 +8,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from fixtures.reaction import Reaction
+from fixtures.ripple import without_ripple
 from fixtures.telemetry import packets_in
 from hil import Bench, Daq, DeviceFailure, Reading, Recording, Spec, Trace
-from hil.protocols.pattern import Telemetry, decode
+from hil.protocols.pattern import PulseWidths, Telemetry, decode, pulse_widths
 from test_suites.wireless.support.pad import Pad
 
 #: So many packets hold the opening and two rounds of reports.
@@ -34,6 +35,14 @@ class Listener:
         with self._daq.capture("coil_current", rate=None, title=title) as capture:
             capture.wait(count * self.packet_time, "packets")
         return self.decode(capture)
+
+    def widths(self) -> PulseWidths:
+        """Measure the long pulses and short gaps of a few packets."""
+        with self._daq.capture("coil_current", rate=None, title="modulation") as capture:
+            capture.wait(ROUNDS * self.packet_time)
+        current = capture["coil_current"]
+        current, _ = without_ripple(current, decode(current, self._layout))
+        return pulse_widths(current, self._layout)
 
     def until(
         self,
