@@ -118,15 +118,18 @@ def test_modulation_goes_on_down_to_the_removal_threshold(charging, daq, spec, c
 
 
 @requirement("WL-07")
-def test_power_ends_soon_after_the_last_modulation(charging, daq, spec, check):
-    pad = charging.pad
-    with daq.capture("coil_current", "drive", rate=None, title="a lift") as capture:
-        capture.wait(ROUNDS * charging.listen.packet_time)
-        charging.lift()
-        pad.wait_for_power_to_end(capture, charging.reaction("removal_time"))
+def test_power_ends_soon_after_the_last_modulation(receiver, daq, spec, check):
+    pad, delays = receiver.pad, []
+    for cell in receiver.usual_cells(spec.condition("landings")):
+        receiver.start_charging(cell)
+        with daq.capture("coil_current", "drive", rate=None, title="a lift") as capture:
+            capture.wait(ROUNDS / 2 * receiver.listen.packet_time)
+            receiver.lift()
+            pad.wait_for_power_to_end(capture, receiver.reaction("removal_time"))
 
-    power_ended = capture["drive"].first_fall_through(pad.on)
-    telemetry = charging.listen.decode(capture)
-    last_modulation = end_of_modulation(telemetry, power_ended, spec.power_stop_delay.high)
-    check(spec.power_stop_delay, power_ended - last_modulation)
+        ended = capture["drive"].first_fall_through(pad.on)
+        telemetry = receiver.listen.decode(capture)
+        delays.append(ended - end_of_modulation(telemetry, ended, spec.power_stop_delay.high))
+
+    check.each(spec.power_stop_delay, delays)
     check.each(spec.landing_probe_period, pad.next_probes(spec.landing_probe_period).periods)

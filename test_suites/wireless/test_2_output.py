@@ -1,22 +1,26 @@
 """The start period, the output, and what the receiver takes from its cell."""
 
-from hil import abuse, requirement
+from hil import abuse, requirement, steps
 from test_suites.wireless.support.currents import backflow_at
 from test_suites.wireless.support.thresholds import find_cutoff_current, find_cutoff_voltage
 from test_suites.wireless.support.watch import level_of
 
 CELLS = (4.2, 3.6, 3.0)  # V: full, half full, and nearly empty
-CLEAR = 0.03  # V below the cut-off's range
+CELL_STEP = 0.2  # V
+CLEAR = 0.03  # V from the cut-off's range
 
 
 @requirement("WL-08")
-def test_the_output_turns_on_after_a_lift_while_charging(charging, daq, spec, check):
-    with daq.capture("rectified", "output", title="lifted while charging") as capture:
-        charging.output.wait_until_off(capture)
-        charging.lift()
-        charging.output.wait_until_on(capture)
+def test_the_output_turns_on_after_a_lift_while_charging(receiver, daq, spec, check):
+    for number, cell in enumerate(receiver.usual_cells(spec.condition("landings")), 1):
+        receiver.start_charging(cell)
+        with daq.capture("rectified", "output", title="lifted while charging") as capture:
+            receiver.output.wait_until_off(capture)
+            receiver.lift()
+            receiver.output.wait_until_on(capture)
 
-    check(spec.start_period, charging.output.start_period_in(capture), "lifted while charging")
+        start_period = receiver.output.start_period_in(capture)
+        check(spec.start_period, start_period, f"lift {number} while charging")
 
 
 @requirement("WL-08")
@@ -35,12 +39,12 @@ def test_the_output_turns_on_after_the_last_probe_when_full(full, daq, spec, che
 def test_under_load_the_output_follows_the_cell(running, smu, load, daq, spec, check):
     amps = spec.condition("output_load")
     load.constant_current(amps)
-    for cell in CELLS:
+    for cell in steps(CELLS[0], spec.output_cutoff_voltage.high + CLEAR, CELL_STEP):
         running.cell.set(cell)
         output = running.reaction("settling_time").settled(
             lambda: level_of(daq, "output"), "the output to settle", steady=cell / 1000
         )
-        check(spec.output_ratio, output / smu.voltage(), f"cell at {cell} V")
+        check(spec.output_ratio, output / smu.voltage(), f"cell at {cell:.2f} V")
     check.at_least("load_current", load.current(), 0.8 * amps)  # so it really was under load
 
 

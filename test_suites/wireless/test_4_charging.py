@@ -4,7 +4,7 @@ import pytest
 
 from fixtures.cell import highest
 from fixtures.reaction import GRACE
-from hil import abuse, requirement
+from hil import DeviceFailure, abuse, requirement
 from test_suites.wireless.support.charge_voltage import ChargeVoltage
 from test_suites.wireless.support.currents import (
     current_before_the_taper,
@@ -19,6 +19,7 @@ from test_suites.wireless.support.thresholds import (
 )
 
 CLEAR = 0.03  # V from a threshold's range, where the cell is surely on one side of it
+SLOW = 4.0  # s between the samples of a capture that lasts for hours
 
 
 def check_no_charge_and_removal_probes_until_lifted(receiver, spec, check):
@@ -27,9 +28,15 @@ def check_no_charge_and_removal_probes_until_lifted(receiver, spec, check):
     probes, currents = receiver.pad.probes_and_currents(
         receiver.cell, spec.removal_probe_period, spec.condition("probes")
     )
-    check.at_most("current_after_the_error", highest(currents), spec.condition("no_charge"))
+    none = spec.condition("no_charge")
+    check.at_most("current_after_the_error", highest(currents), none)
     check.each(spec.removal_probe_period, probes.periods)
     check.each(spec.probe_width, probes.widths)
+
+    receiver.clock.sleep(spec.condition("latch_time"), "the error, which must last")
+    check.at_most("current_much_later", receiver.cell.smu.charge_current(), none)
+    probes = receiver.pad.next_probes(spec.removal_probe_period)
+    check.each(spec.removal_probe_period, probes.periods, "much later")
 
     receiver.take_off()
     probes = receiver.pad.next_probes(spec.landing_probe_period)
@@ -130,15 +137,20 @@ def test_too_high_a_cell_is_an_overvoltage_error(receiver, smu, spec, check):
 @pytest.mark.long
 def test_a_charge_that_never_gets_full_times_out(receiver, daq, smu, clock, spec, check):
     on, cell = receiver.pad.on, receiver.cell
-    with daq.capture("drive", rate=2, title="a charge that never gets full") as capture:
+    with daq.capture("drive", rate=1 / SLOW, title="a charge that never gets full") as capture:
+        capture.wait_until("drive", below=on, hold=SLOW, within=4 * SLOW)
         receiver.place()
         receiver.expect_charge(after=receiver.pad.landing_time)
         patience = 1.1 * spec.charge_timeout.high
-        clock.wait_for(lambda: not cell.is_charging(), "the timer", within=patience, every=30)
-        capture.wait_until("drive", below=on, hold=0.5, within=spec.condition("error_time"))
+        clock.wait_for(lambda: not cell.is_charging(), "the timer", within=patience, every=60)
+        capture.wait(spec.condition("error_time") + 4 * SLOW, "continuous power to end")
 
     widths = [power.width for power in capture["drive"].pulses(on)]
-    check(spec.charge_timeout, highest(widths))
+    if not widths:
+        raise DeviceFailure(
+            f"continuous power did not end. {receiver.reaction('error_time').advice}"
+        )
+    check(spec.charge_timeout, highest(widths).widened(SLOW))  # A sample may have met a probe.
     check_no_charge_and_removal_probes_until_lifted(receiver, spec, check)
 
 
@@ -159,6 +171,14 @@ def test_the_charge_voltage_adapts_to_the_cell_at_each_start(receiver, smu, spec
     most = voltage.highest()
     check.that("moderate_use_leaves_it", voltage.stays_after_moderate_use(most))
     check(spec.light_use_threshold, voltage.find_light_use(most))
+
+
+@requirement("WL-32")
+@abuse
+def test_a_start_out_of_precharge_raises_the_charge_voltage(receiver, smu, check):
+    voltage = ChargeVoltage(receiver)
+
+    check.that("precharge_raises_it", voltage.rises_after_precharge(voltage.lowest()))
 
 
 @requirement("WL-33")

@@ -4,11 +4,19 @@ from contextlib import suppress
 from itertools import pairwise
 
 from hil import Dut, NotTestable, abuse, requirement
-from test_suites.wireless.support.count import COUNT, RUIN, added_since, store_damaged_count
+from test_suites.wireless.support.count import (
+    COUNT,
+    RUIN,
+    added_since,
+    added_to,
+    store_damaged_count,
+)
 from test_suites.wireless.support.power_cuts import PowerCuts
 
 WORD_BITS = 32
 A_DATA_BIT = 1 << 20
+#: Counts from which one more carries out of the low byte, and into the top bit.
+CARRIES = (0x0FF, 0x7FF)
 
 
 @requirement("WL-19")
@@ -20,9 +28,11 @@ def test_an_ordinary_start_adds_one(receiver, bench, spec, check):
     added = [after - before for before, after in pairwise(counts)]
     check.equal("least_added", min(added), 1)
     check.equal("most_added", max(added), 1)
-    with suppress(NotTestable):  # A service port is only a second witness.
-        stored = bench.instrument("dut", Dut).read("cycle_count")
-        check.equal("count_sent", counts[-1], round(stored))
+    with suppress(NotTestable):  # The rest needs a service port, which a device need not have.
+        dut = bench.instrument("dut", Dut)
+        check.equal("count_sent", counts[-1], round(dut.read("cycle_count")))
+        for before in CARRIES:
+            check.equal("added", added_to(receiver, dut, before), 1, f"to {before}")
 
 
 @requirement("WL-23")

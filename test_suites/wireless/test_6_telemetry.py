@@ -1,7 +1,6 @@
 """What the receiver sends, as demodulated from the pad's coil current, and what the pad accepts."""
 
 from hil import Inconclusive, abuse, requirement
-from hil.protocols.pattern import pulse_widths
 from test_suites.wireless.support.gap import glide_to
 from test_suites.wireless.support.listener import ROUNDS
 from test_suites.wireless.support.reports import (
@@ -20,11 +19,9 @@ SENSORS = ("temperature_correction", "internal_temperature_correction")
 
 
 @requirement("WL-34")
-def test_pulse_widths(charging, daq, spec, check):
-    with daq.capture("coil_current", rate=None, title="modulation") as capture:
-        capture.wait(ROUNDS * charging.listen.packet_time)
+def test_pulse_widths(charging, spec, check):
+    widths = charging.listen.widths()
 
-    widths = pulse_widths(capture["coil_current"], spec.section("telemetry"))
     check.each(spec.long_pulse, widths.long_pulse)
     check.each(spec.short_gap, widths.short_gap)
 
@@ -60,16 +57,21 @@ def test_the_order_of_packets(receiver, spec, check):
 @requirement("WL-44")
 def test_the_ic_number_is_the_same_at_every_landing(receiver, spec, check):
     cells = receiver.usual_cells(spec.condition("landings"))
+    if not receiver.bench.real_cell:
+        cells += [spec.condition("low_cell"), spec.charge_voltage_max.high]
     sent = [receiver.land("landing", "ic_number", cell).count("ic_number") for cell in cells]
 
     check.equal("different_ic_numbers", len(set(sent)), 1)
 
 
 @requirement("WL-44")
-def test_the_ic_number_is_the_receivers_own(receiver, dut, check):
+def test_the_ic_number_is_the_receivers_own(receiver, dut, memory, check):
     own = round(dut.read("ic_number"))
-
-    check.equal("ic_number_sent", receiver.land("landing", "ic_number").count("ic_number"), own)
+    for flag, case in enumerate(("usual", "after a temperature error")):
+        receiver.take_off()
+        memory.store("flag", flag)
+        sent = receiver.land(f"landing, {case}", "ic_number")
+        check.equal("ic_number_sent", sent.count("ic_number"), own, case)
 
 
 @requirement("WL-38")

@@ -56,20 +56,23 @@ def test_resuming_after_waits_adds_nothing(receiver, daq, spec, check):
 @abuse
 def test_a_receiver_still_hot_waits_again_and_then_resumes(charging, daq, smu, spec, check):
     heat, pad = charging.heat, charging.pad
-    with daq.capture("drive", rate=200, title="two waits") as capture:
+    waits, spans = round(spec.condition("waits")), []
+    with daq.capture("drive", rate=200, title="waits in a row") as capture:
         heat.ramp_until_it_stops(heat.hot)
-        retry = pad.wait_out_the_wait(capture, pad.wait_for_power_to_end(capture, heat.reaction))
-        ended = pad.wait_for_power_to_end(capture, heat.reaction, since=retry)
-        heat.chamber.set_temperature(heat.clear_of(heat.hot))
-        resumed = pad.wait_out_the_wait(capture, ended)
+        back = None
+        for number in range(1, waits + 1):
+            ended = pad.wait_for_power_to_end(capture, heat.reaction, since=back)
+            if number == waits:
+                heat.chamber.set_temperature(heat.clear_of(heat.hot))
+            back = pad.wait_out_the_wait(capture, ended)
+            spans.append((ended if spans else 0.0, back))
 
-    drive = capture["drive"]
-    first = drive.before(retry + pad.continuous)
-    first_wait = first.last_rise_through(pad.on) - first.first_fall_through(pad.on)
-    check(spec.temperature_wait, first_wait, "first wait")
-    second = drive.between(ended - pad.continuous / 2, resumed + pad.continuous / 2)
-    second_wait = second.last_rise_through(pad.on) - second.first_fall_through(pad.on)
-    check(spec.temperature_wait, second_wait, "second wait")
+    for number, (ended, back) in enumerate(spans, 1):
+        drive = capture["drive"].between(
+            max(0.0, ended - pad.continuous / 2), back + pad.continuous / 2
+        )
+        wait = drive.last_rise_through(pad.on) - drive.first_fall_through(pad.on)
+        check(spec.temperature_wait, wait, f"wait {number}")
 
     heat.expect_resume(heat.hot)
     charging.expect_charge()

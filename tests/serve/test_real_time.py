@@ -7,13 +7,15 @@ from tests.serve.rehearsal import rehearse
 from tests.served import served
 
 IN_REAL_TIME = ["WL-03", "WL-07", "WL-08", "WL-34", "WL-35", "WL-36"]
+#: The simulated receiver writes in milliseconds, and repeated landings prove nothing more here.
+QUICK = ["--set=spec.conditions.write_time.value=0.1 s", "--set=spec.conditions.landings.value=1"]
 
 
 def test_landing_removal_start_period_and_telemetry_pass(tmp_path):
     with served(tmp_path, settings=["sim.start_period=3.1 s"]) as bench:
         outcome = run(
             *("wireless", "--station", bench.station, "--requirement", ",".join(IN_REAL_TIME)),
-            *("--", "--no-plots"),
+            *(*QUICK, "--", "--no-plots"),
             cwd=ROOT,
             out=tmp_path / "out",
         )

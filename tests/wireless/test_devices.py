@@ -46,6 +46,7 @@ GOOD = {
         },
     ),
     "a tone on the coil's current": ((2, 3, 7, 11, 34, 36), {"tone": "1/6"}),
+    "ripple at the bit rate": ((3, 7, 34, 43), {"ripple": "1 %", "ripple_frequency": "2055 Hz"}),
     "a low cut-off behind a debounce": (
         (10,),
         {"output_cutoff_voltage": "2.62 V", "cutoff_debounce": "1 s"},

@@ -1,46 +1,64 @@
 """The wireless suite against the simulated device, good and bad."""
 
+import tomllib
+
 import pytest
 
-from tests.command import run
+from tests.command import ROOT, run
 
 
-def test_a_good_device_passes_with_a_plot_of_every_capture(tmp_path):
-    outcome = run("wireless", cwd=tmp_path)
+def test_a_good_device_passes_and_every_listed_limit_is_measured(tmp_path):
+    outcome = run("wireless", "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, set(outcome.verdicts.values())) == (0, {"pass"}), outcome.text
     assert len(outcome.verdicts) == 47
-    assert outcome.values("WL-08", "start_period") == pytest.approx([3, 3], abs=0.02)
+    assert outcome.values("WL-08", "start_period") == pytest.approx([3] * 6, abs=0.02)
     assert "WL-15 waiting for" in outcome.text
+    spec = tomllib.loads((ROOT / "test_suites/wireless/spec.toml").read_text(encoding="utf-8"))
+    for key, requirement in spec["requirements"].items():
+        measured = {each["name"] for each in outcome.requirement(key)["measurements"]}
+        assert set(requirement.get("limits", ())) <= measured, key
+
+
+def test_every_capture_is_plotted(tmp_path):
+    outcome = run("wireless", "--requirement=WL-12,WL-34", cwd=tmp_path)
     captures = list(outcome.folder.glob("captures/*.npz"))
     plots = [
         a for r in outcome.allure.values() for a in r["attachments"] if a["type"] == "image/png"
     ]
-    assert len(plots) == len(captures) > 30
+    assert len(plots) == len(captures) >= 2
+
+
+KEYS = {
+    "start_period": "WL-08",
+    "temperature_wait": "WL-15",
+    "recount_drop": "WL-21",
+    "landing_probe_period": "WL-01",
+}
 
 
 @pytest.mark.parametrize(
-    ("key", "name", "typed", "value", "code"),
+    ("values", "verdict", "code"),
     [
-        ("WL-08", "start_period", "2.6 s", 2.6, 1),
-        ("WL-08", "start_period", "2.705 s", 2.705, 0),
-        ("WL-08", "start_period", "2.7 s", 2.7, 10),
-        ("WL-15", "temperature_wait", "4 min", 240, 1),
-        ("WL-15", "temperature_wait", "314.5 s", 314.5, 0),
-        ("WL-21", "recount_drop", "0.25 V", 0.25, 1),
-        ("WL-21", "recount_drop", "0.166 V", 0.166, 0),
-        ("WL-01", "landing_probe_period", "4 s", 4, 1),
-        ("WL-01", "landing_probe_period", "3.295 s", 3.295, 0),
+        (("2.6 s", "240 s", "0.25 V", "4 s"), "fail", 1),
+        (("2.705 s", "314.5 s", "0.166 V", "3.295 s"), "pass", 0),
+        (("2.7 s",), "inconclusive", 10),
     ],
 )
-def test_a_changed_device_is_measured_and_judged(tmp_path, key, name, typed, value, code):
-    exact = ("--set", "sim.timer_jitter=0", "--set", "sim.converter_noise=0")
-    changed = ("--set", f"sim.{name}={typed}", "--", "--no-plots")
-    outcome = run("wireless", "--requirement", key, *exact, *changed, cwd=tmp_path)
+def test_a_changed_device_is_measured_and_judged(tmp_path, values, verdict, code):
+    changed = dict(zip(KEYS, values, strict=False))
+    exact = ("--set=sim.timer_jitter=0", "--set=sim.converter_noise=0")
+    settings = [f"--set=sim.{name}={typed}" for name, typed in changed.items()]
+    keys = ",".join(KEYS[name] for name in changed)
+    outcome = run(
+        "wireless", "--requirement", keys, *exact, *settings, "--", "--no-plots", cwd=tmp_path
+    )
     assert outcome.code == code, outcome.text
-    taken = [m for m in outcome.requirement(key)["measurements"] if m["name"] == name]
-    assert taken
-    for measurement in taken:
-        assert abs(measurement["value"] - value) <= measurement["uncertainty"] < 0.05 * value
+    for name, typed in changed.items():
+        entry, value = outcome.requirement(KEYS[name]), float(typed.split()[0])
+        taken = [each for each in entry["measurements"] if each["name"] == name]
+        assert (entry["verdict"], bool(taken)) == (verdict, True), outcome.text
+        for measurement in taken:
+            assert abs(measurement["value"] - value) <= measurement["uncertainty"] < 0.05 * value
 
 
 def test_a_seed_repeats_its_run_and_another_differs(tmp_path):

@@ -1,6 +1,7 @@
 """The receiver's logic. One of these lives from a power-up until the rectified voltage drops."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from hil.sim.habits import Debounce
 from hil.sim.modulation import EMPTY, Burst, packet
@@ -13,6 +14,8 @@ COUNT_MAX = 4095
 #: The size of one count of a stored value.
 VOLT_STEP, AMP_STEP, KELVIN_STEP = 1e-4, 1e-5, 0.1
 _END_OF_CHARGE = 0.1  # of the charge current
+#: Most reports do not change from one round to the next.
+_packet = lru_cache(maxsize=256)(packet)
 
 
 class Firmware:
@@ -263,4 +266,4 @@ class Firmware:
     def packet(self, code: int, value: int) -> bytes:
         """Return a packet with this value and the present rectified voltage."""
         error = self.settings.reported_rectified_error + self.noise.rectified
-        return packet(int(code), self.receiver.rectified_volts() + error, int(value))
+        return _packet(int(code), self.receiver.rectified_volts() + error, int(value))

@@ -69,6 +69,16 @@ class ChargeVoltage:
             self._receiver.start_charging(self.heavy)
         return stays
 
+    def rises_after_precharge(self, lowest: float) -> bool:
+        """Return whether a charge that begins in precharge raises it from its lowest."""
+        receiver = self._receiver
+        receiver.start_charging(self._spec.condition("low_cell"))
+        receiver.cell.set(self.heavy)
+        receiver.expect_charge()
+        receiver.reaction("write_time").wait()
+        receiver.start_charging(self.moderate)
+        return not self._ends_at(lowest + self._spec.charge_voltage_step.nominal / 2)
+
     def _use(self, threshold: Limit, end: float, back: float, away: float) -> Reading:
         receiver, upward = self._receiver, away < back
         halfway = end + math.copysign(self._spec.charge_voltage_step.nominal / 2, back - away)

@@ -51,6 +51,17 @@ def added_since(receiver: Wireless, before: int) -> int:
     return receiver.land_and_count(cell=receiver.spec.condition("cell_voltage")) - before - 1
 
 
+def added_to(receiver: Wireless, dut: Dut, count: int) -> int:
+    """Store a count, and return what an ordinary landing adds to it. Then put the old one back."""
+    receiver.take_off()
+    memory = Memory(dut)
+    try:
+        memory.store("cycle_count", count)
+        return receiver.land_and_count(f"landing with a count of {count}") - count
+    finally:
+        memory.restore()
+
+
 def added_by_resuming(receiver: Wireless, side: Side, before: int) -> int:
     """Let a waiting receiver resume by itself, and return how far the count has risen."""
     receiver.heat.expect_resume(side)

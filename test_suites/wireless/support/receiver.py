@@ -82,7 +82,9 @@ class Wireless:
             return [None] * round(count)
         lowest = self.spec.output_cutoff_voltage.high + 0.1
         highest = self.spec.charge_voltage_min.low - self.spec.condition("taper_margin")
-        step = (highest - lowest) / max(1, round(count) - 1)
+        if round(count) == 1:
+            return [self.spec.condition("cell_voltage")]
+        step = (highest - lowest) / (round(count) - 1)
         return [lowest + index * step for index in range(round(count))]
 
     def charges_normally(self) -> bool:

@@ -37,7 +37,9 @@ def time_until(
     with closing(pieces):
         for piece in pieces:
             if np.isnan(piece.samples).any():
-                raise Inconclusive(f"the DAQ lost samples of {signal}. Relieve the PC.")
+                raise Inconclusive(
+                    f"the DAQ lost samples of {signal}. Close other programs on the PC."
+                )
             met = (piece.samples > above) & (piece.samples < below)
             ends = np.append(np.flatnonzero(~met), len(met))
             starts = np.append(-run, ends[:-1] + 1)

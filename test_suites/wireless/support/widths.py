@@ -1,6 +1,8 @@
 """Trying the pad on a receiver whose pulse widths a hook has changed."""
 
-from hil import Dut
+import numpy as np
+
+from hil import Dut, Inconclusive
 from test_suites.wireless.support.receiver import Wireless
 
 
@@ -19,12 +21,19 @@ def pad_synchronises(receiver: Wireless, dut: Dut, hook: str, width: float) -> b
         receiver.place()
 
         def sends_removal_probes() -> bool:
-            probes = pad.probes_in(capture)
-            short = [spec.removal_probe_period.low / 2 < p.value < between for p in probes.periods]
-            brief = [each.value < pad.continuous for each in probes.widths]
-            return short[-2:] == brief[-2:] == [True, True]
+            # Plain samples are enough to tell the states apart, and far cheaper than readings.
+            drive = capture["drive"]
+            edges = np.diff((drive.samples > pad.on).astype(int))
+            rises, falls = (np.flatnonzero(edges == sign)[-3:] * drive.interval for sign in (1, -1))
+            if min(len(rises), len(falls)) < 3 or falls[-1] < rises[-1]:
+                return False
+            periods, widths = np.diff(rises), (falls - rises)[1:]
+            short = (periods > spec.removal_probe_period.low / 2) & (periods < between)
+            return bool(short.all() and (widths < pad.continuous).all())
 
         after = pad.landing_time + spec.condition("charge_start_time")
         understood = full.comes(sends_removal_probes, "removal probes", after=after)
     dut.hook(hook, 0)
+    if np.isnan(capture["drive"].samples).any():
+        raise Inconclusive("the DAQ lost samples of drive. Close other programs on the PC.")
     return understood

@@ -100,6 +100,16 @@ class OvervoltageInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
 
 
 @defect("WL-29", "WL-30")
+class RetriesAnErrorAfterAWait(Pad):
+    """It treats an error of the cell like a temperature error, and gives power after the wait."""
+
+    def hear_status(self, status: int) -> None:
+        super().hear_status(status)
+        if status & (Status.BATTERY_ERROR | Status.OVERVOLTAGE):
+            self.wait.start(self.settings.temperature_wait)
+
+
+@defect("WL-29", "WL-30")
 class ForgetsAnErrorAfterTwentySeconds(Pad):
     def hear_status(self, status: int) -> None:
         super().hear_status(status)
@@ -122,3 +132,34 @@ class ChargesOnProbesWhileHotOrCold(Firmware):
 class CurrentFoldsBackAboveFourVolts(Receiver):
     def charge_at(self, cell: float) -> float:
         return super().charge_at(cell) * (0.8 if cell > 4.0 else 1.0)
+
+
+@defect("WL-07")
+class EveryThirdLiftIsNoticedLate(Pad):
+    """At every third lift, the power stays on for half a second more."""
+
+    silences = 0
+
+    def lose_receiver(self) -> None:
+        self.silences += 1
+        if self.silences % 4 == 3:
+            self.silence.start(0.5)
+        else:
+            super().lose_receiver()
+
+
+@defect("WL-16")
+class WaitsShrinkAfterTheSecond(Pad):
+    """From the third temperature wait in a row, a wait lasts only a minute."""
+
+    waits = 0
+
+    def miss_answer(self) -> None:
+        self.waits = 0
+        super().miss_answer()
+
+    def begin_wait(self) -> None:
+        super().begin_wait()
+        self.waits += 1
+        if self.waits > 2:
+            self.wait.start(60)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hil.sim.defects import defect
+from hil.sim.modulation import EMPTY
 
 from ..coil import Code, Status
 from ..firmware import KELVIN_STEP, Firmware
@@ -121,3 +122,36 @@ class ReportsAStaleTemperature(Firmware):
         self.first = self.temperature() if self.first is None else self.first
         _, *rest = super().reports()
         return self.packet(Code.TEMPERATURE, round(self.first / KELVIN_STEP)), *rest
+
+
+@defect("WL-14", "WL-18")
+class IgnoresTemperatureNearFull(Firmware):
+    """A cell above 4 V is charged at any temperature."""
+
+    def error(self, cell: float) -> int:
+        return super().error(cell) & ~int(Status.HOT | Status.COLD if cell > 4.0 else 0)
+
+
+@defect("WL-19")
+class CountHasElevenBits(Firmware):
+    """The carry into the count's top bit is lost."""
+
+    def next_count(self, count: int) -> int:
+        return 0 if count == 0x7FF else super().next_count(count)
+
+
+@defect("WL-32")
+class AdaptsOnlyAtALanding(Firmware):
+    """A charge that began in precharge leaves the charge voltage as it is."""
+
+    def adaptation(self, cell: float) -> float:
+        return super().adaptation(cell) if self.next_packet() <= self.first_report else 0.0
+
+
+@defect("WL-44")
+class FlagLeaksIntoTheIcNumber(Firmware):
+    """After a temperature error, the lowest bit of the IC number is wrong."""
+
+    def opening(self) -> list[bytes]:
+        number = self.receiver.ic_number ^ self.memory.read("flag")
+        return [EMPTY, self.packet(Code.IC_NUMBER, number)]
