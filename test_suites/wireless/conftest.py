@@ -18,7 +18,7 @@ def receiver(bench: Bench, spec: Spec, daq: Daq) -> Wireless:
 
 @pytest.fixture
 def empty_pad(receiver: Wireless) -> Wireless:
-    """The same, for a test that is about the pad with nothing on it."""
+    """The pad probes, with nothing on it. It is `receiver` under another name."""
     return receiver
 
 

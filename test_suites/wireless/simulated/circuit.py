@@ -22,7 +22,7 @@ _EFFICIENCY = 0.8
 
 
 def _coupling(gap: float, radius: float) -> float:
-    """Relative to the nominal gap: the field on the axis of a loop."""
+    """Return the field on the axis of a loop, relative to that at the nominal gap."""
     return float(((radius**2 + _NOMINAL_GAP**2) / (radius**2 + gap**2)) ** 1.5)
 
 

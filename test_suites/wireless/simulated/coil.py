@@ -1,4 +1,4 @@
-"""All that pad and receiver have in common: power one way, and load modulation the other."""
+"""The link between pad and receiver: power one way, and load modulation the other."""
 
 from collections.abc import Callable
 from enum import IntEnum, IntFlag
@@ -8,6 +8,8 @@ from hil.sim.rig import Rig
 
 
 class Code(IntEnum):
+    """The code in a packet, which says what value it holds."""
+
     TEMPERATURE = 8
     CELL_VOLTAGE = 9
     CHARGE_CURRENT = 10
@@ -17,6 +19,8 @@ class Code(IntEnum):
 
 
 class Status(IntFlag):
+    """The flags of a status packet."""
+
     FULL = 1
     HOT = 2
     COLD = 4
@@ -27,6 +31,8 @@ class Status(IntFlag):
 
 
 class Coil:
+    """The link between pad and receiver: the drive, the rectified voltage and the modulation."""
+
     def __init__(self, rig: Rig, changed: Callable[[], None]) -> None:
         self.drive = 0.0
         self.rectified = rig.net("rectified")
@@ -34,6 +40,7 @@ class Coil:
         self._changed = changed
 
     def drive_at(self, volts: float) -> None:
+        """Set the pad's drive in volts. Zero turns the field off."""
         if volts != self.drive:
             self.drive = volts
             self._changed()

@@ -87,10 +87,11 @@ class Firmware:
         self.introduction.start_at(self.burst.start_of(len(opening)))
 
     def opening(self) -> list[bytes]:
+        """Return the packets that follow a power-up: the empty one, and the IC number."""
         return [EMPTY, self.packet(Code.IC_NUMBER, self.receiver.ic_number)]
 
     def begin(self) -> None:
-        """The IC number has gone out whole, so this is continuous power and no probe."""
+        """Allow charging. The whole IC number has been sent, so this power is not a probe."""
         self.identified = True
         self.charge_timer.start(self.receiver.timing.jittered(self.settings.charge_timeout))
         if self.settings.charge_start_delay:
@@ -150,21 +151,25 @@ class Firmware:
         return 0
 
     def temperature(self) -> float:
+        """Return the corrected temperature of the selected sensor, in °C."""
         return self.receiver.temperature.value + self.correction
 
     def is_full(self, cell: float) -> bool:
+        """Return whether the current has tapered to its end at this cell voltage."""
         return self.receiver.taper(self.charge_voltage, cell) < _END_OF_CHARGE
 
     def stop(self, reason: int) -> None:
+        """End the charge until the power is lost. `reason` is a flag of `Status`."""
         self.ended, self.precharging = int(reason), False
         self.charge_timer.stop()
 
     def time_out(self) -> None:
+        """End the charge with a timer error."""
         self.stop(Status.TIMER_ERROR)
         self.receiver.changed()
 
     def demand(self) -> float:
-        """The current that the charging stage is set to."""
+        """Return the current that the charging stage is set to, in amperes."""
         if self.ended or not (self.normal or self.precharging):
             return 0.0
         return self.precharge_current if self.precharging else self.charge_current
@@ -178,6 +183,7 @@ class Firmware:
         self.memory.write("flag", 1)
 
     def start_normal_charging(self, cell: float) -> None:
+        """Count this start if it is new, adapt the charge voltage, and send the count."""
         count = self.memory.read("cycle_count")
         if not self.resumes(cell):
             count = self.next_count(count)
@@ -187,24 +193,28 @@ class Firmware:
         self.announce(count)
 
     def resumes(self, cell: float) -> bool:
-        """Whether this only goes on with a charge that a temperature error interrupted."""
+        """Return whether this start only continues a charge that a temperature error interrupted."""
         drop = self.memory.read("flag_voltage") * VOLT_STEP - cell
         return bool(self.memory.read("flag")) and drop <= self.settings.recount_drop
 
     def next_count(self, count: int) -> int:
+        """Return the cycle count after one more start."""
         return min(count + 1, COUNT_MAX)
 
     def clear_flag(self) -> None:
+        """Clear the stored flag of a temperature error."""
         if self.memory.read("flag"):
             self.memory.write("flag", 0)
 
     def adapt(self, cell: float) -> None:
+        """Adapt the charge voltage to the cell's voltage at a start, and store it."""
         self.charge_voltage = self.clamp(self.charge_voltage + self.adaptation(cell))
         stored = min(max(round(self.charge_voltage / VOLT_STEP), 0), 0xFFFF)
         if stored != self.memory.read("charge_voltage"):
             self.memory.write("charge_voltage", stored)
 
     def adaptation(self, cell: float) -> float:
+        """Return how far a start at this cell voltage moves the charge voltage, in volts."""
         if cell <= self.settings.heavy_use_threshold:
             return self.settings.charge_voltage_step
         if cell >= self.settings.light_use_threshold:
@@ -212,15 +222,17 @@ class Firmware:
         return 0.0
 
     def clamp(self, volts: float) -> float:
+        """Return the nearest charge voltage that is within its range."""
         return min(max(volts, self.settings.charge_voltage_min), self.settings.charge_voltage_max)
 
     def announce(self, count: int) -> None:
+        """Send the cycle count as the next packet."""
         index = self.next_packet()
         self.line.send(index, (self.packet(Code.CYCLE_COUNT, count),))
         self.first_report = index + 1
 
     def next_packet(self) -> int:
-        """The first packet that has not yet begun."""
+        """Return the number of the first packet that has not yet begun."""
         assert self.burst is not None
         return self.burst.index_at(self.receiver.timeline.now - 1e-6) + 1
 
@@ -254,6 +266,7 @@ class Firmware:
         )
 
     def status(self) -> int:
+        """Return the flags of the status packet."""
         return self.ended | (Status.PRECHARGE if self.precharging else 0)
 
     def status_packet(self) -> bytes:

@@ -11,7 +11,7 @@ _ERASED = 0xFFFF_FFFF
 
 
 def encode(data: int) -> int:
-    """16 data bits over 16 check bits. Any two such words differ in four bits or more."""
+    """Return a word of 16 data bits and 16 check bits. Any two differ in four bits or more."""
     return data << 16 | crc(data.to_bytes(2, "big"))
 
 
@@ -23,7 +23,7 @@ _FLIPPED_BIT = {_syndrome(encode(0) ^ 1 << bit): 1 << bit for bit in range(32)}
 
 
 class Memory:
-    """Writes are queued and take time. The word under way when power goes is left torn."""
+    """The stored values. Writes take time, and a power cut tears the word being written."""
 
     def __init__(self, rig: Rig, factory: Mapping[str, int], word_time: float = WORD_TIME) -> None:
         self._timeline, self._word_time = rig.timeline, word_time
@@ -34,7 +34,7 @@ class Memory:
         self._random = rig.random("memory")
 
     def read(self, name: str) -> int:
-        """A sound copy, else a corrected one. With both ruined, zero."""
+        """Return a value from an intact copy, else from a corrected one, and else zero."""
         words = self.words[name]
         for word in words:
             if not _syndrome(word):
@@ -45,6 +45,7 @@ class Memory:
         return 0
 
     def correct(self, word: int) -> int | None:
+        """Return the word with one flipped bit corrected, or None if that is not possible."""
         bit = _FLIPPED_BIT.get(_syndrome(word))
         return None if bit is None else word ^ bit
 
@@ -62,7 +63,7 @@ class Memory:
         return self._word_ends - self._timeline.now + (len(self._queue) - 1) * self._word_time
 
     def write_order(self, name: str) -> tuple[int, ...]:
-        """A doubtful copy goes first, so that the sound one is never the only one and torn."""
+        """Return the order of the copies. A damaged one goes first, so one is always intact."""
         first, second = self.words[name]
         return (1, 0) if first != second and not _syndrome(first) else (0, 1)
 
@@ -77,11 +78,11 @@ class Memory:
         self._timer.stop()
 
     def tear(self, name: str, copy: int, word: int) -> None:
-        """The word was erased to ones, and only some of its zeros have been programmed."""
+        """Leave a word half written: erased to ones, with only some of its zeros programmed."""
         self.words[name][copy] = word | int(self._random.integers(0, _ERASED, endpoint=True))
 
     def program(self, name: str, data: int) -> None:
-        """As a programmer does it, with power of its own."""
+        """Write both copies at once, as the service port does with its own power."""
         self.words[name] = [encode(data)] * 2
 
     def _begin_word(self) -> None:

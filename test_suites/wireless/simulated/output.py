@@ -33,19 +33,21 @@ class Output:
         return cell * settings.output_ratio if self.started and not low else 0.0
 
     def start(self) -> None:
+        """Turn the output on, as the start period ends."""
         self.started = True
         self.changed()
 
     def stop(self) -> None:
-        """After an overload it stays off until the next landing, or until the cell is replaced."""
+        """Turn the output off, until the next landing has ended or the cell is replaced."""
         self.started = False
         self.changed()
 
     def sense_landing(self) -> None:
+        """Turn the output off, as the receiver's logic powers up."""
         self.stop()
 
     def sense_field(self, present: bool) -> None:
-        """The rectified voltage went through the removal threshold."""
+        """Act on the rectified voltage crossing the removal threshold."""
         self.in_field = present
         self.restart_timer()
 
@@ -60,6 +62,7 @@ class Output:
             self.trip_timer.start(self.settings.overload_debounce)
 
     def overloaded(self, amps: float) -> bool:
+        """Return whether this output current is above the cut-off."""
         return amps > self.settings.output_cutoff_current
 
     def restart_timer(self) -> None:

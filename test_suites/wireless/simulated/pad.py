@@ -17,6 +17,8 @@ _ENDS_CHARGING = int(Status.FULL | Status.BATTERY_ERROR | Status.OVERVOLTAGE | S
 
 
 class State(Enum):
+    """The states of the pad."""
+
     OFF = auto()
     LANDING_PROBES = auto()
     CONTINUOUS = auto()
@@ -66,6 +68,7 @@ class Pad:
             timer.stop()
 
     def probe_period(self) -> float:
+        """Return the seconds from one probe to the next in the present state."""
         if self.state is State.LANDING_PROBES:
             return self.settings.landing_probe_period
         return self.settings.removal_probe_period
@@ -84,9 +87,11 @@ class Pad:
         self.coil.drive_at(0)
 
     def miss_answer(self) -> None:
+        """Go back to landing probes, after a probe that got no answer."""
         self.enter(State.LANDING_PROBES)
 
     def give_power(self) -> None:
+        """Begin continuous power."""
         self.enter(State.CONTINUOUS)
         self.coil.drive_at(self.settings.drive_voltage)
         self.sense_modulation()
@@ -98,6 +103,7 @@ class Pad:
         self.coil.drive_at(0)
 
     def lose_receiver(self) -> None:
+        """End continuous power, after the modulation has been missing for too long."""
         self.end_power(State.LANDING_PROBES)
 
     def begin_wait(self) -> None:
@@ -106,6 +112,7 @@ class Pad:
         self.wait.start(self.timing.jittered(self.settings.temperature_wait))
 
     def end_wait(self) -> None:
+        """End the temperature wait, and give power again."""
         self.give_power()
 
     def sense_modulation(self) -> None:
@@ -153,14 +160,17 @@ class Pad:
             self._main_loop.start(self.timing.noticed_after())
 
     def hear_answer(self) -> None:
+        """Act on an empty packet, which turns a landing probe into continuous power."""
         self.answered = True
         if self.state is State.LANDING_PROBES and self.probe_end.running:
             self.give_power()
 
     def trusts(self, packet: bytes) -> bool:
+        """Return whether the packet's CRC is right."""
         return crc(packet[2:]) == 0
 
     def hear_status(self, status: int) -> None:
+        """End continuous power if the status says that the charge has ended."""
         if status & _ENDS_CHARGING:
             self.end_power(State.REMOVAL_PROBES)
         elif status & _TEMPERATURE_ERRORS:
@@ -176,6 +186,7 @@ class Pad:
             self.coil.drive_at(self.clamp(wanted))
 
     def clamp(self, drive: float) -> float:
+        """Return the nearest drive that the pad can give, in volts."""
         lowest = _LOWEST_DRIVE * self.settings.drive_voltage
         return min(max(drive, lowest), self.settings.drive_ceiling)
 

@@ -49,7 +49,7 @@ def service_port(rig: Rig, receiver: Receiver) -> ServiceEmulator:
 
 
 def _width_hook(receiver: Receiver, name: str, longest: float) -> Callable[[float], None]:
-    """A hook that sets a width in carrier periods from the next power-up. Zero restores it."""
+    """Return a hook that sets a width in T from the next power-up. Zero restores it."""
 
     def set_width(periods: float) -> None:
         if not periods:

@@ -71,6 +71,7 @@ class Receiver:
         self.temperature.watch(self.sense)
 
     def draw_bits(self, carrier: float) -> Shape:
+        """Return the shape of the bits, for a clock of this frequency in hertz."""
         return Shape(carrier, self.settings.long_pulse, self.settings.short_gap)
 
     def bit_shape(self) -> Shape:
@@ -78,7 +79,7 @@ class Receiver:
         return replace(self.shape, **self.forced_widths) if self.forced_widths else self.shape
 
     def power_thresholds(self) -> tuple[float, float]:
-        """The rectified voltages at which the logic starts, and stops."""
+        """Return the rectified voltages at which the logic starts, and stops."""
         landing = self.settings.landing_threshold
         return landing, min(self.settings.removal_threshold, landing)
 
@@ -103,6 +104,7 @@ class Receiver:
         self.output.sense_field(self._field.high)
 
     def power_up(self) -> None:
+        """Start the logic, and turn the output off."""
         self.firmware = self.rig.part(Firmware)(self)
         self.output.sense_landing()
 
@@ -122,7 +124,7 @@ class Receiver:
         return min(max((charge_voltage - cell) / _TAPER, 0.0), 1.0)
 
     def charge_at(self, cell: float) -> float:
-        """The current that the charging stage would give a cell at this voltage."""
+        """Return the current that the charging stage would give a cell at this voltage."""
         if self.firmware is None:
             return 0.0
         return self.firmware.demand() * self.taper(self.firmware.charge_voltage, cell)

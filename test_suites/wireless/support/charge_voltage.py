@@ -31,12 +31,12 @@ class ChargeVoltage:
             self._receiver.start_charging(cell)
 
     def at_its_end(self, end: Limit, cell: float, resolution: float = _FINE) -> Reading:
-        """Return where many starts from this cell voltage leave it."""
+        """Return the charge voltage after many starts from this cell voltage."""
         self.start_often(cell)
         return self._find(end, cell, resolution)
 
     def step_from(self, end: Reading, cell: float) -> Reading:
-        """Return how far one start from this cell voltage moves it away from an end."""
+        """Return how far one start from this cell voltage moves the charge voltage from an end."""
         step, sign = self._spec.charge_voltage_step, 1 if cell == self.heavy else -1
         self._receiver.start_charging(cell)
         low, high = sorted(end.value + sign * size for size in (step.low, step.high))
@@ -44,23 +44,26 @@ class ChargeVoltage:
         return (moved - end) * sign
 
     def lowest(self) -> float:
-        """Take it to its lowest, and return roughly where that is."""
+        """Take the charge voltage to its lowest, and return its rough value."""
         return self.at_its_end(self._spec.charge_voltage_min, self.light, _ROUGH).value
 
     def highest(self) -> float:
-        """Take it to its highest, and return roughly where that is."""
+        """Take the charge voltage to its highest, and return its rough value."""
         return self.at_its_end(self._spec.charge_voltage_max, self.heavy, _ROUGH).value
 
     def find_heavy_use(self, lowest: float) -> Reading:
-        """Return the cell voltage at a start below which it rises from its lowest."""
+        """Return the cell voltage below which a start raises the charge voltage."""
         return self._use(self._spec.heavy_use_threshold, lowest, self.light, self.heavy)
 
     def find_light_use(self, highest: float) -> Reading:
-        """Return the cell voltage at a start above which it falls from its highest."""
+        """Return the cell voltage above which a start lowers the charge voltage."""
         return self._use(self._spec.light_use_threshold, highest, self.heavy, self.light)
 
     def stays_after_moderate_use(self, highest: float) -> bool:
-        """Return whether a moderate start leaves it one step down, where no end hides a move."""
+        """Return whether a start after moderate use leaves the charge voltage as it is.
+
+        This is tried one step below the highest, where it could move either way.
+        """
         step = self._spec.charge_voltage_step.nominal
         self._receiver.start_charging(self.light)
         self._receiver.start_charging(self.moderate)
@@ -70,7 +73,7 @@ class ChargeVoltage:
         return stays
 
     def rises_after_precharge(self, lowest: float) -> bool:
-        """Return whether a charge that begins in precharge raises it from its lowest."""
+        """Return whether a charge that begins in precharge raises the charge voltage."""
         receiver = self._receiver
         receiver.start_charging(self._spec.condition("low_cell"))
         receiver.cell.set(self.heavy)

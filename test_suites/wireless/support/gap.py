@@ -45,7 +45,7 @@ def find_landing_threshold(receiver: Wireless) -> tuple[Reading, int]:
             capture.wait(pad.continuous)
 
         telemetry, powered = receiver.listen.decode(capture, probe - width), pad.gives_power()
-        # In an unclear signal, the bench's hearing counts where the pad agrees with it.
+        # What was decoded from an unclear signal counts only if the pad's power agrees with it.
         agreed = bool(telemetry.bursts) == powered
         answered = bool(telemetry.bursts if agreed else telemetry.sure_bursts())
         left_on += powered and not answered

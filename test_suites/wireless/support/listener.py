@@ -83,7 +83,7 @@ class Listener:
             raise DeviceFailure(f"{title}: the receiver sent no {kind}. {reaction.advice}")
         return telemetry
 
-    def last_words(
+    def last_packets(
         self, title: str, cause: Callable[[], object], reaction: Reaction, after: float = 0.0
     ) -> Telemetry:
         """Do `cause`, which ends a charge or lands a receiver in error. Return the last packets."""

@@ -18,7 +18,7 @@ _FEWEST, _ENOUGH_TORN = 48, 6
 _REPEATS = 4
 
 
-class Left(NamedTuple):
+class MemoryState(NamedTuple):
     """What a power cut left in memory."""
 
     cycle_count: int
@@ -48,7 +48,9 @@ class Left(NamedTuple):
 
 
 class PowerCuts:
-    """Each start would raise COUNT by one and clear the flag, if the pad's power lasted.
+    """Cuts the pad's power at many moments of a start of charging.
+
+    Each start would raise COUNT by one and clear the flag, if the power lasted.
 
     A cut is timed from the moment that the pad gets its power. The write is found by its effect,
     so boot time, start delay and reservoir need not be known.
@@ -56,7 +58,7 @@ class PowerCuts:
 
     def __init__(self, receiver: Wireless, memory: Memory, dut: Dut) -> None:
         self._receiver, self._memory, self._dut = receiver, memory, dut
-        self._spec, self._cuts = receiver.spec, list[Left]()
+        self._spec, self._cuts = receiver.spec, list[MemoryState]()
         self._shortest = self._spec.condition("shortest_write")
         keys = ("boot_time", "charge_start_time", "write_time")
         self._longest = receiver.pad.landing_time + GRACE * sum(map(self._spec.condition, keys))
@@ -66,7 +68,7 @@ class PowerCuts:
         # So far above the cell that a start counts in spite of the flag, and so writes both.
         memory.store("flag_voltage", self._spec.condition("highest_cell"))
 
-    def across_the_write(self) -> list[Left]:
+    def across_the_write(self) -> list[MemoryState]:
         """Sweep the cut across the write, ever more finely, and return what every cut left.
 
         It ends when enough cuts have torn the count, or when they lie so close that the shortest
@@ -90,7 +92,7 @@ class PowerCuts:
                 )
         return self._cuts
 
-    def added_after(self, left: Left) -> int:
+    def added_after(self, left: MemoryState) -> int:
         """Put back what a cut left, and hear how the receiver counts on from there."""
         self._memory.store("flag", left.flag)
         for copy, word in enumerate(left.words):
@@ -119,7 +121,7 @@ class PowerCuts:
             self._require_in_time(end)
         return start, end
 
-    def _edge(self, is_past: Callable[[Left], bool], late: float) -> float:
+    def _edge(self, is_past: Callable[[MemoryState], bool], late: float) -> float:
         early = 0.0
         while late - early > self._shortest:
             middle = (early + late) / 2
@@ -142,7 +144,7 @@ class PowerCuts:
             advice = self._receiver.reaction("hold_up_time").advice
             raise Inconclusive(f"after a cut, the receiver still had {rectified}. {advice}")
 
-    def _cut(self, after: float) -> Left:
+    def _cut(self, after: float) -> MemoryState:
         dut = self._dut
         self._memory.store("cycle_count", COUNT)
         self._memory.store("flag", 1)
@@ -151,7 +153,9 @@ class PowerCuts:
         self._power(False)
         self._receiver.reaction("hold_up_time").wait()
         words = dut.read_word("cycle_count", 0), dut.read_word("cycle_count", 1)
-        self._cuts.append(Left(round(dut.read("cycle_count")), round(dut.read("flag")), words))
+        self._cuts.append(
+            MemoryState(round(dut.read("cycle_count")), round(dut.read("flag")), words)
+        )
         return self._cuts[-1]
 
     def _power(self, on: bool) -> None:

@@ -15,7 +15,7 @@ from test_suites.wireless.support.pad import Pad
 
 
 class Wireless:
-    """What a person at the bench would do with the receiver, and how they would watch it."""
+    """The pad and the receiver on the bench: it places, lifts and watches the receiver."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
@@ -152,11 +152,11 @@ class Wireless:
         """Land a receiver that must end its charge within the reaction time `key`, and hear why."""
         self.take_off(cell)
         after = self.spec.condition("charge_start_time")
-        return self.listen.last_words(title, self.place, self.reaction(key), after)
+        return self.listen.last_packets(title, self.place, self.reaction(key), after)
 
     def why_it_ends(self, title: str, cause: Callable[[], object], key: str) -> list[str]:
         """Do `cause`, which must end a charge within the reaction time `key`, and hear why."""
-        return reasons(self.listen.last_words(title, cause, self.reaction(key)))
+        return reasons(self.listen.last_packets(title, cause, self.reaction(key)))
 
     @contextmanager
     def unless_still_hot_or_cold(self) -> Iterator[None]:

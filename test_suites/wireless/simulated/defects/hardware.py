@@ -13,24 +13,32 @@ from ..settings import Settings
 
 @defect("WL-02")
 class WakesAtTheRemovalThreshold(Receiver):
+    """It starts to modulate far below the landing threshold."""
+
     def power_thresholds(self) -> tuple[float, float]:
         return self.settings.removal_threshold + 0.05, self.settings.removal_threshold
 
 
 @defect("WL-04")
 class OutputStaysOnAfterLanding(Output):
+    """A landing does not turn the output off."""
+
     def sense_landing(self) -> None:
         pass
 
 
 @defect("WL-06")
 class NoHysteresis(Receiver):
+    """It stops modulating just under the landing threshold."""
+
     def power_thresholds(self) -> tuple[float, float]:
         return self.settings.landing_threshold, self.settings.landing_threshold - 0.05
 
 
 @defect("WL-08", "WL-12")
 class ProbeDoesNotRestartTheStartPeriod(Output):
+    """A running start period goes on through a probe, so the output comes on."""
+
     def sense_field(self, present: bool) -> None:
         self.in_field = present
         if not self.start_timer.running:
@@ -39,17 +47,23 @@ class ProbeDoesNotRestartTheStartPeriod(Output):
 
 @defect("WL-09")
 class WeakChargePump(Wireless):
+    """The output sags under load."""
+
     output_ohms = 4.0
 
 
 @defect("WL-10")
 class NoOverloadCutoff(Output):
+    """No load turns the output off."""
+
     def overloaded(self, amps: float) -> bool:
         return False
 
 
 @defect("WL-10")
 class NoUndervoltageCutoff(Output):
+    """The output stays on however low the cell is."""
+
     def volts(self, cell: float) -> float:
         return cell * self.settings.output_ratio if self.started else 0.0
 
@@ -63,6 +77,8 @@ class _StopsWithTheCarrier(Memory):
 
 @defect("WL-24")
 class OneMemoryCopy(_StopsWithTheCarrier):
+    """Each value is stored only once, so a power cut can ruin it."""
+
     def write_order(self, name: str) -> tuple[int, ...]:
         return (0,)
 
@@ -73,6 +89,8 @@ class OneMemoryCopy(_StopsWithTheCarrier):
 
 @defect("WL-24")
 class WritesBothCopiesAtOnce(_StopsWithTheCarrier):
+    """A power cut in a write ruins both copies."""
+
     def tear(self, name: str, copy: int, word: int) -> None:
         for each in (0, 1):
             super().tear(name, each, word)
@@ -80,6 +98,8 @@ class WritesBothCopiesAtOnce(_StopsWithTheCarrier):
 
 @defect("WL-24")
 class FlagNeedsTheCell(Receiver):
+    """The flag is lost when the cell is removed."""
+
     def sense(self) -> None:
         if self.cell_volts < 0.5:
             self.memory.program("flag", 0)
@@ -88,12 +108,16 @@ class FlagNeedsTheCell(Receiver):
 
 @defect("WL-25")
 class NoBitCorrection(Memory):
+    """A flipped bit is detected, but not corrected."""
+
     def correct(self, word: int) -> int | None:
         return None
 
 
 @defect("WL-25")
 class NeverReadsTheSecondCopy(Memory):
+    """A ruined first copy is used as it is."""
+
     def read(self, name: str) -> int:
         word = self.words[name][0]
         return (self.correct(word) or word) >> 16
@@ -101,6 +125,8 @@ class NeverReadsTheSecondCopy(Memory):
 
 @defect("WL-27")
 class CurrentSagsAsTheCellRises(Receiver):
+    """The charge current falls steadily above 3.7 V."""
+
     def charge_at(self, cell: float) -> float:
         return super().charge_at(cell) * min(1.0, 1 - (cell - 3.7) / 2)
 

@@ -10,6 +10,8 @@ from ..receiver import Receiver
 
 @defect("WL-01", "WL-13")
 class DozesOffAfterAFewProbes(Pad):
+    """After 15 unanswered probes, the probe period doubles."""
+
     missed = 0
 
     def hear_answer(self) -> None:
@@ -47,16 +49,22 @@ class _OnlySlowsItsProbes(Pad):
 
 @defect("WL-13")
 class StaysLatchedAfterALiftFromFull(_OnlySlowsItsProbes):
+    """After a full receiver is lifted, the pad never gives power again."""
+
     stuck_in = State.REMOVAL_PROBES
 
 
 @defect("WL-17")
 class StaysLatchedAfterALiftInTheWait(_OnlySlowsItsProbes):
+    """After a lift in the temperature wait, the pad never gives power again."""
+
     stuck_in = State.TEMPERATURE_WAIT
 
 
 @defect("WL-17")
 class WaitTimerOutlivesALift(Pad):
+    """The wait goes on after a lift, and then powers the empty pad."""
+
     waits_until = 0.0
 
     def begin_wait(self) -> None:
@@ -81,21 +89,29 @@ class _MisnamesAnErrorInACharge(Firmware):
 
 @defect("WL-14")
 class HeatInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    """A hot error that ends a running charge is reported as full."""
+
     misnamed = Status.HOT
 
 
 @defect("WL-18")
 class ColdInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    """A cold error that ends a running charge is reported as full."""
+
     misnamed = Status.COLD
 
 
 @defect("WL-29")
 class ADyingCellIsReportedAsFull(_MisnamesAnErrorInACharge):
+    """A battery error that ends a running charge is reported as full."""
+
     misnamed = Status.BATTERY_ERROR
 
 
 @defect("WL-30")
 class OvervoltageInAChargeIsReportedAsFull(_MisnamesAnErrorInACharge):
+    """An overvoltage that ends a running charge is reported as full."""
+
     misnamed = Status.OVERVOLTAGE
 
 
@@ -111,6 +127,8 @@ class RetriesAnErrorAfterAWait(Pad):
 
 @defect("WL-29", "WL-30")
 class ForgetsAnErrorAfterTwentySeconds(Pad):
+    """It gives power again 20 s after an error of the cell."""
+
     def hear_status(self, status: int) -> None:
         super().hear_status(status)
         if status & (Status.BATTERY_ERROR | Status.OVERVOLTAGE):
@@ -119,6 +137,8 @@ class ForgetsAnErrorAfterTwentySeconds(Pad):
 
 @defect("WL-14", "WL-18")
 class ChargesOnProbesWhileHotOrCold(Firmware):
+    """In a temperature error, it charges during each probe."""
+
     def demand(self) -> float:
         unaware = not self.identified and self.error(3.7)
         return self.charge_current if unaware else super().demand()
@@ -130,6 +150,8 @@ class ChargesOnProbesWhileHotOrCold(Firmware):
 
 @defect("WL-27")
 class CurrentFoldsBackAboveFourVolts(Receiver):
+    """The charge current is a fifth too low above 4 V."""
+
     def charge_at(self, cell: float) -> float:
         return super().charge_at(cell) * (0.8 if cell > 4.0 else 1.0)
 

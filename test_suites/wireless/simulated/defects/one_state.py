@@ -14,6 +14,8 @@ from ..receiver import Receiver
 
 @defect("WL-03")
 class IgnoresOneLandingInFive(Pad):
+    """Every fifth answer to a landing probe brings no power."""
+
     landings = 0
 
     def hear_answer(self) -> None:
@@ -24,6 +26,8 @@ class IgnoresOneLandingInFive(Pad):
 
 @defect("WL-04")
 class OutputStaysOnWithAHighCell(Receiver):
+    """A landing leaves the output on if the cell is above 3.96 V."""
+
     def power_up(self) -> None:
         was_on = self.output.started
         super().power_up()
@@ -32,6 +36,8 @@ class OutputStaysOnWithAHighCell(Receiver):
 
 @defect("WL-10")
 class OverloadTripsOnlyOnce(Output):
+    """Only the first overload turns the output off."""
+
     tripped = False
 
     def overloaded(self, amps: float) -> bool:
@@ -44,6 +50,8 @@ class OverloadTripsOnlyOnce(Output):
 
 @defect("WL-10")
 class OutputStartsWithALowCell(Output):
+    """The output turns on with a cell that is already below the cut-off."""
+
     was_high = False
 
     def volts(self, cell: float) -> float:
@@ -55,6 +63,8 @@ class OutputStartsWithALowCell(Output):
 
 @defect("WL-14")
 class IgnoresHeatInPrecharge(Firmware):
+    """A cell in precharge is charged however hot it gets."""
+
     def error(self, cell: float) -> int:
         low = cell < self.settings.precharge_threshold
         return super().error(cell) & ~int(Status.HOT if low else 0)
@@ -62,6 +72,8 @@ class IgnoresHeatInPrecharge(Firmware):
 
 @defect("WL-15")
 class NextWaitIsWhatWasLeft(Pad):
+    """After a lift in a wait, the next wait lasts only the rest of that one."""
+
     ends_at = 0.0
 
     def begin_wait(self) -> None:
@@ -74,6 +86,8 @@ class NextWaitIsWhatWasLeft(Pad):
 
 @defect("WL-19")
 class CountsTwiceAfterHeavyUse(Firmware):
+    """A start after heavy use adds two to the count."""
+
     def next_count(self, count: int) -> int:
         heavy = self.receiver.cell_volts <= self.settings.heavy_use_threshold
         return super().next_count(count + heavy)
@@ -81,12 +95,16 @@ class CountsTwiceAfterHeavyUse(Firmware):
 
 @defect("WL-28")
 class NeverReturnsToPrecharge(Firmware):
+    """A cell that falls during a charge keeps the full current."""
+
     def demand(self) -> float:
         return self.charge_current if self.normal and not self.ended else super().demand()
 
 
 @defect("WL-28")
 class PrechargeBeginsWithASurge(Firmware):
+    """Precharge begins with 100 ms of the full current."""
+
     surging = True
 
     def begin(self) -> None:
@@ -103,6 +121,8 @@ class PrechargeBeginsWithASurge(Firmware):
 
 @defect("WL-36")
 class OrderSlipsAtThe256thPacket(Firmware):
+    """Once in 256 packets, the status comes before the current."""
+
     def reports(self) -> Sequence[bytes]:
         *rounds, current, status = [*super().reports()] * 64
         return [*rounds, status, current]
@@ -110,12 +130,16 @@ class OrderSlipsAtThe256thPacket(Firmware):
 
 @defect("WL-37")
 class ReportedTemperatureHasNoSign(Firmware):
+    """A temperature below 0 °C is reported as positive."""
+
     def packet(self, code: int, value: int) -> bytes:
         return super().packet(code, abs(value) if code == Code.TEMPERATURE else value)
 
 
 @defect("WL-37")
 class ReportsAStaleTemperature(Firmware):
+    """It keeps reporting the temperature that it read at the landing."""
+
     first: float | None = None
 
     def reports(self) -> Sequence[bytes]:

@@ -8,12 +8,16 @@ from ..pad import Pad, State
 
 @defect("WL-01")
 class PowersAnEmptyPad(Pad):
+    """Every probe turns into continuous power, answered or not."""
+
     def end_probe(self) -> None:
         self.give_power()
 
 
 @defect("WL-03")
 class NeedsASecondProbe(Pad):
+    """Only every second answer brings continuous power."""
+
     heard = 0
 
     def hear_answer(self) -> None:
@@ -24,36 +28,48 @@ class NeedsASecondProbe(Pad):
 
 @defect("WL-05")
 class NoPowerControl(Pad):
+    """The drive stays the same at every gap."""
+
     def regulate(self, rectified: float) -> None:
         pass
 
 
 @defect("WL-05")
 class DriveNotClamped(Pad):
+    """At a wide gap, the drive rises beyond its limit."""
+
     def clamp(self, drive: float) -> float:
         return min(drive, 19.0)  # which is all that its converter can give
 
 
 @defect("WL-07")
 class NeverMissesTheReceiver(Pad):
+    """Continuous power goes on after a lift."""
+
     def lose_receiver(self) -> None:
         pass
 
 
 @defect("WL-11")
 class PadIgnoresFull(Pad):
+    """Continuous power goes on after the receiver has said that it is full."""
+
     def hear_status(self, status: int) -> None:
         super().hear_status(status & ~int(Status.FULL))
 
 
 @defect("WL-13")
 class KeepsRemovalProbesAfterALift(Pad):
+    """Unanswered removal probes never go back to landing probes."""
+
     def miss_answer(self) -> None:
         pass
 
 
 @defect("WL-15")
 class WaitEndsOnCooling(Pad):
+    """The temperature wait ends as soon as the receiver has cooled."""
+
     def begin_probe(self) -> None:
         cooled = self.rig.temperature.value < self.settings.hot_threshold - 1
         if self.state is State.TEMPERATURE_WAIT and cooled:
@@ -64,12 +80,16 @@ class WaitEndsOnCooling(Pad):
 
 @defect("WL-16")
 class NeverResumes(Pad):
+    """The temperature wait never ends."""
+
     def end_wait(self) -> None:
         pass
 
 
 @defect("WL-16")
 class SecondWaitIsShort(Pad):
+    """A wait that follows another lasts only half as long."""
+
     retried_at = -60.0
 
     def end_wait(self) -> None:
@@ -89,6 +109,8 @@ class SecondWaitIsShort(Pad):
 
 @defect("WL-17")
 class WaitIgnoresALift(Pad):
+    """A lift does not end the temperature wait."""
+
     def miss_answer(self) -> None:
         if self.state is not State.TEMPERATURE_WAIT:
             super().miss_answer()
@@ -96,6 +118,8 @@ class WaitIgnoresALift(Pad):
 
 @defect("WL-29", "WL-30")
 class RetriesAfterAnError(Pad):
+    """After an error of the cell it goes to landing probes, and so tries again."""
+
     def hear_status(self, status: int) -> None:
         if status & (Status.BATTERY_ERROR | Status.OVERVOLTAGE):
             self.end_power(State.LANDING_PROBES)
@@ -105,6 +129,8 @@ class RetriesAfterAnError(Pad):
 
 @defect("WL-38")
 class PadIgnoresTheCrc(Pad):
+    """It acts on packets whose CRC is wrong."""
+
     def trusts(self, packet: bytes) -> bool:
         return True
 
