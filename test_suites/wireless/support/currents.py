@@ -6,7 +6,7 @@ from test_suites.wireless.support.receiver import Wireless
 from test_suites.wireless.support.reports import average
 
 #: Volts between two cell voltages at which a current is measured.
-_CELL_STEP = 0.1
+_CELL_STEP = 0.05
 #: The SMU's limit while it reads microamperes, as a multiple of the most that may flow.
 _HEADROOM = 200
 _READINGS = 20
