@@ -73,8 +73,9 @@ def check_a_placing_is_refused(
         cradle.stopping.wait("the cradle, which must stay off")
 
     coil, no_charge = capture[COIL], condition("no_charge")
+    rises = coil.rises(cradle.loaded)
     if may_charge_for:
-        if rises := coil.rises(cradle.loaded):
+        if rises:
             lasted = coil.last_fall_through(cradle.loaded) - rises[0]
             check.at_most("time_of_charge", lasted, may_charge_for, case)
         began = next((time for time, charge in readings if charge.high > no_charge), None)
@@ -82,7 +83,7 @@ def check_a_placing_is_refused(
             over = began + may_charge_for + condition("settling_time")
             readings = [(time, charge) for time, charge in readings if not began <= time <= over]
     else:
-        check.at_most("highest_coil_current", coil.max(), cradle.loaded, case)
+        check.equal("charges_in_the_coil_current", len(rises), 0, case)
     check.at_most("charge", highest([charge for _, charge in readings]), no_charge, case)
     check_only_pings(cradle, check, coil.after(ended), case)
 
