@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fixtures.threshold import find_threshold
-from hil import Check, Inconclusive, Reading, Trace
+from hil import Check, DeviceFailure, Inconclusive, Reading, Trace
 from test_suites.pack_line.support.pack import Pack
 
 
@@ -76,6 +76,10 @@ def find_end(pack: Pack) -> End:
         total = volts - offset
         pack.set_cells(total / 2)
         pack.clock.sleep(dwell, "the charge to end")
+        if pack.indicator.now() == "complete":
+            pack.clock.sleep(pack.spec.stop_time.high, "the current to end")
+            if pack.is_charging():
+                raise DeviceFailure("the charger shows complete, and goes on charging")
         path = measure_path(total) if pack.is_charging() else (drop, amps)
         if ended := not pack.is_charging():
             # The drop has gone with the current, so the last one that was measured stands for it.
