@@ -16,22 +16,28 @@ def verdicts_of(tmp_path, keys, *conditions, out="out", **habits):
     return set(outcome.verdicts.values()), "\n".join(filter(None, messages))
 
 
+#: Habits that act on different requirements share a run, since each run costs a start-up.
 GOOD = {
-    "debounces, soft start and an output capacitor": (
-        (4, 8, 12, 23, 27, 28),
+    "debounces, a low cut-off, a late and soft start, and an output capacitor": (
+        (4, 8, 10, 12, 19, 23, 27, 28, 36),
         {
             "full_debounce": "2.5 s",
             "precharge_exit_debounce": "0.5 s",
+            "output_cutoff_voltage": "2.62 V",
+            "cutoff_debounce": "1 s",
+            "charge_start_delay": "3 s",
             "soft_start": "0.2 s",
             "output_tau": "50 ms",
         },
     ),
-    "seconds before it charges": ((19, 36), {"charge_start_delay": "3 s"}),
-    "a slow boot and a short write": (
-        (24,),
-        {"pad_boot_time": "1.2 s", "memory_write_time": "200 us"},
+    "a slow boot, a short write and a tone on the coil's current": (
+        (2, 3, 7, 11, 24, 34),
+        {"pad_boot_time": "1.2 s", "memory_write_time": "200 us", "tone": "1/6"},
     ),
-    "a reservoir that finishes the write": ((24,), {"reservoir_tau": "150 ms"}),
+    "a reservoir that finishes the write, and ripple at the bit rate": (
+        (3, 24, 34, 43),
+        {"reservoir_tau": "150 ms", "ripple": "1 %", "ripple_frequency": "2055 Hz"},
+    ),
     "jitter and hysteresis": (
         (16, 20, 22),
         {"timer_jitter": "3 %", "temperature_hysteresis": "5 K"},
@@ -45,12 +51,6 @@ GOOD = {
             "control_period": "0.3 s",
         },
     ),
-    "a tone on the coil's current": ((2, 3, 7, 11, 34, 36), {"tone": "1/6"}),
-    "ripple at the bit rate": ((3, 7, 34, 43), {"ripple": "1 %", "ripple_frequency": "2055 Hz"}),
-    "a low cut-off behind a debounce": (
-        (10,),
-        {"output_cutoff_voltage": "2.62 V", "cutoff_debounce": "1 s"},
-    ),
     "self-heating and a slow debounce": ((14,), {"self_heating": "4 K", "hot_debounce": "15 s"}),
 }
 
@@ -62,29 +62,28 @@ def test_a_good_device_passes(tmp_path, name):
     assert verdicts == {"pass"}, said
 
 
+LATE_CUTOFF = {"output_cutoff_voltage": "2.82 V", "cutoff_debounce": "1 s"}
+
+
 @pytest.mark.parametrize(
-    ("key", "habits"),
+    ("keys", "habits"),
     [
-        (10, {"output_cutoff_voltage": "2.82 V", "cutoff_debounce": "1 s"}),
-        (14, {"hot_threshold": "53 °C", "self_heating": "3 K"}),
-        (14, {"hot_threshold": "47 °C", "hot_debounce": "50 s"}),
+        ((10, 14), {**LATE_CUTOFF, "hot_threshold": "53 °C", "self_heating": "3 K"}),
+        ((14,), {"hot_threshold": "47 °C", "hot_debounce": "50 s"}),
     ],
 )
-def test_a_habit_does_not_hide_a_wrong_threshold(tmp_path, key, habits):
-    verdicts, said = verdicts_of(tmp_path, [key], **habits)
+def test_a_habit_does_not_hide_a_wrong_threshold(tmp_path, keys, habits):
+    verdicts, said = verdicts_of(tmp_path, keys, **habits)
     assert verdicts == {"fail"}, said
 
 
-@pytest.mark.parametrize(
-    ("key", "habits", "condition", "cure"),
-    [
-        (12, {"full_debounce": "15 s"}, "full_time", "20 s"),
-        (22, {"temperature_hysteresis": "11 K"}, "temperature_margin", "12 K"),
-    ],
-)
-def test_a_device_beyond_an_assumption_names_its_key(tmp_path, key, habits, condition, cure):
-    verdicts, said = verdicts_of(tmp_path, [key], **habits)
-    assert (verdicts, f"conditions.{condition} " in said) == ({"inconclusive"}, True), said
+def test_a_device_beyond_an_assumption_names_its_key(tmp_path):
+    habits = {"full_debounce": "15 s", "temperature_hysteresis": "11 K"}
+    cures = {"full_time": "20 s", "temperature_margin": "12 K"}
+    verdicts, said = verdicts_of(tmp_path, (12, 22), **habits)
+    assert verdicts == {"inconclusive"}, said
+    assert all(f"conditions.{key} " in said for key in cures), said
 
-    verdicts, said = verdicts_of(tmp_path, [key], f"{condition}.value={cure}", out="b", **habits)
+    changed = [f"{key}.value={cure}" for key, cure in cures.items()]
+    verdicts, said = verdicts_of(tmp_path, (12, 22), *changed, out="b", **habits)
     assert verdicts == {"pass"}, said
