@@ -11,6 +11,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 SIM_STATION = ROOT / "stations" / "sim" / "wireless.toml"
 SPEC = ROOT / "test_suites" / "wireless" / "spec.toml"
+#: These cost every run time. A test that wants them passes PYTEST_ADDOPTS="".
+UNUSED_PLUGINS = "-p no:assume -p no:asyncio -p no:check -p no:rerunfailures"
 
 
 @dataclass
@@ -45,7 +47,7 @@ class Outcome:
 
 def environment(**changes):
     kept = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
-    return {**kept, "PYTHONIOENCODING": "utf-8", **changes}
+    return {**kept, "PYTHONIOENCODING": "utf-8", "PYTEST_ADDOPTS": UNUSED_PLUGINS, **changes}
 
 
 def python(*arguments, cwd, out="out", executable=sys.executable, **changes):

@@ -107,7 +107,7 @@ def run(
     if brief.folder and not no_report and code != pytest.ExitCode.INTERRUPTED:
         with suppress(KeyboardInterrupt), stops_interrupt():
             report_after_run(brief.folder)
-    if brief.unreadable:
+    if brief.unreadable and not brief.folder:
         return 4
     unjudged = (pytest.ExitCode.NO_TESTS_COLLECTED, pytest.ExitCode.INTERNAL_ERROR)
     return 10 if code in unjudged else int(code)

@@ -1,157 +1,184 @@
-"""One test under way: what it measured and captured, and the verdict that follows."""
+"""One test while it runs: what it measured and captured, and the verdict that follows."""
 
-import traceback
+import threading
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from hil.errors import BenchError, Disturbed, HilError, Inconclusive, NotTestable
+from hil.errors import BenchError, Disturbed
 from hil.instruments.roles.chamber import Chamber
+from hil.plugin.blame import INTERRUPTS, blame, leaves
+from hil.plugin.evidence import Evidence
 from hil.plugin.plan import Job
 from hil.results.check import Check
-from hil.results.record import CaptureFile, Measurement, TestRecord, TextFile
-from hil.results.text import file_name, printable
-from hil.signals import Capture
+from hil.results.journal import Entry, Journal
+from hil.results.judging import Finding, judge
+from hil.results.measurement import Measurement
+from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_message
+from hil.results.text import encodable
 from hil.spec import Verdict
 from hil.station import Bench
 
-_LISTED = 10  # measurements in one message
-
-
-def verdict_of(error: BaseException) -> tuple[Verdict, str]:
-    """Whose fault an exception is, and what to say of it."""
-    if isinstance(error, NotTestable | pytest.skip.Exception):
-        return Verdict.NOT_TESTED, str(error)
-    if isinstance(error, Inconclusive):
-        return Verdict.INCONCLUSIVE, str(error)
-    text = str(error) or type(error).__name__
-    # pytest-timeout fails a test in this way, and a test that hangs is no fault of the device.
-    if isinstance(error, pytest.fail.Exception) and text.startswith("Timeout"):
-        return Verdict.ERROR, text
-    if isinstance(error, AssertionError | pytest.fail.Exception):
-        return Verdict.FAIL, text
-    if isinstance(error, HilError):
-        return Verdict.ERROR, text
-    frames = traceback.extract_tb(error.__traceback__)
-    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return Verdict.ERROR, f"{type(error).__name__}: {error}{where}"
-
 
 class TestExecution:
-    """One test while it runs: its measurements, captures and findings."""
+    """The measurements and findings of one test, over all of its tries.
+
+    Each goes into the journal as it is made, from whichever thread. One that arrives after the
+    test has ended reaches the record through the journal, when the run is closed.
+
+    Args:
+        item: The test.
+        job: Its requirements and station.
+        bench: That station's bench.
+        journal: This process's journal.
+        on_failure: Called with the record so far, at the first failure of each try.
+    """
 
     __test__ = False
 
-    def __init__(self, job: Job, bench: Bench) -> None:
-        self.job, self.bench = job, bench
-        self.check = Check(job.spec)
-        self.captures: list[tuple[Capture, str]] = []
-        self.wire: list[str] = []
-        self.attachments: list[tuple[str, str]] = []
-        self._temperature: float | None = None
-        self._findings: list[tuple[Verdict, str]] = []
-        #: The bench changed under the test, so not even a failure can be laid on the device.
-        self._spoilt = False
-        self._began = bench.clock.now()
+    def __init__(
+        self,
+        item: pytest.Item,
+        job: Job,
+        bench: Bench,
+        journal: Journal,
+        on_failure: Callable[[TestRecord], None],
+    ) -> None:
+        self.item, self.job, self.bench = item, job, bench
+        self._journal, self._on_failure = journal, on_failure
+        self._lock = threading.RLock()
+        #: What is known besides measurements and verdicts: files, times and temperature.
+        self._base = job.record()
+        self._measurements: list[Measurement] = []
+        self._findings: list[Finding] = []
+        self._entries = 0
+        self._began = 0.0
+        self._failed = False
+        self.attempt = 0
+        #: False once the latest try has ended.
+        self.running = False
+        self.check = Check(job.spec, self._measured)
+        self.evidence = Evidence(job)
 
-    def note(self, error: BaseException, phase: str) -> None:
-        for each in error.exceptions if isinstance(error, BaseExceptionGroup) else [error]:
-            verdict, text = verdict_of(each)
-            if verdict is Verdict.FAIL and phase != "call":
-                text = f"during {phase}: {text}"
-            self._findings.append((verdict, text))
-            self._spoilt |= isinstance(each, Disturbed)
+    def begin(self) -> None:
+        """Start the first try, or another one."""
+        self.attempt += 1
+        self.running, self._failed, self._began = True, False, self.bench.clock.now()
+        self.check = Check(self.job.spec, self._measured, self.attempt)
+        if self.attempt > 1:  # Should the run be killed, an earlier pass must not stand.
+            self._write(finding=Finding(Verdict.NOT_TESTED, UNFINISHED))
+
+    def find(self, verdict: Verdict, text: str, *, spoils: bool = False) -> None:
+        """Record a reason why the test is no pass. With `spoils`, no failure in this try counts."""
+        finding = Finding(verdict, encodable(text), spoils, self.attempt)
+        with self._lock:
+            if finding not in self._findings:
+                self._findings.append(finding)
+                self._write(finding=finding)
+                self._announce(verdict)
+
+    def note(self, error: BaseException, where: str = "", *, spoils: bool = False) -> None:
+        """Record an exception. `where` is a phase other than the call, or a thread."""
+        for each in leaves(error):
+            if isinstance(each, INTERRUPTS) and not where.startswith("in "):
+                continue
+            verdict, text = blame(each, self.item, self.job)
+            if where.startswith("in ") or (where and verdict is Verdict.FAIL):
+                text = f"{where}: {text}"
+            if not self.running:
+                # The bench has moved on, so this says nothing sure of the device.
+                verdict, text = Verdict.ERROR, f"after the test had ended, {text}"
+            spoilt = self.running and (spoils or isinstance(each, Disturbed))
+            self.find(verdict, text, spoils=spoilt)
 
     def note_bench(self, *, completed: bool) -> None:
-        """What the state of the bench takes away from the test's findings."""
+        """Record whether the bench held its settings, and whether its calibration is valid."""
         try:
             self.bench.confirm()
         except BenchError as error:
-            self.note(error, "call")
-            self._spoilt = True
+            self.note(error, spoils=True)
         if completed and "chamber" in self.bench.in_use:
-            with suppress(BenchError):  # which the safe state will meet too, and report
-                self._temperature = self.bench.instrument("chamber", Chamber).temperature().value
+            with suppress(BenchError):  # Making it safe meets the same error, and reports it.
+                chamber = self.bench.instrument("chamber", Chamber)
+                self._base.temperature = chamber.temperature().value
         for name in sorted(self.bench.in_use) if completed else ():
             slot = self.job.station.slots[name]
             if slot.overdue and not slot.options.calibration_waiver:
-                text = (
+                self.find(
+                    Verdict.INCONCLUSIVE,
                     f"the calibration of {name} ran out on {slot.options.calibration_due}. Have it "
-                    f"calibrated, or give a reason in instruments.{name}.calibration_waiver."
+                    f"calibrated, or give a reason in instruments.{name}.calibration_waiver.",
                 )
-                self._findings.append((Verdict.INCONCLUSIVE, text))
+
+    def require_measurement(self) -> None:
+        """Make this try inconclusive if it would otherwise pass without a measurement."""
+        if not self.check.measurements and self.judge_try()[0] is Verdict.PASS:
+            self.find(Verdict.INCONCLUSIVE, "the test measured nothing: it never called check()")
+
+    def require_limits(self, key: str) -> None:
+        """Make it inconclusive if it would pass without each limit that this requirement lists."""
+        missing = unmeasured(self.job.spec.requirements[key].limits, self._measurements)
+        if missing and self.judge()[0] is Verdict.PASS:
+            self.find(Verdict.INCONCLUSIVE, unmeasured_message(key, missing))
 
     def judge(self) -> tuple[Verdict, str]:
-        """The verdict so far, and a line for each reason why it is no pass."""
-        return self._judge([m for m in self.check.measurements if m.verdict is not Verdict.PASS])
+        """Return the verdict and message of all tries so far."""
+        with self._lock:
+            return judge(self._measurements, self._findings)
 
-    def _judge(self, doubts: list[Measurement]) -> tuple[Verdict, str]:
-        doubts.sort(key=lambda measurement: measurement.verdict is not Verdict.FAIL)
-        found = [(measurement.verdict, str(measurement)) for measurement in doubts[:_LISTED]]
-        if len(doubts) > _LISTED:
-            found.append((Verdict.INCONCLUSIVE, f"and {len(doubts) - _LISTED} more did not pass"))
-        found += self._findings
-        if not found and not self.check.measurements:
-            return Verdict.INCONCLUSIVE, "the test measured nothing: it never called check()"
-        verdict = Verdict.worst([Verdict.PASS, *(verdict for verdict, _ in found)])
-        verdict = Verdict.ERROR if self._spoilt else verdict
-        found.sort(key=lambda finding: finding[0] is not verdict)
-        return verdict, "\n".join(dict.fromkeys(text for _, text in found))
+    def judge_try(self) -> tuple[Verdict, str]:
+        """Return the verdict and message of the latest try alone."""
+        with self._lock:
+            findings = [each for each in self._findings if each.attempt == self.attempt]
+            return judge(self.check.measurements, findings)
 
     def finish(self, folder: Path, *, plots: bool) -> TestRecord:
-        """Write its captures and wire log into the run folder."""
-        record = self.job.record()
-        record.measurements = self.check.measurements
-        record.bench_seconds = round(self.bench.clock.now() - self._began, 3)
+        """End this try, write its files into the run folder, and return the test's record."""
+        elapsed = self.bench.clock.now() - self._began
+        self._base.bench_seconds = round(self._base.bench_seconds + elapsed, 3)
+        evidence, self.evidence = self.evidence, Evidence(self.job)
         try:
-            self._write_files(record, folder, plots)
-        except OSError as error:
-            text = f"its files could not be kept in {folder}: {error.strerror}"
-            self._findings.append((Verdict.ERROR, text))
-        record.temperature = self._temperature
-        record.verdict, record.message = self.judge()
-        record.other_verdict, record.other_message = self._judge([])
-        return record
+            evidence.write(self._base, folder, self.check.marked, self.attempt, plots=plots)
+        except Exception as error:
+            why = error.strerror if isinstance(error, OSError) else repr(error)
+            self.find(Verdict.ERROR, f"its files could not be kept in {folder}: {why}")
+        with self._lock:
+            self.running = False
+            return self._record()
 
-    def abandon(self, folder: Path, *, plots: bool) -> TestRecord:
-        """It was interrupted, so it keeps its files, and nothing that it measured is judged."""
-        record = self.job.record()
-        with suppress(OSError):
-            self._write_files(record, folder, plots)
-        return record
-
-    def _write_files(self, record: TestRecord, folder: Path, plots: bool) -> None:
-        unique = file_name(f"{record.station} {record.name}", 0)
-        name = f"{file_name(record.requirements[0], 20)}-{unique}"
-        (folder / "wire").mkdir(exist_ok=True)
-        record.wire_log = f"wire/{name}.log"
-        heading = (
-            f"# {record.name} on {record.station}" + " (simulated)" * self.job.station.simulated
+    def _record(self, *more: Finding) -> TestRecord:
+        findings = [*self._findings, *more]
+        if self.attempt > 1 and self.judge()[0] is not Verdict.PASS:
+            findings.append(Finding(Verdict.PASS, f"the worst of {self.attempt} tries stands"))
+        record = replace(
+            self._base,
+            measurements=list(self._measurements),
+            captures=list(self._base.captures),
+            attachments=list(self._base.attachments),
+            journaled=self._entries,
         )
-        text = printable("\n".join([heading, *self.wire, ""]))
-        (folder / record.wire_log).write_text(text, encoding="utf-8")
-        for index, (capture, title) in enumerate(self.captures if plots else (), 1):
-            record.captures.append(self._keep(capture, title, folder, f"captures/{name}-{index}"))
-        for index, (title, text) in enumerate(self.attachments if plots else (), 1):
-            record.attachments.append(TextFile(title, path := f"attachments/{name}-{index}.txt"))
-            (folder / path).parent.mkdir(exist_ok=True)
-            (folder / path).write_text(printable(text) + "\n", encoding="utf-8")
+        record.verdict, record.message = judge(self._measurements, findings)
+        record.other_verdict, record.other_message = judge([], findings)
+        return record
 
-    def _keep(self, capture: Capture, title: str, folder: Path, stem: str) -> CaptureFile:
-        from hil.results.plot import plot_capture
-        from hil.signals.store import save_capture
+    def _measured(self, measurement: Measurement) -> None:
+        with self._lock:
+            self._measurements.append(measurement)
+            self._write(measurement=measurement)
+            self._announce(measurement.verdict)
 
-        title = title or ", ".join(trace.name for trace in capture.traces)
-        kept = CaptureFile(title, f"{stem}.npz", f"{stem}.png", capture.blind_time)
-        marked = [
-            (measurement, marks)
-            for measurement, marks in self.check.marked
-            if any(mark.capture == capture.number for mark in marks)
-        ]
-        heading = f"{', '.join(self.job.requirements)}: {title}"
-        simulated = self.job.station.simulated
-        (folder / stem).parent.mkdir(exist_ok=True)
-        save_capture(capture, folder / kept.samples, heading + " (simulated)" * simulated)
-        plot_capture(capture, heading, marked, folder / kept.plot, simulated=simulated)
-        return kept
+    def _write(
+        self, measurement: Measurement | None = None, finding: Finding | None = None
+    ) -> None:
+        self._entries += 1
+        entry = Entry(self._entries, self._base.station, self._base.name, measurement, finding)
+        with suppress(OSError):  # A full disk ends the run when the test's record is stored.
+            self._journal.write(entry)
+
+    def _announce(self, verdict: Verdict) -> None:
+        if verdict is Verdict.FAIL and self.running and not self._failed:
+            self._failed = True
+            self._on_failure(self._record(Finding(Verdict.NOT_TESTED, UNFINISHED)))

@@ -44,7 +44,7 @@ class Job:
 
 def suite_record(spec: Spec) -> SuiteRecord:
     """Return what results.json keeps of a suite's spec."""
-    stated = {key: Statement(each.area, each.text) for key, each in spec.requirements.items()}
+    stated = {key: Statement(r.area, r.text, [*r.limits]) for key, r in spec.requirements.items()}
     return SuiteRecord(spec.suite, spec.title, spec.digest, stated)
 
 

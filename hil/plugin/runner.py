@@ -1,23 +1,33 @@
 """Runs each test of a suite between two safe states, and makes pytest's outcome its verdict."""
 
+import inspect
+from collections import Counter
 from collections.abc import Generator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pytest
 
-from hil.errors import BenchError, DeviceFailure, HilError, Inconclusive, NotTestable
+from hil.errors import BenchError, DeviceFailure, Inconclusive, NotTestable
 from hil.instruments.daq.role import Daq
+from hil.plugin.background import BackgroundErrors
+from hil.plugin.blame import INTERRUPTS, leaves
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.execution import TestExecution
 from hil.plugin.fixtures import EXECUTION
+from hil.plugin.pitfalls import Pitfalls
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
+from hil.plugin.reports import RED, read_report, write_report
 from hil.plugin.station_session import StationSession
-from hil.results.folder import adapter
-from hil.results.record import StationRecord, TestRecord
+from hil.results.folder import RunFolder
+from hil.results.journal import Journal, adapter
+from hil.results.record import UNFINISHED, StationRecord, TestRecord
 from hil.signals import Capture
 from hil.spec import Verdict
 from hil.station import Station
+from hil.station.interrupts import stops_deferred
 
 _ERRORS = {
     Verdict.FAIL: DeviceFailure,
@@ -27,110 +37,232 @@ _ERRORS = {
 
 
 class Runner:
+    """The pytest plugin of a process that runs tests.
+
+    Args:
+        config: pytest's configuration.
+        jobs: The tests that this process may be asked to run.
+        path: The run folder.
+        folder: Its keeper. None in a worker, whose records travel on pytest's reports.
+        worker_channel: The channel to the controller, in a station's worker.
+    """
+
     def __init__(
         self,
         config: pytest.Config,
         jobs: list[Job],
-        folder: Path,
+        path: Path,
+        folder: RunFolder | None,
         worker_channel: WorkerChannel | None,
     ) -> None:
-        self._config, self._jobs, self._folder = config, {job.name: job for job in jobs}, folder
+        self._config, self._jobs = config, {job.name: job for job in jobs}
+        self._path, self._folder = path, folder
+        self._tests_of = Counter((job.spec.path, key) for job in jobs for key in job.requirements)
+        self._journal = folder.journal if folder else _worker_journal(config, path, worker_channel)
         self._progress = Progress(config)
         self._progress.worker_channel = worker_channel
         self._sessions: dict[str, StationSession] = {}
+        self._executions: dict[str, TestExecution] = {}
         self._execution: TestExecution | None = None
+        self._background = BackgroundErrors(config)
+        config.pluginmanager.register(Pitfalls(self._executions), "hil-pitfalls")
+        #: True while the test's own code runs. A report that is made then is a subtest's.
+        self._inside = False
+        #: The exception with which hil last gave pytest a verdict.
+        self._raised: BaseException | None = None
+        #: The verdict and message that pytest's reports have shown for this try.
+        self._reported = (Verdict.PASS, "")
         #: The last test's records, until its Allure result has been written.
         self.finished: tuple[Job, TestRecord, StationRecord] | None = None
-        # Should another plugin fail as the session ends, this is still done.
+        # This runs even if another plugin fails as the session ends.
         config.add_cleanup(self._release)
 
     @property
     def under_way(self) -> bool:
+        """Whether a test has begun and not ended."""
         return self._execution is not None
 
-    @pytest.hookimpl(wrapper=True)
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
+        """Begin a try of a test. A test that runs again continues its earlier record."""
         if job := self._jobs.get(item.nodeid):
-            self._progress.label = ", ".join(job.requirements)
-            self._execution = item.stash[EXECUTION] = TestExecution(
-                job, self._session_of(job.station).bench
-            )
+            if job.name not in self._executions:
+                bench = self._session_of(job.station).bench
+                execution = TestExecution(item, job, bench, self._journal, self._show_failure)
+                self._executions[job.name] = execution
+            self._progress.label, self._reported = ", ".join(job.requirements), (Verdict.PASS, "")
+            self._execution = item.stash[EXECUTION] = self._executions[job.name]
+            self._execution.begin()
+        self._background.current = self._execution
         yield from self._phase("setup")
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
     def pytest_prepare_the_bench(self, item: pytest.Item) -> None:
+        """Reserve the bench and make it safe, before any fixture runs."""
         if job := self._jobs.get(item.nodeid):
             self._session_of(job.station).prepare()
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
 
     @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(self, fixturedef: pytest.FixtureDef[Any]) -> Generator[None, Any, Any]:
+        """Note the threads of a fixture that outlives one test."""
+        if fixturedef.scope == "function":
+            return (yield)
+        with self._background.sharing_new_threads():
+            return (yield)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_call(self) -> Generator[None]:
+        """Run the test, confirm the bench, and give pytest the verdict."""
         yield from self._phase("call")
 
-    @pytest.hookimpl(wrapper=True)
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_teardown(self) -> Generator[None]:
+        """Tear down the fixtures, and make the bench safe."""
         yield from self._phase("teardown")
 
     def _phase(self, phase: str) -> Generator[None]:
         execution = self._execution
         if execution is None:
             return (yield)
-        station_session, before, cause = (
-            self._session_of(execution.job.station),
-            execution.judge(),
-            None,
-        )
+        station_session, cause = self._session_of(execution.job.station), None
+        self._inside = True
         try:
             yield
-        except (KeyboardInterrupt, pytest.exit.Exception):
-            # At once: whoever sent the signal may follow it with SIGKILL.
-            station_session.make_safe()
-            raise
         except BaseException as error:
-            execution.note(error, phase)
+            stop = next((each for each in leaves(error) if isinstance(each, INTERRUPTS)), None)
+            if stop:
+                # At once: whoever sent the signal may follow it with SIGKILL.
+                station_session.make_safe()
+            execution.note(error, _during(phase))
+            if stop:
+                raise stop from None
             cause = error
+        finally:
+            self._inside = False
         if phase == "call" or (phase == "setup" and cause):
             execution.note_bench(completed=cause is None)
         if phase == "teardown":
             for problem in station_session.make_safe():
-                execution.note(problem, phase)
-        if cause or phase == "call" or (phase == "teardown" and execution.judge() != before):
-            _raise(*execution.judge(), cause)
+                execution.note(problem)
+            self._background.end_test()
+        verdict, message = execution.judge_try()
+        if verdict is not Verdict.PASS and (cause or self._is_news(phase, (verdict, message))):
+            # Plugins that rerun a test or open a debugger look for an exception.
+            self._raised = _ERRORS.get(verdict, pytest.skip.Exception)(message)
+            __tracebackhide__ = True
+            raise self._raised from cause
         return None
+
+    def _is_news(self, phase: str, judged: tuple[Verdict, str]) -> bool:
+        """Return whether a phase that raised nothing must still report this verdict."""
+        return phase == "call" or (phase == "teardown" and judged != self._reported)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        """Record what other plugins found, and make the report show the verdict."""
+        first = call.excinfo
         report = yield
         if (execution := self._execution) is None:
             return report
-        verdict, message = execution.judge()
-        if call.excinfo and verdict is not Verdict.NOT_TESTED:
-            # Not even xfail may turn a verdict green.
-            report.outcome = "failed"
-            vars(report).pop("wasxfail", None)
-            cause = call.excinfo.value.__cause__
-            if cause is None or isinstance(cause, HilError):
-                report.longrepr = f"{self._progress.label} {message}"
-        report.hil_verdict = str(verdict)  # type: ignore[attr-defined]
+        vars(report)["hil_station"] = execution.job.station.name
+        # A subtest, a unittest case and pytest-check each show an exception only here.
+        errors = [each.value for each in (first, call.excinfo) if each]
+        if any(isinstance(error, INTERRUPTS) for error in errors):
+            return report
+        for error in errors:
+            if error is not self._raised:
+                execution.note(error, _during(call.when))
+        read_report(execution, report, call)
+        if not self._inside:
+            self._require_evidence(execution, call.when)
+        judged = execution.judge_try()
+        if errors or not report.passed or (not self._inside and self._is_news(call.when, judged)):
+            shown = errors[-1] if errors else None
+            shown = shown.__cause__ if shown and shown is self._raised else shown
+            label = f"{self._progress.label} " * (judged[0] in RED)
+            write_report(report, judged[0], label + judged[1], shown)
+            self._reported = judged
+        if call.when == "call" and not self._inside and execution.attempt > 1:
+            verdict, message = execution.judge()
+            vars(report)["hil_all_tries"] = [str(verdict), f"{self._progress.label} {message}"]
         if call.when == "teardown":
-            test = execution.finish(self._folder, plots=not self._config.getoption("no_plots"))
-            station = self._session_of(execution.job.station).record()
-            self._execution, self.finished = None, (execution.job, test, station)
-            del item.stash[EXECUTION]
-            # As text, so that it also travels from a worker of pytest-xdist.
-            records = adapter(tuple[TestRecord, StationRecord]).dump_json((test, station))
-            report.hil_records = records.decode()  # type: ignore[attr-defined]
+            with stops_deferred():
+                records = self._finish(execution)
+                del item.stash[EXECUTION]
+            if self._folder is None:  # As text, which pytest-xdist can send.
+                data = adapter(tuple[TestRecord, StationRecord]).dump_json(records)
+                vars(report)["hil_records"] = data.decode()
         return report
 
-    def close(self) -> tuple[list[StationRecord], TestRecord | None]:
-        """Leave every bench safe. Returns the stations' records, and an interrupted test's."""
-        self._release()
-        plots = not self._config.getoption("no_plots")
-        test = self._execution.abandon(self._folder, plots=plots) if self._execution else None
-        return [station_session.record() for station_session in self._sessions.values()], test
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        """Show an earlier try's failure on a later try that passed.
+
+        This comes after the plugin that reruns tests has decided, so it causes no further try.
+        """
+        if (report.passed or report.skipped) and (tries := getattr(report, "hil_all_tries", None)):
+            write_report(report, Verdict(tries[0]), tries[1])
+
+    def _require_evidence(self, execution: TestExecution, phase: str) -> None:
+        item, job = execution.item, execution.job
+        own = inspect.signature(item.obj).parameters if isinstance(item, pytest.Function) else ()
+        # A test that leaves `check` to its fixtures may still be measured in their teardown.
+        later = "check" in getattr(item, "fixturenames", ()) and "check" not in own
+        if phase == "teardown" or (phase == "call" and not later):
+            execution.require_measurement()
+        # A requirement with several tests is judged in the run folder, once all have ended.
+        key, *others = job.requirements
+        alone = not others and self._tests_of[job.spec.path, key] == 1
+        if phase == "teardown" and alone and key in job.spec.requirements:
+            execution.require_limits(key)
+
+    def _finish(self, execution: TestExecution) -> tuple[TestRecord, StationRecord]:
+        test = execution.finish(self._path, plots=not self._config.getoption("no_plots"))
+        station = self._session_of(execution.job.station).record()
+        if self._folder:
+            self._folder.add(test, station)
+        else:
+            with suppress(OSError):  # The controller meets a full disk too, and ends the run.
+                self._journal.write(test)
+        self._execution, self._raised, self.finished = None, None, (execution.job, test, station)
+        return test, station
+
+    def _show_failure(self, unfinished: TestRecord) -> None:
+        if self._folder:
+            self._folder.show(unfinished)
+
+    def note_final_teardown(self, error: BaseException) -> bool:
+        """Give the last test an exception from the end of the session. False if there is none."""
+        if last := self._background.current:
+            last.note(error, "during teardown")
+        return last is not None
+
+    def close(self, *, interrupted: bool) -> list[StationRecord]:
+        """Leave every bench safe, store an interrupted test, and return the stations' records."""
+        try:
+            if not (interrupted or self.under_way):
+                self._background.end_run()
+        finally:
+            self._release()
+        self._background.end_test()
+        for execution in self._executions.values():
+            if part := execution.bench.unused_defect():
+                text = (
+                    f"--defect {self._config.getoption('defect')}: the device has no part that "
+                    f"{part.__name__} replaces, so the healthy device ran. Derive that class "
+                    "from one that the device builds with rig.part()."
+                )
+                execution.find(Verdict.ERROR, text, spoils=True)
+        if self._execution:
+            self._execution.find(Verdict.NOT_TESTED, UNFINISHED)
+            self._finish(self._execution)
+        if self._folder is None:
+            self._journal.close()
+        return [station_session.record() for station_session in self._sessions.values()]
 
     def _release(self) -> None:
         for station_session in self._sessions.values():
@@ -138,31 +270,32 @@ class Runner:
 
     def _session_of(self, station: Station) -> StationSession:
         if station.name not in self._sessions:
-            station_session = StationSession(
-                self._config, station, self._folder, self._progress, self._log
-            )
-            for daq in station_session.bench.all(Daq):
+            session = StationSession(self._config, station, self._path, self._progress, self._log)
+            for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
-            station_session.bench.attach = self._attach
-            self._sessions[station.name] = station_session
+            session.bench.attach = self._attach
+            self._sessions[station.name] = session
         return self._sessions[station.name]
 
     def _log(self, time: float, name: str, direction: str, text: str) -> None:
-        if self._execution is not None:
-            self._execution.wire.append(f"{time:10.3f} {name:<8} {direction} {text}")
+        if execution := self._execution:
+            execution.evidence.log(time, name, direction, text)
 
     def _attach(self, title: str, text: str) -> None:
-        if self._execution is not None:
-            self._execution.attachments.append((title, text))
+        if execution := self._execution:
+            execution.evidence.attach(title, text)
 
     def _keep(self, capture: Capture, title: str) -> None:
-        if self._execution is not None:
-            self._execution.captures.append((capture, title))
+        if execution := self._execution:
+            execution.evidence.keep(capture, title)
 
 
-def _raise(verdict: Verdict, message: str, cause: BaseException | None) -> None:
-    __tracebackhide__ = True
-    if verdict is Verdict.NOT_TESTED:
-        raise pytest.skip.Exception(message, _use_item_location=True) from None
-    if verdict in _ERRORS:
-        raise _ERRORS[verdict](message) from cause
+def _during(phase: str) -> str:
+    return "" if phase == "call" else f"during {phase}"
+
+
+def _worker_journal(config: pytest.Config, path: Path, channel: WorkerChannel | None) -> Journal:
+    name = f"journal-{vars(config)['workerinput']['workerid']}.jsonl"
+    if channel and channel.is_remote:
+        return Journal(lambda line: channel.append(name, line))
+    return Journal(path / name)

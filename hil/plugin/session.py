@@ -1,12 +1,11 @@
-"""A run from end to end: the plan, the run folder, the summary and the exit code."""
+"""Manages a run from start to end: the plan, the run folder, the summary and the exit code."""
 
 import gc
 import random
-import shutil
 import subprocess
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -20,15 +19,22 @@ from hil.plugin.allure import AllureResults
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.internals import require_internals
 from hil.plugin.isolation import NO_STATION, SuiteIsolation
+from hil.plugin.outcome import OutcomeGuard
 from hil.plugin.plan import Job, Plan, plan, station_record, suite_record
 from hil.plugin.runner import Runner
 from hil.results.allure import finish_results
-from hil.results.folder import ALLURE, RunFolder, adapter, claim_folder
-from hil.results.record import RunRecord, StationRecord, TestRecord
+from hil.results.folder import RunFolder, claim_folder
+from hil.results.record import Problem, RunRecord, StationRecord
 from hil.results.table import SIMULATED, render, summary
 from hil.results.text import fitted, printable
+from hil.spec import Verdict
 from hil.station.interrupts import stops_deferred, stops_interrupt
 
+_CUT_SHORT = (
+    pytest.ExitCode.INTERRUPTED,
+    pytest.ExitCode.INTERNAL_ERROR,
+    pytest.ExitCode.USAGE_ERROR,
+)
 _OUTCOMES = {
     "inconclusive": ("inconclusive", "?", "INCONCLUSIVE"),
     "error": ("error", "E", "ERROR"),
@@ -45,15 +51,15 @@ def _as_usage_error() -> Iterator[None]:
 
 @cache
 def _freeze_what_is_loaded() -> None:
-    """It stays, so no search for garbage need go through it.
+    """Exclude the objects loaded so far from garbage collection, since they live to the end.
 
-    Only once, or a process that makes many runs would keep them all.
+    This is done only once, or a process that makes many runs would never free them.
     """
     gc.freeze()
 
 
 class HilSession:
-    """Under pytest-xdist the controller keeps the run folder, and each worker has a Runner."""
+    """The plugin for a run. The controller keeps the folder, and each worker has a Runner."""
 
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
@@ -65,16 +71,19 @@ class HilSession:
         #: The run folder, as messages name it.
         self.shown: Path | None = None
         self._runner: Runner | None = None
+        self._interrupted = False
         self._cleanup = ExitStack()
         config.add_cleanup(self._cleanup.close)
         self.folder: RunFolder | None = None
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
+        """Keep the session for later hooks."""
         self._session = session
 
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
+        """Plan the run, and deselect the tests that are no part of it."""
         yield
         with _as_usage_error():
             self._plan = plan(self._config, items, self._isolation)
@@ -88,6 +97,7 @@ class HilSession:
             random.Random(self._config.getoption("seed")).shuffle(items)
 
     def pytest_report_collectionfinish(self) -> list[str]:
+        """List the stations, and the suites that cannot run."""
         stations = {job.station.name: job.station for job in self._jobs}.values()
         lines = [printable(f"station {station.name}: {station.path}") for station in stations]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
@@ -95,7 +105,7 @@ class HilSession:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_setupnodes(self, specs: list[Any]) -> None:
-        """The controller collects too, so that it has checked every file before a worker starts."""
+        """Collect in the controller too, so that every file is checked before a worker starts."""
         self._session.perform_collect()
         if self._jobs and self._session.testsfailed:
             raise pytest.UsageError("a test module cannot be collected. Leave out -n to see why.")
@@ -111,10 +121,12 @@ class HilSession:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
+        """Tell a worker where the run folder is."""
         node.workerinput["hil_folder"] = str(self.folder.path) if self.folder else ""
 
     @pytest.hookimpl(wrapper=True, specname="pytest_runtestloop")
     def pytest_begin_the_run(self) -> Generator[None, object, object]:
+        """Open the run folder, and start a Runner if tests run in this process."""
         config = self._config
         if self._jobs:
             self._cleanup.enter_context(stops_interrupt())
@@ -129,6 +141,7 @@ class HilSession:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self) -> bool | None:
+        """Hand a run on several stations to their workers."""
         if not (self.folder and self._is_distributed()):
             return None
         from hil.plugin.distributed.controller import MultiStationController
@@ -137,7 +150,7 @@ class HilSession:
         return True
 
     def _is_distributed(self) -> bool:
-        """The suites' own simulated stations just take turns in this process."""
+        """Return whether each station gets a worker. The default simulated ones take turns."""
         stations = {job.station.name: job.station for job in self._jobs}
         several = len(stations) > 1 and bool(self._config.getoption("station"))
         return several or any(station.remote for station in stations.values())
@@ -149,7 +162,7 @@ class HilSession:
         if orders:
             self._worker_channel = WorkerChannel(orders, folder)
             config.pluginmanager.register(self._worker_channel)
-        self._runner = Runner(config, self._jobs, folder, self._worker_channel)
+        self._runner = Runner(config, self._jobs, folder, self.folder, self._worker_channel)
         config.pluginmanager.register(self._runner, "hil-runner")
         AllureResults(config, self._runner, folder)
 
@@ -186,57 +199,71 @@ class HilSession:
         self.folder = RunFolder(self.shown.absolute(), run, planned)
         if self.folder.trouble:
             raise pytest.UsageError(f"{self.folder.trouble}. Make room, or give another --out.")
+        config.pluginmanager.register(OutcomeGuard(self.folder, jobs), "hil-outcome")
         return self.folder.path
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if self.folder and (records := getattr(report, "hil_records", None)):
-            with stops_deferred():
-                self.folder.add(*adapter(tuple[TestRecord, StationRecord]).validate_json(records))
-            if self.folder.trouble:
-                raise pytest.exit.Exception(self.folder.trouble)
+    def pytest_keyboard_interrupt(self) -> None:
+        """Note an interrupt. The exit code does not show one, since pytest.exit can choose it."""
+        self._interrupted = True
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
+        """Show errors and inconclusive results under their own names."""
         return _OUTCOMES.get(getattr(report, "hil_verdict", "")) if report.failed else None
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None]:
-        """This wraps the teardown of an interrupted test's fixtures, which may itself fail."""
+        """Close the run. This wraps the teardown of fixtures still open, which may fail."""
         try:
             return (yield)
-        except Exception as error:
-            if not (self._runner and self._runner.under_way):
+        except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
+            if not (self._runner and self._runner.note_final_teardown(error)):
                 raise
-            print(printable(f"While the interrupted test was torn down: {error}"), file=sys.stderr)
         finally:
             with stops_deferred(deliver=False):
                 self._finish(session)
 
     def _finish(self, session: pytest.Session) -> None:
-        stations, interrupted = self._runner.close() if self._runner else ([], None)
+        self._interrupted |= bool(self._runner and self._runner.under_way)
+        self._interrupted |= session.exitstatus in _CUT_SHORT
+        stations = self._runner.close(interrupted=self._interrupted) if self._runner else []
         if self._worker_channel:
-            self._worker_channel.close(stations, interrupted)
-        if self.folder is None:
+            self._worker_channel.close(stations)
+        if self.folder is not None:
+            for station in stations:
+                self.folder.update(station)
+            self._close(self.folder)
+            self._settle_exit_code()
+
+    def _close(self, folder: RunFolder) -> None:
+        folder.close(finished=not self._interrupted)
+        asked = self._config.getoption("allure_report_dir", None)
+        copy = self._config.invocation_params.dir / asked if asked else None
+        folder.keeping(lambda: finish_results(folder.path, folder.run, copy))
+
+    def _settle_exit_code(self) -> None:
+        """Make the exit code the record's. If pytest objects to a run that passed, record that."""
+        folder, code = self.folder, self._session.exitstatus
+        if folder is None or code == pytest.ExitCode.INTERNAL_ERROR:
             return
-        for station in stations:
-            self.folder.update(station)
-        if interrupted:
-            self.folder.link(interrupted)
-        ended = session.exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED)
-        self.folder.close(finished=ended and not (self._runner and self._runner.under_way))
-        folder = self.folder
-        folder.keeping(lambda: finish_results(folder.path, folder.run))
-        if self._is_distributed() and (asked := self._config.getoption("allure_report_dir", None)):
-            with suppress(shutil.Error):  # It may be that very folder.
-                shutil.copytree(folder.path / ALLURE, asked, dirs_exist_ok=True)
-        if session.exitstatus != pytest.ExitCode.INTERNAL_ERROR:
-            # A failure outside the suites leaves pytest's own code standing.
-            session.exitstatus = self.folder.run.exit_code or session.exitstatus
+        if code and not folder.run.exit_code:
+            text = f"pytest or one of its plugins failed the run, with exit code {int(code)}"
+            folder.run.problems.append(Problem(Verdict.ERROR, text))
+            self._close(folder)
+        self._session.exitstatus = folder.run.exit_code
+
+    def pytest_unconfigure(self) -> None:
+        """Settle the exit code a last time, since plugins change it until the session has ended."""
+        known = len(self.folder.run.problems) if self.folder else 0
+        self._settle_exit_code()
+        for problem in self.folder.run.problems[known:] if self.folder else ():
+            print(f"ERROR: {problem.message}. The run does not pass.", file=sys.stderr)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:
+        """Print the table of results."""
         yield
+        self._settle_exit_code()
         if self.folder is not None:
             writer = self._config.get_terminal_writer()
             width = writer.fullwidth if terminalreporter.isatty() else 240
@@ -246,7 +273,7 @@ class HilSession:
 
 
 def _commit(project: Path) -> str:
-    """Of the bench project, if git tracks it."""
+    """Return the bench project's commit, or "" if git does not track it."""
 
     def git(*arguments: str) -> str:
         command = ["git", "-C", str(project), *arguments]

@@ -16,11 +16,12 @@ import attrs
 from allure_commons import model2
 
 from hil.results.folder import ALLURE
+from hil.results.measurement import CSV_COLUMNS
 from hil.results.record import Measurement, RunRecord, StationRecord, SuiteRecord, TestRecord
 from hil.results.replace import write_whole
 from hil.results.report.environment import environment, properties
 from hil.results.table import SIMULATED
-from hil.results.text import cell, duration, printable
+from hil.results.text import duration, printable
 from hil.spec import Verdict
 from hil.units import difference_unit, show
 
@@ -45,6 +46,8 @@ _PREFIX = {
     Verdict.INCONCLUSIVE: "Inconclusive: ",
     Verdict.NOT_TESTED: "Not tested: ",
 }
+#: The full name of a result that stands for a problem of the whole run.
+_RUN = "hil::run"
 INTERRUPTED = "Bench error: interrupted"
 _TREE = ("parentSuite", "suite", "subSuite", "epic", "feature", "story", "host")
 #: More than these can be neither read nor written quickly.
@@ -159,7 +162,11 @@ def adopt(folder: Path, name: str, results: Path) -> str | None:
 
 def stored_results(folder: Path) -> Iterator[tuple[Path, Result]]:
     """Yield each result file of a run with its contents, which are empty if it is damaged."""
-    for path in sorted((folder / ALLURE).glob("*-result.json")):
+    return _results_in(folder / ALLURE)
+
+
+def _results_in(results: Path) -> Iterator[tuple[Path, Result]]:
+    for path in sorted(results.glob("*-result.json")):
         try:
             result = json.loads(path.read_bytes())
         except ValueError:
@@ -194,38 +201,74 @@ def write_categories(results: Path) -> None:
     (results / "categories.json").write_text(json.dumps(categories(), indent=1), encoding="utf-8")
 
 
-def finish_results(folder: Path, run: RunRecord) -> None:
-    """Complete allure-results, so that each test of the run has exactly one result."""
+def finish_results(folder: Path, run: RunRecord, copy: Path | None = None) -> None:
+    """Complete allure-results, so that each test of the run has exactly one result.
+
+    Args:
+        folder: The run folder.
+        run: Its record.
+        copy: Another folder that has these results, from --alluredir. It gets the same changes.
+    """
     results = folder / ALLURE
     results.mkdir(exist_ok=True)
     tests = {case_id(test, station_of(test, run)): test for test in run.tests()}
-    missing = dict(tests)
+    missing, removed = dict(tests), set()
     for path, result in stored_results(folder):
         key = result.get("testCaseId", "")
         if key in missing and agrees(result, missing[key]):
             del missing[key]
         elif key in tests or not is_outside_the_suites(result):
             path.unlink()
+            removed.add(result.get("uuid"))
     for test in missing.values():
         write_result(result_from_record(test, run, folder, results), results)
+    # A test outside the suites that failed has a result of its own.
+    alarms = [each.message for each in run.problems if each.verdict is not Verdict.FAIL]
+    for text in alarms + [f"NOT SAFE: {each}" for s in run.stations for each in s.problems]:
+        write_result(_alarm(text, run), results)
     write_categories(results)
     write_whole(results / "environment.properties", properties(environment(run)))
+    if copy and copy.resolve() != results.resolve():
+        _mirror(results, copy, removed - {None})
+
+
+def _mirror(results: Path, copy: Path, removed: set[object]) -> None:
+    """Bring a copy up to date. Its result files have other names, and may be of other runs too."""
+    copy.mkdir(parents=True, exist_ok=True)
+    present = set()
+    for path, result in _results_in(copy):
+        present.add(result.get("uuid"))
+        if result.get("uuid") in removed:
+            path.unlink()
+    same = {path for path, result in _results_in(results) if result.get("uuid") in present}
+    for path in set(results.iterdir()) - same:
+        if not (copy / path.name).exists():
+            shutil.copyfile(path, copy / path.name)
+
+
+def _alarm(text: str, run: RunRecord) -> Result:
+    """Return a broken result, so that a run which does not pass is not green in Allure."""
+    key, time = str(uuid.uuid4()), milliseconds(run.started)
+    details = {"message": printable(_PREFIX[Verdict.ERROR] + text)}
+    result = {"uuid": key, "historyId": key, "name": "the run", "fullName": _RUN}
+    return {**result, "status": "broken", "statusDetails": details, "start": time, "stop": time}
 
 
 def is_outside_the_suites(result: Result) -> bool:
     """Return whether a result is that of a plain pytest test, which has no record."""
     labels = {label.get("name") for label in result.get("labels", ())}
     said = result.get("statusDetails", {}).get("message")
-    return "status" in result and "requirement" not in labels and said != INTERRUPTED
+    ours = "requirement" in labels or said == INTERRUPTED or result.get("fullName") == _RUN
+    return "status" in result and not ours
 
 
 def _steps(taken: list[Measurement], time: int | None) -> list[model2.TestStepResult]:
     if len(taken) <= _STEPS:
         return [_step(each, time) for each in taken]
-    doubts = [each for each in taken if each.verdict is not Verdict.PASS]
-    doubts.sort(key=lambda each: each.verdict is not Verdict.FAIL)
-    shown, rest = doubts[:_STEPS], doubts[_STEPS:]
-    name = f"{len(taken) - len(doubts)} measurements passed"
+    bad = [each for each in taken if each.verdict is not Verdict.PASS]
+    bad.sort(key=lambda each: each.verdict is not Verdict.FAIL)
+    shown, rest = bad[:_STEPS], bad[_STEPS:]
+    name = f"{len(taken) - len(bad)} measurements passed"
     name += f", and {len(rest)} more did not" * bool(rest) + ': see "all measurements"'
     status = STATUS[rest[0].verdict if rest else Verdict.PASS]
     folded = model2.TestStepResult(name=name, status=status, start=time, stop=time)
@@ -249,9 +292,5 @@ def _step(measurement: Measurement, time: int | None) -> model2.TestStepResult:
 def _write_measurements(taken: list[Measurement], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         rows = csv.writer(file)
-        rows.writerow(("name", "case", "value", "uncertainty", "unit", "low", "high", "verdict"))
-        rows.writerows(
-            (cell(m.name), cell(m.case), m.value, m.uncertainty, cell(m.unit),
-             m.low, m.high, m.verdict)
-            for m in taken
-        )  # fmt: skip
+        rows.writerow(CSV_COLUMNS)
+        rows.writerows(each.csv_row() for each in taken)

@@ -4,28 +4,33 @@ import csv
 import io
 import itertools
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from hil.clock import utc_now
 from hil.errors import InputError
+from hil.results.journal import JOURNAL, Journal, Key, append_whole, journals, replay
+from hil.results.journal import adapter as adapter
+from hil.results.judging import Finding, amended, cut_short
 from hil.results.junit import junit_xml
-from hil.results.record import FORMAT, RunRecord, StationRecord, TestRecord
+from hil.results.measurement import CSV_COLUMNS
+from hil.results.record import FORMAT, RequirementRecord, RunRecord, StationRecord, TestRecord
 from hil.results.replace import FileInUse, write_whole
 from hil.results.text import cell, file_name
+from hil.spec import Verdict
 
-RESULTS, JOURNAL, ALLURE = "results.json", "journal.jsonl", "allure-results"
+RESULTS, ALLURE = "results.json", "allure-results"
 _CSV = "measurements.csv"
 #: Added to a file's name for its last version, if another program holds the file to the end.
 _NEWER = ".new"
 _COLUMNS = (
-    *("requirement", "name", "case", "value", "uncertainty", "unit", "low", "high", "verdict"),
-    *("suite", "station", "simulated", "test"),
+    *("requirement", *CSV_COLUMNS[:-2], "suite", "station", "simulated", "test"),
+    *CSV_COLUMNS[-2:],
 )
 #: Beyond this size, rewriting results.json after every test would make a run quadratic.
 _SNAPSHOT_BYTES = 1_000_000
@@ -33,13 +38,12 @@ _SNAPSHOT_BYTES = 1_000_000
 _RESERVE, _RESERVE_BYTES = ".reserve", 1_500_000
 
 
-@cache
-def adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
 def claim_folder(out: Path | None, label: str) -> Path:
-    """Make `out`, or else a new folder under runs/. A folder that holds a run is never reused."""
+    """Create `out`, or else a new folder under runs/, and return it.
+
+    Raises:
+        InputError: It cannot be written, or already holds a run.
+    """
     stem = f"{utc_now():%Y%m%d-%H%M%S}-{file_name(label)}"
     names = (stem if n == 1 else f"{stem}-{n}" for n in itertools.count(1))
     for folder in [out] if out else (Path("runs", name) for name in names):
@@ -59,7 +63,11 @@ def claim_folder(out: Path | None, label: str) -> Path:
 
 
 def load_run(folder: Path) -> RunRecord:
-    """A stored run, with whatever tests a killed one had added to its journal."""
+    """Read a stored run. For one that was killed, add what its journals hold.
+
+    Raises:
+        InputError: The folder holds no run, a damaged one, or one of a newer format.
+    """
     path = folder if folder.is_file() else folder / RESULTS
     if (newer := path.with_name(path.name + _NEWER)).is_file():
         path = newer
@@ -80,34 +88,28 @@ def load_run(folder: Path) -> RunRecord:
         raise InputError(
             f"{path}: format: this is no run of format {FORMAT}. A newer one needs a newer hil."
         )
-    if not run.finished and (journal := path.with_name(JOURNAL)).is_file():
+    if not run.finished:
         tests = {(test.station, test.name): test for test in run.tests()}
-        for line in journal.read_bytes().splitlines():
-            with suppress(ValidationError):  # The last line may be cut short.
-                test = adapter(TestRecord).validate_json(line)
-                tests[test.station, test.name] = test
-        run.tally(list(tests.values()))
+        if newer_tests := replay(path.parent, tests):
+            tests |= {(test.station, test.name): test for test in newer_tests}
+            run.tally(list(tests.values()))
     return run
 
 
-def _append_whole(path: Path, data: bytes) -> None:
-    """All of it or none, so that a full disk leaves no half row."""
-    with path.open("ab", buffering=0) as file:
-        size, left = file.tell(), memoryview(data)
-        try:
-            while left:
-                left = left[file.write(left) :]
-        except OSError:
-            file.truncate(size)
-            raise
-
-
 class RunFolder:
-    """Starts with every planned test not tested, and replaces each as it ends."""
+    """Writes a run's files. Every planned test starts as not tested, and is replaced as it ends."""
 
     def __init__(self, path: Path, run: RunRecord, planned: list[TestRecord]) -> None:
         self.path, self.run = path, run
+        #: This process's journal, which its tests also write to.
+        self.journal = Journal(path / JOURNAL)
         self._tests = {(test.station, test.name): test for test in planned}
+        self._no_pass: dict[Key, Finding] = {}
+        #: How many of each test's measurements have their row in the CSV file.
+        self._listed: dict[Key, int] = {}
+        #: Each requirement as it was last written, and its JSON.
+        self._written: dict[tuple[str, str, str], tuple[RequirementRecord, bytes]] = {}
+        self._lock = threading.RLock()
         self._size = 0
         #: Why the folder cannot be written any more, if it cannot.
         self.trouble = ""
@@ -122,7 +124,7 @@ class RunFolder:
         self.keeping(self._snapshot)
 
     def keeping(self, write: Callable[[], object]) -> None:
-        """Do a write. If the disk is full, give up the space kept for that, and end the run."""
+        """Call `write`. If the disk is full, free the reserved space, retry and set `trouble`."""
         for _ in range(2):
             try:
                 write()
@@ -136,74 +138,120 @@ class RunFolder:
                     (self.path / _RESERVE).unlink()
 
     def add(self, test: TestRecord, station: StationRecord) -> None:
-        self._tests[test.station, test.name] = test
+        """Store a test that has ended, and its station as it is now."""
         self.update(station)
-        rows = io.StringIO()
-        ids, kind = cell(" ".join(test.requirements)), str(station.simulated).lower()
-        where = (cell(test.suite), cell(test.station), kind, cell(test.name))
-        csv.writer(rows).writerows(
-            (ids, cell(m.name), cell(m.case), m.value, m.uncertainty, cell(m.unit),
-             m.low, m.high, m.verdict, *where)
-            for m in test.measurements
-        )  # fmt: skip
-        self._rows += rows.getvalue().encode()
-        self.keeping(self._append_rows)
-        self.keeping(lambda: self._store(test))
+        self._store([test])
 
-    def link(self, interrupted: TestRecord) -> None:
-        """Name the files of a test that did not end. Its verdict stays as it is."""
-        test = self._tests[interrupted.station, interrupted.name]
-        test.wire_log, test.captures = interrupted.wire_log, interrupted.captures
-        test.attachments = interrupted.attachments
+    def show(self, unfinished: TestRecord) -> None:
+        """Put a test that is still running into results.json, since it has failed already."""
+        with self._lock:
+            self._put(unfinished)
+            self.keeping(self._append_rows)
+            self.keeping(lambda: self._snapshot(sync=False))
+
+    def forbid_pass(self, key: Key, finding: Finding, *, now: bool) -> None:
+        """Add this finding to any later record of a test that shows no trouble of its own.
+
+        With `now`, the test has ended, so its present record is treated in the same way.
+        """
+        self._no_pass.setdefault(key, finding)
+        if now and key in self._tests and _is_green(self._tests[key]):
+            self._store([self._tests[key]])
+
+    def cut_short(self, keys: Iterable[Key], why: str) -> None:
+        """Make these tests errors, since their worker is gone. What its journal holds is kept."""
+        self._replay()
+        tests = [cut_short(self._tests[key], why) for key in keys]
+        for test in tests:  # A plugin may run the test again on a new worker.
+            self._no_pass[test.station, test.name] = Finding(test.verdict, test.message)
+        self._store(tests)
 
     def update(self, station: StationRecord) -> None:
+        """Replace a station's record. It is written with the next test, or at the end."""
         self.run.stations = [station if s.name == station.name else s for s in self.run.stations]
 
     def close(self, *, finished: bool) -> None:
+        """Take in what only the journals hold, write the final files, and delete the journals."""
         self.run.finished = finished
+        self.journal.close()
 
         def finish() -> None:
+            self._replay()
+            for key in self._no_pass.keys() & self._tests.keys():
+                self._put(self._tests[key])
             for name, data in self._contents().items():
                 self._finish_file(name, data)
             self._append_rows()
             if self._rows:
                 self._finish_file(_CSV, (self.path / _CSV).read_bytes() + self._rows)
-                self._rows = b""
-            for name in (JOURNAL, _RESERVE):
+            for path in (*journals(self.path), self.path / _RESERVE):
                 with suppress(PermissionError):  # Another program has it open.
-                    (self.path / name).unlink(missing_ok=True)
+                    path.unlink(missing_ok=True)
 
-        self.keeping(finish)
+        with self._lock:
+            self.keeping(finish)
+
+    def _replay(self) -> None:
+        for test in replay(self.path, self._tests):
+            self._put(test)
+
+    def _put(self, test: TestRecord) -> TestRecord:
+        """Take a test's newest record, and queue the CSV rows of its new measurements."""
+        key = test.station, test.name
+        if key in self._no_pass and _is_green(test):
+            test = amended(test, [self._no_pass[key]])
+        self._tests[key] = test
+        simulated = any(s.simulated for s in self.run.stations if s.name == test.station)
+        ids = cell(" ".join(test.requirements))
+        where = (cell(test.suite), cell(test.station), str(simulated).lower(), cell(test.name))
+        new = (each.csv_row() for each in test.measurements[self._listed.get(key, 0) :])
+        rows = io.StringIO()
+        csv.writer(rows).writerows((ids, *row[:-2], *where, *row[-2:]) for row in new)
+        self._rows += rows.getvalue().encode()
+        self._listed[key] = max(self._listed.get(key, 0), len(test.measurements))
+        return test
+
+    def _store(self, tests: list[TestRecord]) -> None:
+        def write() -> None:
+            with suppress(PermissionError):  # Then the tests are stored when the run ends.
+                for test in tests:
+                    self.journal.write(test)
+            # Waiting for the disk protects against a power cut. A simulated run can be repeated.
+            self._snapshot(sync=not all(station.simulated for station in self.run.stations))
+
+        with self._lock:
+            tests = [self._put(test) for test in tests]
+            self.keeping(self._append_rows)
+            self.keeping(write)
 
     def _contents(self) -> dict[str, bytes]:
-        tests = list(self._tests.values())
-        self.run.tally(tests)
-        data = adapter(RunRecord).dump_json(self.run, indent=1)
+        tests = self.run.tally(list(self._tests.values()))
+        head = adapter(RunRecord).dump_json(replace(self.run, requirements=[]), indent=1)
+        entries = b",".join(map(self._json, self.run.requirements))
+        # `requirements` is the last key, so they go between the last pair of brackets.
+        data = head[: head.rindex(b"]")] + entries + b"\n ]\n}"
         self._size = len(data)
         return {RESULTS: data, "junit.xml": junit_xml(self.run, tests)}
 
-    def _snapshot(self) -> bool:
-        """Rewrite results.json and junit.xml, and say whether both could be replaced."""
-        replaced = True
-        for name, data in self._contents().items():
-            try:
-                write_whole(self.path / name, data, insist=False)
-                (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
-            except FileInUse:
-                replaced = False
-        return replaced
+    def _json(self, entry: RequirementRecord) -> bytes:
+        """Return a requirement as JSON, which is made again only if it has changed."""
+        key = entry.suite, entry.id, entry.station
+        if key not in self._written or self._written[key][0] != entry:
+            data = b"\n" + adapter(RequirementRecord).dump_json(entry, indent=1)
+            self._written[key] = entry, data.replace(b"\n", b"\n  ")
+        return self._written[key][1]
 
-    def _store(self, test: TestRecord) -> None:
-        """Keep a finished test: in the journal, if results.json is large or held open."""
-        journal = self.path / JOURNAL
-        # Once there is a journal, every test goes into it, so that its last word is the newest.
-        if not (self._size < _SNAPSHOT_BYTES and self._snapshot()) or journal.exists():
-            with suppress(PermissionError):  # Then the test is stored when the run ends.
-                _append_whole(journal, adapter(TestRecord).dump_json(test) + b"\n")
+    def _snapshot(self, *, sync: bool = True) -> None:
+        """Rewrite results.json and junit.xml, unless they are large or held open."""
+        for name, data in self._contents().items() if self._size < _SNAPSHOT_BYTES else ():
+            with suppress(FileInUse):
+                write_whole(self.path / name, data, insist=False, sync=sync)
+                (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
 
     def _append_rows(self) -> None:
-        with suppress(PermissionError):  # Excel lets nobody write to a file that it shows.
-            _append_whole(self.path / _CSV, self._rows)
+        # Excel lets nobody write to a file that it shows.
+        with suppress(PermissionError), (self.path / _CSV).open("ab", buffering=0) as file:
+            append_whole(file, self._rows)
             self._rows = b""
 
     def _finish_file(self, name: str, data: bytes) -> None:
@@ -216,3 +264,7 @@ class RunFolder:
                 f"{name} is out of date, since another program holds it open. "
                 f"Close that program, and rename {name}{_NEWER} to {name}."
             )
+
+
+def _is_green(test: TestRecord) -> bool:
+    return test.verdict in (Verdict.PASS, Verdict.NOT_TESTED)

@@ -1,9 +1,10 @@
-"""junit.xml, written from the records so that a killed run has one too."""
+"""Writes junit.xml from the records, so that a killed run has one too."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from xml.etree import ElementTree
 
-from hil.results.record import RunRecord, TestRecord
+from hil.results.record import RunRecord, StationRecord, TestRecord
 from hil.results.text import printable
 from hil.spec import Verdict
 
@@ -16,15 +17,12 @@ _ELEMENTS = {
 
 
 def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
-    root = ElementTree.Element("testsuites", name="hil")
+    """Return the file's contents: a test suite for each station, and a case for each test."""
+    lines = ["<?xml version='1.0' encoding='utf-8'?>", '<testsuites name="hil">']
     for station in run.stations:
-        own = [test for test in tests if test.station == station.name]
-        # A run that may not pass must not look green to a reader of this file alone.
-        reasons = station.problems + ([] if run.finished else ["the run did not finish"])
-        own += [TestRecord("::bench", "", station.name, [], Verdict.ERROR, why) for why in reasons]
+        own = [test for test in tests if test.station == station.name] + _alarms(run, station)
         kinds = [_ELEMENTS.get(test.verdict) for test in own]
-        suite = _add(
-            root,
+        suite = _element(
             "testsuite",
             name=station.name + (" (simulated)" if station.simulated else ""),
             tests=len(own),
@@ -34,26 +32,51 @@ def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
             time=f"{sum(test.bench_seconds for test in own):.3f}",
             timestamp=run.started,
         )
-        _add(_add(suite, "properties"), "property", name="simulated", value=station.simulated)
-        for test in own:
-            _add_case(suite, test)
-    ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
+        suite.append(properties := _element("properties"))
+        properties.append(_element("property", name="simulated", value=station.simulated))
+        lines.append(_text(suite, 1).removesuffix("\n  </testsuite>"))
+        lines += [
+            _case(t.name, t.station, tuple(t.requirements), t.bench_seconds, t.verdict, t.message)
+            for t in own
+        ]
+        lines.append("  </testsuite>")
+    return "\n".join([*lines, "</testsuites>"]).encode()
 
 
-def _add_case(suite: ElementTree.Element, test: TestRecord) -> None:
-    module, _, function = test.name.partition("::")
-    case = _add(
-        suite,
+def _alarms(run: RunRecord, station: StationRecord) -> list[TestRecord]:
+    """Return extra cases, so that a run which does not pass is not green in this file."""
+    reasons = station.problems + ([] if run.finished else ["the run did not finish"])
+    found = [TestRecord("::bench", "", station.name, [], Verdict.ERROR, why) for why in reasons]
+    if station is run.stations[0]:
+        problems: list[tuple[Verdict, str]] = [(p.verdict, p.message) for p in run.problems]
+        if run.require_all and (gaps := run.gaps()):
+            problems.append((Verdict.ERROR, f"not tested: {', '.join(key for _, key in gaps)}"))
+        found += [TestRecord("::run", "", station.name, [], *each) for each in problems]
+    return found
+
+
+@lru_cache(maxsize=4096)
+def _case(
+    name: str, station: str, ids: tuple[str, ...], seconds: float, verdict: Verdict, message: str
+) -> str:
+    """Return one test case as XML. It is cached, since the file is rewritten after each test."""
+    module, _, function = name.partition("::")
+    case = _element(
         "testcase",
-        classname=module.removesuffix(".py").replace("/", ".") or test.station,
-        name=" ".join([*test.requirements, function]),
-        time=f"{test.bench_seconds:.3f}",
+        classname=module.removesuffix(".py").replace("/", ".") or station,
+        name=" ".join([*ids, function]).strip(),
+        time=f"{seconds:.3f}",
     )
-    if kind := _ELEMENTS.get(test.verdict):
-        _add(case, kind, message=test.message, type=test.verdict).text = printable(test.message)
+    if kind := _ELEMENTS.get(verdict):
+        case.append(reason := _element(kind, message=message, type=verdict))
+        reason.text = printable(message)
+    return _text(case, 2)
 
 
-def _add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
-    texts = {key: printable(str(value)) for key, value in attributes.items()}
-    return ElementTree.SubElement(parent, tag, texts)
+def _element(tag: str, **attributes: object) -> ElementTree.Element:
+    return ElementTree.Element(tag, {key: printable(str(v)) for key, v in attributes.items()})
+
+
+def _text(element: ElementTree.Element, level: int) -> str:
+    ElementTree.indent(element, level=level)
+    return "  " * level + ElementTree.tostring(element, encoding="unicode")

@@ -1,104 +1,30 @@
 """The records of a run, as results.json holds them. Numbers are in SI units, and NaN is null."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Literal, Self
+from typing import Self
 
-from hil.reading import Reading, Unbounded
-from hil.spec.limit import Limit, Origin, Verdict
-from hil.units import difference_unit, show
+from hil.results.measurement import Measurement as Measurement
+from hil.spec.limit import Verdict
 
 FORMAT = 1
-#: Which of the bounds are those of the spec's limit of the same name.
-Bounds = Literal["spec", "spec_low", "spec_high", "test"]
+UNFINISHED = "the run ended before this test did"
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> list[str]:
+    """Return the limits that no measurement was judged by. A test's own bounds do not count."""
+    measured = {each.name for each in measurements if each.bounds != "test"}
+    return [name for name in limits if name not in measured]
 
 
-def _or(value: float | None, default: float) -> float:
-    return default if value is None else value
-
-
-@dataclass(slots=True)
-class Measurement:
-    name: str
-    value: float | None
-    uncertainty: float | None
-    unit: str
-    low: float | None
-    high: float | None
-    verdict: Verdict
-    #: What tells it from others of the same name, such as "lifted when full".
-    case: str = ""
-    nominal: float | None = None
-    nominal_is: Origin = "assumed"
-    range_is: Origin = "assumed"
-    bounds: Bounds = "test"
-    #: The side on which the truth may lie any distance beyond `value`.
-    unbounded: Unbounded = ""
-
-    @classmethod
-    def judged(cls, limit: Limit, reading: Reading, case: str, bounds: Bounds) -> Self:
-        return cls(
-            limit.name,
-            _finite(reading.value),
-            _finite(reading.uncertainty),
-            limit.unit,
-            _finite(limit.low),
-            _finite(limit.high),
-            limit.judge(reading),
-            case,
-            _finite(limit.nominal),
-            limit.nominal_is,
-            limit.range_is,
-            bounds,
-            reading.unbounded,
-        )
-
-    @property
-    def reading(self) -> Reading:
-        value, uncertainty = _or(self.value, math.nan), _or(self.uncertainty, math.nan)
-        return Reading(value, uncertainty, self.unit, unbounded=self.unbounded)
-
-    @property
-    def limit(self) -> Limit:
-        return Limit(self.name, self.unit, _or(self.low, -math.inf), _or(self.high, math.inf))
-
-    @property
-    def margin(self) -> float | None:
-        """None where it says nothing: with no value, or with only one value accepted."""
-        if self.value is None or self.low == self.high:
-            return None
-        return self.limit.margin(self.value)
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.case})" if self.case else self.name
-
-    def __str__(self) -> str:
-        reading, limit = self.reading, self.limit
-        if reading.missing:
-            return f"{self.label} has no valid value, and should be {limit}"
-        said = f"{self.label} = {reading}"
-        if self.verdict is Verdict.INCONCLUSIVE:
-            why = "which cannot be judged" if self.unbounded else "too close to call"
-            return f"{said}, {why} against {limit}"
-        if self.low == self.high:
-            return said if self.verdict is Verdict.PASS else f"{said}, should be {limit}"
-        distance = show(abs(limit.margin(reading.value)), difference_unit(self.unit), 3)
-        if self.verdict is Verdict.PASS:
-            return f"{said}, within {limit} (margin {distance})".replace("within at ", "at ")
-        side = "below" if reading.value < limit.low else "above"
-        bound = str(limit).removeprefix("at most ").removeprefix("at least ")
-        return f"{said}, {side} {bound} (by {distance})"
+def unmeasured_message(requirement: str, limits: list[str]) -> str:
+    """Say that a requirement lists limits that were not measured."""
+    return f"{requirement} lists {', '.join(limits)} in its `limits`, which no check() measured"
 
 
 @dataclass(slots=True)
 class CaptureFile:
-    """Paths are relative to the run folder, with forward slashes."""
+    """A stored capture. Paths are relative to the run folder, with forward slashes."""
 
     title: str
     samples: str
@@ -109,7 +35,7 @@ class CaptureFile:
 
 @dataclass(slots=True)
 class TextFile:
-    """Something that a test attached, such as decoded packets."""
+    """A text that a test attached, such as decoded packets."""
 
     title: str
     path: str
@@ -117,6 +43,8 @@ class TextFile:
 
 @dataclass(slots=True)
 class TestRecord:
+    """The result of one test on one station."""
+
     __test__ = False
 
     #: pytest's node id.
@@ -125,7 +53,7 @@ class TestRecord:
     station: str
     requirements: list[str]
     verdict: Verdict = Verdict.NOT_TESTED
-    message: str = "the run ended before this test did"
+    message: str = UNFINISHED
     bench_seconds: float = 0.0
     measurements: list[Measurement] = field(default_factory=list)
     captures: list[CaptureFile] = field(default_factory=list)
@@ -133,9 +61,11 @@ class TestRecord:
     attachments: list[TextFile] = field(default_factory=list)
     #: The chamber's reading as the test ended, if it used one.
     temperature: float | None = None
-    #: What makes it no pass besides its measurements, so that they can be judged again.
+    #: Its verdict apart from its measurements, which lets those be judged again.
     other_verdict: Verdict = Verdict.NOT_TESTED
-    other_message: str = "the run ended before this test did"
+    other_message: str = UNFINISHED
+    #: How many of the test's entries in the journal this record includes.
+    journaled: int = 0
 
     def ended(self, verdict: Verdict, message: str) -> Self:
         """Return a copy with a verdict that does not come from measurements, and its reason."""
@@ -146,6 +76,8 @@ class TestRecord:
 
 @dataclass(slots=True)
 class TestSummary:
+    """A test's result as its requirement lists it, with its measurements only counted."""
+
     __test__ = False
 
     name: str
@@ -160,6 +92,7 @@ class TestSummary:
     temperature: float | None = None
     other_verdict: Verdict = Verdict.PASS
     other_message: str = ""
+    journaled: int = 0
 
 
 _SHARED = [each.name for each in fields(TestSummary) if each.name != "measurements"]
@@ -167,6 +100,8 @@ _SHARED = [each.name for each in fields(TestSummary) if each.name != "measuremen
 
 @dataclass(slots=True)
 class RequirementRecord:
+    """The result of one requirement on one station."""
+
     id: str
     verdict: Verdict
     suite: str
@@ -175,6 +110,7 @@ class RequirementRecord:
     tests: list[TestSummary]
 
     def by_test(self) -> Iterator[tuple[TestSummary, list[Measurement]]]:
+        """Yield each test with its own measurements."""
         first = 0
         for test in self.tests:
             yield test, self.measurements[first : (first := first + test.measurements)]
@@ -182,6 +118,8 @@ class RequirementRecord:
 
 @dataclass(slots=True)
 class InstrumentRecord:
+    """An instrument's identity and calibration."""
+
     name: str
     driver: str
     maker: str = ""
@@ -197,6 +135,8 @@ class InstrumentRecord:
 
 @dataclass(slots=True)
 class StationRecord:
+    """A station's instruments, and what could not be made safe on it."""
+
     name: str
     file: str
     simulated: bool
@@ -206,6 +146,7 @@ class StationRecord:
 
     @property
     def waivers(self) -> list[str]:
+        """A line for each instrument that is used although its calibration is overdue."""
         return [
             f"WAIVED: the calibration of {self.name}'s {each.name} ran out on "
             f"{each.calibration_due}: {each.calibration_waiver}"
@@ -229,10 +170,14 @@ class Statement:
 
     area: str
     text: str
+    #: The limits that it lists. It passes only if each was measured.
+    limits: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)
 class SuiteRecord:
+    """The spec that a suite was run with."""
+
     name: str
     title: str
     spec_sha256: str
@@ -241,7 +186,17 @@ class SuiteRecord:
 
 
 @dataclass(slots=True)
+class Problem:
+    """A reason why a run does not pass that belongs to no test of its suites."""
+
+    verdict: Verdict
+    message: str
+
+
+@dataclass(slots=True)
 class RunRecord:
+    """A whole run: the contents of results.json."""
+
     format: int = FORMAT
     verdict: Verdict = Verdict.ERROR
     #: True if any of its stations was.
@@ -258,12 +213,36 @@ class RunRecord:
     defect: str = ""
     #: Whether a requirement that was not tested keeps the run from passing.
     require_all: bool = False
+    problems: list[Problem] = field(default_factory=list)
     stations: list[StationRecord] = field(default_factory=list)
     suites: list[SuiteRecord] = field(default_factory=list)
     requirements: list[RequirementRecord] = field(default_factory=list)
 
-    def tally(self, tests: list[TestRecord]) -> None:
-        """Fill in the requirements, and the verdicts and times that follow from them."""
+    def tally(self, tests: list[TestRecord]) -> list[TestRecord]:
+        """Fill in the requirements, and the verdicts and times that follow from them.
+
+        Returns:
+            The tests as they were counted. If a requirement would pass although one of its limits
+            was not measured, its tests are inconclusive here.
+        """
+        self._group(tests)
+        if gaps := self._unmeasured():
+            self._group(tests := _with_gaps(tests, gaps))
+        self.bench_seconds = round(sum(test.bench_seconds for test in tests), 3)
+        self.conclude()
+        return tests
+
+    def _unmeasured(self) -> dict[tuple[str, str, str], str]:
+        stated = {(s.name, key): each for s in self.suites for key, each in s.requirements.items()}
+        return {
+            (entry.suite, entry.id, entry.station): unmeasured_message(entry.id, missing)
+            for entry in self.requirements
+            if entry.verdict is Verdict.PASS
+            and (statement := stated.get((entry.suite, entry.id)))
+            and (missing := unmeasured(statement.limits, entry.measurements))
+        }
+
+    def _group(self, tests: list[TestRecord]) -> None:
         found: dict[tuple[str, str, str], RequirementRecord] = {}
         for test in tests:
             shared = {name: getattr(test, name) for name in _SHARED}
@@ -271,15 +250,14 @@ class RunRecord:
             for key in test.requirements:
                 fresh = RequirementRecord(key, test.verdict, test.suite, test.station, [], [])
                 entry = found.setdefault((test.suite, key, test.station), fresh)
-                entry.verdict = Verdict.worst((entry.verdict, test.verdict))
+                if entry.verdict is not test.verdict:
+                    entry.verdict = Verdict.worst((entry.verdict, test.verdict))
                 entry.measurements += test.measurements
                 entry.tests.append(summary)
         self.requirements = [found[key] for key in sorted(found)]
-        self.bench_seconds = round(sum(test.bench_seconds for test in tests), 3)
-        self.conclude()
 
     def tests(self) -> list[TestRecord]:
-        """The inverse of `tally`."""
+        """Return the tests' records, from which `tally` made the requirements."""
         found: dict[tuple[str, str], TestRecord] = {}
         for entry in self.requirements:
             for summary, taken in entry.by_test():
@@ -295,24 +273,46 @@ class RunRecord:
         return list(found.values())
 
     def gaps(self) -> list[tuple[str, str]]:
-        """The suite and id of each requirement of the specs that no station tested."""
+        """Return the suite and id of each requirement of the specs that no station tested."""
         tested = {(r.suite, r.id) for r in self.requirements if r.verdict is not Verdict.NOT_TESTED}
         stated = ((suite.name, key) for suite in self.suites for key in suite.requirements)
         return [each for each in stated if each not in tested]
 
     def conclude(self) -> None:
+        """Set the run's verdict from its requirements and problems."""
         verdicts: list[Verdict] = [
             r.verdict for r in self.requirements if r.verdict is not Verdict.NOT_TESTED
         ]
+        verdicts += [problem.verdict for problem in self.problems]
         if not self.finished or any(station.problems for station in self.stations):
             verdicts.append(Verdict.ERROR)
         if self.require_all and self.gaps():
             verdicts.append(Verdict.NOT_TESTED)
-        self.verdict = Verdict.worst(verdicts)
+        self.verdict = Verdict.worst(set(verdicts))
         self.simulated = any(station.simulated for station in self.stations)
 
     @property
     def exit_code(self) -> int:
+        """The exit code of `hil run` for this run."""
         if not self.finished:
             return 2
         return {Verdict.PASS: 0, Verdict.FAIL: 1}.get(self.verdict, 10)
+
+
+def _with_gaps(tests: list[TestRecord], gaps: dict[tuple[str, str, str], str]) -> list[TestRecord]:
+    """Make the tests of these requirements inconclusive, so that every output shows the gap.
+
+    A test that also serves a complete requirement keeps its pass. If a requirement has only such
+    tests, it gets a record of its own.
+    """
+    marked, left = [], dict(gaps)
+    for test in tests:
+        keys = [(test.suite, key, test.station) for key in test.requirements]
+        if keys and all(key in gaps for key in keys):
+            test = test.ended(Verdict.INCONCLUSIVE, "\n".join(gaps[key] for key in keys))
+            left = {key: why for key, why in left.items() if key not in keys}
+        marked.append(test)
+    for (suite, key, station), why in left.items():
+        record = TestRecord(f"test_suites/{suite}/{key}::limits", suite, station, [key])
+        marked.append(record.ended(Verdict.INCONCLUSIVE, why))
+    return marked

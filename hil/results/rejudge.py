@@ -62,7 +62,9 @@ def judge_again(run: RunRecord, specs: Sequence[Spec]) -> Rejudged:
             suites.append(suite)
             warnings.append(f"No spec was given for {suite.name}, whose verdicts stand as stored.")
             continue
-        stated = {key: Statement(r.area, r.text) for key, r in spec.requirements.items()}
+        stated = {
+            key: Statement(r.area, r.text, [*r.limits]) for key, r in spec.requirements.items()
+        }
         suites.append(replace(suite, spec_sha256=spec.digest, requirements=stated))
         own = [test for test in stored if test.suite == suite.name]
         moved = _moved(own, spec)
@@ -126,7 +128,8 @@ def _measurement(stored: Measurement, spec: Spec) -> tuple[Measurement, str]:
     """Judge a measurement again. Also return why it is no pass, if its numbers do not show that."""
     if stored.bounds == "test":
         return stored, ""
-    fresh = Measurement.judged(_limit(stored, spec), stored.reading, stored.case, stored.bounds)
+    limit = _limit(stored, spec)
+    fresh = Measurement.judged(limit, stored.reading, stored.case, stored.bounds, stored.attempt)
     if fresh.verdict is not Verdict.PASS:
         return fresh, ""
     if (stored.low is None and fresh.low is not None) or (

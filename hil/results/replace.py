@@ -14,7 +14,7 @@ class FileInUse(OSError):
     """Another program holds the file open, and it still has its old contents."""
 
 
-def write_whole(path: Path, data: bytes, *, insist: bool = True) -> None:
+def write_whole(path: Path, data: bytes, *, insist: bool = True, sync: bool = True) -> None:
     """Replace a file at once, so that a reader sees the old contents or the new.
 
     Args:
@@ -22,6 +22,7 @@ def write_whole(path: Path, data: bytes, *, insist: bool = True) -> None:
         data: Its new contents.
         insist: If another program holds the file open, wait two seconds. Then write into the
             file in place, which many programs allow, although a reader may see it half written.
+        sync: Wait until the disk has the data, so that a power cut cannot lose it.
 
     Raises:
         FileInUse: Another program keeps the file from being written.
@@ -38,21 +39,22 @@ def write_whole(path: Path, data: bytes, *, insist: bool = True) -> None:
         return True
 
     try:
-        _write(partial, data)
+        _write(partial, data, sync)
         if RealClock().wait_for(replaced, "", within=_PATIENCE * insist, every=0.05):
             return None
     finally:
         partial.unlink(missing_ok=True)
     if insist:
         try:
-            return _write(path, data)
+            return _write(path, data, sync)
         except PermissionError:
             pass
     raise FileInUse(errno.EBUSY, "another program holds it open, or it is read-only", str(path))
 
 
-def _write(path: Path, data: bytes) -> None:
+def _write(path: Path, data: bytes, sync: bool) -> None:
     with path.open("wb") as file:
         file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+        if sync:
+            file.flush()
+            os.fsync(file.fileno())

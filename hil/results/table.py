@@ -13,7 +13,6 @@ from rich.text import Text
 from hil.results.record import Measurement, RequirementRecord, RunRecord
 from hil.results.text import duration, printable
 from hil.spec import Verdict
-from hil.units import difference_unit, show
 
 STYLES = {
     Verdict.PASS: "green",
@@ -120,6 +119,7 @@ def summary(run: RunRecord) -> list[object]:
     for station in run.stations:
         notes += [Text(printable(caution), "yellow") for caution in station.cautions]
         notes += [Text(f"NOT SAFE: {printable(p)}", "bold white on red") for p in station.problems]
+    notes += [Text(printable(each.message), STYLES[each.verdict]) for each in run.problems]
     if run.require_all and (gaps := run.gaps()):
         notes.append(Text(printable(f"NOT TESTED: {', '.join(key for _, key in gaps)}"), "yellow"))
     if len(run.stations) > 1:
@@ -160,12 +160,11 @@ def _add_rows(table: _Results, name: str, requirement: RequirementRecord) -> Non
 
 
 def _row(measurement: Measurement) -> list[Text]:
-    margin = measurement.margin
     return [
         Text(printable(measurement.label)),
         Text(str(measurement.reading)),
         Text(str(measurement.limit)),
-        Text("" if margin is None else show(margin, difference_unit(measurement.unit), 3)),
+        Text(measurement.margin_text),
         _verdict(measurement.verdict),
     ]
 

@@ -25,6 +25,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def encodable(text: str) -> str:
+    """Return the text with any lone surrogate spelt out, since UTF-8 and JSON cannot hold one."""
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
 def cell(text: str) -> str:
     """Escape text for a CSV file, so that a spreadsheet does not take it for a formula."""
     text = printable(text)

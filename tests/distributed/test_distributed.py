@@ -145,3 +145,46 @@ def test_stopping_the_run_leaves_a_bench_on_another_pc_safe(tmp_path, ssh_config
             assert hil("safe", "--station", bench.station, cwd=tmp_path).code == 0
         wait_for(lambda: not bench.live())
     assert outcome.verdicts == {"DONE": "pass", "LIVE": "not_tested"}
+
+
+def test_sharing_passes_no_requirement_on_half_of_its_tests(tmp_path):
+    test = "@requirement({})\ndef test_{}(check):\n    check.that('done', True)\n"
+    marks = {
+        "kept": '"HALF"',
+        "dropped": '"OTHER", "HALF"',
+        "one": '"WHOLE"',
+        "two": '"LINKED", "WHOLE"',
+    }
+    tests = "".join(test.format(keys, name) for name, keys in marks.items())
+    source = project(tmp_path, tests, "HALF OTHER WHOLE LINKED") / "stations/sim/demo.toml"
+    stations = [station(tmp_path, name, source) for name in ("a", "b")]
+    outcome = run(*stations, "--share", "--", "-k", "not dropped", cwd=tmp_path)
+    assert sorted((e["id"], e["verdict"]) for e in outcome.results["requirements"]) == [
+        ("HALF", "not_tested"),
+        ("LINKED", "pass"),
+        ("OTHER", "not_tested"),
+        ("WHOLE", "pass"),
+    ], outcome.text
+
+
+def test_a_failure_stands_when_its_worker_dies_in_a_later_try(tmp_path, ssh_config):
+    tests = """
+        import os
+        VALUES = [3.9, 3.7]
+
+        @requirement("T-01")
+        def test_it(spec, check):
+            check(spec.level, Reading(VALUES.pop(0), 0.01, "V"))
+            if not VALUES:
+                os._exit(9)
+    """
+    source = project(tmp_path, tests) / "stations/sim/demo.toml"
+    stations = [
+        station(tmp_path, "near", source),
+        station(tmp_path, "far", source, remote("bench-pc", ssh_config)),
+    ]
+    outcome = run(*stations, "--", "--reruns=1", cwd=tmp_path, PYTEST_ADDOPTS="")
+    assert outcome.code == 1, outcome.text
+    for test in load_run(outcome.folder).tests():
+        assert (test.verdict, [m.value for m in test.measurements]) == ("fail", [3.9, 3.7])
+        assert "its worker died" in test.message

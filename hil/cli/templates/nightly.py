@@ -79,8 +79,8 @@ def archive() -> None:
     for run in runs:
         kept = Path.home() / os.environ["ARCHIVE"] / run
         kept.mkdir(parents=True, exist_ok=True)
-        # A run that was killed may have its last tests in the journal alone.
-        for path in (run / "results.json", *run.glob("journal.jsonl")):
+        # A run that was killed may have its last tests in its journals alone.
+        for path in (run / "results.json", *run.glob("journal*.jsonl")):
             shutil.copyfile(path, kept / "copying").replace(kept / path.name)
 
 

@@ -22,8 +22,7 @@ from hil.errors import BenchError
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
 from hil.results.folder import ALLURE, RunFolder, adapter
-from hil.results.record import StationRecord, TestRecord
-from hil.spec import Verdict
+from hil.results.record import StationRecord
 from hil.station import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.remote import open_gateway
@@ -35,6 +34,7 @@ _GRACE = 60.0
 @dataclass
 class _Worker:
     station: Station
+    jobs: dict[str, Job]
     #: The tests whose records have not arrived yet.
     pending: dict[str, Job]
     channel: Any
@@ -102,11 +102,15 @@ class MultiStationController:
             "channel": channel,
             "ship": bool(station.remote),
         }
+        config.hook.pytest_configure_node(node=node)
         workerinput = {**node.workerinput, "hil_folder": folder, "hil_orders": orders}
-        self._workers[node] = _Worker(station, pending, channel)
+        self._workers[node] = _Worker(station, dict(pending), pending, channel)
         # What WorkerController.setup does, but with arguments that suit this worker's PC.
         node.channel = gateway.remote_exec(xdist.remote)
         arguments += [f"--alluredir={folder}/{ALLURE}", "--unattended"]
+        # Under its usual name, xdist makes pytest-rerunfailures open a socket to the controller,
+        # which another PC cannot reach. That serves only to replace workers, which hil never does.
+        arguments = ["-p", "no:xdist", "-p", "xdist.plugin", *arguments]
         node.channel.send((workerinput, arguments, {}, None if station.remote else sys.path))
         node.channel.setcallback(node.process_from_remote, endmarker=Marker.END)
 
@@ -130,6 +134,8 @@ class MultiStationController:
                 with suppress(OSError):
                     node.send_runtest_some([] if self._stopping else own)
                 node.shutdown()
+            case "logstart" if details["nodeid"] in worker.jobs:  # It may be a further try.
+                worker.pending[details["nodeid"]] = worker.jobs[details["nodeid"]]
             case "testreport":
                 report = details["rep"]
                 report.node = node
@@ -150,8 +156,6 @@ class MultiStationController:
             self._progress.relay(f"{worker.station.name}: {content[0]}", alarm=content[1])
         elif kind == "station":
             self._folder.update(adapter(StationRecord).validate_json(content[0]))
-        elif kind == "interrupted":
-            self._folder.link(adapter(TestRecord).validate_json(content[0]))
         elif kind == "file":
             name, data = PurePosixPath(content[0]), content[1]
             if not (name.is_absolute() or ".." in name.parts or set("\\:") & set(str(name))):
@@ -179,11 +183,7 @@ class MultiStationController:
     def _fail_pending(self, station: Station, pending: dict[str, Job], why: str) -> None:
         if pending:
             self._progress.relay(why, alarm=True)
-        for job in pending.values():
-            test = job.record()
-            test.verdict = test.other_verdict = Verdict.ERROR
-            test.message = test.other_message = why
-            self._folder.add(test, self._record(station))
+            self._folder.cut_short([(station.name, name) for name in pending], why)
 
     def _record(self, station: Station) -> StationRecord:
         return next(each for each in self._folder.run.stations if each.name == station.name)

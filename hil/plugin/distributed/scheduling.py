@@ -42,7 +42,7 @@ class Forecast:
 
 
 def share(jobs: Sequence[Job], project: Path) -> list[Job]:
-    """One of the jobs of each test. A requirement's tests stay together, on one device."""
+    """Choose one station for each test. A requirement's tests stay together, on one device."""
     kinds: dict[tuple[str, str], dict[str, Job]] = {}
     selected = [job for job in jobs if job.selected]
     for job in selected:
@@ -50,17 +50,30 @@ def share(jobs: Sequence[Job], project: Path) -> list[Job]:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         made = pool.map(lambda own: _forecast(list(own.values()), project), kinds.values())
         by_kind = dict(zip(kinds, made, strict=True))
+    lots = _lots(selected)
     offers: dict[str, dict[str, Forecast]] = {}
     for job in selected:
         forecast = by_kind[_kind(job.station), job.spec.suite].get(job.name, Forecast())
-        offer = offers.setdefault(_lot(job), {})
+        offer = offers.setdefault(lots[job.spec.suite, job.requirements[0]], {})
         offer[job.station.name] = offer.get(job.station.name, Forecast(seconds=0)) + forecast
     chosen = assign(offers)
-    return [job for job in jobs if chosen.get(_lot(job)) == job.station.name]
+    places = {key: chosen[lot] for key, lot in lots.items()}
+    # A deselected test goes wherever one of its requirements does, and keeps it from passing.
+    return [
+        job
+        for job in jobs
+        if any(places.get((job.spec.suite, key)) == job.station.name for key in job.requirements)
+    ]
 
 
-def _lot(job: Job) -> str:
-    return f"{job.spec.suite} {job.requirements[0]}"
+def _lots(jobs: list[Job]) -> dict[tuple[str, str], str]:
+    """Name a lot for each suite and requirement. Requirements that share a test share a lot."""
+    lots: dict[tuple[str, str], str] = {}
+    for job in jobs:
+        keys = [(job.spec.suite, key) for key in job.requirements]
+        joined = [lots.setdefault(key, " ".join(key)) for key in keys]
+        lots = {key: joined[0] if lot in joined else lot for key, lot in lots.items()}
+    return lots
 
 
 def assign(offers: dict[str, dict[str, Forecast]]) -> dict[str, str]:

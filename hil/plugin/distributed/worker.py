@@ -10,7 +10,7 @@ from typing import Any
 import pytest
 
 from hil.results.folder import adapter
-from hil.results.record import StationRecord, TestRecord
+from hil.results.record import StationRecord
 
 _CHUNK = 1 << 20
 
@@ -20,8 +20,9 @@ class WorkerChannel:
 
     def __init__(self, orders: dict[str, Any], folder: Path) -> None:
         self._channel = orders["channel"]
-        #: On another PC, each test's files are sent home and then deleted.
+        #: On another PC, each test's files are sent to the controller and then deleted.
         self._outbox = folder if orders["ship"] else None
+        self.is_remote = bool(orders["ship"])
         self._closed = False
         # The end of the channel means that the run itself is gone.
         self._channel.setcallback(self._stop, endmarker="gone")
@@ -37,13 +38,15 @@ class WorkerChannel:
         self._ship()
         return result
 
-    def close(self, stations: list[StationRecord], interrupted: TestRecord | None) -> None:
-        """Send the final records and the remaining files."""
+    def append(self, name: str, data: bytes) -> None:
+        """Have the controller append to a file of the run folder."""
+        self._send("file", name, data)
+
+    def close(self, stations: list[StationRecord]) -> None:
+        """Send the stations' final records and the remaining files."""
         self._closed = True
         for station in stations:
             self._send("station", adapter(StationRecord).dump_json(station))
-        if interrupted:
-            self._send("interrupted", adapter(TestRecord).dump_json(interrupted))
         self._ship()
 
     def _stop(self, message: object) -> None:
@@ -58,7 +61,7 @@ class WorkerChannel:
             if path.is_file() and path.name != "categories.json":
                 with path.open("rb") as file:
                     while data := file.read(_CHUNK):
-                        self._send("file", path.relative_to(self._outbox).as_posix(), data)
+                        self.append(path.relative_to(self._outbox).as_posix(), data)
                 path.unlink()
 
     def _send(self, *message: object) -> None:

@@ -118,6 +118,7 @@ def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:
         for station in run.record.stations:
             said += [("alarm", f"NOT SAFE: {station.name}: {each}") for each in station.problems]
             said += [("caution", caution) for caution in station.cautions]
+        said += [("alarm", problem.message) for problem in record.problems]
         if not record.finished:
             said.append(("alarm", "INTERRUPTED: the run did not reach its end."))
         if record.require_all and (gaps := record.gaps()):

@@ -1,0 +1,126 @@
+"""The journal of a run: each measurement and finding, written at the moment that it is made.
+
+Each process of a run has a journal file of its own, with a JSON object on each line. A line is an
+`Entry`, or the whole record of a test. A record says how many entries it already includes, so
+reading a line twice does no harm. The journals are deleted when the run is closed.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from hil.results.judging import Finding, amended
+from hil.results.measurement import Measurement
+from hil.results.record import TestRecord
+
+#: The journal of the process that keeps the run folder. A worker's has its id in the name.
+JOURNAL = "journal.jsonl"
+#: A test's station and name.
+Key = tuple[str, str]
+
+
+@cache
+def adapter(kind: type) -> TypeAdapter[Any]:
+    """Return the converter between a type of record and JSON."""
+    return TypeAdapter(kind)
+
+
+@dataclass(slots=True)
+class Entry:
+    """One measurement or finding of a test. A test's entries are numbered from 1."""
+
+    entry: int
+    station: str
+    name: str
+    measurement: Measurement | None = None
+    finding: Finding | None = None
+
+
+def append_whole(file: FileIO, data: bytes) -> None:
+    """Append all of the data or none, so that a full disk leaves no half line."""
+    size, left = file.tell(), memoryview(data)
+    try:
+        while left:
+            left = left[file.write(left) :]
+    except OSError:
+        file.truncate(size)
+        file.seek(size)
+        raise
+
+
+class Journal:
+    """Writes a journal, from any thread. It has no buffer, so a kill loses nothing.
+
+    Args:
+        target: The file, or on another PC a function that sends each line to the controller.
+    """
+
+    def __init__(self, target: Path | Callable[[bytes], None]) -> None:
+        self._target = target
+        self._file: FileIO | None = None
+        self._closed = False
+        self._lock = threading.RLock()
+
+    def write(self, line: Entry | TestRecord) -> None:
+        """Append a line. Raises OSError if the disk is full."""
+        kind: type = type(line)
+        data = adapter(kind).dump_json(line) + b"\n"
+        with self._lock:
+            if self._closed:
+                return
+            if not isinstance(self._target, Path):
+                self._target(data)
+                return
+            self._file = self._file or self._target.open("ab", buffering=0)
+            append_whole(self._file, data)
+
+    def close(self) -> None:
+        """Close the file. Later lines are dropped."""
+        with self._lock:
+            self._closed = True
+            if self._file:
+                self._file.close()
+
+
+def journals(folder: Path) -> list[Path]:
+    """Return a run's journal files: the workers' first, and then the controller's."""
+    return sorted(folder.glob("journal*.jsonl"), key=lambda path: (path.name == JOURNAL, path))
+
+
+def replay(folder: Path, tests: dict[Key, TestRecord]) -> list[TestRecord]:
+    """Return the newer record of each test of which the journals know more than `tests` does."""
+    latest = dict(tests)
+    entries: dict[Key, list[Entry]] = {}
+    for path in journals(folder):
+        for line in _lines(path):
+            key = line.station, line.name
+            if isinstance(line, Entry):
+                entries.setdefault(key, []).append(line)
+                continue
+            # The controller may have added to a worker's record, so it wins a tie.
+            needed = latest[key].journaled + (path.name != JOURNAL) if key in latest else 0
+            if line.journaled >= needed:
+                latest[key] = line
+    for key in entries.keys() & latest.keys():
+        if new := [each for each in entries[key] if each.entry > latest[key].journaled]:
+            findings = [each.finding for each in new if each.finding]
+            taken = [each.measurement for each in new if each.measurement]
+            count = max(each.entry for each in new)
+            latest[key] = replace(amended(latest[key], findings, taken), journaled=count)
+    return [test for key, test in latest.items() if test != tests.get(key)]
+
+
+def _lines(path: Path) -> Iterator[Entry | TestRecord]:
+    # A run that is still going may end, and delete the file, at any moment.
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        for line in file:
+            with suppress(ValidationError):  # A kill may have cut the last line short.
+                kind = Entry if line.startswith(b'{"entry"') else TestRecord
+                yield adapter(kind).validate_json(line)

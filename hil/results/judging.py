@@ -1,0 +1,66 @@
+"""How a test's verdict follows from its measurements and from all else that happened to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from hil.results.measurement import Measurement
+from hil.results.record import UNFINISHED, TestRecord
+from hil.spec import Verdict
+
+_LISTED = 10  # measurements in one message
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something other than a measurement that keeps a test from passing, such as an exception."""
+
+    verdict: Verdict
+    text: str
+    #: The bench changed during this try, so even a failure in it is not the device's.
+    spoils: bool = False
+    #: Which try of its test it belongs to.
+    attempt: int = 1
+
+    def __str__(self) -> str:
+        return self.text if self.attempt == 1 else f"try {self.attempt}: {self.text}"
+
+
+def judge(measurements: Sequence[Measurement], findings: Sequence[Finding]) -> tuple[Verdict, str]:
+    """Return the worst verdict of all tries, and a line for each reason why it is no pass."""
+    bad = [each for each in measurements if each.verdict is not Verdict.PASS]
+    bad.sort(key=lambda each: each.verdict is not Verdict.FAIL)
+    spoilt = {each.attempt for each in findings if each.spoils}
+    causes: list[Measurement | Finding] = [*bad, *findings]
+    verdicts = {Verdict.ERROR if each.attempt in spoilt else each.verdict for each in causes}
+    verdict = Verdict.worst({Verdict.PASS, *verdicts})
+    lines = [(each.verdict, str(each)) for each in bad[:_LISTED]]
+    if len(bad) > _LISTED:
+        lines.append((Verdict.INCONCLUSIVE, f"and {len(bad) - _LISTED} more did not pass"))
+    lines += [(each.verdict, str(each)) for each in findings if each.text]
+    lines.sort(key=lambda line: line[0] is not verdict)
+    return verdict, "\n".join(dict.fromkeys(text for _, text in lines))
+
+
+def amended(
+    test: TestRecord, findings: Sequence[Finding], measurements: Sequence[Measurement] = ()
+) -> TestRecord:
+    """Return a test's record with more findings and measurements. Its verdict cannot improve."""
+    taken = [*test.measurements, *measurements]
+    known = [Finding(test.other_verdict, test.other_message), *findings]
+    other_verdict, other_message = judge([], known)
+    spoilt = any(each.spoils and each.attempt == 1 for each in findings)
+    before = Verdict.ERROR if spoilt else test.verdict
+    return replace(
+        test,
+        measurements=taken,
+        verdict=Verdict.worst([before, judge(measurements, findings)[0]]),
+        message=judge(taken, known)[1],
+        other_verdict=other_verdict,
+        other_message=other_message,
+    )
+
+
+def cut_short(test: TestRecord, why: str) -> TestRecord:
+    """Return the record of a test whose process died: an error, unless it had already failed."""
+    rest = "\n".join(line for line in test.other_message.splitlines() if line != UNFINISHED)
+    return amended(replace(test, other_message=rest), [Finding(Verdict.ERROR, why)])
