@@ -71,7 +71,7 @@ class BackgroundErrors(logging.Handler):
         """Wait a moment for work that tests left running. What still runs is its test's error."""
         clock = RealClock()
         end = clock.now() + _PATIENCE
-        futures = dict(self._submitted)
+        futures = {each: owner for each, owner in list(self._submitted.items()) if not each.done()}
         unfinished = [futures[each] for each in wait(futures, _PATIENCE).not_done]
         for thread, owner in list(self._owners.items()):
             pooled = type(thread).__module__.startswith("concurrent.")

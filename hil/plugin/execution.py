@@ -142,7 +142,7 @@ class TestExecution:
         evidence, self.evidence = self.evidence, Evidence(self.job)
         try:
             evidence.write(self._base, folder, self.check.marked, self.attempt, plots=plots)
-        except Exception as error:
+        except (Exception, pytest.fail.Exception) as error:  # pytest-timeout may strike here too.
             why = error.strerror if isinstance(error, OSError) else repr(error)
             self.find(Verdict.ERROR, f"its files could not be kept in {folder}: {why}")
         with self._lock:

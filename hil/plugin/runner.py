@@ -2,14 +2,15 @@
 
 import inspect
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from hil.errors import BenchError, DeviceFailure, Inconclusive, NotTestable
+from hil.errors import BenchError, DeviceFailure, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.role import Daq
 from hil.plugin.background import BackgroundErrors
 from hil.plugin.blame import INTERRUPTS, leaves
@@ -20,6 +21,7 @@ from hil.plugin.pitfalls import Pitfalls
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
 from hil.plugin.reports import RED, read_report, write_report
+from hil.plugin.spelling import misspelling
 from hil.plugin.station_session import StationSession
 from hil.results.folder import RunFolder
 from hil.results.journal import Journal, adapter
@@ -274,8 +276,18 @@ class Runner:
             for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
             session.bench.attach = self._attach
+            vars(session.bench)["has"] = partial(self._has, session.bench.has)
             self._sessions[station.name] = session
         return self._sessions[station.name]
+
+    def _has(self, has: Callable[[str], bool], name: str) -> bool:
+        """Answer `bench.has`. A misspelt name would leave out part of a test, so it raises."""
+        if (present := has(name)) or (execution := self._execution) is None:
+            return present
+        job, lacking = execution.job, NotOnStation(f"no instrument {name}", "instruments", name)
+        if misspelling(lacking, job.station, job.spec.suite, self._config.rootpath):
+            raise lacking
+        return False
 
     def _log(self, time: float, name: str, direction: str, text: str) -> None:
         if execution := self._execution:

@@ -9,7 +9,8 @@ from hil.files import read_toml
 from hil.station import Station
 from hil.station.file import FORMAT
 
-_SHORTEST = 4  # letters in a word, below which one wrong letter makes another word
+_SHORTEST = 3  # letters in a word, below which any other letter makes another word
+_SHORT = 4  # letters in a word, up to which another first letter does
 _LONG = 7  # letters in a word, from which two may be wrong
 
 
@@ -35,6 +36,8 @@ def is_typo(typed: str, known: str) -> bool:
     if one.replace("_", "") == other.replace("_", ""):
         return True
     words, others = one.split("_"), other.split("_")
+    if sorted(words) == sorted(others):
+        return True
     if len(words) != len(others) or re.findall(r"\d+", one) != re.findall(r"\d+", other):
         return False
     return all(_is_word_typo(a, b) for a, b in zip(words, others, strict=True) if a != b)
@@ -42,10 +45,11 @@ def is_typo(typed: str, known: str) -> bool:
 
 def _is_word_typo(one: str, other: str) -> bool:
     length, distance = max(len(one), len(other)), _distance(one, other)
-    if length < _SHORTEST:
+    if length < _SHORTEST or (length <= _SHORT and one[:1] != other[:1]):
+        # cell_a is not cell_b, and vbat is not ibat.
         return distance == 1 and sorted(one) == sorted(other)
-    if length == _SHORTEST and one[:1] != other[:1]:  # vbat and ibat
-        return distance == 1 and sorted(one) == sorted(other)
+    if len(one) >= _SHORTEST and other.startswith(one):  # curr for current
+        return True
     if one.endswith(other) or other.endswith(one):  # docked and undocked
         return distance == 1
     return distance <= (2 if length >= _LONG else 1)

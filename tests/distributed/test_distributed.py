@@ -152,17 +152,20 @@ def test_sharing_passes_no_requirement_on_half_of_its_tests(tmp_path):
     marks = {
         "kept": '"HALF"',
         "dropped": '"OTHER", "HALF"',
+        "first": '"PAIR"',
+        "dropped_too": '"PAIR"',
         "one": '"WHOLE"',
         "two": '"LINKED", "WHOLE"',
     }
     tests = "".join(test.format(keys, name) for name, keys in marks.items())
-    source = project(tmp_path, tests, "HALF OTHER WHOLE LINKED") / "stations/sim/demo.toml"
+    source = project(tmp_path, tests, "HALF OTHER WHOLE LINKED PAIR") / "stations/sim/demo.toml"
     stations = [station(tmp_path, name, source) for name in ("a", "b")]
     outcome = run(*stations, "--share", "--", "-k", "not dropped", cwd=tmp_path)
     assert sorted((e["id"], e["verdict"]) for e in outcome.results["requirements"]) == [
         ("HALF", "not_tested"),
         ("LINKED", "pass"),
         ("OTHER", "not_tested"),
+        ("PAIR", "not_tested"),
         ("WHOLE", "pass"),
     ], outcome.text
 

@@ -99,7 +99,15 @@ def test_a_defect_that_is_no_part_of_the_device_is_an_error(tmp_path):
 
 @pytest.mark.parametrize(
     "pair",
-    ["ouput output", "Output output", "coilcurrent coil_current", "dqa daq", "chamer chamber"],
+    [
+        "ouput output",
+        "Output output",
+        "coilcurrent coil_current",
+        "dqa daq",
+        "coil_curr coil_current",
+        "gab gap",
+        "current_coil coil_current",
+    ],
 )
 def test_a_slip_is_a_typo(pair):
     assert is_typo(*pair.split())

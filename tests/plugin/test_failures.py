@@ -169,11 +169,17 @@ TESTS = """
         with ThreadPoolExecutor() as pool:
             pool.submit(fails)
 
-    POOL = ThreadPoolExecutor()
+    POOL, KEPT = ThreadPoolExecutor(), []
 
     def test_future_handled(good):  # pass:
         with pytest.raises(ZeroDivisionError):
             POOL.submit(lambda: 1 / 0).result()
+
+    def test_future_cancelled(good):  # pass:
+        pool, go_on = ThreadPoolExecutor(1), threading.Event()
+        KEPT.extend([pool.submit(go_on.wait), pool.submit(fails)])
+        pool.shutdown(wait=False, cancel_futures=True)
+        go_on.set()
 
     async def fails_later():
         fails()
@@ -190,11 +196,9 @@ TESTS = """
     async def test_async_unsupported(good):  # error: async def functions are not natively
         pass
 
-    @pytest.mark.asyncio
     async def test_async(good):  # fail: smoke
         await fails_later()
 
-    @pytest.mark.asyncio
     async def test_async_good(good):  # pass:
         await asyncio.sleep(0)
 
@@ -293,6 +297,12 @@ TESTS = """
     def test_instrument(good, bench):  # error: Did you mean 'supply'?
         bench.instrument("suply", Supply)
 
+    def test_has(good, bench):  # error: Did you mean 'chamber'? (test_demo.py, line
+        bench.has("chambr")
+
+    def test_has_not(check, bench):  # pass:
+        check.that("absent", not bench.has("smu_2"))
+
     def test_limit(good, spec):  # error: Did you mean 'level'? (test_demo.py, line
         spec.levle
 
@@ -326,7 +336,13 @@ TESTS = """
         pass
 """
 CONFTEST = """
+import asyncio
 import pytest
+
+def pytest_pyfunc_call(pyfuncitem):
+    if pyfuncitem.name in ("test_async", "test_async_good"):
+        asyncio.run(pyfuncitem.obj(good=None))
+        return True
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_makereport(item, call):
