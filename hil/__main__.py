@@ -1,3 +1,5 @@
+"""Run the `hil` command as `python -m hil`."""
+
 from hil.cli import main
 
 if __name__ == "__main__":

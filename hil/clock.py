@@ -15,7 +15,9 @@ from hil.aliases import with_old_names
 class Wait:
     """What a test is waiting for, and the clock time at which it gives up or goes on."""
 
+    #: The words that complete "waiting for ...".
     what: str
+    #: The latest time at which the wait ends, in seconds on the station's clock.
     until: float
 
 

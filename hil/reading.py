@@ -8,6 +8,7 @@ from typing import Literal, Self
 from hil.errors import Inconclusive
 from hil.units import difference_unit, prefix_for, show
 
+#: The side on which a reading has no bound. It is "" if the reading has both bounds.
 Unbounded = Literal["", "above", "below", "both"]
 _OPPOSITE: dict[Unbounded, Unbounded] = {"": "", "above": "below", "below": "above", "both": "both"}
 

@@ -58,7 +58,9 @@ _EXAMPLES = {"": '0.5 or "50 %"', "°C": '"25 °C"', "K": '"2 K"'}
 class Quantity(NamedTuple):
     """A value in an unprefixed SI unit, and that unit, which is one of `UNITS`."""
 
+    #: The number, in unprefixed SI units.
     value: float
+    #: The unit, or "" for a plain number.
     unit: str
 
 

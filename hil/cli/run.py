@@ -23,6 +23,7 @@ class WithPytestArguments(TyperCommand):
     """Keeps what follows `--` apart from the suites' names."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse the arguments before `--`, and keep the rest for pytest."""
         cut = args.index("--") if "--" in args else len(args)
         ctx.meta["pytest"] = args[cut + 1 :]
         return super().parse_args(ctx, args[:cut])

@@ -12,16 +12,22 @@ from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
 class SettingLimit(NamedTuple):
     """The lowest and highest value of one kind of setting, and the station keys that set them."""
 
+    #: The lowest value, in the setting's unit.
     low: float = -math.inf
+    #: The highest value, in the setting's unit.
     high: float = math.inf
+    #: The key that sets `low`, for messages.
     low_key: str = ""
+    #: The key that sets `high`, for messages.
     high_key: str = ""
 
 
 class Ceilings(ConfigModel):
     """The highest voltage and current that one instrument may be set to."""
 
+    #: In volts.
     voltage: Annotated[Volts, Field(gt=0)] = math.inf
+    #: In amperes.
     current: Annotated[Amps, Field(gt=0)] = math.inf
 
 
@@ -29,10 +35,15 @@ class Ceilings(ConfigModel):
 class Envelope(ConfigModel):
     """The limits on a station's settings. The defaults suit one Li-ion cell."""
 
+    #: The highest voltage of an SMU, in volts.
     cell_voltage: Annotated[Volts, Field(gt=0)] = 4.5
+    #: The highest current limit of an SMU, in amperes.
     cell_current: Annotated[Amps, Field(gt=0)] = 1.05
+    #: The highest set point of a chamber, in °C.
     temperature: Celsius = 60.0
+    #: The lowest set point of a chamber, in °C.
     lowest_temperature: Celsius = -20.0
+    #: The limits of single instruments, by their keys in the station file.
     instruments: dict[str, Ceilings] = {}  # noqa: RUF012 (pydantic copies a default)
 
     @model_validator(mode="after")

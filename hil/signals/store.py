@@ -35,6 +35,7 @@ class CaptureWriter:
         self._signals: list[dict[str, Any]] = []
         self._title = title
         self._chunks = 0
+        #: Whether the capture is complete. It is stored in the file.
         self.whole = True
 
     def append(self, traces: Sequence[Trace]) -> None:

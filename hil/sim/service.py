@@ -40,6 +40,7 @@ class ServiceEmulator(Emulator):
         engaged: The names of the hooks that are on.
     """
 
+    #: `hil sim serve` offers it as a serial port.
     wire = "serial"
 
     def __init__(

@@ -9,6 +9,7 @@ from hil.sim.timeline import Timeline
 
 #: The current that a circuit takes from the terminals at a voltage. It never falls as that rises.
 Draw = Callable[[float], float]
+#: What a source or a load does at its terminals.
 Mode = Literal[
     "open", "source", "cell", "sink_current", "sink_voltage", "sink_resistance", "sink_power"
 ]

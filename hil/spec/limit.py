@@ -10,6 +10,7 @@ from typing import Literal
 from hil.reading import Reading
 from hil.units import number, prefix_for
 
+#: Where a value of a limit comes from: the device's design, or an assumption.
 Origin = Literal["given", "assumed"]
 
 

@@ -30,13 +30,16 @@ Found = TypeVar("Found")
 class RealCell(ConfigModel):
     """A station's [cell] table: the device holds a real cell of this capacity, in A·s."""
 
+    #: In ampere-seconds.
     capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
 
 
 class Remote(ConfigModel):
     """A station's [remote] table: the PC that its instruments are connected to."""
 
+    #: The host, as ssh takes it.
     ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
+    #: The Python on that PC that has hil installed.
     python: Annotated[str, Field(min_length=1)] = "python3"
     #: An ssh configuration file, relative to the station file.
     config: str = ""
@@ -60,8 +63,11 @@ class _StationFile(ConfigModel):
 class Slot:
     """One table under [instruments]."""
 
+    #: The driver, as the station file names it.
     driver_name: str
+    #: The driver's class.
     driver: type[Instrument]
+    #: The table's other keys.
     options: Options
 
     @property
@@ -83,7 +89,9 @@ class Slot:
 class Simulation:
     """A station's [sim] table: the simulated device and its settings."""
 
+    #: The device's class.
     device: "type[Device]"
+    #: An instance of the device's `settings_table`.
     settings: ConfigModel
     #: A seeded defect.
     faulty_part: type | None = None

@@ -14,6 +14,7 @@ class Operator:
     """Prompts the person at the bench. `present` is false until the run finds a terminal."""
 
     def __init__(self, clock: Clock) -> None:
+        #: Whether somebody is there to answer prompts.
         self.present = False
         #: Gives the terminal over for a prompt, such as by pausing pytest's capture.
         self.terminal: Callable[[], AbstractContextManager[object]] = nullcontext

@@ -114,6 +114,7 @@ class Smu(Source):
         return -self.current()
 
 
+#: The quantity that a load keeps constant.
 SinkMode = Literal["current", "voltage", "resistance"]
 
 

@@ -54,6 +54,7 @@ def _port(digits: str) -> int:
     return int(digits)
 
 
+#: The characters that end a command or a reply.
 LineEnd = Literal["CR", "LF", "CR+LF", "LF+CR"]
 _LINE_ENDS = {"CR": b"\r", "LF": b"\n", "CR+LF": b"\r\n", "LF+CR": b"\n\r"}
 

@@ -9,8 +9,11 @@ from hil import units
 from hil.files import ConfigModel, Hertz, KeyProblem, quantity
 from hil.units import Quantity
 
+#: A whole number that is not negative.
 Whole = Annotated[int, pydantic.Field(strict=True, ge=0)]
+#: A whole number from 1 to 64.
 Size = Annotated[int, pydantic.Field(strict=True, ge=1, le=64)]
+#: A number with its unit, such as "5 mV".
 Amount = Annotated[Quantity, BeforeValidator(units.parse)]
 
 EMPTY, UNKNOWN = "empty", "unknown"
@@ -73,13 +76,21 @@ class Field(Place):
 class Crc(ConfigModel):
     """A packet's CRC, which covers the words listed in `over` and is sent in `word`."""
 
+    #: The number of bits.
     width: Size = 16
+    #: The generator polynomial, without its highest bit.
     polynomial: Whole = 0x1021
+    #: The register's initial value.
     start: Whole = 0xFFFF
+    #: Whether the input bytes and the result are bit-reversed.
     reflected: StrictBool = False
+    #: The value that the result is XORed with.
     final_xor: Whole = 0
+    #: The indexes of the words that it covers.
     over: tuple[Whole, ...] = (1, 2)
+    #: The index of the word that carries it.
     word: Whole = 3
+    #: The position of its lowest bit in that word.
     shift: Whole = 0
 
     @model_validator(mode="after")

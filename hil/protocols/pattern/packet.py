@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hil.protocols.pattern.arrays import Flags, Indices
 from hil.protocols.pattern.layout import EMPTY, UNKNOWN, Field, Layout, Place
 
+#: A field's value: a quantity, a count, or the names of the flags that are set.
 Value = float | int | tuple[str, ...]
 
 
