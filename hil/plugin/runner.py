@@ -254,9 +254,9 @@ class Runner:
         for execution in self._executions.values():
             if part := execution.bench.unused_defect():
                 text = (
-                    f"--defect {self._config.getoption('defect')}: the device has no part that "
+                    f"--defect {self._config.getoption('defect')}: the device built no part that "
                     f"{part.__name__} replaces, so the healthy device ran. Derive that class "
-                    "from one that the device builds with rig.part()."
+                    "from one that these tests make the device build with rig.part()."
                 )
                 execution.find(Verdict.ERROR, text, spoils=True)
         if self._execution:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.command import ROOT
 from tests.safety.running import wait_for
 
 
@@ -40,7 +41,9 @@ def sshd(folder):
     port = free_port()
     (folder / "sshd_config").write_text(
         f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nPidFile none\nStrictModes no\n"
-        f"AuthorizedKeysFile {folder}/user.pub\nPasswordAuthentication no\nUseDNS no\n",
+        f"AuthorizedKeysFile {folder}/user.pub\nPasswordAuthentication no\nUseDNS no\n"
+        # The workers must run this checkout of hil, whichever one is installed.
+        f'SetEnv "PYTHONPATH={ROOT}"\n',
         encoding="utf-8",
     )
     host_key = (folder / "host.pub").read_text(encoding="utf-8")
