@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from hil.instruments.daq.role import Daq
     from hil.instruments.roles.chamber import Chamber
     from hil.instruments.roles.dut import Dut
-    from hil.instruments.roles.electrical import Load, Smu, Supply
+    from hil.instruments.roles.electrical import Load
+    from hil.instruments.roles.source import Smu, Supply
     from hil.instruments.roles.tap import Tap
     from hil.plugin.markers import abuse, requirement
     from hil.reading import Reading
@@ -110,7 +111,8 @@ _HOMES = {
         "instruments.roles.dut": "Dut",
         "instruments.daq.recording": "Recording",
         "instruments.roles.chamber": "Chamber",
-        "instruments.roles.electrical": "Load Smu Supply",
+        "instruments.roles.electrical": "Load",
+        "instruments.roles.source": "Smu Supply",
         "instruments.roles.tap": "Tap",
         "plugin.markers": "abuse requirement",
         "reading": "Reading",

@@ -1,6 +1,7 @@
 """The station's clock. This is the only module that sleeps or reads the wall clock."""
 
 import math
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from hil.aliases import with_old_names
+from hil.locking import FairLock
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Clock(ABC):
     """The station's clock: seconds since the station was opened, in real or virtual time.
 
     Wait on it, and never with `time.sleep`, so that captures keep running and a simulated bench
-    advances.
+    advances. Any thread may use it.
     """
 
     #: The longest stretch that passes with no background task run and no progress shown.
@@ -36,7 +38,10 @@ class Clock(ABC):
         #: Called with the outermost wait and its seconds left, and with None when the wait ends.
         self.on_progress: Callable[[Wait | None, float], None] = lambda wait, left: None
         self._waits: list[Wait] = []
-        self._background_tasks: list[Callable[[], None]] = []
+        #: Each job, and the thread whose sleeps run it. None means any thread.
+        self._background_tasks: list[tuple[Callable[[], None], threading.Thread | None]] = []
+        #: The thread whose waits are shown in the terminal.
+        self._home = threading.current_thread()
 
     @abstractmethod
     def now(self) -> float:
@@ -101,7 +106,7 @@ class Clock(ABC):
             what: Completes "waiting for ...". If it is empty, nothing is shown.
             seconds: The longest that the block should take.
         """
-        if not what:
+        if not what or threading.current_thread() is not self._home:
             yield
             return
         self._waits.append(Wait(what, self.now() + seconds))
@@ -113,26 +118,37 @@ class Clock(ABC):
                 self.on_progress(None, 0.0)
 
     @contextmanager
-    def background_task(self, job: Callable[[], None]) -> Iterator[None]:
-        """Run a job regularly during every sleep, while the `with` block runs.
+    def background_task(
+        self, job: Callable[[], None], *, any_thread: bool = False
+    ) -> Iterator[None]:
+        """Run a job regularly during every sleep of this thread, while the `with` block runs.
 
         Args:
             job: Called with no arguments, at least once every `stride` seconds. The DAQ reads its
                 stream in this way.
+            any_thread: Run it during the sleeps of other threads too. It must be thread-safe.
         """
-        self._background_tasks.append(job)
+        task = job, None if any_thread else threading.current_thread()
+        self._background_tasks.append(task)
         try:
             yield
         finally:
-            self._background_tasks.remove(job)
+            self._background_tasks.remove(task)
 
     def poll(self) -> None:
         """Run the background tasks and show progress. Call it in a loop that never sleeps."""
-        for job in tuple(self._background_tasks):
-            job()
-        if self._waits:
+        me = threading.current_thread()
+        for job, thread in tuple(self._background_tasks):
+            # A driver may start a task while it connects, in a thread that then ends.
+            if thread is None or thread is me or (me is self._home and not thread.is_alive()):
+                job()
+        if self._waits and me is self._home:
             wait = self._waits[0]
             self.on_progress(wait, max(0.0, wait.until - self.now()))
+
+    def _instrument_lock(self) -> FairLock:
+        """Return the lock for a new instrument. In real time each has its own."""
+        return FairLock()
 
 
 class RealClock(Clock):

@@ -1,5 +1,6 @@
 """What every driver is given, and what it must do."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,9 +11,10 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from hil.aliases import with_old_names
 from hil.clock import Clock
-from hil.errors import BenchError
+from hil.errors import BenchError, Disturbed
 from hil.files import ConfigModel, Seconds
 from hil.instruments.envelope import SettingLimit
+from hil.instruments.operations import Operations, unlocked
 
 
 class Link(Protocol):
@@ -105,10 +107,13 @@ class Options(ConfigModel):
 
 
 @with_old_names
-class Instrument(ABC):
+class Instrument(Operations, ABC):
     """The base class of every role and driver.
 
     Constructing one must do no I/O. After a BenchError, `connect` must be able to start again.
+
+    Any thread may use an instrument. Each public method, a driver's own too, holds the
+    instrument's lock until it returns, so a driver needs no lock of its own.
 
     Args:
         context: What the station gives the driver.
@@ -130,6 +135,15 @@ class Instrument(ABC):
         self.context = context
         self.options = options
         self.warnings: list[str] = []
+        self._operation_lock = context.clock._instrument_lock()
+        #: Each `Disturbed` since the bench was last made safe, even one that the test caught.
+        self._disturbances: list[BenchError] = []
+        #: What its ports do at the end of a test, to find a reply that was one too many.
+        self._final_checks: list[Callable[[], None]] = []
+        #: Lets the bench look at its sources before a setting changes the circuit.
+        self._before_a_change: Callable[[], None] = lambda: None
+        #: The threads that outlived a safe state. They may read it, but not set it.
+        self._leftover_threads: frozenset[threading.Thread] = frozenset()
 
     @abstractmethod
     def connect(self) -> Identity:
@@ -154,8 +168,11 @@ class Instrument(ABC):
     def close(self) -> None:
         """Drop the link. Never raises, even if it was not open."""
 
-    def confirm(self) -> None:  # noqa: B027 (most roles have nothing to confirm)
+    def confirm(self) -> None:
         """Check that the instrument is still as the test set it.
+
+        The bench calls this at the end of each test, and the roles call it before a new setting.
+        A driver that adds its own checks must call `super().confirm()`.
 
         Raises:
             BenchError: A setting has changed, or may have changed.
@@ -165,6 +182,7 @@ class Instrument(ABC):
         """Go to the safe state, and forget what the test had set. The bench calls this."""
         self.make_safe()
 
+    @unlocked
     def fault(self, cause: str, kind: type[BenchError] = BenchError) -> BenchError:
         """Log a fault, and return an error for the caller to raise.
 
@@ -176,8 +194,12 @@ class Instrument(ABC):
             An error whose message names the station file and this instrument.
         """
         self.context.log("!", cause)
-        return kind(f"{self.context.source}: instruments.{self.context.name}: {cause}")
+        error = kind(f"{self.context.source}: instruments.{self.context.name}: {cause}")
+        if isinstance(error, Disturbed):
+            self._disturbances.append(error)
+        return error
 
+    @unlocked
     def warn(self, text: str) -> None:
         """Put `text` into the run's summary, results and report, once. No verdict changes."""
         if text not in self.warnings:
@@ -202,3 +224,23 @@ class Instrument(ABC):
             f"the station accepts an unknown identity: {found}. "
             "The driver's commands and accuracy may not hold for it."
         )
+
+    def _forget_settings(self) -> None:
+        """Stop expecting what the test had set. It is called before each `make_safe`."""
+
+    def _settings_may_change(self) -> None:
+        """Stop expecting what a method that hil does not know may be about to change."""
+
+    def _disturbed(self, what: str) -> BenchError:
+        """Return the error for a setting that has changed, and forget the settings."""
+        self._forget_settings()
+        return self.fault(
+            f"{what}. Check its panel, and that nothing else is controlling it.", Disturbed
+        )
+
+    def _refuse_a_leftover_thread(self) -> None:
+        if self._leftover_threads and threading.current_thread() in self._leftover_threads:
+            raise self.fault(
+                "refused a setting from a thread that outlived its test, since the bench has been "
+                "made safe. Nothing was sent. End the test's threads before the test ends."
+            )

@@ -96,11 +96,16 @@ class TestExecution:
 
     def note_bench(self, *, completed: bool) -> None:
         """Record whether the bench held its settings, and whether its calibration is valid."""
+        confirmed = True
         try:
             self.bench.confirm()
+            if self.judge_try()[0] is Verdict.FAIL:
+                for doubt in self.bench._doubts():
+                    self.note(doubt, spoils=True)
         except BenchError as error:
             self.note(error, spoils=True)
-        if completed and "chamber" in self.bench.in_use:
+            confirmed = False
+        if completed and confirmed and "chamber" in self.bench.in_use:
             with suppress(BenchError):  # Making it safe meets the same error, and reports it.
                 chamber = self.bench.instrument("chamber", Chamber)
                 self._base.temperature = chamber.temperature().value

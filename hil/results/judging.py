@@ -16,7 +16,8 @@ class Finding:
 
     verdict: Verdict
     text: str
-    #: The bench changed during this try, so even a failure in it is not the device's.
+    #: The bench changed during this try, so even a failure in it is not the device's. The failure
+    #: becomes an error, or inconclusive if this finding is, as for a supply in its current limit.
     spoils: bool = False
     #: Which try of its test it belongs to.
     attempt: int = 1
@@ -29,9 +30,9 @@ def judge(measurements: Sequence[Measurement], findings: Sequence[Finding]) -> t
     """Return the worst verdict of all tries, and a line for each reason why it is no pass."""
     bad = [each for each in measurements if each.verdict is not Verdict.PASS]
     bad.sort(key=lambda each: each.verdict is not Verdict.FAIL)
-    spoilt = {each.attempt for each in findings if each.spoils}
     causes: list[Measurement | Finding] = [*bad, *findings]
-    verdicts = {Verdict.ERROR if each.attempt in spoilt else each.verdict for each in causes}
+    spoilers = [each for each in findings if each.spoils]
+    verdicts = {_excused(each.verdict, each.attempt, spoilers) for each in causes}
     verdict = Verdict.worst({Verdict.PASS, *verdicts})
     lines = [(each.verdict, str(each)) for each in bad[:_LISTED]]
     if len(bad) > _LISTED:
@@ -41,6 +42,14 @@ def judge(measurements: Sequence[Measurement], findings: Sequence[Finding]) -> t
     return verdict, "\n".join(dict.fromkeys(text for _, text in lines))
 
 
+def _excused(verdict: Verdict, attempt: int, spoilers: Sequence[Finding]) -> Verdict:
+    """Return what is left of a verdict, given the findings that may have spoilt its try."""
+    kinds = {each.verdict for each in spoilers if each.attempt == attempt}
+    if kinds - {Verdict.INCONCLUSIVE}:
+        return Verdict.ERROR
+    return Verdict.INCONCLUSIVE if kinds and verdict is Verdict.FAIL else verdict
+
+
 def amended(
     test: TestRecord, findings: Sequence[Finding], measurements: Sequence[Measurement] = ()
 ) -> TestRecord:
@@ -48,8 +57,7 @@ def amended(
     taken = [*test.measurements, *measurements]
     known = [Finding(test.other_verdict, test.other_message), *findings]
     other_verdict, other_message = judge([], known)
-    spoilt = any(each.spoils and each.attempt == 1 for each in findings)
-    before = Verdict.ERROR if spoilt else test.verdict
+    before = _excused(test.verdict, 1, [each for each in findings if each.spoils])
     return replace(
         test,
         measurements=taken,

@@ -158,6 +158,9 @@ def _test(stored: TestRecord, spec: Spec) -> TestRecord:
     verdict = Verdict.worst([other, *(each.verdict for each in fresh)])
     if stored.verdict is Verdict.ERROR:
         verdict = Verdict.ERROR  # The bench may have spoilt it, so the device is not blamed.
+    excused = any(each.verdict is Verdict.FAIL for each in stored.measurements)
+    if excused and stored.verdict is Verdict.INCONCLUSIVE and verdict is Verdict.FAIL:
+        verdict = Verdict.INCONCLUSIVE  # A source was in its current limit.
     found.sort(key=lambda finding: finding[0] is not verdict)
     message = "\n".join(dict.fromkeys(line for _, line in found))
     return replace(stored, measurements=fresh, verdict=verdict, message=message)

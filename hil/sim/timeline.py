@@ -9,6 +9,8 @@ import itertools
 from collections.abc import Callable
 
 from hil.clock import Clock
+from hil.errors import BenchError
+from hil.locking import FairLock, VirtualTimeLock
 
 
 class Timeline:
@@ -22,6 +24,7 @@ class Timeline:
         self.now = 0.0
         self._queue: list[tuple[float, int, Timer]] = []
         self._tickets = itertools.count()
+        self._lock = VirtualTimeLock(lambda: self.now)
 
     def timer(self, action: Callable[[], None]) -> "Timer":
         """Return a new timer, which is not running yet.
@@ -116,4 +119,19 @@ class VirtualClock(Clock):
         return self._timeline.now
 
     def block(self, seconds: float) -> None:
-        self._timeline.run_until(self._timeline.now + max(0.0, seconds))
+        timeline = self._timeline
+        end = timeline.now + max(0.0, seconds)
+        taken = timeline._lock.acquire(_bench_error, due=end)
+        try:
+            timeline.run_until(end)
+        finally:
+            if taken:
+                timeline._lock.release()
+
+    def _instrument_lock(self) -> FairLock:
+        """Return the timeline's lock, since every exchange moves the whole simulated bench."""
+        return self._timeline._lock
+
+
+def _bench_error(cause: str) -> BenchError:
+    return BenchError(f"the simulated bench: {cause}")

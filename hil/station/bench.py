@@ -2,15 +2,18 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 from hil.clock import Clock, RealClock
-from hil.errors import BenchError, NotOnStation
+from hil.errors import BenchError, Disturbed, NotOnStation
 from hil.instruments.daq.role import Daq
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext
+from hil.instruments.operations import SAFE_STATE_PATIENCE
+from hil.instruments.roles.electrical import Load
+from hil.instruments.roles.source import Doubt, Source
 from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
@@ -23,6 +26,11 @@ WireLog = Callable[[float, str, str, str], None]
 SAFE_ORDER = ("supply", "load", "smu", "daq", "chamber", "dut")
 #: How long one instrument may hold up the next on the way to the safe state.
 _HEAD_START = 1.0
+#: The most real seconds that the checks at the end of a test wait for another thread.
+_CONFIRM_PATIENCE = 3.0
+#: The least seconds between two questions to a source about its current limit, before the setting
+#: of a load or an output, and before that of another source. Sweeps make very many of those.
+_GLANCE, _GLANCE_IN_A_SWEEP = 0.2, 2.0
 
 
 class Bench:
@@ -58,6 +66,12 @@ class Bench:
         self.unused_defect: Callable[[], type | None] = lambda: None
         self._instruments = self._simulated(seed) if station.simulation else self._real()
         self._turns = {name: threading.Lock() for name in self._instruments}
+        self._sources, self._loads = self.all(Source), self.all(Load)
+        for instrument in self._instruments.values():
+            every = _GLANCE_IN_A_SWEEP if isinstance(instrument, Source) else _GLANCE
+            instrument._before_a_change = partial(self._glance_at_sources, every)
+        for source in self._sources:
+            source._load_voltages = self._load_voltages
         self.operator = Operator(self.clock)
         self.attach: Callable[[str, str], None] = lambda title, text: None
 
@@ -105,22 +119,55 @@ class Bench:
             raise BenchError(str(self._unsafe[name]))
         self._connect(name)
         self.in_use.add(name)
+        if threading.current_thread() not in instrument._leftover_threads:
+            instrument._leftover_threads = frozenset()
         return instrument
 
     def confirm(self) -> None:
-        """Raise BenchError if what a test has set may have changed by itself."""
+        """Check that each instrument in use is as the test set it, and has been so throughout.
+
+        Raises:
+            BenchError: One is not, or cannot be asked. This includes a change that was found
+                earlier in the test, even if the test caught the error.
+        """
         for name in sorted(self.in_use - set(self._unsafe)):
-            self._instruments[name].confirm()
+            instrument = self._instruments[name]
+            with instrument._operation_lock.held(instrument.fault, _CONFIRM_PATIENCE):
+                instrument.confirm()
+                for check in instrument._final_checks:
+                    check()
+            if instrument._disturbances:
+                raise Disturbed(str(instrument._disturbances[0]))
+
+    def _doubts(self) -> list[Doubt]:
+        """Return the states of supplies and SMUs, now or earlier, that may explain a failure."""
+        sources = [each for each in self._sources if each.context.name in self.in_use]
+        for source in sources:
+            with source._operation_lock.held(source.fault, _CONFIRM_PATIENCE):
+                source._look_for_doubts(final=True)
+        return [doubt for source in sources for doubt in source._doubts]
+
+    def _glance_at_sources(self, every: float) -> None:
+        for source in self._sources:
+            source._glance(every)
+
+    def _load_voltages(self) -> list[float]:
+        settings = (load._last_setting for load in self._loads)
+        return [each.level for each in settings if each and each.mode == "voltage"]
 
     def make_safe(self) -> dict[str, BenchError]:
         """Bring every instrument to its safe state.
 
-        Neither a failing instrument nor a second Ctrl-C keeps the others from it.
+        Neither a failing instrument, a stuck thread nor a second Ctrl-C keeps it from that. Other
+        threads that are running may not set an instrument until a test asks for it again.
 
         Returns:
             The error of each instrument that failed, by name.
         """
         failed: dict[str, BenchError] = {}
+        others = set(threading.enumerate()) - {threading.current_thread(), threading.main_thread()}
+        for instrument in self._instruments.values():
+            instrument._leftover_threads = frozenset(others)
         steps = [partial(self._cut_power, daq) for daq in self.all(Daq)]
         steps += [
             partial(self._secure, name, failed)
@@ -129,7 +176,7 @@ class Bench:
         threads = []
         with stops_deferred():
             for step in steps:
-                if self.station.simulation:  # Virtual time has one thread.
+                if self.station.simulation:  # Virtual time runs one operation at a time.
                     step()
                 else:
                     threads.append(threading.Thread(target=step))
@@ -154,21 +201,26 @@ class Bench:
     def _cut_power(self, daq: Daq) -> None:
         """Open the outputs marked `opens_first`. A failure is reported in the DAQ's own step."""
         for output in (output for output, wire in daq.outputs.items() if wire.opens_first):
-            with self._turns[daq.context.name], suppress(Exception):
+            with self._turns[daq.context.name], suppress(Exception), _taken_over(daq):
                 self._connect(daq.context.name)
-                daq.set(output, daq.outputs[output].safe)
+                daq._set(output, daq.outputs[output].safe)  # No check may come first.
 
     def _secure(self, name: str, failed: dict[str, BenchError]) -> None:
+        instrument = self._instruments[name]
         with self._turns[name]:
             self._try_twice(name, failed)
+            instrument._disturbances.clear()
+            if isinstance(instrument, Source):
+                instrument._doubts = ()
 
     def _try_twice(self, name: str, failed: dict[str, BenchError]) -> None:
         instrument = self._instruments[name]
         # A connection that fails gets a second chance as a new one.
         for _ in range(2 if name in self.identities else 1):
             try:
-                self._connect(name)
-                instrument.stand_down()
+                with _taken_over(instrument):
+                    self._connect(name)
+                    instrument.stand_down()
             except BaseException as error:  # A bug in one driver must not leave the others live.
                 self._connected.discard(name)
                 known = isinstance(error, BenchError)
@@ -178,9 +230,13 @@ class Bench:
                 return
 
     def _connect(self, name: str) -> None:
-        if name not in self._connected:
-            self.identities[name] = self._instruments[name].connect()
-            self._connected.add(name)
+        if name in self._connected:
+            return
+        instrument = self._instruments[name]
+        with instrument._operation_lock.held(instrument.fault):
+            if name not in self._connected:  # Another thread may have connected it meanwhile.
+                self.identities[name] = instrument.connect()
+                self._connected.add(name)
 
     def _context(self, name: str) -> InstrumentContext:
         setting_limits = self.station.envelope.setting_limits(
@@ -220,3 +276,8 @@ class Bench:
             if isinstance(instrument, Daq):
                 instrument.library = simulated.library
         return instruments
+
+
+def _taken_over(instrument: Instrument) -> AbstractContextManager[None]:
+    """Hold an instrument's lock, even if another thread does not let go of it."""
+    return instrument._operation_lock.held(instrument.fault, SAFE_STATE_PATIENCE, take_over=True)

@@ -147,6 +147,8 @@ def test_a_t4s_flexible_line_changes_role_and_sees_nothing_below_ground():
     bench.daq.set("relay", True)
     bench.device.exchange([(ADDRESSES["AIN5"], None)])
     assert bench.rig.control("relay").value == 0
+    with pytest.raises(BenchError, match="FIO5 is not driven"):
+        bench.daq.confirm()
     bench.daq.set("relay", True)
     assert bench.rig.control("relay").value == 1
     with bench.daq.capture("e") as recording, pytest.raises(NotTestable, match="beyond"):

@@ -65,12 +65,14 @@ def test_2400_never_reports_a_set_value_as_measured():
         bench.driver.voltage()
 
 
-def test_2400_clamped_by_its_range_is_inconclusive_and_source_mends_that():
+def test_2400_clamped_by_its_range_is_inconclusive_and_source_fixes_that():
     bench = running(SMU, autorange=False)
     bench.tell(":SENS:CURR:RANG 0.01")
     assert bench.terminals.amps.value == pytest.approx(0.0105, rel=0.01)
     with pytest.raises(Inconclusive):
         bench.driver.current()
+    with pytest.raises(BenchError, match="a setting changed"):
+        bench.driver.confirm()
     bench.driver.source(5, limit=0.5)
     assert bench.terminals.amps.value == pytest.approx(0.05, rel=0.01)
 

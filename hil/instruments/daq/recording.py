@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import DeviceFailure, Inconclusive, NotTestable
-from hil.instruments.daq.scan_buffer import ScanBuffer
+from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer
 from hil.signals import Trace
 from hil.units import show
 
@@ -171,16 +171,17 @@ class Recording:
                 look = min((seen - first) * _LOOK_SHARE, _LONGEST_LOOK / buffer.interval)
                 decisive = since + needed if since < seen else deadline + 1
                 buffer.fill(min(seen + max(1, int(look)), decisive))
-                met = goal.met_by(buffer.samples(name, seen, buffer.count))
+                count = buffer.count  # Once, since another thread's sleep may add scans.
+                met = goal.met_by(buffer.samples(name, seen, count))
                 if since == seen and not met.any():
-                    since = seen = buffer.count
+                    since = seen = count
                     continue
-                ends = np.append(seen + np.flatnonzero(~met), buffer.count)
+                ends = np.append(seen + np.flatnonzero(~met), count)
                 starts = np.append(since, ends[:-1] + 1)
                 held = starts[(ends - starts >= needed) & (starts <= deadline)]
                 if len(held):
                     return True, int(held[0])
-                since, seen = int(starts[-1]), buffer.count
+                since, seen = int(starts[-1]), count
         last = deadline + int(np.argmin(goal.met_by(buffer.samples(name, deadline, seen))))
         if lost := np.count_nonzero(np.isnan(buffer.samples(name, first, last + 1))):
             raise Inconclusive(
@@ -197,4 +198,4 @@ class Recording:
     def _require_running(self) -> None:
         self._buffer.require_whole()
         if not self._buffer.running:
-            raise RuntimeError("the capture has ended: wait inside its `with` block")
+            raise CaptureEnded

@@ -1,6 +1,7 @@
 """What a test may ask of a DAQ: captures and readings of named signals, and named outputs."""
 
 import math
+import threading
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -12,9 +13,10 @@ from weakref import WeakSet
 from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
-from hil.instruments.daq.scan_buffer import ScanBuffer, Stream
+from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import InstrumentContext
+from hil.instruments.operations import SAFE_STATE_PATIENCE, unlocked
 from hil.instruments.roles.rated import Rated
 from hil.reading import Reading
 from hil.signals import Capture, Trace
@@ -26,6 +28,8 @@ _FEWEST = 16
 _HUM_PERIOD = 0.02
 #: The seconds in a piece of a long stream.
 _PIECE = 1.0
+#: How far a DAC may read back from its setting, in volts.
+_DAC_TOLERANCE = 0.02
 Wire = TypeVar("Wire", Signal, Output)
 
 
@@ -36,7 +40,7 @@ class Daq(Rated):
     station lacks raises NotTestable.
 
     A driver sets `model`, and implements `connect`, `close`, `_set_volts`, `_set_line`,
-    `_start_stream` and `_stop_any_stream`.
+    `_start_stream` and `_stop_any_stream`. With `_read_output_levels`, a changed output is noticed.
 
     Attributes:
         model: What the driver's model of DAQ can do.
@@ -59,6 +63,9 @@ class Daq(Rated):
         self.on_capture: Callable[[Capture, str], None] = lambda capture, title: None
         self._captures = 0
         self._buffer: ScanBuffer | None = None
+        self._sampling_thread = 0
+        #: For each output that was set: a DAC's volts, or a line's level as 1 or 0.
+        self._output_levels: dict[str, float] = {}
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
 
     def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
@@ -71,6 +78,7 @@ class Daq(Rated):
         self.signals = {name: self.model.fit(signal) for name, signal in signals.items()}
         self.outputs = dict(outputs)
 
+    @unlocked
     def max_rate(self, n_signals: int) -> float:
         """Return the most scans a second for `n_signals` signals on the widest range."""
         return self.model.fastest([max(self.model.ranges)] * n_signals)
@@ -86,16 +94,46 @@ class Daq(Rated):
         Raises:
             BenchError: The value is out of reach, or the output did not take it.
         """
+        self._refuse_a_leftover_thread()
         self.confirm()
+        self._before_a_change()
         self._set(output, value)
+
+    def confirm(self) -> None:
+        if not (levels := self._output_levels):
+            return
+        found = self._read_output_levels([self.outputs[name].channel for name in levels])
+        for name, level in levels.items():
+            wire = self.outputs[name]
+            if not abs((now := found.get(wire.channel, level)) - level) <= _DAC_TOLERANCE:
+                raise self._disturbed(
+                    f"outputs.{name} changed during the test: {wire.channel} is "
+                    f"{_state(wire, now)}, and was set {'to ' * wire.analog}{_state(wire, level)}"
+                )
+
+    def _confirm_after_sampling(self) -> None:
+        """Check what a capture depends on. A driver may leave out checks that can wait."""
+        self.confirm()
+
+    def _forget_settings(self) -> None:
+        self._output_levels = {}
+
+    def _settings_may_change(self) -> None:
+        self._output_levels = {}
 
     def _set(self, output: str, value: float | bool) -> None:
         wire = self._find("outputs", self.outputs, output)
         if wire.analog and not isinstance(value, bool):
             self._require(output, value, wire.unit, self.model.reach(wire))
-            self._set_volts(wire.channel, self.model.dac_level(wire, value))
+            volts = self.model.dac_level(wire, value)
+            self._output_levels.pop(output, None)
+            found = self._set_volts(wire.channel, volts)
+            self._output_levels[output] = volts if found is None else found
         elif not wire.analog and value in (0, 1):
-            self._set_line(wire.channel, bool(value) != wire.active_low)
+            high = bool(value) != wire.active_low
+            self._output_levels.pop(output, None)
+            self._set_line(wire.channel, high)
+            self._output_levels[output] = float(high)
         else:
             takes = f"a value in {wire.unit}" if wire.analog else "True or False"
             raise self.fault(
@@ -103,6 +141,7 @@ class Daq(Rated):
                 "Nothing was sent."
             )
 
+    @unlocked
     def read(self, signal: str, seconds: float = 0.02) -> Reading:
         """Return the mean of a signal over the next `seconds`.
 
@@ -120,23 +159,28 @@ class Daq(Rated):
         self._find("signals", self.signals, signal)
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot read a signal for {seconds} s")
-        if self._buffer is None:
-            with self._streaming([signal], _READ_RATE, 0, lambda capture: None) as buffer:
-                count = max(_FEWEST, round(seconds / buffer.interval))
-                # Hum shows only in a whole period, however short the mean is.
-                seen = max(count, round(_HUM_PERIOD / buffer.interval))
-                buffer.fill(seen)
-                trace = buffer.trace(signal, 0, seen).before(buffer.time_of(signal, count - 1))
-        elif signal in self._buffer.signals:
-            seconds = max(seconds, _FEWEST * self._buffer.interval)
-            trace = Recording(self._buffer).latest(signal, seconds)
-        else:
-            raise self.fault(
-                f"cannot read '{signal}' during a capture of {', '.join(self._buffer.signals)}. "
-                "Add it to the capture, or read it afterwards."
-            )
-        return replace(trace.mean(), marks=())
+        while True:
+            with self._operation_lock.held(self.fault):
+                if (buffer := self._buffer) is None:
+                    return replace(self._sample(signal, seconds).mean(), marks=())
+            if signal not in buffer.signals:
+                raise self.fault(
+                    f"cannot read '{signal}' during a capture of {', '.join(buffer.signals)}. "
+                    "Add it to the capture, or read it afterwards."
+                )
+            with suppress(CaptureEnded):  # Another thread has ended its capture, so start again.
+                trace = Recording(buffer).latest(signal, max(seconds, _FEWEST * buffer.interval))
+                return replace(trace.mean(), marks=())
 
+    def _sample(self, signal: str, seconds: float) -> Trace:
+        with self._streaming([signal], _READ_RATE, None) as buffer:
+            count = max(_FEWEST, round(seconds / buffer.interval))
+            # Hum shows only in a whole period, however short the mean is.
+            seen = max(count, round(_HUM_PERIOD / buffer.interval))
+            buffer.fill(seen)
+            return buffer.trace(signal, 0, seen).before(buffer.time_of(signal, count - 1))
+
+    @unlocked
     @contextmanager
     def capture(
         self, *signals: str, rate: float | None = 2000.0, title: str = ""
@@ -156,11 +200,7 @@ class Daq(Rated):
                 looks for.
             BenchError: Another capture is running.
         """
-        self._require_stream(signals, rate)
-        self._captures += 1
-        with self._streaming(
-            signals, rate or math.inf, self._captures, lambda made: self.on_capture(made, title)
-        ) as buffer:
+        with self._streaming(signals, rate, lambda made: self.on_capture(made, title)) as buffer:
             yield Recording(buffer)
 
     def stream(self, signal: str, seconds: float, rate: float | None = None) -> Iterator[Trace]:
@@ -197,10 +237,7 @@ class Daq(Rated):
     def _pieces(
         self, signal: str, seconds: float, rate: float | None
     ) -> Generator[Trace, None, bool]:
-        # Another capture may have begun since the call.
-        self._require_stream([signal], rate)
-        self._captures += 1
-        with self._streaming([signal], rate or math.inf, self._captures, lambda _: None) as buffer:
+        with self._streaming([signal], rate, lambda _: None) as buffer:
             count, size = (max(1, round(time / buffer.interval)) for time in (seconds, _PIECE))
             for end in range(size, count, size):
                 yield buffer.take(signal, end)
@@ -239,12 +276,18 @@ class Daq(Rated):
             if not pieces.gi_running:  # type: ignore[attr-defined]
                 pieces.close()
 
+    def _abandon_capture(self) -> None:
+        """Cut the capture of another thread short, since that thread may never end it."""
+        if self._buffer is not None and self._sampling_thread != threading.get_ident():
+            self._buffer.abandon()
+            self._buffer = None
+
     def make_safe(self) -> None:
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
         ]
         faults = []
-        for step in (*steps, self._end_iterations, self._stop_any_stream):
+        for step in (*steps, self._end_iterations, self._abandon_capture, self._stop_any_stream):
             try:
                 step()
             except BenchError as error:
@@ -254,16 +297,23 @@ class Daq(Rated):
 
     @contextmanager
     def _streaming(
-        self, names: Sequence[str], rate: float, number: int, deliver: Callable[[Capture], None]
+        self, names: Sequence[str], rate: float | None, deliver: Callable[[Capture], None] | None
     ) -> Iterator[ScanBuffer]:
-        signals = {name: self.signals[name] for name in names}
-        rate = min(rate, self.model.fastest_scan(list(signals.values())))
-        clock = self.context.clock
-        stream = self._start_stream(list(signals.values()), rate)
-        buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number)
+        """Run a stream. Without `deliver` it is a reading's: unnumbered, and at any rate."""
+        clock, lock = self.context.clock, self._operation_lock
+        with lock.held(self.fault):
+            if deliver:
+                self._require_stream(names, rate)
+                self._captures += 1
+            signals = {name: self.signals[name] for name in names}
+            rate = min(rate or math.inf, self.model.fastest_scan(list(signals.values())))
+            stream = self._start_stream(list(signals.values()), rate)
+            number = self._captures if deliver else 0
+            buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number, lock)
+            self._sampling_thread = threading.get_ident()
         whole = False
         try:
-            with clock.background_task(buffer.drain):
+            with clock.background_task(buffer.drain_if_free, any_thread=True):
                 buffer.fill(1)
                 try:
                     yield buffer
@@ -273,16 +323,21 @@ class Daq(Rated):
                         buffer.catch_up()
                     raise
                 buffer.catch_up()
-            self.confirm()
-            stream.stop()
-            whole = True
-        finally:
-            self._buffer = None
-            # The error under way is the one to report, and make_safe stops the stream again.
-            with suppress(BenchError):
+            with lock.held(self.fault):
+                buffer.require_whole()
+                self._confirm_after_sampling()
                 stream.stop()
+                buffer.running, whole = False, True
+                self._buffer = None
+        finally:
+            ours = whole or self._buffer is buffer
+            if self._buffer is buffer:
+                # The error under way is the one to report, and make_safe stops the stream again.
+                with suppress(BenchError), lock.held(self.fault, SAFE_STATE_PATIENCE):
+                    stream.stop()
+                self._buffer = None
             capture = buffer.finish(whole)
-            if buffer.count:
+            if buffer.count and deliver and ours:
                 deliver(capture)
 
     def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
@@ -296,8 +351,12 @@ class Daq(Rated):
         return wired[name]
 
     @abstractmethod
-    def _set_volts(self, channel: str, volts: float) -> None:
-        """Set the DAC `channel` to `volts`, and read it back. A driver implements this."""
+    def _set_volts(self, channel: str, volts: float) -> float | None:
+        """Set the DAC `channel` to `volts`, and read it back. A driver implements this.
+
+        Returns:
+            The volts that were read back, or None to expect `volts` to within 20 mV.
+        """
 
     @abstractmethod
     def _set_line(self, channel: str, high: bool) -> None:
@@ -315,3 +374,18 @@ class Daq(Rated):
     @abstractmethod
     def _stop_any_stream(self) -> None:
         """Stop any stream, also another program's, and check that. A driver implements this."""
+
+    def _read_output_levels(self, channels: Sequence[str]) -> Mapping[str, float]:
+        """Read the outputs back, in one exchange if possible. A driver may implement this.
+
+        Returns:
+            For each channel that can be read: a DAC's volts, or for a digital line 1 if it is
+            high, 0 if it is low and NaN if it is not driven.
+        """
+        return {}
+
+
+def _state(wire: Output, level: float) -> str:
+    if wire.analog:
+        return show(level, "V", 3)
+    return "not driven" if math.isnan(level) else "high" if level else "low"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +12,18 @@ from hil.clock import Clock
 from hil.errors import BenchError, HilError, Inconclusive, suggest
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.wiring import Signal
+from hil.locking import FairLock
 from hil.signals import Capture, Trace
+
+#: The most real seconds that a sleep waits for another thread to finish with the DAQ.
+_DRAIN_PATIENCE = 0.1
+
+
+class CaptureEnded(RuntimeError):
+    """Something waits for samples of a capture that has ended."""
+
+    def __init__(self) -> None:
+        super().__init__("the capture has ended: wait inside its `with` block")
 
 
 class Stream(Protocol):
@@ -56,7 +68,9 @@ class ScanBuffer:
         model: DaqModel,
         clock: Clock,
         number: int,
+        lock: FairLock,
     ) -> None:
+        self._lock = lock
         self.signals, self.clock, self.interval = signals, clock, stream.interval
         self.count = 0
         self.running = True
@@ -70,9 +84,26 @@ class ScanBuffer:
         self._first = 0
         self._cut: HilError | None = None
 
-    def drain(self) -> None:
-        """Store the scans that have arrived, without waiting."""
+    def drain_if_free(self) -> None:
+        """Store the scans that have arrived, unless another thread keeps the DAQ busy.
+
+        Any thread's sleep calls this. That thread may hold another instrument, so waiting without
+        end could deadlock.
+        """
         if self._cut is not None:
+            return
+        try:
+            taken = self._lock.acquire(patience=_DRAIN_PATIENCE)
+        except BenchError:
+            return
+        try:
+            self._drain()
+        finally:
+            if taken:
+                self._lock.release()
+
+    def _drain(self) -> None:
+        if self._cut is not None or not self.running:
             return
         try:
             # Until the scans are stored. An interrupt in between drops some, which shifts time.
@@ -83,30 +114,41 @@ class ScanBuffer:
             self._cut = error
             raise
 
+    def abandon(self) -> None:
+        """Cut the capture short, because the bench is being made safe."""
+        self._cut = Inconclusive("The bench was made safe while the DAQ was sampling.")
+
     def fill(self, count: int) -> None:
         """Wait until it holds `count` scans."""
         while self.count < count:
-            self.require_whole()
-            # The sleep calls `drain`, which is a background task while the stream runs.
-            self.clock.sleep(max(self._stream.due(count - self.count), 0.001))
+            with self._lock.held(_daq_error):
+                self.require_whole()
+                if not self.running:
+                    raise CaptureEnded
+                due = self._stream.due(count - self.count)
+            # The sleep drains the stream, which is a background task while that runs.
+            self.clock.sleep(max(due, 0.001))
 
     def present(self) -> float:
         """Return the capture time of this moment. The stored scans lag a little behind it."""
         self.require_whole()
         if not self.running:
             return self.count * self.interval
-        self.drain()
-        try:
-            return self._stream.elapsed()
-        except BenchError as error:
-            self._cut = error
-            raise
+        with self._lock.held(_daq_error):
+            self._drain()
+            self.require_whole()
+            try:
+                return self._stream.elapsed() if self.running else self.count * self.interval
+            except BenchError as error:
+                self._cut = error
+                raise
 
     def catch_up(self) -> None:
         """Wait until it holds a scan from after this moment."""
         present = self.present()
         if self.running:
-            self.fill(math.ceil(present / self.interval) + 1)
+            with suppress(CaptureEnded):  # Another thread may end it meanwhile.
+                self.fill(math.ceil(present / self.interval) + 1)
 
     def index_at(self, name: str, time: float) -> int:
         """Return the index of a signal's first sample at or after a capture time."""
@@ -130,9 +172,8 @@ class ScanBuffer:
 
     def samples(self, name: str, first: int, end: int) -> NDArray[np.float32]:
         """Return a read-only view of a signal's samples from `first` up to `end`."""
-        view = self._samples[
-            self.row(name), first - self._first : min(end, self.count) - self._first
-        ]
+        end = min(end, self.count)  # First, since another thread may be storing scans.
+        view = self._samples[self.row(name), first - self._first : end - self._first]
         view.flags.writeable = False
         return view
 
@@ -161,10 +202,11 @@ class ScanBuffer:
     def take(self, name: str, end: int) -> Trace:
         """Return the scans up to `end` that were not taken before, and forget them."""
         self.fill(end)
-        self.require_whole()
-        trace = self.trace(name, self._first, end)
-        # What is written from now on lies beyond the trace, and in time moves to a new array.
-        self._samples, self._first = self._samples[:, end - self._first :], end
+        with self._lock.held(_daq_error):
+            self.require_whole()
+            trace = self.trace(name, self._first, end)
+            # What is written from now on lies beyond the trace, and in time moves to a new array.
+            self._samples, self._first = self._samples[:, end - self._first :], end
         return trace
 
     def finish(self, whole: bool) -> Capture:
@@ -177,8 +219,12 @@ class ScanBuffer:
 
     def require_whole(self) -> None:
         """Raise the error that cut the capture short, if there was one."""
-        if self._cut is not None:
-            raise type(self._cut)(f"{self._cut} The capture was cut short, and cannot be judged.")
+        cut = self._cut
+        if cut is _INTERRUPTED and self.running:  # Another thread may only be storing scans.
+            with self._lock.held(_daq_error):
+                cut = self._cut
+        if cut is not None:
+            raise type(cut)(f"{cut} The capture was cut short, and cannot be judged.")
 
     def _store(self, volts: NDArray[np.float64]) -> None:
         held = self.count - self._first
@@ -191,6 +237,10 @@ class ScanBuffer:
         values += self._offsets
         self._samples[:, held:end] = values
         self.count = self._first + end
+
+
+def _daq_error(cause: str) -> BenchError:
+    return BenchError(f"the DAQ: {cause}")
 
 
 _INTERRUPTED = Inconclusive("An error or an interrupt came while the DAQ was sampling.")

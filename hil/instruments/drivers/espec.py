@@ -70,13 +70,16 @@ class Espec(Chamber):
 
     options_table = EspecOptions
     options: EspecOptions
+    _set_point_step = _STEP
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
         self._prefix = f"{options.bus_address}," if options.bus_address else ""
         landmark = Landmark(f"{self._prefix}TYPE?", f"^{_REPLIES['TYPE?']}$")
         ends = options.line_ends("CR+LF", "CR+LF")
-        self._lines = Lines(self, context.link or _link(options), *ends, landmark=landmark)
+        self._lines = Lines(
+            self, context.link or _link(options), *ends, landmark=landmark, prints_unasked=False
+        )
         self._known = False
         self._rested_at = 0.0
 
@@ -127,6 +130,10 @@ class Espec(Chamber):
         high, low = map(float, self._ask("TEMP?")[2:])
         self._require("the temperature", celsius, "°C", Range(low, high))
         self._aim_at(celsius, start=True)
+
+    def _why_not_regulating(self) -> str:
+        (mode,) = self._ask("MODE?")
+        return "" if mode == "CONSTANT" else f"its mode is {mode}"
 
     def _aim_at(self, celsius: float, *, start: bool) -> None:
         self._ask(f"TEMP, S{celsius:.1f}")

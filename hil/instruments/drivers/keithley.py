@@ -11,8 +11,8 @@ from abc import abstractmethod
 from typing import ClassVar, Literal
 
 from hil.errors import Inconclusive
-from hil.instruments.roles.electrical import Smu
 from hil.instruments.roles.rated import Range
+from hil.instruments.roles.source import Smu
 from hil.instruments.transport.addresses import VisaOptions
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
@@ -92,14 +92,15 @@ class Keithley(ScpiInstrument, Smu):
         limit = self._number(f"{self.limit_header}?")
         # A flag that is asked for after the reading misses a pulse that has ended by then.
         if limited or abs(amps) >= 0.99 * limit:
+            if self._last_setting and not self._last_setting.expect_limit:
+                self._note_limit(self._last_setting)
             raise Inconclusive(
                 f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
                 "device's own current is not known. Raise the limit."
             )
-        if not self._is_on_range(_RANGE, self._span):
-            raise self.fault(
-                f"it measured on the {show(self._number(f'{_RANGE}?'), 'A')} range, which this "
-                "driver did not choose. Check that nothing else is controlling it."
+        if abs((found := self._numbers(f"{_RANGE}?", 1)[0]) / self._span - 1) > 0.06:
+            raise self._disturbed(
+                f"it measured on the {show(found, 'A')} range, which this driver did not choose"
             )
         return self.current_accuracy[self._span].reading(amps, "A")
 
@@ -149,11 +150,13 @@ class Keithley(ScpiInstrument, Smu):
         return self._holds(header, span, 0.12 * span)
 
     def _ensure_range(self, header: str, span: float) -> None:
-        if not self._is_on_range(header, span):
+        if self._is_on_range(header, span):
+            self._expected[f"{header}?"] = span, 0.12 * span
+        else:
             self._ensure(header, span, step=0.12 * span)
 
     def _require_sourcing(self) -> None:
-        self.confirm()
+        self._confirm_output_state()
         if not self._driving:
             raise self.fault(
                 "it measures only while it sources: off, its relay parts it from the terminals. "

@@ -84,7 +84,10 @@ class Keithley2400(Keithley):
 
     def voltage(self) -> Reading:
         """The voltage measured at the terminals."""
-        return _VOLTAGE.reading(self._read()[0], "V")
+        return self._watched(_VOLTAGE.reading(self._read()[0], "V"))
+
+    def _in_current_limit(self) -> bool:
+        return self._flag(":SENS:CURR:PROT:TRIP?")
 
     def _read_current(self, before: str = "", after: str = "") -> tuple[float, bool]:
         _, amps, status = self._read(before, after)

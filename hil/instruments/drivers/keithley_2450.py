@@ -73,7 +73,7 @@ class Keithley2450(Keithley):
         if not self._holds(":SOUR:FUNC", "VOLT", 0.0):
             # Left on, it would jump to whatever voltage was last set.
             self._ensure(":OUTP", False)
-            self._ensure(":SOUR:FUNC", "VOLT")
+        self._ensure(":SOUR:FUNC", "VOLT")
         if options.terminals:
             self._ensure(":ROUT:TERM", options.terminals[:4].upper())
         self._ensure(":SENS:FUNC", '"CURR"')
@@ -101,9 +101,12 @@ class Keithley2450(Keithley):
     def voltage(self) -> Reading:
         """The voltage measured at the terminals."""
         self._require_sourcing()
-        return _VOLTAGE.reading(self._number(':READ? "defbuffer1",SOUR'), "V")
+        return self._watched(_VOLTAGE.reading(self._number(':READ? "defbuffer1",SOUR'), "V"))
+
+    def _in_current_limit(self) -> bool:
+        return self._flag(":SOUR:VOLT:ILIM:TRIP?")
 
     def _read_current(self, before: str = "", after: str = "") -> tuple[float, bool]:
         self._require_sourcing()
         amps = self._number(f'{before}:READ? "defbuffer1",READ{after}')
-        return amps, self._flag(":SOUR:VOLT:ILIM:TRIP?")
+        return amps, self._in_current_limit()

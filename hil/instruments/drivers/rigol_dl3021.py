@@ -56,7 +56,7 @@ class RigolDl3021(ScpiInstrument, Load):
             and self._holds(f":SOUR:{word}:RANG", span, 0.0)
         ):
             # Each mode and range remembers an old level, which must never reach the device.
-            self._driving = False
+            self._start_afresh()
             self._ensure(":SOUR:INP", False)
         if not self._driving:
             self._command(":SOUR:FUNC:MODE FIX")  # Its query is reported to be unreliable.
@@ -92,7 +92,7 @@ class RigolDl3021(ScpiInstrument, Load):
 
     def _measure(self, query: str) -> float:
         value = self._number(query)
-        self.confirm()
+        self._confirm_output_state()
         return value
 
     def _full_scale(self, quantity: SinkMode) -> float:

@@ -5,14 +5,20 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from hil.files import Amps, KeyProblem, Volts
-from hil.instruments.roles.electrical import Supply
 from hil.instruments.roles.rated import Range
+from hil.instruments.roles.source import Supply
 from hil.instruments.transport.addresses import VisaOptions
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 
 _VOLTAGE = Accuracy(0.05, 10e-3)
 _CURRENT = Accuracy(0.15, 5e-3)
+
+
+def _parse_regulation(reply: str) -> str:
+    if reply not in ("CV", "CC", "UR"):
+        raise ValueError("neither CV, CC nor UR")
+    return reply
 
 
 class RigolDp832Options(VisaOptions):
@@ -72,12 +78,15 @@ class RigolDp832(ScpiInstrument, Supply):
         return self._flag(f":OUTP? {self._channel}")
 
     def voltage(self) -> Reading:
-        return _VOLTAGE.reading(self._measure("VOLT"), "V")
+        return self._watched(_VOLTAGE.reading(self._measure("VOLT"), "V"))
 
     def current(self) -> Reading:
-        return _CURRENT.reading(self._measure("CURR"), "A")
+        return self._watched(_CURRENT.reading(self._measure("CURR"), "A"))
+
+    def _in_current_limit(self) -> bool:
+        return self._lines.query_as(f":OUTP:MODE? {self._channel}", _parse_regulation) == "CC"
 
     def _measure(self, quantity: str) -> float:
         value = self._number(f":MEAS:{quantity}? {self._channel}")
-        self.confirm()
+        self._confirm_output_state()
         return value

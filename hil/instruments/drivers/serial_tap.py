@@ -16,8 +16,7 @@ class _ReceiveOnly(SerialLink):
 class _Listener(Port):
     def receive(self) -> bytes:
         """Return the bytes that have arrived, and log them."""
-        link: Any = self._link
-        data: bytes = self._exchange("listening", link.read_waiting)
+        data = self._exchange("listening", self._read_waiting)
         if data:
             self._log("<", data.hex(" "))
         return data

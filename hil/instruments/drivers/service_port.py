@@ -12,6 +12,12 @@ from hil.instruments.transport.links import SerialLink
 from hil.protocols.service import Reply, parse_reply, request
 
 
+def _parse_acknowledgement(line: str) -> Reply:
+    """Parse the reply to a setting. Any OK is as good as another."""
+    reply = parse_reply(line)
+    return Reply(True, "") if reply.ok else reply
+
+
 class ServicePortOptions(LineOptions):
     """The station keys of the default service port."""
 
@@ -73,7 +79,10 @@ class ServicePort(Dut):
             line = request(verb, name, value)
         except ValueError as error:
             raise self.fault(f"{error}. Nothing was sent.") from None
-        reply = self._lines.query_as(line, parse_reply)
+        if verb in ("GET", "ID"):
+            reply = self._lines.query_as(line, parse_reply, repeatable=True)
+        else:
+            reply = self._lines.query_as(line, _parse_acknowledgement)
         if reply.ok:
             return reply
         if reply.text == "unknown" and name is not None:

@@ -66,7 +66,7 @@ class SiglentSdl1020x(ScpiInstrument, Load):
             and all(self._holds(header, span, 0.0) for header, span in ranges.items())
         ):
             # Each mode and range remembers an old level, which must never reach the device.
-            self._driving = False
+            self._start_afresh()
             self._ensure(":INP:STAT", False)
             self._command(f":FUNC {word}")  # Always: it also leaves the list and transient modes.
             self._confirm(":FUNC", word)
@@ -96,7 +96,7 @@ class SiglentSdl1020x(ScpiInstrument, Load):
 
     def _measure(self, query: str) -> float:
         value = self._number(query)
-        self.confirm()
+        self._confirm_output_state()
         return value
 
     def _full_scale(self, node: str, spans: Range) -> float:

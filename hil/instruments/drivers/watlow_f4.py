@@ -119,11 +119,14 @@ class WatlowF4(Chamber):
         self._refuse_a_profile()
         self._aim_at(celsius)
 
+    def _why_not_regulating(self) -> str:
+        return "a profile has control" if self._word(_STATE) in _IN_A_PROFILE else ""
+
     def _aim_at(self, celsius: float) -> None:
         scale = self._scale()
         limits = Range(*(scale.celsius(self._word(end)) for end in (_LOWEST, _HIGHEST)))
         self._require("the temperature", celsius, "°C", limits)
-        count = scale.count_for(celsius)
+        count, self._set_point_step = scale.count_for(celsius), scale.step
         self._modbus.write(_SET_POINT, [count & 0xFFFF])
         for _ in range(10):  # A write takes effect at the controller's next cycle.
             if self._word(_SET_POINT) == count:

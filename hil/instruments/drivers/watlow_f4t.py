@@ -55,6 +55,7 @@ class WatlowF4t(Chamber):
 
     options_table = WatlowF4tOptions
     options: WatlowF4tOptions
+    _set_point_step = 0.1
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
@@ -120,6 +121,15 @@ class WatlowF4t(Chamber):
         if self.options.start_event:
             event = _FIRST_EVENT + 2 * (self.options.start_event - 1)
             self._ensure(event, event, _ON, f"event {self.options.start_event} did not turn on")
+
+    def _why_not_regulating(self) -> str:
+        if self._word(_MODE_IN_FORCE) != _AUTO:
+            return "its control loop is not in auto"
+        event = self.options.start_event
+        if event and self._word(_FIRST_EVENT + 2 * (event - 1)) != _ON:
+            return f"event {event} is off"
+        following = abs(self._float(_SET_POINT_IN_FORCE) - self._float(_SET_POINT)) < 0.11
+        return "" if following or self._word(_RAMP_ACTION) != _OFF else "a profile has control"
 
     def _aim_at(self, celsius: float) -> None:
         self._identify()

@@ -3,14 +3,18 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from hil.aliases import with_old_names
+from hil.errors import BenchError, Disturbed
 from hil.files import Celsius, Kelvins, quantity
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.instrument import InstrumentContext, Options
+from hil.instruments.operations import unlocked
+from hil.instruments.roles.course import Course
 from hil.instruments.roles.rated import Range, Rated
 from hil.reading import Reading
 from hil.signals.search import Bounds, steps, sweep
@@ -29,6 +33,8 @@ class ChamberOptions(Options):
             covers calibration and placement.
         ramp: The slowest that the chamber heats or cools, in kelvins a second. It sets how long a
             soak may take.
+        tolerance: How far the reference sensor may stay from the set point, in kelvins, once the
+            chamber has had time to get there. Further off, a test is a bench error.
         lowest: The lowest set point, in °C.
         highest: The highest set point, in °C.
     """
@@ -36,6 +42,7 @@ class ChamberOptions(Options):
     ambient: Annotated[Celsius, Field(ge=10, le=35)] = 23.0
     accuracy: Annotated[Kelvins, Field(gt=0)] = 0.3
     ramp: Annotated[float, quantity("K/s"), Field(gt=0)] = 3 / 60
+    tolerance: Annotated[Kelvins, Field(gt=0)] = 2.0
     lowest: Celsius = -40.0
     highest: Celsius = 130.0
 
@@ -54,6 +61,9 @@ class Chamber(Rated):
     role = "chamber"
     options_table: ClassVar[type[Options]] = ChamberOptions
     options: ChamberOptions
+    #: The resolution of the set point, in kelvins. A driver lowers it if it knows better.
+    _set_point_step = 1.0
+    _course: Course | None = None
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
@@ -62,8 +72,54 @@ class Chamber(Rated):
     def set_temperature(self, celsius: float) -> None:
         """Change the set point to `celsius`, and do not wait for the chamber."""
         self._allow("the temperature", celsius, "°C", self._span)
+        self._refuse_a_leftover_thread()
+        self.confirm()
+        course, self._course = self._course, None
         self._set_temperature(celsius)
+        now = self.context.clock.now()
+        if course is None:
+            found = max(self._span, key=lambda end: abs(end - celsius))
+            with suppress(BenchError):  # A broken sensor must not keep it from a safe set point.
+                found = self.temperature().value
+            course = Course(self.options.ramp, self.options.tolerance, found, now)
+        course.aim_at(celsius, now)
+        self._course = course
 
+    def confirm(self) -> None:
+        if (course := self._course) is None:
+            return
+        target = show(course.target, "°C", 4)
+        if abs((found := self.set_point()) - course.target) > 0.6 * self._set_point_step:
+            raise self._disturbed(
+                f"its set point is {show(found, '°C', 4)}, though the test set {target}"
+            )
+        if cause := self._why_not_regulating():
+            raise self._disturbed(f"it stopped following its set point of {target}: {cause}")
+        reading = self.temperature()
+        if not course.allows(reading, self.context.clock.now()):
+            self._forget_settings()
+            raise self.fault(
+                f"it is at {reading}, and has had time to get nearer to {target}. Check that it "
+                "is running and that its door is shut, or lower `ramp` or raise `tolerance`.",
+                Disturbed,
+            )
+
+    def stand_down(self) -> None:
+        self.make_safe()
+        self._forget_settings()  # A driver's `make_safe` may have used `set_temperature`.
+
+    def _why_not_regulating(self) -> str:
+        """Return why it is not following its set point, or "". A driver may implement this."""
+        return ""
+
+    def _forget_settings(self) -> None:
+        super()._forget_settings()
+        self._course = None
+
+    def _settings_may_change(self) -> None:
+        self._course = None
+
+    @unlocked
     def soak(self, celsius: float, *, within: float = 0.5, hold: float = 0.0) -> None:
         """Go to a temperature, and wait until the reference sensor stays near it.
 
@@ -83,7 +139,10 @@ class Chamber(Rated):
             return inside and clock.now() - outside_at >= hold
 
         self._wait(settled, celsius, hold)
+        if (course := self._course) and course.target == celsius:
+            course.arrive(within, clock.now() - hold)
 
+    @unlocked
     def ramp_to(self, celsius: float, until: Callable[[], bool] = lambda: False) -> bool:
         """Go to a temperature at full speed, and return as soon as the sensor passes it.
 
@@ -113,6 +172,7 @@ class Chamber(Rated):
             self.set_temperature(celsius)
         return stopped
 
+    @unlocked
     def move_into_range(self, low: float, high: float) -> None:
         """Bring the temperature between `low` and `high`, in °C, by the shortest way."""
         found = self.temperature().value
@@ -120,6 +180,7 @@ class Chamber(Rated):
             self.ramp_to(min(max(found, low), high))
         self.set_temperature(min(max(self.ambient, low), high))
 
+    @unlocked
     def sweep(self, limit: Bounds, is_past: Callable[[], bool], furthest: float) -> Reading:
         """Find the temperature at which the device changes its behaviour.
 

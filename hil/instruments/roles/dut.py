@@ -2,6 +2,7 @@
 
 from hil.errors import NotTestable
 from hil.instruments.instrument import Instrument
+from hil.instruments.operations import unlocked
 
 
 class Dut(Instrument):
@@ -45,6 +46,7 @@ class Dut(Instrument):
         """Set the firmware's test hook `name` to `value`. Zero turns it off."""
         raise self.lacks(f"switch the test hook {name}")
 
+    @unlocked
     def lacks(self, ability: str) -> NotTestable:
         """Return an error to raise. `ability` completes "the device's service port cannot ..."."""
         return NotTestable(f"the device's service port cannot {ability}")

@@ -1,11 +1,12 @@
-"""The roles of a supply, an SMU and an electronic load.
+"""The base of the instruments with power terminals, and the role of an electronic load.
 
 A driver fills in the abstract methods. The others check a setting before anything is sent.
 """
 
 import math
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from collections.abc import Callable
+from typing import ClassVar, Literal, NamedTuple
 
 from hil.aliases import with_old_names
 from hil.errors import Disturbed
@@ -13,12 +14,27 @@ from hil.instruments.envelope import SettingLimit
 from hil.instruments.roles.rated import Range, Rated
 from hil.reading import Reading
 
+SinkMode = Literal["current", "voltage", "resistance"]
+
+
+class LastSetting(NamedTuple):
+    """What a test last asked for, and the clock time at which that was in force."""
+
+    mode: str
+    level: float
+    limit: float = math.inf
+    expect_limit: bool = False
+    time: float = 0.0
+
 
 class Electrical(Rated):
     """An instrument with a pair of power terminals. Its safe state is off."""
 
     #: Whether a test has turned it on. If so, finding it off means that it tripped.
     _driving = False
+    #: Whether a test has turned it off. If so, it must stay off.
+    _turned_off = False
+    _last_setting: LastSetting | None = None
 
     @property
     @abstractmethod
@@ -50,72 +66,49 @@ class Electrical(Rated):
         """
         try:
             self.confirm()  # Afterwards, nothing would show that it had tripped.
+            self._look_for_doubts()
+            self._before_a_change()
         finally:
             self.stand_down()
+        self._turned_off = True
 
     def confirm(self) -> None:
+        self._confirm_output_state()
+
+    def _confirm_output_state(self) -> None:
         if self._driving and not self.is_on():
-            self._driving = False
+            self._forget_settings()
             raise self.fault(
                 "it turned off by itself. Check its panel for a tripped protection or a restart.",
                 Disturbed,
             )
+        if self._turned_off and self.is_on():
+            raise self._disturbed("it is on, though the test turned it off")
 
-    def stand_down(self) -> None:
-        self._driving = False
-        self.make_safe()
-
-
-class Source(Electrical):
-    """A voltage source with a current limit. It is the base of `Supply` and `Smu`."""
-
-    def source(self, volts: float, *, limit: float) -> None:
-        """Turn the output on at a voltage. If it is on already, it stays on during the change.
-
-        Args:
-            volts: The voltage, in volts.
-            limit: The current limit, in amperes.
-
-        Raises:
-            BenchError: A value is outside the model's rating or the station's envelope, or the
-                instrument did not take it.
-        """
-        self._allow("the voltage", volts, "V", self.volts)
-        self._allow("the current limit", limit, "A", self.amps)
+    def _confirm_before_setting(self) -> None:
+        """Check whatever a new setting would overwrite."""
         self.confirm()
-        self._source(volts, limit)
+
+    def _look_for_doubts(self) -> None:
+        """Record any `Doubt` about the present state. Only a source has them."""
+
+    def _change_setting(self, setting: LastSetting, send: Callable[[], None]) -> None:
+        """Check the old setting while it can still be seen, then send the new one."""
+        self._refuse_a_leftover_thread()
+        self._confirm_before_setting()
+        self._look_for_doubts()
+        self._before_a_change()
+        self._last_setting, self._turned_off = None, False
+        send()
+        self._last_setting = setting._replace(time=self.context.clock.now())
         self._driving = True
 
-    @abstractmethod
-    def _source(self, volts: float, limit: float) -> None:
-        """Set `volts` and the current `limit` in amperes, turn on, and read all three back.
+    def _forget_settings(self) -> None:
+        super()._forget_settings()
+        self._driving, self._turned_off, self._last_setting = False, False, None
 
-        A driver implements this. The values have been checked. An output that is on must stay on.
-        """
-
-
-class Supply(Source):
-    """A power supply: a voltage source with a current limit. Its safe state is off."""
-
-    role = "supply"
-
-
-class Smu(Source):
-    """A source-measure unit. It sources and sinks current, so it can stand in for a cell.
-
-    When it is off, it is an open circuit. At its current limit the device's own current is not
-    known, so `current` raises Inconclusive.
-    """
-
-    role = "smu"
-
-    def charge_current(self) -> Reading:
-        """Measure the current that the device pushes into the cell, in amperes."""
-        return -self.current()
-
-
-#: The quantity that a load keeps constant.
-SinkMode = Literal["current", "voltage", "resistance"]
+    def _settings_may_change(self) -> None:
+        self._turned_off, self._last_setting = False, None
 
 
 @with_old_names
@@ -156,9 +149,7 @@ class Load(Electrical):
         return self.amps.high if mode == "current" else min(self.amps.high, setting_limit.high)
 
     def _start(self, mode: SinkMode, level: float) -> None:
-        self.confirm()
-        self._sink(mode, level)
-        self._driving = True
+        self._change_setting(LastSetting(mode, level), lambda: self._sink(mode, level))
 
     @abstractmethod
     def _sink(self, mode: SinkMode, level: float) -> None:

@@ -52,7 +52,7 @@ class _Stream(ABC):
     def close(self) -> None:
         """Drop the connection and all unread input. Never raises."""
         handle, self._handle = self._handle, None
-        self._unread.clear()
+        self._unread = bytearray()  # A new one, which tells a reading thread that it has closed.
         if handle is not None:
             with suppress(Exception):  # An unplugged adapter cannot even be closed.
                 handle.close()
@@ -64,31 +64,36 @@ class _Stream(ABC):
 
     def read_until(self, terminator: bytes, timeout: float) -> bytes:
         """Return the bytes up to and including `terminator`, within `timeout` seconds."""
-        end = self._clock.now() + timeout
-        while (place := self._unread.find(terminator)) < 0:
-            self._fill(end, _CHUNK, terminator[-1])
-        return self._take(place + len(terminator))
+        end, unread = self._clock.now() + timeout, self._unread
+        while (place := unread.find(terminator)) < 0:
+            self._fill(unread, end, _CHUNK, terminator[-1])
+        return _take(unread, place + len(terminator))
 
     def read_exactly(self, count: int, timeout: float) -> bytes:
         """Return the next `count` bytes, within `timeout` seconds."""
-        end = self._clock.now() + timeout
-        while len(self._unread) < count:
-            self._fill(end, count - len(self._unread), None)
-        return self._take(count)
+        end, unread = self._clock.now() + timeout, self._unread
+        while len(unread) < count:
+            self._fill(unread, end, count - len(unread), None)
+        return _take(unread, count)
 
-    def _fill(self, end: float, most: int, last: int | None) -> None:
+    def read_waiting(self) -> bytes:
+        """Return the unread input, up to about 64 KiB, without waiting."""
         self._require_open()
+        unread = self._unread
+        while len(unread) < _MOST_WAITING and (data := self._receive_waiting()):
+            unread += data
+        return _take(unread, len(unread))
+
+    def _fill(self, unread: bytearray, end: float, most: int, last: int | None) -> None:
+        self._require_open()
+        if unread is not self._unread:
+            raise ConnectionError("another thread has closed the link")
         left = end - self._clock.now()
         if left <= 0:
             raise TimeoutError
-        if len(self._unread) > _LONGEST:
+        if len(unread) > _LONGEST:
             raise OSError("the reply has no end")
-        self._unread += self._receive(left, most, last)
-
-    def _take(self, count: int) -> bytes:
-        data = bytes(self._unread[:count])
-        del self._unread[:count]
-        return data
+        unread += self._receive(left, most, last)
 
     def _require_open(self) -> None:
         if self._handle is None:
@@ -105,6 +110,16 @@ class _Stream(ABC):
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
         """Return what arrives, if anything. Stop at `most` bytes, or at the byte `last`."""
 
+    @abstractmethod
+    def _receive_waiting(self) -> bytes:
+        """Return some of what has arrived, or nothing, without waiting."""
+
+
+def _take(unread: bytearray, count: int) -> bytes:
+    data = bytes(unread[:count])
+    del unread[:count]
+    return data
+
 
 def _disable_nagle(connection: socket.socket) -> None:
     # With Nagle's algorithm, a query after a setting waits 40 ms for a delayed acknowledgement.
@@ -115,8 +130,11 @@ def _receive_from(connection: socket.socket, timeout: float) -> bytes:
     connection.settimeout(min(timeout, _SLICE))
     try:
         data = connection.recv(_CHUNK)
-    except TimeoutError:
+    except (TimeoutError, BlockingIOError):
         return b""
+    finally:
+        if not timeout:
+            connection.settimeout(_SLICE)  # pyvisa-py sends on it, and expects it to block.
     if not data:
         raise ConnectionResetError("the instrument closed the connection")
     return data
@@ -149,6 +167,9 @@ class TcpLink(_Stream):
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
         return _receive_from(self._handle, timeout)
 
+    def _receive_waiting(self) -> bytes:
+        return _receive_from(self._handle, 0.0)
+
 
 class SerialLink(_Stream):
     """A link over a serial port, with 8 data bits, no parity and 1 stop bit.
@@ -178,14 +199,6 @@ class SerialLink(_Stream):
     ) -> None:
         super().__init__(address, timeout)
         self._baud_rate, self._dtr, self._rts = baud_rate, dtr, rts
-
-    def read_waiting(self) -> bytes:
-        """Return the unread input, up to about 64 KiB, without waiting."""
-        self._require_open()
-        with _as_os_error():
-            while len(self._unread) < _MOST_WAITING and self._handle.in_waiting:
-                self._unread += self._receive(0.0, _MOST_WAITING, None)
-        return self._take(len(self._unread))
 
     def _open(self) -> None:
         import serial
@@ -223,6 +236,10 @@ class SerialLink(_Stream):
     def _receive(self, timeout: float, most: int, last: int | None) -> bytes:
         with _as_os_error():
             return bytes(self._handle.read(max(1, self._handle.in_waiting)))
+
+    def _receive_waiting(self) -> bytes:
+        with _as_os_error():
+            return bytes(self._handle.read(count)) if (count := self._handle.in_waiting) else b""
 
 
 _EXTRAS = {
@@ -329,6 +346,18 @@ class VisaLink(_Stream):
             self._handle.timeout = _milliseconds(timeout)
             self._handle.read_termination = None if last is None else chr(last)
             return bytes(self._handle.read_bytes(most, break_on_termchar=True))
+
+    def _receive_waiting(self) -> bytes:
+        if isinstance(self._handle, SerialLink):
+            return self._handle._receive_waiting()
+        if self._socket is not None:
+            return _receive_from(self._socket, 0.0)
+        if not self.keeps_late_replies:
+            # On GPIB, USB and VXI-11 a read is a request, and one with no query is an error.
+            return b""
+        with _as_os_error():
+            count = self._handle.bytes_in_buffer
+            return bytes(self._handle.read_bytes(count)) if count else b""
 
 
 def _milliseconds(seconds: float) -> int:

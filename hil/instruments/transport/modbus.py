@@ -6,6 +6,8 @@ from typing import Any
 from hil.instruments.instrument import Instrument, Link
 from hil.instruments.transport.port import Garbled, Port
 
+#: Fewer bytes than this are noise on the line, and cannot be an RTU reply.
+_SHORTEST_FRAME = 5
 _EXCEPTIONS = {
     1: "illegal function",
     2: "no such register",
@@ -64,10 +66,9 @@ class Modbus(Port):
     def _transact(self, what: str, request: Any, fits: Callable[[Any], bool]) -> Any:
         from pymodbus.exceptions import ModbusException
 
-        self._transaction = self._next_transaction()
-        request.dev_id, request.transaction_id = self._unit_id, self._transaction
-
         def talk() -> Any:
+            self._transaction = self._next_transaction()
+            request.dev_id, request.transaction_id = self._unit_id, self._transaction
             self._send(what, request)
             frame = self._read_frame()
             self._log("<", frame.hex(" "))
@@ -95,9 +96,14 @@ class Modbus(Port):
         return int(self._framer.next_transaction_id(self._transaction))
 
     def _send(self, what: str, request: Any) -> None:
+        if unread := self._read_waiting():
+            self._discard(unread)
         frame = self._framer.buildFrame(request)
         self._log(">", f"{frame.hex(' ')} ({what})")
-        self._link.write(frame)
+        self._transmit(frame)
+
+    def _discard(self, unread: bytes) -> None:
+        self._note_discarded(unread)
 
     def _read_frame(self) -> bytes:
         head = self._link.read_exactly(6, self._timeout)
@@ -130,11 +136,13 @@ class ModbusRtu(Modbus):
         super().__init__(instrument, link, unit_id)
         self._framer = FramerRTU(self._framer.decoder)
         self._landmark = landmark
+        self._has_answered = False
         #: Frames are told apart by a silence of 3.5 characters.
         self._gap = max(3.5 * 11 / baud_rate, 1.75e-3)
 
-    def open(self) -> None:
-        super().open()
+    def _open(self) -> None:
+        super()._open()
+        self._has_answered = False
         what = f"read 2 from register {self._landmark}"
         self._exchange(what, lambda: self._resynchronise(what))
 
@@ -171,7 +179,15 @@ class ModbusRtu(Modbus):
         frame += self._link.read_exactly(rest, self._timeout)
         if not self._has_good_crc(frame):
             raise Garbled(f"a frame with a bad CRC ({frame.hex(' ')})")
+        if len(more := self._read_waiting()) >= _SHORTEST_FRAME and more != frame:
+            raise Garbled(f"two frames ({(frame + more)[:32].hex(' ')})")
+        self._has_answered = True
         return frame
+
+    def _discard(self, unread: bytes) -> None:
+        super()._discard(unread)
+        if len(unread) >= _SHORTEST_FRAME and self._has_answered and not self._in_process:
+            self._doubt_earlier_replies(unread)
 
     def _has_good_crc(self, frame: bytes) -> bool:
         return len(frame) > 4 and self._framer.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))

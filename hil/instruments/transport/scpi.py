@@ -6,6 +6,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext, Options
+from hil.instruments.roles.electrical import Electrical
 from hil.instruments.transport.addresses import LineEnd, VisaOptions
 from hil.instruments.transport.lines import Landmark, Lines
 from hil.instruments.transport.links import VisaLink
@@ -19,6 +20,9 @@ _OVERFLOW = 9e37
 #: More than any of these instruments' queues hold.
 _MOST_ERRORS = 1100
 _WORTH_READING = 4
+
+
+Value = float | bool | str
 
 
 class Accuracy(NamedTuple):
@@ -74,6 +78,9 @@ class ScpiInstrument(Instrument):
     implements `_turn_off` and its role's abstract methods. For those it can use `_ensure`,
     `_confirm`, `_command`, `_write`, `_number`, `_flag` and `_drain_errors`.
 
+    Each setting that `_ensure` or `_confirm` has read back is remembered. It is checked again
+    before it is overwritten, and by `confirm`.
+
     Attributes:
         models: The model fields of *IDN? that the driver serves, in capitals.
         pads_replies: Whether some replies are followed by a blank line.
@@ -84,6 +91,7 @@ class ScpiInstrument(Instrument):
     models: ClassVar[tuple[str, ...]]
     pads_replies: ClassVar[bool] = False
     serial_command_end: ClassVar[LineEnd] = "LF"
+    _driving = False
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
@@ -94,15 +102,23 @@ class ScpiInstrument(Instrument):
         if options.accept_unknown_identity:  # Until its reply has been seen.
             landmark = Landmark("*IDN?", r"^[A-Za-z].*[ ,]")
         self._port = Lines(
-            self, link, *self._line_ends(), landmark=landmark, padded=self.pads_replies
+            self,
+            link,
+            *self._line_ends(),
+            landmark=landmark,
+            padded=self.pads_replies,
+            prints_unasked=False,
         )
         self._known = False
+        #: For the query of each setting that was read back: its value and its resolution.
+        self._expected: dict[str, tuple[Value, float]] = {}
         #: Whether the error queue has been emptied of what others left in it.
         self._drained = False
 
     def connect(self) -> Identity:
         # The error queue is read later, so that in an emergency only *IDN? comes before "off".
-        self._known = self._driving = self._drained = False
+        self._known = self._drained = False
+        self._forget_settings()
         self._port.open()
         try:
             identity = self._identify()
@@ -114,8 +130,44 @@ class ScpiInstrument(Instrument):
         return identity
 
     def make_safe(self) -> None:
-        self._driving = False
         despite_a_stale_link(self._turn_off)
+
+    def confirm(self) -> None:
+        super().confirm()
+        for query, (value, _) in list(self._expected.items()):
+            self._compare(query, self._read_setting(query, value))
+
+    def _confirm_before_setting(self) -> None:
+        # While it is on, each setting is compared as it is read before being overwritten.
+        if self._driving and isinstance(self, Electrical):
+            self._confirm_output_state()
+        else:
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Check every setting and then forget them all, before a change that may alter any."""
+        self.confirm()
+        self._forget_settings()
+
+    def _forget_settings(self) -> None:
+        super()._forget_settings()
+        self._expected.clear()
+
+    def _compare(self, query: str, found: Value) -> None:
+        """Raise Disturbed if a setting is no longer as it was last read back."""
+        expected = self._expected.get(query)
+        if expected is not None and not _matches(found, *expected):
+            if isinstance(self, Electrical):
+                self._confirm_output_state()  # A trip or a restart is the better explanation.
+            raise self._disturbed(
+                f"a setting changed during the test: `{query}` reads {_spell(found)}, and was set "
+                f"to {_spell(expected[0])}"
+            )
+
+    def _read_setting(self, query: str, like: Value) -> Value:
+        if isinstance(like, bool):
+            return self._flag(query)
+        return self._lines.query(query) if isinstance(like, str) else self._number(query)
 
     def close(self) -> None:
         self._known = False
@@ -170,7 +222,10 @@ class ScpiInstrument(Instrument):
 
     def _number(self, query: str) -> float:
         """Send a query, and return its reply as a number. An overflow raises BenchError."""
-        return self._numbers(query, 1)[0]
+        value = self._numbers(query, 1)[0]
+        if self._driving:
+            self._compare(query, value)
+        return value
 
     def _numbers(self, query: str, count: int) -> list[float]:
         def parse(reply: str) -> list[float]:
@@ -189,7 +244,7 @@ class ScpiInstrument(Instrument):
     def _drain_errors(self) -> list[str]:
         """Empty the error queue, and return its entries."""
         entries: list[str] = []
-        while entry := self._port.query_as(":SYST:ERR?", parse_error):
+        while entry := self._port.query_as(":SYST:ERR?", parse_error, repeatable=False):
             entries.append(entry)
             if len(entries) == _WORTH_READING:
                 self._write("*CLS")  # A long queue must not hold up a shutdown.
@@ -204,6 +259,11 @@ class ScpiInstrument(Instrument):
             self.connect()
         if not self._drained:
             self._drain_errors()  # Left by others. The wire log keeps them.
+        for query in _queries_for(text):
+            if query in self._expected:  # It is about to be overwritten.
+                if self._driving:
+                    self._compare(query, self._read_setting(query, self._expected[query][0]))
+                del self._expected[query]
         self._write(text)
         if entries := self._drain_errors():
             raise self.fault(
@@ -211,35 +271,37 @@ class ScpiInstrument(Instrument):
                 "Look the code up in its manual, and check that nothing else is controlling it."
             )
 
-    def _ensure(
-        self, header: str, value: float | bool | str, *, step: float = 0.0, reads: str = ""
-    ) -> None:
+    def _ensure(self, header: str, value: Value, *, step: float = 0.0, reads: str = "") -> None:
         """Change a setting, unless it has that value already, and read it back.
 
         `header` may end in a first argument, as in ":OUTP CH1". `step` is the resolution to which
         a number is rounded, and `reads` is the reply to expect where it is not the word sent.
         """
-        if not self._holds(header, reads or value, 0.0):
+        query = _query_for(header)
+        if self._holds(header, reads or value, 0.0):
+            self._expected[query] = reads or value, step
+        else:
+            self._expected.pop(query, None)
             self._command(f"{header}{',' if ' ' in header else ' '}{_spell(value)}")
             self._confirm(header, reads or value, step)
 
-    def _confirm(self, header: str, value: float | bool | str, step: float = 0.0) -> None:
+    def _confirm(self, header: str, value: Value, step: float = 0.0) -> None:
         """Raise BenchError unless a setting reads back as `value`, to within half a `step`."""
+        query = _query_for(header)
+        self._expected.pop(query, None)
         if not self._holds(header, value, step):
-            query = _query_for(header)
             raise self.fault(
                 f"`{query}` reads {self._lines.query(query)} and should read {_spell(value)}. "
                 "Check its panel for a tripped protection, an interlock or a limit."
             )
+        self._expected[query] = value, step
 
-    def _holds(self, header: str, value: float | bool | str, step: float) -> bool:
+    def _holds(self, header: str, value: Value, step: float) -> bool:
         query = _query_for(header)
-        if isinstance(value, bool):
-            return self._flag(query) == value
-        if isinstance(value, str):
-            # The reply may be the long form, or name a default node: CURR reads "CURR:DC".
-            return self._lines.query(query).strip('"').upper().startswith(value.strip('"'))
-        return math.isclose(self._number(query), value, rel_tol=1e-6, abs_tol=0.501 * step)
+        found = self._read_setting(query, value)
+        if self._driving:
+            self._compare(query, found)
+        return _matches(found, value, step)
 
     def _set_level_and_limit(
         self, level: tuple[str, float, float], limit: tuple[str, float, float]
@@ -250,12 +312,27 @@ class ScpiInstrument(Instrument):
             self._ensure(header, value, step=step)
 
 
+def _matches(found: Value, value: Value, step: float) -> bool:
+    if isinstance(found, str) or isinstance(value, str):
+        # The reply may be the long form, or name a default node: CURR reads "CURR:DC".
+        return str(found).strip('"').upper().startswith(str(value).strip('"'))
+    return math.isclose(found, value, rel_tol=1e-6, abs_tol=0.501 * step)
+
+
+def _queries_for(message: str) -> list[str]:
+    """Return the query of each setting in a message: ":OUTP CH1,ON" gives ":OUTP? CH1"."""
+    return [
+        _query_for(command.rpartition("," if "," in command else " ")[0])
+        for command in message.split(";")
+    ]
+
+
 def _query_for(header: str) -> str:
     path, _, argument = header.partition(" ")
     return f"{path}? {argument}".rstrip()
 
 
-def _spell(value: float | bool | str) -> str:
+def _spell(value: Value) -> str:
     if isinstance(value, bool):
         return "ON" if value else "OFF"
     return value if isinstance(value, str) else f"{value + 0.0:.7g}"

@@ -1,5 +1,6 @@
 """The T-series driver. Register names are those of LabJack's Modbus map."""
 
+import math
 import re
 from collections.abc import Sequence
 from ipaddress import IPv4Address
@@ -109,8 +110,23 @@ class LabJack(Daq):
         return Identity("LabJack", f"T{product:g}", f"{serial:.0f}", f"{firmware:.4f}")
 
     def confirm(self) -> None:
+        self._confirm_after_sampling()
+        super().confirm()
+
+    def _confirm_after_sampling(self) -> None:
+        # An output that has changed stays so, and is found before its next setting.
         if self._feeder is not None:
             self._feeder.confirm()
+
+    def _read_output_levels(self, channels: Sequence[str]) -> dict[str, float]:
+        dacs = [channel for channel in channels if channel in self.model.dacs]
+        state, direction, *volts = self._handle.read("DIO_STATE", "DIO_DIRECTION", *dacs)
+        levels = dict(zip(dacs, volts, strict=True))
+        for channel in channels:
+            if (line := self.model.lines.get(channel)) is not None:
+                driven = int(direction) >> line & 1
+                levels[channel] = int(state) >> line & 1 if driven else math.nan
+        return levels
 
     def make_safe(self) -> None:
         super().make_safe()
@@ -132,7 +148,7 @@ class LabJack(Daq):
             raise self.fault("not connected.")
         return self._opened
 
-    def _set_volts(self, channel: str, volts: float) -> None:
+    def _set_volts(self, channel: str, volts: float) -> float:
         self._handle.write({channel: volts})
         (found,) = self._handle.read(channel)
         if volts - _DAC_SLACK > found >= self.model.dac_sure_top:
@@ -142,6 +158,7 @@ class LabJack(Daq):
                 f"{channel} reads back {show(found, 'V')} after being set to {show(volts, 'V')}. "
                 "Check that no other program or Lua script drives it."
             )
+        return found
 
     def _report_dac_top(self, channel: str, volts: float, top: float) -> None:
         """Report a DAC that cannot reach its setting: a warning if safe, else an error."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from hil.errors import BenchError
 from hil.instruments.instrument import Instrument
+from hil.locking import FairLock
 
 STREAM_IS_ACTIVE = 2605
 NOT_STREAMING = (1225, 1303, 2620)
@@ -27,7 +28,7 @@ _FIXES = {
     2943: "Too many scans were lost to count. Lower the rate, or use a faster link.",
 }
 # The wrapper has one library for the whole process, and each station may have its own.
-_turn = threading.RLock()
+_library_lock = FairLock()
 #: The threads that wait for their turn, such as a watchdog's feeder.
 _waiting: set[int] = set()
 #: The most seconds that one call of `read_stream` goes on reading.
@@ -65,6 +66,8 @@ class Handle:
     def __init__(self, owner: Instrument, library: object | None) -> None:
         self.fault, self._log = owner.fault, owner.context.log
         self._now = owner.context.clock.now
+        #: LJM ends every call by itself, so one that outlasts this many seconds has hung.
+        self._patience = 2 * owner.options.timeout
         self._ljm, native = wrapper()
         self._library = native if library is None else library
         self._number: int | None = None
@@ -158,23 +161,23 @@ class Handle:
 
     @contextmanager
     def _calling(self, what: str, expect: Collection[int] = ()) -> Iterator[None]:
-        thread = threading.get_ident()
+        thread, taken = threading.get_ident(), False
         try:
             _waiting.add(thread)
-            with _turn:
-                _waiting.discard(thread)
-                self._ljm._staticLib = self._library  # Private API: see `wrapper`.
-                try:
-                    yield
-                except self._ljm.LJMError as error:
-                    if error.errorCode in expect:
-                        raise Refused from None
-                    # Warnings too: the wrapper raises on them, and so drops the call's result.
-                    cause = f"{what} failed: {str(error).rstrip('. ')}."
-                    fix = _FIXES.get(error.errorCode, "")
-                    raise self.fault(f"{cause} {fix}".rstrip()) from None
+            taken = _library_lock.acquire(self.fault, self._patience, take_over=True)
+            _waiting.discard(thread)
+            self._ljm._staticLib = self._library  # Private API: see `wrapper`.
+            yield
+        except self._ljm.LJMError as error:
+            if error.errorCode in expect:
+                raise Refused from None
+            # Warnings too: the wrapper raises on them, and so drops the call's result.
+            cause = f"{what} failed: {str(error).rstrip('. ')}."
+            raise self.fault(f"{cause} {_FIXES.get(error.errorCode, '')}".rstrip()) from None
         finally:
             _waiting.discard(thread)
+            if taken:
+                _library_lock.release()
 
 
 def _pairs(values: Mapping[str, float]) -> str:

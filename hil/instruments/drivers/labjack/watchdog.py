@@ -10,6 +10,7 @@ from hil.errors import BenchError
 from hil.instruments.daq.wiring import Output
 from hil.instruments.drivers.labjack.handle import Handle
 from hil.instruments.drivers.labjack.models import TSeries
+from hil.locking import FairLock
 from hil.units import show
 
 ENABLE = "WATCHDOG_ENABLE_DEFAULT"
@@ -72,7 +73,7 @@ class Feeder:
 
     def __init__(self, handle: Handle, seconds: float, clock: Clock, library: object) -> None:
         self._handle, self._seconds = handle, seconds
-        self._turn, self._feeding = threading.RLock(), False
+        self._lock, self._feeding = FairLock(), False
         self._fed = self._ticks()
         self._unfed_for, self._told = 0.0, False
         self._running = ExitStack()
@@ -93,12 +94,12 @@ class Feeder:
 
     def forget(self) -> None:
         """Forget an earlier expiry, after the outputs have been set again."""
-        with self._turn:
+        with self._lock.held(self._handle.fault, self._seconds, take_over=True):
             self._feed()
             self._unfed_for, self._told = 0.0, False
 
     def _feed(self) -> None:
-        with self._turn:
+        with self._lock.held(self._handle.fault, self._seconds, take_over=True):
             if self._feeding:  # A virtual timer can fall due inside an exchange.
                 return
             try:

@@ -1,0 +1,81 @@
+"""Makes each public method of a driver one operation, which no other thread can interrupt."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from threading import get_ident
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from hil.errors import Disturbed
+
+if TYPE_CHECKING:
+    from hil.instruments.instrument import Instrument
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+#: The real seconds that the safe state waits for another thread's operation to end.
+SAFE_STATE_PATIENCE = 0.8
+_URGENT = ("make_safe", "stand_down", "close")
+
+
+def unlocked(method: Method) -> Method:
+    """Mark a method that runs without the instrument's lock, in subclasses too.
+
+    It is for methods that do no I/O, and for long waits that are made of other operations.
+    """
+    vars(method)["unlocked"] = True
+    return method
+
+
+class Operations:
+    """Wraps the public methods of every subclass, so that a driver needs no locks of its own."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in dir(cls):
+            method = inspect.getattr_static(cls, name, None)
+            if name.startswith("_") or not inspect.isfunction(method) or "locked" in vars(method):
+                continue
+            versions = [vars(base)[name] for base in cls.__mro__ if name in vars(base)]
+            if any(getattr(version, "unlocked", False) for version in versions):
+                continue
+            expected = name in (*_URGENT, "confirm") or any(
+                getattr(version, "__isabstractmethod__", False) for version in versions
+            )
+            unknown = not expected and not method.__module__.startswith("hil.")
+            setattr(cls, name, _locked(method, name, unknown=unknown))
+
+
+def _locked(method: Callable[..., Any], name: str, *, unknown: bool) -> Callable[..., Any]:
+    """Wrap a method. An `unknown` one is a driver's own addition, and may change any setting."""
+    urgent, forgets = name in _URGENT, name == "make_safe"
+    patience = SAFE_STATE_PATIENCE if urgent else None
+
+    @wraps(method)
+    def operation(self: "Instrument", /, *arguments: Any, **keywords: Any) -> Any:
+        lock = self._operation_lock
+        taken = lock.owner != get_ident() and lock.acquire(self.fault, patience, take_over=urgent)
+        try:
+            if forgets:
+                self._forget_settings()
+            elif unknown and taken:
+                self._settings_may_change()
+            return method(self, *arguments, **keywords)
+        finally:
+            if taken and not lock.release() and not urgent:
+                _undo(self)
+
+    vars(operation)["locked"] = True
+    return operation
+
+
+def _undo(instrument: "Instrument") -> None:
+    """Restore the safe state, which an operation that was taken over may have spoilt since."""
+    with suppress(Exception), instrument._operation_lock.held(instrument.fault):
+        instrument.stand_down()
+    raise instrument.fault(
+        "a thread was still using it when the bench was made safe, so it was made safe again. "
+        "End the test's threads before the test ends.",
+        Disturbed,
+    )
