@@ -15,7 +15,12 @@ from hil.locking import FairLock
 
 @dataclass(frozen=True)
 class Wait:
-    """What a test is waiting for, and the clock time at which it gives up or goes on."""
+    """A wait that is shown in the terminal.
+
+    Attributes:
+        what: Completes "waiting for ...".
+        until: The clock time at which the wait ends at the latest, in seconds.
+    """
 
     #: The words that complete "waiting for ...".
     what: str

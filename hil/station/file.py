@@ -28,14 +28,23 @@ Found = TypeVar("Found")
 
 
 class RealCell(ConfigModel):
-    """A station's [cell] table: the device holds a real cell of this capacity, in A·s."""
+    """A station's [cell] table, which says that the device holds a real cell.
+
+    Attributes:
+        capacity: The cell's capacity, in ampere-seconds.
+    """
 
     #: In ampere-seconds.
     capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
 
 
 class Remote(ConfigModel):
-    """A station's [remote] table: the PC that its instruments are connected to."""
+    """A station's [remote] table: the PC that its instruments are connected to.
+
+    Attributes:
+        ssh: The destination to give to ssh, such as "user@host".
+        python: The command that starts Python there.
+    """
 
     #: The host, as ssh takes it.
     ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
@@ -61,7 +70,13 @@ class _StationFile(ConfigModel):
 
 @dataclass(frozen=True)
 class Slot:
-    """One table under [instruments]."""
+    """One table under [instruments].
+
+    Attributes:
+        driver_name: The driver as the file names it.
+        driver: The driver's class.
+        options: The table's other keys, checked.
+    """
 
     #: The driver, as the station file names it.
     driver_name: str
@@ -87,7 +102,12 @@ class Slot:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A station's [sim] table: the simulated device and its settings."""
+    """A station's [sim] table.
+
+    Attributes:
+        device: The class of the simulated device.
+        settings: The device's checked settings.
+    """
 
     #: The device's class.
     device: "type[Device]"

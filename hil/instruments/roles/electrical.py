@@ -14,6 +14,7 @@ from hil.instruments.envelope import SettingLimit
 from hil.instruments.roles.rated import Range, Rated
 from hil.reading import Reading
 
+#: What a load holds constant.
 SinkMode = Literal["current", "voltage", "resistance"]
 
 

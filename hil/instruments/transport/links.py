@@ -35,7 +35,10 @@ class _Stream(ABC):
     keeps_late_replies = False
 
     def __init__(self, address: str, timeout: float) -> None:
-        self.address, self.timeout = address, timeout
+        #: Where the instrument is.
+        self.address = address
+        #: The longest wait to connect or to send, in seconds.
+        self.timeout = timeout
         self._handle: Any = None
         self._unread = bytearray()
         self._clock = RealClock()

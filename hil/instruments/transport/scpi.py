@@ -22,6 +22,7 @@ _MOST_ERRORS = 1100
 _WORTH_READING = 4
 
 
+#: The value of a setting: a number, on or off, or a word.
 Value = float | bool | str
 
 
