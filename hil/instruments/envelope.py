@@ -10,14 +10,7 @@ from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
 
 
 class SettingLimit(NamedTuple):
-    """The range that the envelope allows for one kind of setting.
-
-    Attributes:
-        low: The lowest value, in the setting's unit.
-        high: The highest value.
-        low_key: The station key that sets `low`, for messages.
-        high_key: The station key that sets `high`.
-    """
+    """The lowest and highest value of one kind of setting, and the station keys that set them."""
 
     #: The lowest value, in the setting's unit.
     low: float = -math.inf
@@ -30,12 +23,7 @@ class SettingLimit(NamedTuple):
 
 
 class Ceilings(ConfigModel):
-    """The highest settings of one instrument.
-
-    Attributes:
-        voltage: The highest voltage, in volts.
-        current: The highest current or current limit, in amperes.
-    """
+    """The highest voltage and current that one instrument may be set to."""
 
     #: In volts.
     voltage: Annotated[Volts, Field(gt=0)] = math.inf
@@ -45,15 +33,7 @@ class Ceilings(ConfigModel):
 
 @with_old_names
 class Envelope(ConfigModel):
-    """The limits on a station's settings. The defaults suit one Li-ion cell.
-
-    Attributes:
-        cell_voltage: The highest voltage that an SMU may source, in volts.
-        cell_current: The highest current limit of an SMU, in amperes.
-        temperature: The chamber's highest set point, in °C.
-        lowest_temperature: Its lowest set point, in °C.
-        instruments: The ceilings of single instruments, by name.
-    """
+    """The limits on a station's settings. The defaults suit one Li-ion cell."""
 
     #: The highest voltage of an SMU, in volts.
     cell_voltage: Annotated[Volts, Field(gt=0)] = 4.5

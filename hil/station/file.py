@@ -28,23 +28,14 @@ Found = TypeVar("Found")
 
 
 class RealCell(ConfigModel):
-    """A station's [cell] table, which says that the device holds a real cell.
-
-    Attributes:
-        capacity: The cell's capacity, in ampere-seconds.
-    """
+    """A station's [cell] table: the device holds a real cell of this capacity, in A·s."""
 
     #: In ampere-seconds.
     capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
 
 
 class Remote(ConfigModel):
-    """A station's [remote] table: the PC that its instruments are connected to.
-
-    Attributes:
-        ssh: The destination to give to ssh, such as "user@host".
-        python: The command that starts Python there.
-    """
+    """A station's [remote] table: the PC that its instruments are connected to."""
 
     #: The host, as ssh takes it.
     ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
@@ -70,13 +61,7 @@ class _StationFile(ConfigModel):
 
 @dataclass(frozen=True)
 class Slot:
-    """One table under [instruments].
-
-    Attributes:
-        driver_name: The driver as the file names it.
-        driver: The driver's class.
-        options: The table's other keys, checked.
-    """
+    """One table under [instruments]."""
 
     #: The driver, as the station file names it.
     driver_name: str
@@ -102,12 +87,7 @@ class Slot:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A station's [sim] table.
-
-    Attributes:
-        device: The class of the simulated device.
-        settings: The device's checked settings.
-    """
+    """A station's [sim] table: the simulated device and its settings."""
 
     #: The device's class.
     device: "type[Device]"
