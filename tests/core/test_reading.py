@@ -116,6 +116,8 @@ def test_units_of_products_and_quotients():
     ("reading", "text"),
     [
         (Reading(2.6144, 0.00101, "s"), "2.614 s ± 1.1 ms"),
+        (Reading(0.0456, 0.001, "V"), "46 mV ± 1 mV"),
+        (Reading(-0.0002, 0.03, "V"), "0 mV ± 30 mV"),
         (Reading(0.0002, 0.03, "V"), "0 mV ± 30 mV"),
         (Reading(1.2345678), "1.23457"),
         (Reading.between(1.234567, INF, "V"), "1.2346 V or more"),
@@ -160,3 +162,7 @@ def test_the_worst_verdict_counts():
     for index, verdict in enumerate(order):
         assert Verdict.worst([*order[:index], verdict, Verdict.PASS]) is verdict
     assert Verdict.worst([]) is Verdict.NOT_TESTED
+
+
+def test_two_temperatures_differ_by_kelvins():
+    assert (Reading(25, 0, "°C") - Reading(20, 0, "°C")).unit == "K"

@@ -88,3 +88,26 @@ def test_a_run_is_as_bad_as_its_worst_requirement_that_was_tested(verdicts, verd
 
 def test_a_run_that_did_not_finish_never_passes():
     assert run_of("pass", finished=False).verdict is Verdict.ERROR
+
+
+def test_a_requirement_has_the_worst_verdict_and_the_measurements_of_its_tests():
+    tests = []
+    for name, value in ("first", 9), ("second", 3):
+        check = Check(spec)
+        verdict = check(LIMIT, Reading(value))
+        tests.append(record.TestRecord(name, "suite", "station", ["R-0"], verdict))
+        tests[-1].measurements = check.measurements
+    run = record.RunRecord(finished=True)
+    run.tally(tests)
+    assert [each.verdict for each in run.requirements] == [run.verdict] == ["fail"]
+    assert [[m.value for m in test.measurements] for test in run.tests()] == [[9], [3]]
+
+
+@pytest.mark.parametrize(
+    ("second", "require_all", "verdict"),
+    [("not_tested", False, "pass"), ("not_tested", True, "not_tested"), ("pass", True, "pass")],
+)
+def test_a_gap_counts_only_if_all_requirements_are_required(second, require_all, verdict):
+    stated = {key: record.Statement("area", "text") for key in ("R-0", "R-1")}
+    suites = [record.SuiteRecord("suite", "title", "", stated)]
+    assert run_of("pass", second, suites=suites, require_all=require_all).verdict == verdict

@@ -182,3 +182,50 @@ def test_a_curve_that_starts_between_two_channels_gives_no_sure_difference():
 def test_a_reading_that_is_no_time_cuts_no_window():
     with pytest.raises(ValueError, match="not a time"):
         sampled(np.sin).after(Reading(0.5, 0, "V"))
+
+
+def test_the_first_and_the_last_edge_are_told_apart():
+    trace = exact(([0] * 40 + [4] * 40) * 2 + [0] * 40)
+    rises = trace.first_rise_through(2), trace.last_rise_through(2)
+    falls = trace.first_fall_through(2), trace.last_fall_through(2)
+    times = [edge.value for edge in rises + falls]
+    assert times == pytest.approx([0.0395, 0.1195, 0.0795, 0.1595])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_short_pulse_that_gets_clear_of_the_ripple_is_no_chatter(sign):
+    def wave(t):
+        ramps = np.interp(t, [0.3, 0.305, 0.31, 0.6, 0.601], [0, 2, 0, 0, 2])
+        return sign * (ramps + 0.05 * tone(t, 50))
+
+    trace = sampled(wave)
+    assert len(trace.rises(sign * 1.0)) + len(trace.falls(sign * 1.0)) == 3
+
+
+def test_a_slow_edge_is_marked_where_it_crosses():
+    ramp = exact([0] * 40 + [0.95, 0.96, 0.97, 0.98, 1.02] + [2] * 40, offset_error=0.1)
+    assert ramp.first_rise_through(1).marks[0].time == pytest.approx(0.0435, abs=1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_lone_sample_near_the_level_is_noise_only_if_noise_can_reach_there(sign):
+    def wave(t):
+        return 5 + sign * np.where(abs(t - 0.5) < 1e-4, 0.002, 0.012)
+
+    with pytest.raises(Inconclusive, match="too near"):
+        sampled(wave).rises(5.0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_ripple_that_reaches_the_level_is_not_taken_for_noise(sign):
+    def rises(mean):
+        return sampled(lambda t: sign * mean + 3e-3 * tone(t, 50)).rises(0.0)
+
+    assert rises(9.5e-3) == []
+    with pytest.raises(Inconclusive, match="too near"):
+        rises(3e-3)
+
+
+def test_a_skew_error_stays_with_its_window():
+    spike = exact([0] * 41 + [4] * 59) - exact([0] * 40 + [4] * 60, start=2e-4)
+    assert holds(spike.between(0.02, 0.06).min(), 0)
