@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,10 @@ from test_suites.fast_charge.support.messages import CURRENT
 _SKEW = 0.005
 #: White noise counts at so many standard deviations: in one value, and in the largest of many.
 _COVERAGE, _PEAK = 4.0, 5.5
+#: The lowest frequency of hum in hertz, and how many standard deviations count in a mean.
+_SLOWEST_HUM, _MEAN_COVERAGE = 45.0, 4.5
+#: The direct path's current may take so many seconds to die away after its switch opens.
+_HAND_OVER = 0.02
 
 
 class Level(NamedTuple):
@@ -47,13 +52,18 @@ def end_of_the_direct_path(talk: Talk, flowing: float) -> Reading:
 def current_on_both_paths(capture: Recording | Talk) -> Reading:
     """Return the highest that the lesser of the two paths' currents gets.
 
-    The ripple of the path that charges cannot raise the lesser current. So the upper end allows
-    only for the scatter of that lesser current.
+    A direct current that is dying away does not count. The ripple of the path that charges cannot
+    raise the lesser current, so the upper end allows only for the scatter of that lesser current.
     """
-    lesser = direct_current(capture).minimum(capture["normal_current"].smoothed(_SKEW))
-    highest, amps = lesser.max(), _whole(lesser)
-    most = float(amps.max() + _COVERAGE * amps.std()) + lesser.offset_error
-    return Reading.between(highest.low, min(highest.high, most), "A", highest.marks)
+    direct = direct_current(capture)
+    lesser = direct.minimum(capture["normal_current"].smoothed(_SKEW))
+    lag, error = math.ceil(_HAND_OVER / direct.interval), lesser.max().uncertainty
+    amps = np.minimum(_whole(lesser)[:-lag], direct.samples[lag : len(lesser.samples)])
+    index = int(amps.argmax())
+    peak, time = float(amps[index]), lesser.start + index * lesser.interval
+    above = min(error, _COVERAGE * float(amps.std()) + lesser.offset_error)
+    mark = Mark(lesser.capture, "normal_current", time, peak)
+    return Reading.between(peak - error, peak + above, "A", (mark,))
 
 
 def most_above_asked(talk: Talk, grace: float) -> Reading:
@@ -107,12 +117,27 @@ def ripple(current: Trace, idle: Trace) -> Reading:
     return Reading.between(least, most, "A").widened(most * current.gain_error) / current.mean()
 
 
+def flat_change(before: Trace, after: Trace) -> Reading:
+    """Return the change between two flat stretches, with a narrower interval than `change_since`.
+
+    All that varies in a flat stretch is noise, which falls with the count, or ripple and hum, of
+    which at most half a period is left in the mean.
+    """
+    change = after.change_since(before)
+    error = abs(change.value) * after.gain_error
+    for trace in (before, after):
+        periods = _SLOWEST_HUM * (trace.end - trace.start + trace.interval)
+        left = _MEAN_COVERAGE / math.sqrt(len(trace.samples)) + math.sqrt(2) / (math.pi * periods)
+        error += trace.offset_error + left * float(trace.samples.std())
+    return replace(change, uncertainty=min(change.uncertainty, error))
+
+
 def deepest_fall(current: Trace, before: Trace, window: float) -> Reading:
     """Return how far the lowest mean over `window` seconds lies under the mean of `before`."""
     means = current.smoothed(window)
     middle = means.start + int(_whole(means).argmin()) * means.interval
     start, end = max(middle - window / 2, current.start), min(middle + window / 2, current.end)
-    return -current.between(start, end).change_since(before)
+    return -flat_change(before, current.between(start, end))
 
 
 def least_change(spec: Spec, amps: float) -> float:
@@ -148,7 +173,7 @@ def largest_rise(capture: Recording, spec: Spec) -> tuple[Reading, float]:
         middles = (means.start + index * means.interval for index in (earlier, later))
         half = (means.interval - signal.interval) / 2
         first, second = (signal.between(middle - half, middle + half) for middle in middles)
-        return second.change_since(first)
+        return flat_change(first, second)
 
     return change(capture["pack_current"]) - change(capture["normal_current"]), allowed[earlier]
 

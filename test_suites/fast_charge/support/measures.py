@@ -1,17 +1,15 @@
 """What the messages say and when they come, set against the captured voltages."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from hil import Inconclusive, NotTestable, Reading, Recording, Trace
+from test_suites.fast_charge.support.currents import flat_change
 from test_suites.fast_charge.support.line import Talk, Timed
 from test_suites.fast_charge.support.messages import BAD_CONTACT, MATCH, OFFER, PACK_VOLTAGE
 
-#: The lowest frequency of hum in hertz, and how many standard deviations of noise count.
-_SLOWEST_HUM, _COVERAGE = 45.0, 4.5
 #: The seconds of a brief mean. It is less than a frame lasts.
 _BRIEF = 0.005
 
@@ -27,26 +25,11 @@ def _judged(talk: Talk, signal: str) -> list[tuple[Timed, Trace]]:
     ]
 
 
-def _change(before: Trace, after: Trace) -> Reading:
-    """Return the change between two flat steps, with a narrower interval than `change_since`.
-
-    All that varies in a flat step is noise, which falls with the count, or ripple and hum, of
-    which at most half a period is left in the mean.
-    """
-    change = after.change_since(before)
-    error = abs(change.value) * after.gain_error
-    for trace in (before, after):
-        periods = _SLOWEST_HUM * (trace.end - trace.start + trace.interval)
-        left = _COVERAGE / math.sqrt(len(trace.samples)) + math.sqrt(2) / (math.pi * periods)
-        error += trace.offset_error + left * float(trace.samples.std())
-    return replace(change, uncertainty=min(change.uncertainty, error))
-
-
 def voltage_steps(talk: Talk) -> list[Reading]:
     """Return how far the adapter moved after each answer, in the direction that it was told."""
     signs = {"too low": 1, "too high": -1}
     return [
-        _change(before, after) * signs[answer.word]
+        flat_change(before, after) * signs[answer.word]
         for (answer, before), (_, after) in pairwise(_judged(talk, "adapter_voltage"))
         if answer.word in signs
     ]

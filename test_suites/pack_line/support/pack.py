@@ -15,6 +15,8 @@ CELLS = ("lower", "upper")
 OTHER = {"lower": "upper", "upper": "lower"}
 #: Multiples of sample_rate, in no simple ratio, so that one ripple does not alias at all of them.
 _RATE_FACTORS = 1.0, 1.0931, 1.2173
+#: So many means show their own scatter, which then counts at so many standard deviations.
+_FEWEST_MEANS, _COVERAGE = 10, 5.0
 
 
 class Pack:
@@ -207,6 +209,14 @@ class Pack:
 
     def check_no_charge(self, check: Check, current: Trace, case: str = "") -> None:
         """Check that a stretch of the current holds neither a leak nor a pulse."""
-        leak = current.smoothed(self.averaging).max()
+        means = current.smoothed(self.averaging)
+        leak, size = means.max(), round(means.interval / current.interval)
+        if len(means.samples) >= _FEWEST_MEANS:
+            # Hum cancels in the means, so their own scatter bounds the noise that is left in them.
+            sliding = np.convolve(current.samples, np.full(size, 1 / size), "valid")
+            most = float(sliding.max() + _COVERAGE * sliding.std()) + current.offset_error
+            most += abs(most) * current.gain_error
+            if leak.low < most < leak.high:
+                leak = Reading.between(leak.low, most, "A", leak.marks)
         check.at_most("current", leak, self.spec.condition("no_charge"), case)
         check.at_most("peak_current", current.max(), self.charge_flows, case)
