@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pytest
 
@@ -21,6 +20,7 @@ from hil.plugin.pitfalls import Pitfalls
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
 from hil.plugin.reports import RED, read_report, write_report
+from hil.plugin.shared_fixtures import SharedFixtures
 from hil.plugin.spelling import misspelling
 from hil.plugin.station_session import StationSession
 from hil.results.folder import RunFolder
@@ -67,6 +67,8 @@ class Runner:
         self._executions: dict[str, TestExecution] = {}
         self._execution: TestExecution | None = None
         self._background = BackgroundErrors(config)
+        self._shared = SharedFixtures(self._background)
+        config.pluginmanager.register(self._shared, "hil-shared-fixtures")
         config.pluginmanager.register(Pitfalls(self._executions), "hil-pitfalls")
         #: True while the test's own code runs. A report that is made then is a subtest's.
         self._inside = False
@@ -106,14 +108,6 @@ class Runner:
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_fixture_setup(self, fixturedef: pytest.FixtureDef[Any]) -> Generator[None, Any, Any]:
-        """Note the threads of a fixture that outlives one test."""
-        if fixturedef.scope == "function":
-            return (yield)
-        with self._background.sharing_new_threads():
-            return (yield)
-
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_call(self) -> Generator[None]:
         """Run the test, confirm the bench, and give pytest the verdict."""
@@ -138,6 +132,7 @@ class Runner:
                 # At once: whoever sent the signal may follow it with SIGKILL.
                 station_session.make_safe()
             execution.note(error, _during(phase))
+            self._shared.note(error)
             if stop:
                 raise stop from None
             cause = error
@@ -230,6 +225,7 @@ class Runner:
         else:
             with suppress(OSError):  # The controller meets a full disk too, and ends the run.
                 self._journal.write(test)
+        self._shared.add_user(execution)
         self._execution, self._raised, self.finished = None, None, (execution.job, test, station)
         return test, station
 
@@ -239,6 +235,7 @@ class Runner:
 
     def note_final_teardown(self, error: BaseException) -> bool:
         """Give the last test an exception from the end of the session. False if there is none."""
+        self._shared.note(error)
         if last := self._background.current:
             last.note(error, "during teardown")
         return last is not None

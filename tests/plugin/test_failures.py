@@ -236,6 +236,12 @@ TESTS = """
         fails()
 
     class TestWide:
+        def test_wide_user(self, good, fails_last):  # fail: of the fixture fails_last: smoke
+            pass
+
+        def test_wide_bystander(self, good):  # pass:
+            pass
+
         def test_wide_teardown(self, good, fails_last):  # fail: during teardown: smoke
             pass
 
@@ -389,7 +395,7 @@ def test_pytests_own_reports_agree(outcome):
             red.add(case.get("name").removeprefix("test_").upper())
     expected = {key for key, (verdict, _) in EXPECTED.items() if verdict in ("fail", "error")}
     # These are found only after pytest has made the test's last report.
-    late = {"THREAD_LATE", "THREAD_LATE_CHECK", "NEVER_AWAITED", "LOGGED_FAILED"}
+    late = {"THREAD_LATE", "THREAD_LATE_CHECK", "NEVER_AWAITED", "LOGGED_FAILED", "WIDE_USER"}
     assert red - late == expected - late
 
 
