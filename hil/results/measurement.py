@@ -30,18 +30,29 @@ def _or(value: float | None, default: float) -> float:
 class Measurement:
     """A reading, the limit that it was judged by, and its verdict."""
 
+    #: The name of its limit, or the name that the test gave it.
     name: str
+    #: The measured value, in `unit`. None if there is no valid value.
     value: float | None
+    #: Half the width of its interval. None if that is not finite.
     uncertainty: float | None
+    #: The unprefixed unit, or "" for a plain number.
     unit: str
+    #: The lower bound, or None if there is none.
     low: float | None
+    #: The upper bound, or None if there is none.
     high: float | None
+    #: Its verdict against those bounds.
     verdict: Verdict
     #: What tells it from others of the same name, such as "lifted when full".
     case: str = ""
+    #: The limit's nominal value, or None if there is none.
     nominal: float | None = None
+    #: Whether the nominal value is given by the design, or assumed.
     nominal_is: Origin = "assumed"
+    #: Whether the bounds are given by the design, or assumed.
     range_is: Origin = "assumed"
+    #: Whether the bounds are the spec's or the test's own.
     bounds: Bounds = "test"
     #: The side on which the truth may lie any distance beyond `value`.
     unbounded: Unbounded = ""

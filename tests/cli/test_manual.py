@@ -154,7 +154,8 @@ def test_the_example_of_a_test_passes(tmp_path):
         example, encoding="utf-8"
     )
     outcome = run("wireless", "--requirement=WL-08", cwd=tmp_path)
-    assert (outcome.code, len(outcome.values("WL-08", "start_period"))) == (0, 3), outcome.text
+    (test,) = [each for each in outcome.requirement("WL-08")["tests"] if "example" in each["name"]]
+    assert (outcome.code, test["verdict"], test["measurements"]) == (0, "pass", 1), outcome.text
 
 
 def test_the_examples_of_files_load(tmp_path):

@@ -141,6 +141,7 @@ class NoCountAfterPrecharge(Firmware):
         return not self.introduced_just_now() or super().resumes(cell)
 
     def introduced_just_now(self) -> bool:
+        """Return whether it has not yet sent a report since its opening packets."""
         return self.next_packet() <= self.first_report
 
 

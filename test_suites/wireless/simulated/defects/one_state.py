@@ -112,6 +112,7 @@ class PrechargeBeginsWithASurge(Firmware):
         super().begin()
 
     def end_surge(self) -> None:
+        """Drop to the precharge current."""
         self.surging = False
         self.receiver.changed()
 
