@@ -57,9 +57,13 @@ def _is_shown(member: Object) -> bool:
     if member.name.startswith("__"):
         return isinstance(member, Function) and member.name not in _UNSHOWN
     if member.name.startswith("_"):
-        # A class offers such a method to its subclasses by naming it in its docstring.
-        docstring = member.parent and member.parent.docstring
-        return is_abstract(member) or bool(docstring and f"`{member.name}`" in docstring.value)
+        # It is for subclasses if its class's docstring names it, or if its own docstring says so.
+        of_class, own = member.parent and member.parent.docstring, docstring_of(member)
+        return (
+            is_abstract(member)
+            or bool(of_class and f"`{member.name}`" in of_class.value)
+            or bool(own and "A driver may implement" in " ".join(own.value.split()))
+        )
     return member.name != "model_config"
 
 
