@@ -193,7 +193,7 @@ class Firmware:
         self.announce(count)
 
     def resumes(self, cell: float) -> bool:
-        """Return whether this start only continues a charge that a temperature error interrupted."""
+        """Return whether this start continues a charge that a temperature error interrupted."""
         drop = self.memory.read("flag_voltage") * VOLT_STEP - cell
         return bool(self.memory.read("flag")) and drop <= self.settings.recount_drop
 
