@@ -15,12 +15,7 @@ from hil.locking import FairLock
 
 @dataclass(frozen=True)
 class Wait:
-    """A wait that is shown in the terminal.
-
-    Attributes:
-        what: Completes "waiting for ...".
-        until: The clock time at which the wait ends at the latest, in seconds.
-    """
+    """A wait that is shown in the terminal."""
 
     #: The words that complete "waiting for ...".
     what: str
