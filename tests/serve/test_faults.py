@@ -16,8 +16,8 @@ FAULTS = {
     "F-04": ("smu", "overflow at READ", "smu.current()", r"`:READ\?.*` overflowed"),
     "F-05": ("chamber", "close", "chamber.temperature()", r"lost .* `read \d from register"),
     "F-06": ("dut", "empty", "dut.read('flag')", r"`GET flag` with an empty line"),
-    "F-07": ("daq", "close", "daq.set('gap', 0.01)", r"eWriteNames DAC0=\S+ failed"),
-    "F-08": ("daq", "silence", "daq.set('gap', 0.01)", r"eWriteNames DAC0=\S+ failed"),
+    "F-07": ("daq", "close", "daq.set('gap', 0.01)", r"eReadNames .*DAC0 failed"),
+    "F-08": ("daq", "silence", "daq.set('gap', 0.01)", r"eReadNames .*DAC0 failed"),
 }
 BREAKS = """
 @requirement("{key}")
