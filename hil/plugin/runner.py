@@ -2,9 +2,8 @@
 
 import inspect
 from collections import Counter
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -123,6 +122,7 @@ class Runner:
         if execution is None:
             return (yield)
         station_session, cause = self._session_of(execution.job.station), None
+        before = len(execution.check.measurements), execution.judge_try()
         self._inside = True
         try:
             yield
@@ -141,6 +141,8 @@ class Runner:
         if phase == "call" or (phase == "setup" and cause):
             execution.note_bench(completed=cause is None)
         if phase == "teardown":
+            if before != (len(execution.check.measurements), execution.judge_try()):
+                execution.note_bench(completed=False)  # A fixture judged the device just now.
             for problem in station_session.make_safe():
                 execution.note(problem)
             self._background.end_test()
@@ -273,18 +275,16 @@ class Runner:
             for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
             session.bench.attach = self._attach
-            vars(session.bench)["has"] = partial(self._has, session.bench.has)
+            session.bench._on_missing = self._refuse_a_misspelling
             self._sessions[station.name] = session
         return self._sessions[station.name]
 
-    def _has(self, has: Callable[[str], bool], name: str) -> bool:
-        """Answer `bench.has`. A misspelt name would leave out part of a test, so it raises."""
-        if (present := has(name)) or (execution := self._execution) is None:
-            return present
-        job, lacking = execution.job, NotOnStation(f"no instrument {name}", "instruments", name)
-        if misspelling(lacking, job.station, job.spec.suite, self._config.rootpath):
-            raise lacking
-        return False
+    def _refuse_a_misspelling(self, name: str) -> None:
+        """Raise for a misspelt name in `bench.has`, which would leave out part of a test."""
+        if execution := self._execution:
+            job, lacking = execution.job, NotOnStation(f"no instrument {name}", "instruments", name)
+            if misspelling(lacking, job.station, job.spec.suite, self._config.rootpath):
+                raise lacking
 
     def _log(self, time: float, name: str, direction: str, text: str) -> None:
         if execution := self._execution:

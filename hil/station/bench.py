@@ -74,6 +74,7 @@ class Bench:
             source._load_voltages = self._load_voltages
         self.operator = Operator(self.clock)
         self.attach: Callable[[str, str], None] = lambda title, text: None
+        self._on_missing: Callable[[str], None] = lambda name: None
 
     @property
     def real_cell(self) -> bool:
@@ -93,6 +94,8 @@ class Bench:
 
     def has(self, name: str) -> bool:
         """Return whether the station has an instrument under the key `name`."""
+        if name not in self._instruments:
+            self._on_missing(name)
         return name in self._instruments
 
     def all(self, role: type[Role]) -> list[Role]:

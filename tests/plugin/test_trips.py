@@ -38,12 +38,24 @@ TESTS = """
     def test_setup(never_starts):
         pass
 
+    @pytest.fixture
+    def judges_at_the_end(supply, daq, clock, check):
+        supply.source(5, limit=1)
+        yield
+        daq.set("pad_power", True)
+        clock.sleep(10)
+        check.at_least("rectified", daq.read("rectified"), 1)
+
+    @requirement("TEARDOWN")
+    def test_teardown(judges_at_the_end):
+        pass
+
     @requirement("NEXT")
     def test_next(supply, check):
         supply.source(5, limit=1)
         check.that("on", supply.is_on())
 """
-SPOILT = ["QUIET", "OFF", "BLAMED", "ASKED", "SETUP"]
+SPOILT = ["QUIET", "OFF", "BLAMED", "ASKED", "SETUP", "TEARDOWN"]
 
 
 @pytest.fixture(scope="module")
