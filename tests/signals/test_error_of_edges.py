@@ -120,3 +120,31 @@ def test_hum_is_taken_out_of_the_noise_at_a_high_rate_too(hertz):
     noise = estimate_noise(trace.samples, trace.interval)
     assert 3.1e-3 < noise.rms < 5.5e-3
     assert 0.19 < noise.ripple < 0.27
+
+
+def test_touches_of_the_level_belong_to_an_edge_until_the_signal_gets_clear():
+    # 0.25 is surely above the level, but not clear of it.
+    stay = [0.25, 0, 0.25, 0, *[4] * 9, 0, *[4] * 9, 0, 0.25]
+    found = find([*[-4] * 9, *stay, *[-4] * 9], Noise(0.02))
+    assert [(edge.last_before, edge.first_after) for edge in found.crossings] == [(8, 13), (31, 34)]
+    assert [approach[:2] for approach in found.approaches] == [(22, 22)]
+    # With no edge before or after it, each touch may be a crossing of its own.
+    assert len(find([*stay, *[-4] * 9], Noise(0.02)).approaches) == 3
+    assert len(find([*[-4] * 9, *stay], Noise(0.02)).approaches) == 2
+
+
+def test_an_edge_into_a_stay_that_never_gets_clear_may_hold_the_opposite_edge():
+    def ambiguous(stay, noise):
+        return find([*[-4] * 9, *stay], noise).crossings[0].ambiguous
+
+    assert ambiguous([0.25, 0, *[0.25] * 9], Noise(0.02))
+    assert not ambiguous([0.25, 0, *[4] * 9], Noise(0.02))
+    assert not ambiguous([0.25] * 9, Noise(0.02))
+    assert ambiguous([0.25] * 9, Noise(0.02, ripple=0.2))
+    assert not ambiguous([0.35] * 9, Noise(0.02, ripple=0.2))
+    assert ambiguous([0, *[0.35] * 9], Noise(0.02, ripple=0.2))
+
+
+def test_a_sharp_edge_that_lands_within_the_ripple_is_widened():
+    (edge,) = find([*[-4] * 9, 0.3, 0.4, *[4] * 9], Noise(0.02, ripple=0.5)).crossings
+    assert (edge.last_before, edge.first_after) == (8, 11)

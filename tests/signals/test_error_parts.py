@@ -181,3 +181,23 @@ def test_a_peak_over_range_is_at_least_the_full_scale(sign):
     trace = exact([0] * 50 + [sign * INF] + [0] * 50, full_scale=(-5, 5), offset_error=0.1)
     assert ends(trace.max() if sign > 0 else -trace.min()) == (4.9, INF)
     assert ends(exact([0] * 50 + [sign * INF] + [0] * 50).mean() * sign) == (0, INF)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_level_within_the_accuracy_of_the_full_scale_is_not_surely_passed(sign):
+    trace = exact([0] * 50 + [sign * INF] * 9 + [0] * 50, full_scale=(-5, 5), offset_error=0.1)
+    assert len(trace.rises(sign * 4.85)) == 1
+    assert trace.rises(-sign * 4.95) == []
+    with pytest.raises(Inconclusive, match="over range"):
+        trace.rises(sign * 4.95)
+
+
+def test_a_skew_error_adds_to_a_slope_a_smoothed_mean_and_a_minimum():
+    spike = exact([0] * 41 + [4] * 59) - exact([0] * 40 + [4] * 60, start=2e-4)
+    plain = exact(spike.samples)
+    for measure, share in (
+        (lambda x: x.steepest_rise(0.02), 2 * 4 / 20 / 0.02),
+        (lambda x: x.smoothed(0.002).mean(), 4 / 100),
+        (lambda x: x.minimum(exact([9] * 100)).mean(), 4 / 100),
+    ):
+        assert measure(spike).uncertainty - measure(plain).uncertainty == approx(share, rel=1e-3)
