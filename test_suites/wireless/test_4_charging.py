@@ -185,10 +185,10 @@ def test_a_start_out_of_precharge_raises_the_charge_voltage(receiver, smu, check
 def test_the_charge_voltage_moves_in_steps_between_its_ends(receiver, smu, spec, check):
     voltage = ChargeVoltage(receiver)
 
-    least = voltage.at_its_end(spec.charge_voltage_min, voltage.light)
+    least, up = voltage.end_and_step(spec.charge_voltage_min, voltage.light, voltage.heavy)
     check(spec.charge_voltage_min, least)
-    check(spec.charge_voltage_step, voltage.step_from(least, voltage.heavy), "up")
+    check(spec.charge_voltage_step, up, "up")
 
-    most = voltage.at_its_end(spec.charge_voltage_max, voltage.heavy)
+    most, down = voltage.end_and_step(spec.charge_voltage_max, voltage.heavy, voltage.light)
     check(spec.charge_voltage_max, most)
-    check(spec.charge_voltage_step, voltage.step_from(most, voltage.light), "down")
+    check(spec.charge_voltage_step, down, "down")

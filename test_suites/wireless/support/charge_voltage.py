@@ -9,8 +9,8 @@ from test_suites.wireless.support.thresholds import cell_trial
 
 #: How far beyond a threshold's range a cell is surely on that side of it, in volts.
 _CLEAR = 0.1
-#: The brackets of a search, in volts: for a verdict, and for telling one step from the next.
-_FINE, _ROUGH = 0.002, 0.008
+#: The brackets of a search, in volts: for a close call, for a verdict, and for telling steps apart.
+_FINEST, _FINE, _ROUGH = 0.0003, 0.002, 0.008
 
 
 class ChargeVoltage:
@@ -35,12 +35,26 @@ class ChargeVoltage:
         self.start_often(cell)
         return self._find(end, cell, resolution)
 
-    def step_from(self, end: Reading, cell: float) -> Reading:
+    def end_and_step(self, end: Limit, toward: float, away: float) -> tuple[Reading, Reading]:
+        """Return one end of the charge voltage's range, and the size of one step back from it.
+
+        `toward` and `away` are the cell voltages of the starts. A step that is too close to a
+        bound of its limit is measured again, more finely.
+        """
+        limit = self._spec.charge_voltage_step
+        for resolution in (_FINE, _FINEST):
+            found = self.at_its_end(end, toward, resolution)
+            step = self._step_from(found, away, resolution)
+            if not any(step.low <= bound <= step.high for bound in (limit.low, limit.high)):
+                break
+        return found, step
+
+    def _step_from(self, end: Reading, cell: float, resolution: float) -> Reading:
         """Return how far one start from this cell voltage moves the charge voltage from an end."""
         step, sign = self._spec.charge_voltage_step, 1 if cell == self.heavy else -1
         self._receiver.start_charging(cell)
         low, high = sorted(end.value + sign * size for size in (step.low, step.high))
-        moved = self._find(Limit("charge_voltage", "V", low, high), self.moderate, _FINE)
+        moved = self._find(Limit("charge_voltage", "V", low, high), self.moderate, resolution)
         return (moved - end) * sign
 
     def lowest(self) -> float:
