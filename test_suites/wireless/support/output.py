@@ -49,5 +49,8 @@ class Output:
 
     def start_period_in(self, capture: Recording) -> Reading:
         """Return the time from the receiver's last power until its output began to rise."""
-        power_lost = capture["rectified"].last_fall_through(self._spec.removal_threshold.nominal)
-        return capture["output"].after(power_lost).first_rise_through(self._off) - power_lost
+        # A reservoir falls slowly, so ripple takes it across the level more than once.
+        level = self._spec.removal_threshold.nominal
+        power_lost = capture["rectified"].last_fall_through(level, hysteresis=level / 4)
+        output = capture["output"].after(power_lost)
+        return output.first_rise_through(self._off) - power_lost
