@@ -50,7 +50,7 @@ def _is_word_typo(one: str, other: str) -> bool:
         return distance == 1 and sorted(one) == sorted(other)
     if len(one) >= _SHORTEST and other.startswith(one):  # curr for current
         return True
-    if one.endswith(other) or other.endswith(one):  # docked and undocked
+    if one.endswith(other) or other.endswith(one):  # loaded and unloaded
         return distance == 1
     return distance <= (2 if length >= _LONG else 1)
 

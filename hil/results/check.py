@@ -42,7 +42,7 @@ class Check:
         """Judge a reading against a limit, and record it.
 
         Args:
-            limit: Usually one of the spec, such as `spec.start_period`.
+            limit: Usually one of the spec, such as `spec.output_voltage`.
             reading: The value, in the limit's unit. One that is not a number fails.
             case: Tells this measurement from others of the same limit.
 

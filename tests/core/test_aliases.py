@@ -36,7 +36,8 @@ def test_a_driver_written_with_the_old_names_serves_the_new_ones():
     calls = []
 
     class Oven(hil.Chamber):
-        connect = close = set_point = temperature = None
+        connect = close = None
+        celsius = 23.0
 
         def __init__(self, hookup, options):
             super().__init__(hookup=hookup, options=options)
@@ -47,6 +48,13 @@ def test_a_driver_written_with_the_old_names_serves_the_new_ones():
 
         def _head_for(self, celsius):
             calls.append((self.hookup.name, celsius))
+            self.celsius = celsius
+
+        def set_point(self):
+            return self.celsius
+
+        def temperature(self):
+            return hil.Reading(self.celsius, 0.3, "°C")
 
     oven = Oven(hil.instruments.Hookup("chamber", RealClock()), ChamberOptions(address="x"))
     oven.set_temperature(40)
