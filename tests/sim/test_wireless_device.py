@@ -285,6 +285,8 @@ def history(defect):
     for cell in (3.7, 3.4):
         desk.heat(-5).run(5).heat(23).cell(cell).run(310)
         look()
+    desk.lift().ask("SET flag 1")  # As a temperature error leaves it.
+    seen.append(desk.land().device.coil.line.burst.packet(1)[4:6])
     for hook in ("long_pulse 230", "long_pulse 200", "short_gap 85", "short_gap 170"):
         desk.lift().ask("RESET")
         desk.ask(f"HOOK {hook}")
