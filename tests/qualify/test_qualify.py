@@ -97,7 +97,9 @@ def test_a_sound_suite_qualifies(tmp_path):
     ids=["a blunt test", "a narrow limit", "a bench error is no catch"],
 )
 def test_escapes_and_false_alarms_fail_it(tmp_path, body, caught, alarms):
-    outcome = qualify(tmp_path, body, "--json", "--seeds=0")
+    # T-01 cannot pass unless its limit is measured. This does so, and is blind to the device.
+    blind = 'check(spec.level, Reading(3.7, 0.001, "V"), "blind")'
+    outcome = qualify(tmp_path, f"{blind}; {body}", "--json", "--seeds=0")
     found = report(outcome)
     assert outcome.code == 1
     assert {each["name"] for each in found["defects"] if each["caught"]} == caught
