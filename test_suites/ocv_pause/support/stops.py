@@ -17,7 +17,7 @@ _QUIET = 5
 def check_only_pings(cradle: Cradle, check: Check, coil: Trace, case: str) -> None:
     """Check that a stretch of the coil current holds pings at most, and no continuous power."""
     spec, coil = cradle.spec, _without_cut_pings(cradle, coil)
-    ping, longest = spec.condition("longest_ping"), coil.longest_above(cradle.powered)
+    ping, longest = spec.condition("longest_ping"), _longest_power(cradle, coil)
     above = coil.samples > cradle.powered
     # Each edge of a ping may be off by one sample.
     edges = int((above[1:] != above[:-1]).sum())
@@ -86,6 +86,32 @@ def check_a_placing_is_refused(
         check.equal("charges_in_the_coil_current", len(rises), 0, case)
     check.at_most("charge", highest([charge for _, charge in readings]), no_charge, case)
     check_only_pings(cradle, check, coil.after(ended), case)
+
+
+def _longest_power(cradle: Cradle, coil: Trace) -> Reading:
+    """Return the longest time for which the coil has power, in seconds.
+
+    The edges of dense pings can pass for ripple, which widens the interval of `longest_above`.
+    Power cannot last longer than from one clear gap to the next, so the gaps narrow it again.
+    """
+    longest, level = coil.longest_above(cradle.powered), cradle.powered
+    level -= level * coil.gain_error + coil.offset_error
+    idle = coil.samples[coil.samples < level]
+    if not len(idle):
+        return longest
+    # In a clear gap, every sample is nearer to the idle current than to the level of power.
+    off = coil.samples < (float(np.median(idle)) + level) / 2
+    if not (off[0] and off[-1]):
+        return longest
+    starts, stops = np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2).T
+    # A short dip may be ripple on continuous power. The trace's ends may cut a gap short.
+    clear = (stops - starts) * coil.interval >= cradle.spec.condition("shortest_ping_gap") / 2
+    clear[[0, -1]] = True
+    intervals = int((starts[clear][1:] - stops[clear][:-1]).max(initial=0)) + 1
+    most = intervals * coil.interval * (1 + coil.clock_error) + 2 * coil.time_error
+    if not longest.low <= most < longest.high:
+        return longest
+    return Reading.between(longest.low, most, "s", longest.marks)
 
 
 def _without_cut_pings(cradle: Cradle, coil: Trace) -> Trace:
