@@ -19,7 +19,7 @@ from hil.errors import InputError
 from hil.instruments.transport.addresses import check_visa_name
 from hil.sim.emulator import Answer, Emulator
 from hil.sim.rig import Rig
-from hil.sim.serve.endpoints import TcpEndpoint
+from hil.sim.serve.endpoints import PtyEndpoint, TcpEndpoint
 from hil.sim.serve.instrument_server import InstrumentServer
 from hil.sim.serve.server import Server
 from hil.station import load_station
@@ -284,3 +284,16 @@ def test_bad_arguments_are_refused_and_no_file_is_lost(tmp_path, arguments, word
     outcome = hil("sim", "serve", *arguments, "--write", mine, cwd=ROOT)
     assert (outcome.code, mine.read_text(encoding="utf-8")) == (4, "format = 1\n")
     assert words in outcome.text
+
+
+@posix
+def test_no_other_bench_gets_the_device_of_an_unplugged_adapter(tmp_path):
+    """A run still holds that device's lock, so the other bench would count as held."""
+    with ExitStack() as opened:
+        first = opened.enter_context(closing(PtyEndpoint(tmp_path / "first")))
+        with closing(first.plug()):
+            device = (tmp_path / "first").readlink()
+        first.unplug()
+        second = opened.enter_context(closing(PtyEndpoint(tmp_path / "second")))
+        opened.callback(second.plug().close)
+        assert (tmp_path / "second").readlink() != device

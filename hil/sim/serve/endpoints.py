@@ -8,6 +8,8 @@ from typing import Protocol
 
 HOST = "127.0.0.1"
 _CHUNK = 65536
+#: The most device names that one endpoint keeps reserved. Each costs a file descriptor.
+_MOST_RESERVED = 32
 
 
 class Channel(Protocol):
@@ -83,17 +85,25 @@ def _bound(port: int) -> socket.socket:
 
 
 class PtyEndpoint:
-    """A pseudo-terminal behind a symbolic link, whose path stays the same after replugging."""
+    """A pseudo-terminal behind a symbolic link, whose path stays the same after replugging.
+
+    Its device name, such as /dev/pts/3, stays reserved after it is unplugged. A run may still hold
+    the lock of that name, and another served bench that got the name would count as held.
+    """
 
     listener = None
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self.address = str(path)
+        self._reserved: list[int] = []
 
     def plug(self) -> Channel:
         """Create the pseudo-terminal and its link, and return the server's end."""
         line = _Pty()
+        self._reserved.append(line.reserve_name())
+        if len(self._reserved) > _MOST_RESERVED:
+            os.close(self._reserved.pop(0))
         self._path.symlink_to(line.name)
         return line
 
@@ -105,7 +115,11 @@ class PtyEndpoint:
         """Remove the link."""
         self._path.unlink(missing_ok=True)
 
-    close = unplug
+    def close(self) -> None:
+        """Remove the link, and give up the device names."""
+        self.unplug()
+        while self._reserved:
+            os.close(self._reserved.pop())
 
 
 class _Pty:
@@ -123,6 +137,10 @@ class _Pty:
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         self.name = os.ttyname(self._far)
+
+    def reserve_name(self) -> int:
+        """Return a file descriptor. While it is open, no other pseudo-terminal gets this name."""
+        return os.dup(self._far)
 
     def fileno(self) -> int:
         return self._near
