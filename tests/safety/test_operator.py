@@ -13,7 +13,9 @@ def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("operator")
     before, _, after = SIM_STATION.read_text(encoding="utf-8").partition("[outputs.gap]")
     (folder / "by hand.toml").write_text(before + after[after.index("[") :], encoding="utf-8")
-    with served(folder, "wireless", "--station", folder / "by hand.toml") as bench:
+    by_hand = "--station", folder / "by hand.toml"
+    # With an exact timer, any error in the start period is the measurement's own.
+    with served(folder, "wireless", *by_hand, settings=["sim.timer_jitter=0 %"]) as bench:
         yield bench
 
 
@@ -35,9 +37,10 @@ def test_an_operator_is_prompted_and_the_time_comes_from_the_edges(bench):
         f"--station={bench.station}",
         "--out=hand",
         "--no-report",
+        "--set=spec.conditions.landings.value=1",
     ]
     with subprocess.Popen(
-        [*command, "--", "-k", "lift_while_charging"],
+        [*command, "--", "--no-plots", "-k", "lift_while_charging"],
         cwd=folder,
         env=environment(CI=""),
         stdin=terminal,

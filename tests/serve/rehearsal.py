@@ -40,9 +40,9 @@ class Rehearsal:
         return "\n".join(test["message"] for test in self.outcome.requirement(key)["tests"])
 
 
-def rehearse(folder, tests, ids):
+def rehearse(folder, tests, ids, settings=()):
     project(folder, _PRELUDE + textwrap.dedent(tests), " ".join(ids))
-    with served(folder, "demo") as bench:
+    with served(folder, "demo", settings=settings) as bench:
         outcome = run(
             *("demo", "--station", bench.station, "--", "--no-plots"),
             cwd=folder,

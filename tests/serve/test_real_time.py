@@ -99,7 +99,9 @@ def test_a_whole_capture(live, daq, check):
 
 @pytest.fixture(scope="module")
 def scans(tmp_path_factory):
-    return rehearse(tmp_path_factory.mktemp("scans"), SCANS, [f"S-0{n}" for n in range(1, 8)])
+    ids = [f"S-0{n}" for n in range(1, 8)]
+    # The pad's probes are the reference for time here, so its timer must be exact.
+    return rehearse(tmp_path_factory.mktemp("scans"), SCANS, ids, ["sim.timer_jitter=0 %"])
 
 
 def test_lost_scans_shift_no_time(scans):
