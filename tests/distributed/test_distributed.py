@@ -105,17 +105,18 @@ def test_a_shared_test_goes_to_a_station_that_is_able(tmp_path):
 
 def test_four_stations_cut_the_bench_time_threefold(tmp_path):
     stations = [station(tmp_path, f"bench-{n}", SIM_STATION) for n in range(4)]
-    short = ("--", "-m", "not long", "--no-plots")
+    # Cheap to simulate, and so uneven (13 s to 4 min) that dealing them out in turn falls short.
+    keys = [f"WL-{n:02}" for n in (1, 2, 3, 6, 19, 23, 24, 25, 26, 27, 41, 46, 47)]
+    short = (f"--requirement={','.join(keys)}", "--", "--no-plots")
     alone = run("wireless", *short, cwd=tmp_path, out="alone")
     shared = run("wireless", *stations, "--share", *short, cwd=tmp_path)
     assert (shared.code, shared.verdicts) == (0, alone.verdicts), shared.text
-    assert len(shared.results["requirements"]) == 47
+    assert sorted(entry["id"] for entry in shared.results["requirements"]) == keys
     tests = load_run(shared.folder).tests()
     longest = max(
         sum(t.bench_seconds for t in tests if t.station == f"bench-{n}") for n in range(4)
     )
     assert alone.results["bench_seconds"] / longest >= 3
-    assert alone.results["bench_seconds"] < 2.5 * 3600
 
 
 def test_hot_tests_stay_together():

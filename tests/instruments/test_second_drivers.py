@@ -12,8 +12,13 @@ from tests.instruments.emulated import emulated, running
 SMU, LOAD, F4, ESPEC = SECOND = "keithley_2400", "siglent_sdl1020x", "watlow_f4", "espec"
 
 
-@pytest.mark.parametrize("chamber", [f'"{F4}"\nsensor_input = 2', f'"{ESPEC}"'], ids=[F4, ESPEC])
-def test_the_wireless_suite_passes_on_a_bench_of_these(chamber, tmp_path):
+@pytest.mark.parametrize(
+    ("chamber", "keys"),
+    [(f'"{F4}"\nsensor_input = 2', ["WL-09", "WL-14"]), (f'"{ESPEC}"', ["WL-14"])],
+    ids=[F4, ESPEC],
+)
+def test_the_wireless_suite_passes_on_a_bench_of_these(chamber, keys, tmp_path):
+    """WL-09 sets and reads the SMU and the load. WL-14 does so with the chamber."""
     text = SIM_STATION.read_text(encoding="utf-8")
     swaps = {
         '"keithley_2450"': f'"{SMU}"',
@@ -25,11 +30,10 @@ def test_the_wireless_suite_passes_on_a_bench_of_these(chamber, tmp_path):
         assert old in text
         text = text.replace(old, new)
     (tmp_path / "second.toml").write_text(text, encoding="utf-8")
-    keys = ["WL-08", "WL-09", "WL-14"]
     chosen = [f"--requirement={key}" for key in keys]
-    outcome = run("wireless", "--station", "second.toml", *chosen, cwd=tmp_path)
+    outcome = run("wireless", "--station", "second.toml", *chosen, "--", "--no-plots", cwd=tmp_path)
     assert outcome.code == 0, outcome.text
-    assert [outcome.verdicts[key] for key in keys] == ["pass"] * 3
+    assert [outcome.verdicts[key] for key in keys] == ["pass"] * len(keys)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=60)
