@@ -57,9 +57,14 @@ def test_a_signal_ends_the_run_with_a_safe_bench(bench, name, key):
 
 
 def test_a_failure_and_a_broken_fixture_leave_it_safe(bench):
-    with started(bench, "RAISES,FAILS", "failures") as failing:
+    # On a busy PC the server may stall for longer than the usual 2 s, which is a bench error.
+    names = bench.state()["instruments"]
+    patient = [f"--set=station.instruments.{name}.timeout=20 s" for name in names]
+    with started(bench, "RAISES,FAILS", "failures", *patient) as failing:
         outcome = failing.outcome()
-    assert (outcome.verdicts, bench.live()) == ({"RAISES": "error", "FAILS": "fail"}, [])
+    assert outcome.verdicts == {"RAISES": "error", "FAILS": "fail"}, outcome.text
+    assert "a bug in a fixture" in outcome.text
+    assert bench.live() == [], outcome.text
 
 
 @pytest.mark.parametrize("key", ["LIVE", "FORKS"])
