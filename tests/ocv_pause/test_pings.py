@@ -15,7 +15,7 @@ CRADLE = SimpleNamespace(powered=0.025, spec=SimpleNamespace(condition=CONDITION
 def longest(powered, seed):
     """Measure a coil that is on where `powered` says, with slow edges, hum and noise."""
     times = np.arange(len(powered)) / 1000
-    amps = 0.062 * np.convolve(powered, [0.5, 0.3, 0.15, 0.05], "same") + 0.002
+    amps = 0.062 * np.convolve(powered, [0.37, 0.26, 0.25, 0.12], "same") + 0.002
     amps += 0.0015 * np.sin(2 * np.pi * 50 * times)
     amps += np.random.default_rng(seed).normal(0, 0.0005, len(amps))
     coil = Trace("coil_current", "A", amps.astype(np.float32), 0.001, offset_error=0.001)
