@@ -115,7 +115,7 @@ def test_github_guards_the_bench(written):
     assert set(workflow["on"]) == {"schedule", "workflow_dispatch"}
     assert bench["strategy"]["fail-fast"] is bench["concurrency"]["cancel-in-progress"] is False
     assert re.findall(r"{{ (.*?) }}", bench["concurrency"]["group"]) == ["matrix.station"]
-    assert bench["timeout-minutes"] > 9.5 * 60
+    assert bench["timeout-minutes"] > 12.5 * 60
     last = max(n for n, step in enumerate(bench["steps"]) if "hil run" in step.get("run", ""))
     after = bench["steps"][last + 1 :]
     assert all(step["if"].startswith("always()") for step in after)
@@ -134,7 +134,7 @@ def test_gitlab_guards_the_bench(written):
         return sum(int(n) * {"h": 60, "m": 1}[unit] for n, unit in re.findall(r"(\d+)(.)", text))
 
     script, after = (bench["variables"][f"RUNNER_{k}_TIMEOUT"] for k in ("SCRIPT", "AFTER_SCRIPT"))
-    assert 9.5 * 60 < minutes(script) < minutes(bench["timeout"]) - minutes(after)
+    assert 12.5 * 60 < minutes(script) < minutes(bench["timeout"]) - minutes(after)
 
 
 @pytest.mark.parametrize("service", FILES)

@@ -24,8 +24,8 @@ jobs:
     concurrency:
       group: hil-bench-${{ matrix.station }}
       cancel-in-progress: false
-    # Allows a 10-hour run and the wait for its bench. The default would end it after 6 hours.
-    timeout-minutes: 660
+    # Allows a 13-hour run and the wait for its bench. The default would end it after 6 hours.
+    timeout-minutes: 840
     env:
       STATION: ${{ matrix.station }}
       RUN: runs/${{ github.run_id }}-${{ github.run_attempt }}-${{ matrix.station }}

@@ -29,11 +29,11 @@ stages: [bench, report]
   resource_group: hil-bench-$STATION
   interruptible: false
   # Allows a 10-hour run and the wait for its bench. The default would end it after an hour.
-  timeout: 11h
+  timeout: 14h
   variables:
     RUN: runs/$CI_JOB_ID-$STATION
     # The job's own limit skips after_script and the upload, so the script must reach its limit first.
-    RUNNER_SCRIPT_TIMEOUT: 10h30m
+    RUNNER_SCRIPT_TIMEOUT: 13h30m
     RUNNER_AFTER_SCRIPT_TIMEOUT: 10m
     # A bench that is not safe makes the job red.
     AFTER_SCRIPT_IGNORE_ERRORS: "false"
