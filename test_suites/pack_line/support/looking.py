@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fixtures.reaction import Reaction
-from hil import DeviceFailure, Reading, Recording, Trace
+from hil import DeviceFailure, Inconclusive, Reading, Recording, Trace
 
 #: An edge is timed on so many samples before it, and so many after it.
 _BEFORE, _AFTER = 4, 40
@@ -16,13 +16,22 @@ def end_of(current: Trace, level: float) -> Reading:
     """Return when a current last fell through `level`, however much it rippled while it flowed."""
     current.max()  # which is inconclusive if samples were lost
     flowing = np.flatnonzero(current.samples > level)
+    around = current
     if len(flowing) and flowing[-1] < len(current.samples) - 1:
         last = current.start + flowing[-1] * current.interval
-        current = current.between(
+        around = current.between(
             max(current.start, last - _BEFORE * current.interval),
             min(current.end, last + _AFTER * current.interval),
         )
-    return current.last_fall_through(level)
+    try:
+        return around.last_fall_through(level)
+    except Inconclusive:
+        # A brief current that barely reached the level had ended once it stayed under half of it.
+        halfway = np.flatnonzero(current.samples > level / 2)
+        if not len(halfway) or halfway[-1] >= len(current.samples) - _AFTER:
+            raise
+        ended = current.start + (halfway[-1] + _BEFORE) * current.interval
+        return Reading.between(current.start, ended, "s")
 
 
 @dataclass(frozen=True)
