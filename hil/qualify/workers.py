@@ -8,8 +8,8 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 
 @contextmanager
@@ -37,7 +37,7 @@ def worker_pool() -> Iterator[tuple[ProcessPoolExecutor, Path]]:
             raise
 
 
-def _watch_parent(pipe: Connection, folder: str) -> None:
+def _watch_parent(pipe: Any, folder: str) -> None:
     def exit_when_closed() -> None:
         with suppress(EOFError, OSError):
             pipe.recv_bytes()
