@@ -85,6 +85,10 @@ def _stage_feeds_the_processor(
 ) -> bool:
     """Return whether waking raised the coil current and left the cell's current unchanged."""
     asleep_below = awake.coil.mean().value - processor / 2
+
+    def level(time: float) -> float:
+        return coil.between(time, time + _WHOLE_CYCLES).mean().value
+
     for index, (time, _) in enumerate(readings):
         charges = [amps for at, amps in readings[index:] if at <= time + 1.5 * _WHOLE_CYCLES]
         steady = max(charges) - min(charges) < processor / 20
@@ -92,7 +96,9 @@ def _stage_feeds_the_processor(
             len(charges) > 1
             and steady
             and abs(charges[-1] - awake.charge.value) < processor / 4
-            and coil.between(time, time + _WHOLE_CYCLES).mean().value < asleep_below
+            and level(time) < asleep_below
+            # A soft start that is still rising can cancel the processor's share for a moment.
+            and abs(level(time + _WHOLE_CYCLES / 2) - level(time)) < processor / 20
         ):
             return True
     return False
