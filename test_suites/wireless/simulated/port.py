@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from hil.sim.rig import Rig
-from hil.sim.service import ServiceEmulator, Value
+from hil.sim import Rig, ServiceEmulator, Value, memory_words, stored_value
 
 from .firmware import AMP_STEP, COUNT_MAX, KELVIN_STEP, VOLT_STEP
 from .memory import Memory
@@ -26,10 +25,8 @@ _STORED = {
 def service_port(rig: Rig, receiver: Receiver) -> ServiceEmulator:
     """Return the port, with the receiver's stored values and test hooks."""
     values = {"ic_number": Value(lambda: receiver.ic_number)}
-    for name in _STORED:
-        values[name] = _stored_value(receiver.memory, name)
-        for copy in (0, 1):
-            values[f"{name}.{copy}"] = _raw_word(receiver.memory, name, copy)
+    values |= {name: _stored_value(receiver.memory, name) for name in _STORED}
+    values |= memory_words(receiver.memory.words)
 
     def fake_full(on: float) -> None:
         receiver.fakes_full = bool(on)
@@ -65,21 +62,10 @@ def _width_hook(receiver: Receiver, name: str, longest: float) -> Callable[[floa
 def _stored_value(memory: Memory, name: str) -> Value:
     step, lowest, highest = _STORED[name]
 
-    def read() -> float:
-        return ((memory.read(name) - lowest) % 0x10000 + lowest) * step
-
-    def write(value: float) -> None:
-        if not lowest - 0.5 < value / step < highest + 0.5:
-            raise ValueError(value)
-        memory.program(name, round(value / step) & 0xFFFF)
-
-    return Value(read, write)
-
-
-def _raw_word(memory: Memory, name: str, copy: int) -> Value:
-    def write(value: float) -> None:
-        if not 0 <= value < 2**32:
-            raise ValueError(value)
-        memory.words[name][copy] = int(value)
-
-    return Value(lambda: memory.words[name][copy], write)
+    return stored_value(
+        lambda: (memory.read(name) - lowest) % 0x10000 + lowest,
+        lambda count: memory.program(name, count & 0xFFFF),
+        step=step,
+        lowest=lowest,
+        highest=highest,
+    )
