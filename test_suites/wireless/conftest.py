@@ -2,8 +2,9 @@
 
 import pytest
 
-from hil import Bench, Daq, Spec
+from hil import Bench, Chamber, Daq, Spec
 from test_suites.wireless.support.receiver import Wireless
+from test_suites.wireless.support.travel import begin_a_wait
 
 
 @pytest.fixture
@@ -12,6 +13,15 @@ def receiver(bench: Bench, spec: Spec, daq: Daq) -> Wireless:
     device = Wireless(bench, spec, daq)
     if bench.has("chamber"):
         device.heat.come_clear_of_both_errors()
+    device.power_up()
+    return device
+
+
+@pytest.fixture
+def as_found(bench: Bench, spec: Spec, daq: Daq, chamber: Chamber) -> Wireless:
+    """The same as `receiver`, but as hot or as cold as the last test left it."""
+    device = Wireless(bench, spec, daq)
+    device.heat.stay()
     device.power_up()
     return device
 
@@ -38,17 +48,10 @@ def full(charging: Wireless) -> Wireless:
 
 
 @pytest.fixture
-def warm(charging: Wireless) -> Wireless:
-    """The receiver charges a little short of the hot threshold."""
-    charging.heat.chamber.ramp_to(charging.heat.clear_of(charging.heat.hot))
-    return charging
-
-
-@pytest.fixture
-def waiting(warm: Wireless) -> Wireless:
-    """The receiver is too hot, and the pad's temperature wait has just begun."""
-    warm.heat.trip(warm.heat.hot)
-    return warm
+def waiting(as_found: Wireless) -> Wireless:
+    """The receiver has landed too hot, and the pad's temperature wait has just begun."""
+    begin_a_wait(as_found, as_found.heat.hot)
+    return as_found
 
 
 @pytest.fixture

@@ -2,7 +2,12 @@
 
 from hil import abuse, requirement, steps
 from test_suites.wireless.support.currents import backflow_at
-from test_suites.wireless.support.thresholds import find_cutoff_current, find_cutoff_voltage
+from test_suites.wireless.support.thresholds import (
+    find_cutoff_current,
+    find_cutoff_voltage,
+    output_goes_off_at,
+    restore_the_output,
+)
 from test_suites.wireless.support.watch import level_of
 
 CELLS = (4.2, 3.6, 3.0)  # V: full, half full, and nearly empty
@@ -73,6 +78,22 @@ def test_the_output_is_off_after_a_lift_with_a_low_cell(receiver, smu, load, daq
 @abuse
 def test_the_output_turns_off_under_an_overload(running, load, spec, check):
     check(spec.output_cutoff_current, find_cutoff_current(running, load))
+
+
+@requirement("WL-10")
+@abuse
+def test_the_cut_offs_hold_at_other_cells_and_loads(running, smu, load, spec, check):
+    amps, volts = spec.output_cutoff_current, spec.output_cutoff_voltage
+    usual = spec.condition("output_load")
+    for key, allowed, too_much in (
+        ("overload_time", (CELLS[0], 0.95 * amps.low), (CELLS[0], 1.05 * amps.high)),
+        ("overload_time", (CELLS[-1], 0.95 * amps.low), (CELLS[-1], 1.05 * amps.high)),
+        ("cutoff_time", (volts.high + CLEAR, usual), (volts.low - CLEAR, usual)),
+    ):
+        restore_the_output(running, load)
+        for (cell, drawn), off in ((allowed, False), (too_much, True)):
+            went_off = output_goes_off_at(running, load, cell, drawn, key, expected=off)
+            check.equal("turned_off", went_off, off, f"{cell:.2f} V, {drawn * 1000:.0f} mA")
 
 
 @requirement("WL-46")

@@ -4,12 +4,13 @@ import pytest
 
 from fixtures.cell import highest
 from fixtures.reaction import GRACE
-from hil import DeviceFailure, abuse, requirement
+from hil import abuse, requirement
 from test_suites.wireless.support.charge_voltage import ChargeVoltage
 from test_suites.wireless.support.currents import (
     current_before_the_taper,
     currents_across,
     highest_current_of_a_start,
+    time_a_charge,
 )
 from test_suites.wireless.support.listener import reasons
 from test_suites.wireless.support.thresholds import (
@@ -19,24 +20,19 @@ from test_suites.wireless.support.thresholds import (
 )
 
 CLEAR = 0.03  # V from a threshold's range, where the cell is surely on one side of it
-SLOW = 4.0  # s between the samples of a capture that lasts for hours
+A_FEW_PROBES = 6
 
 
 def check_no_charge_and_removal_probes_until_lifted(receiver, spec, check):
     receiver.wait_for_no_charge()
     receiver.cell.set(spec.condition("cell_voltage"))  # Even a cell that recovers is not charged.
     probes, currents = receiver.pad.probes_and_currents(
-        receiver.cell, spec.removal_probe_period, spec.condition("probes")
+        receiver.cell, spec.removal_probe_period, A_FEW_PROBES
     )
     none = spec.condition("no_charge")
     check.at_most("current_after_the_error", highest(currents), none)
     check.each(spec.removal_probe_period, probes.periods)
     check.each(spec.probe_width, probes.widths)
-
-    receiver.clock.sleep(spec.condition("latch_time"), "the error, which must last")
-    check.at_most("current_much_later", receiver.cell.smu.charge_current(), none)
-    probes = receiver.pad.next_probes(spec.removal_probe_period)
-    check.each(spec.removal_probe_period, probes.periods, "much later")
 
     receiver.take_off()
     probes = receiver.pad.next_probes(spec.landing_probe_period)
@@ -92,11 +88,20 @@ def test_a_low_cell_is_precharged(receiver, smu, spec, check):
 @requirement("WL-28")
 @abuse
 def test_a_cell_that_falls_is_precharged_again(charging, smu, spec, check):
-    charging.cell.set(spec.condition("low_cell"))
+    charging.cell.set(spec.precharge_threshold.low - CLEAR)
     charging.reaction("precharge_time").expect(lambda: not charging.charges_normally(), "precharge")
 
     current = charging.settled_current(spec.precharge_current)
     check(spec.precharge_current, current, "after a fall from normal charging")
+
+
+@requirement("WL-27")
+@abuse
+def test_a_landing_just_above_precharge_gets_the_full_current(receiver, smu, spec, check):
+    receiver.start_charging(spec.precharge_threshold.high + CLEAR)
+
+    current = receiver.settled_current(spec.charge_current)
+    check(spec.charge_current, current, "landed just above precharge")
 
 
 @requirement("WL-41")
@@ -128,39 +133,32 @@ def test_too_high_a_cell_is_an_overvoltage_error(receiver, smu, spec, check):
     check(spec.overvoltage_threshold, find_overvoltage(receiver))
 
     starts = spec.condition("low_cell"), spec.condition("cell_voltage")
-    check_the_error_of_a_cell(
-        "overvoltage", spec.condition("highest_cell"), starts, receiver, check
-    )
+    cell = min(spec.overvoltage_threshold.high + CLEAR / 2, spec.condition("highest_cell"))
+    check_the_error_of_a_cell("overvoltage", cell, starts, receiver, check)
 
 
 @requirement("WL-31")
 @pytest.mark.long
-def test_a_charge_that_never_gets_full_times_out(receiver, daq, smu, clock, spec, check):
-    on, cell = receiver.pad.on, receiver.cell
-    with daq.capture("drive", rate=1 / SLOW, title="a charge that never gets full") as capture:
-        capture.wait_until("drive", below=on, hold=SLOW, within=4 * SLOW)
-        receiver.place()
-        receiver.expect_charge(after=receiver.pad.landing_time)
-        patience = 1.1 * spec.charge_timeout.high
-        clock.wait_for(lambda: not cell.is_charging(), "the timer", within=patience, every=60)
-        capture.wait(spec.condition("error_time") + 4 * SLOW, "continuous power to end")
+@abuse
+def test_a_charge_that_never_gets_full_times_out(receiver, smu, clock, spec, check):
+    # The timer runs in precharge too, and does not start again when precharge ends.
+    check(spec.charge_timeout, time_a_charge(receiver))
 
-    widths = [power.width for power in capture["drive"].pulses(on)]
-    if not widths:
-        raise DeviceFailure(
-            f"continuous power did not end. {receiver.reaction('error_time').advice}"
-        )
-    check(spec.charge_timeout, highest(widths).widened(SLOW))  # A sample may have met a probe.
+    receiver.pad.expect_power_to_end(receiver.reaction("error_time"))
+    clock.sleep(spec.condition("latch_time"), "the error, which must last")
     check_no_charge_and_removal_probes_until_lifted(receiver, spec, check)
 
 
 @requirement("WL-31")
-def test_the_timer_error_is_reported(charging, dut, check):
+@abuse
+def test_the_timer_error_is_reported(receiver, dut, spec, check):
     # It is said once, and hours are too long to capture at the rate of telemetry.
-    said = charging.why_it_ends(
-        "the timer's end", lambda: dut.hook("charge_time_left", 0.5), "error_time"
-    )
-    check.same("status", said, ["timer_error"])
+    for case, cell in (("in precharge", "low_cell"), ("in constant current", "cell_voltage")):
+        receiver.start_charging(spec.condition(cell))
+        said = receiver.why_it_ends(
+            f"the timer's end {case}", lambda: dut.hook("charge_time_left", 0.5), "error_time"
+        )
+        check.same("status", said, ["timer_error"], case)
 
 
 @requirement("WL-32")

@@ -9,6 +9,7 @@ from test_suites.wireless.support.count import (
     RUIN,
     added_since,
     added_to,
+    land_after_a_break,
     store_damaged_count,
 )
 from test_suites.wireless.support.power_cuts import PowerCuts
@@ -74,6 +75,16 @@ def test_probes_when_full_add_nothing(receiver, clock, spec, check):
     check.equal("added_by_probes", added_since(receiver, before), 0)
 
 
+@requirement("WL-22")
+@abuse
+def test_the_landing_after_a_break_adds_one(receiver, spec, check):
+    cell = spec.condition("cell_voltage")
+    for case, drop in (("small drop", 0.0), ("large drop", 2 * spec.recount_drop.high)):
+        before = land_after_a_break(receiver, cell, drop)
+        # Back at the stored voltage, a flag that was left set would hold the count.
+        check.equal("added", receiver.land_and_count(cell=cell) - before, 1, f"after a {case}")
+
+
 @requirement("WL-24")
 def test_count_and_flag_survive_the_loss_of_all_power(receiver, memory, smu, supply, spec, check):
     before = receiver.land_and_count()
@@ -92,12 +103,12 @@ def test_count_and_flag_survive_the_loss_of_all_power(receiver, memory, smu, sup
 @requirement("WL-24")
 def test_a_power_cut_in_a_write_leaves_the_old_value_or_the_new(receiver, memory, dut, check):
     power = PowerCuts(receiver, memory, dut)
-    cuts = power.across_the_write()
+    cuts = power.across_a_start()
 
     check.equal("cuts_that_left_neither_old_nor_new", sum(not cut.sound for cut in cuts), 0)
     check.that("the_sweep_began_before_the_write", any(cut.untouched for cut in cuts))
     # The service port is not the only witness.
-    worst = next((cut for cut in cuts if cut.torn), cuts[-1])
+    worst = next((cut for cut in cuts if "cycle_count" in cut.torn), cuts[-1])
     check.equal("added_after_a_cut", power.added_after(worst), 1)
 
 

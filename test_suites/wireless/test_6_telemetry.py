@@ -1,8 +1,10 @@
 """What the receiver sends, as demodulated from the pad's coil current, and what the pad accepts."""
 
 from hil import Inconclusive, abuse, requirement
+from test_suites.wireless.support.charge_voltage import ChargeVoltage
 from test_suites.wireless.support.gap import glide_to
 from test_suites.wireless.support.listener import ROUNDS
+from test_suites.wireless.support.phases import phases_of
 from test_suites.wireless.support.reports import (
     bit_lengths,
     errors_of_the_reports,
@@ -11,8 +13,16 @@ from test_suites.wireless.support.reports import (
 )
 from test_suites.wireless.support.widths import pad_synchronises
 
-#: The cell in volts, and the gap.
-OPERATING_POINTS = [(3.9, "nominal_gap"), (3.2, "widest_gap"), (2.2, "working_gap")]
+#: The cell in volts, and the gap. They go down through constant current and precharge.
+OPERATING_POINTS = [
+    (3.9, "nominal_gap"),
+    (3.6, "closest_gap"),
+    (3.2, "widest_gap"),
+    (2.7, "working_gap"),
+    (2.2, "working_gap"),
+    (1.7, "working_gap"),
+    (1.15, "working_gap"),
+]
 CORRECTIONS = (5.0, -3.5)  # K
 #: The stored correction of each value of `temperature_sensor`.
 SENSORS = ("temperature_correction", "internal_temperature_correction")
@@ -119,12 +129,17 @@ def test_the_chosen_sensor_has_its_own_correction(steady, memory, spec, check):
 
 @requirement("WL-37")
 @abuse
-def test_reported_voltages_and_current_agree_with_the_instruments(charging, smu, spec, check):
-    for cell, gap in OPERATING_POINTS:
-        charging.cell.set(cell)
-        glide_to(charging, spec.condition(gap))
-        charging.reaction("precharge_time").wait("the current to suit the cell")
-
-        case = f"{cell} V, {charging.stage.gap * 1000:.1f} mm"
-        for name, error in errors_of_the_reports(charging, case).items():
+def test_reported_voltages_and_current_agree_with_the_instruments(receiver, smu, spec, check):
+    def check_the_reports():
+        case = f"{receiver.cell.volts:.3f} V, {receiver.stage.gap * 1000:.1f} mm"
+        for name, error in errors_of_the_reports(receiver, case).items():
             check(spec.limits[name], error, case)
+
+    voltage, (_, _, taper) = ChargeVoltage(receiver), phases_of(receiver)
+    voltage.start_often(voltage.heavy)  # so that the taper lies at the highest cell voltage
+    taper.enter(receiver)
+    check_the_reports()
+    for cell, gap in OPERATING_POINTS:
+        receiver.cell.set(cell)
+        glide_to(receiver, spec.condition(gap))
+        check_the_reports()

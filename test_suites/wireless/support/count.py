@@ -1,9 +1,10 @@
 """What can upset the cycle count: a break in a charge, and damaged words."""
 
 from fixtures.memory import Memory
-from hil import Dut, Reading, bisect
-from test_suites.wireless.support.heat import Side
+from hil import DeviceFailure, Dut, NotTestable, Reading, bisect
+from test_suites.wireless.support.heat import Side, TooNear
 from test_suites.wireless.support.receiver import Wireless
+from test_suites.wireless.support.travel import charge_near, with_short_travel
 
 #: Going from this count to the next changes many bits, so a torn word is neither.
 COUNT = 0x3FF
@@ -11,24 +12,68 @@ COUNT = 0x3FF
 RUIN = 0x0F35_A6C9
 
 
+def count_near(receiver: Wireless, side: Side, cell: float) -> int:
+    """Start a charge as near to an error as the receiver allows, and return the count it sends."""
+    charge_near(receiver, side, cell)
+    return receiver.land_and_count(cell=cell)
+
+
+def trip_a_counted_charge(receiver: Wireless, side: Side, cell: float) -> int:
+    """Take a charge at this cell voltage into an error, and return the count before the error."""
+
+    def attempt() -> int:
+        if receiver.count is None or not receiver.charges_normally():
+            count_near(receiver, side, cell)
+        assert receiver.count is not None
+        receiver.cell.set(cell)
+        receiver.expect_charge()
+        receiver.heat.trip(side)
+        return receiver.count
+
+    return with_short_travel(receiver, attempt)
+
+
 def added_by_a_break(
     receiver: Wireless, side: Side, cell: float, drop: float
 ) -> tuple[int, Reading]:
     """Interrupt a charge at one cell voltage, lift in the wait, lower the cell and land again.
 
-    Returns what that added to the count of the last `land_and_count`, and the measured drop.
+    Returns what that added to the count, and the measured drop.
     """
-    before, smu = receiver.count, receiver.cell.smu
-    receiver.cell.set(cell)
-    with receiver.unless_still_hot_or_cold():
-        receiver.expect_charge()
-    receiver.heat.trip(side)
-    at_the_error = smu.voltage()
-    receiver.heat.chamber.set_temperature(receiver.heat.clear_of(side))
-    receiver.take_off(cell - drop)
-    receiver.heat.recover(side)
-    after = receiver.land_and_count(f"placed {drop * 1000:.1f} mV lower")
-    return after - before, at_the_error - smu.voltage()
+    heat, smu = receiver.heat, receiver.cell.smu
+
+    def attempt() -> tuple[int, Reading]:
+        before = trip_a_counted_charge(receiver, side, cell)
+        at_the_error, clear = smu.voltage(), heat.likely_clear_of(side)
+        heat.chamber.set_temperature(heat.clear_of(side))
+        receiver.take_off(cell - drop)
+        heat.recover_if_needed(side, clear)
+        try:
+            after = receiver.land_and_count(f"placed {drop * 1000:.1f} mV lower")
+        except DeviceFailure as failure:
+            if clear == heat.clear_of(side):
+                raise
+            raise TooNear(str(failure)) from None
+        return after - before, at_the_error - smu.voltage()
+
+    return with_short_travel(receiver, attempt)
+
+
+def land_after_a_break(receiver: Wireless, cell: float, drop: float) -> int:
+    """Land with the flag of an error at `cell` volts, and `drop` volts lower. Return the count.
+
+    The service port stores the flag if it can. Otherwise the chamber causes a real error.
+    """
+    try:
+        dut = receiver.bench.instrument("dut", Dut)
+        receiver.take_off(cell - drop)
+        dut.write("flag_voltage", cell)
+        dut.write("flag", 1)
+    except NotTestable:
+        added_by_a_break(receiver, receiver.heat.hot, cell, drop)
+        assert receiver.count is not None
+        return receiver.count
+    return receiver.land_and_count("landing with the flag set")
 
 
 def find_recount_drop(receiver: Wireless) -> tuple[Reading, list[int]]:

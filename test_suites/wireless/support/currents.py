@@ -1,7 +1,7 @@
 """Measuring the cell's current: the charge over a range of voltages, and the drain at rest."""
 
 from fixtures.cell import POLL, highest
-from hil import Inconclusive, Limit, Reading, steps
+from hil import DeviceFailure, Inconclusive, Limit, Reading, steps
 from test_suites.wireless.support.receiver import Wireless
 from test_suites.wireless.support.reports import average
 
@@ -10,6 +10,8 @@ _CELL_STEP = 0.05
 #: The SMU's limit while it reads microamperes, as a multiple of the most that may flow.
 _HEADROOM = 200
 _READINGS = 20
+#: The seconds between two looks at a charge of hours, and the same near a bound of its limit.
+_SPARSE, _CLOSE = 300.0, 10.0
 
 
 def currents_across(receiver: Wireless, limit: Limit, first: float, last: float) -> list[Reading]:
@@ -48,6 +50,31 @@ def highest_current_of_a_start(receiver: Wireless, cell: float) -> Reading:
     receiver.clock.wait_for(flows, "precharge to start", within=within, every=POLL)
     receiver.expect_charge()
     return highest(currents + receiver.cell.currents_for(receiver.spec.condition("settling_time")))
+
+
+def time_a_charge(receiver: Wireless) -> Reading:
+    """Return how long a charge lasts that never gets full. Its first hours are precharge."""
+    spec, clock, cell, limit = (
+        receiver.spec,
+        receiver.clock,
+        receiver.cell,
+        receiver.spec.charge_timeout,
+    )
+    receiver.take_off(spec.condition("low_cell"))
+    placed = clock.now()
+    receiver.start_charging()
+    started = charged = clock.now()
+    with clock.waiting("the charge timer", limit.high):
+        while (lasted := charged - started) < 1.1 * limit.high:
+            if lasted > limit.low / 2 and cell.volts < spec.precharge_threshold.high:
+                cell.set(spec.condition("cell_voltage"))
+            near = min(abs(lasted - bound) for bound in (limit.low, limit.high))
+            clock.sleep(min(max(near / 2, _CLOSE), _SPARSE))
+            if not cell.is_charging():
+                shortest, longest = charged - started, clock.now() - placed
+                return Reading((shortest + longest) / 2, (longest - shortest) / 2, "s")
+            charged = clock.now()
+    raise DeviceFailure(f"the charge still went on after {lasted / 3600:.1f} h")
 
 
 def backflow_at(receiver: Wireless, cell: float) -> Reading:

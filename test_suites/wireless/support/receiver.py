@@ -32,8 +32,8 @@ class Wireless:
         self.heat = Heat(bench, spec, self.cell, self.pad)
         #: A current above this is a normal charge and no precharge, in amperes.
         self.normal_above = 2 * spec.precharge_current.high
-        #: The cycle count at the last `land_and_count`.
-        self.count = 0
+        #: The cycle count at the last `land_and_count`, or None if it has been placed since.
+        self.count: int | None = None
         self._placed = False
 
     def reaction(self, key: str) -> Reaction:
@@ -54,7 +54,7 @@ class Wireless:
 
     def place(self) -> None:
         """Put the receiver on the pad."""
-        self._placed = True
+        self._placed, self.count = True, None
         self.stage.place()
 
     def move(self, gap: float) -> None:
@@ -144,9 +144,9 @@ class Wireless:
     def land_and_count(self, title: str = "landing", cell: float | None = None) -> int:
         """Land the receiver afresh, and return the count that it sends as it starts to charge."""
         with self.unless_still_hot_or_cold():
-            self.count = self.land(title, "cycle_count", cell).count("cycle_count")
+            count = self.count = self.land(title, "cycle_count", cell).count("cycle_count")
         self.reaction("write_time").wait()
-        return self.count
+        return count
 
     def land_in_error(self, title: str, key: str, cell: float | None = None) -> Telemetry:
         """Land a receiver that must end its charge within the reaction time `key`, and hear why."""

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle, islice
 
 from fixtures.memory import Memory
@@ -18,6 +18,8 @@ _REPORTS = ("temperature", "cell_voltage", "charge_current", "status")
 _LONGER = 6
 #: A self-heating that moves more than this in the second half of its time has not settled, in K.
 _UNSETTLED = 0.5
+#: The first look at a report comes after this share of `report_time`.
+_EARLY = 0.2
 
 
 def expected_order(receiver: Wireless, telemetry: Telemetry, *, counts: bool) -> list[str]:
@@ -84,23 +86,28 @@ def rest(receiver: Wireless, celsius: float) -> None:
     receiver.clock.sleep(max(0.0, rested - receiver.clock.now()), "the receiver to rest")
 
 
-def self_heating(receiver: Wireless) -> Reading:
-    """Start a charge on a rested receiver, and return how far its own sensor warms up.
+def offset_of_the_report(receiver: Wireless) -> Reading:
+    """Return the reported temperature less the reference, for comparing with another such offset.
+
+    The reference sensor's own error is left out, since it cancels.
+    """
+    reported, chamber = reported_temperature(receiver), receiver.heat.chamber
+    return reported - statistics.fmean(chamber.temperature().value for _ in range(4))
+
+
+def self_heating(receiver: Wireless, then: Callable[[], None] = lambda: None) -> Reading:
+    """Start a charge on a rested receiver, do `then`, and return how far its own sensor warms up.
 
     This is a change in what it reports less the reference, so the offsets of both sensors cancel.
     """
-    chamber, seconds = receiver.heat.chamber, receiver.spec.condition("warm_up_time")
-
-    def offset() -> Reading:
-        reported = reported_temperature(receiver)
-        return reported - statistics.fmean(chamber.temperature().value for _ in range(4))
-
+    seconds = receiver.spec.condition("warm_up_time")
     receiver.land("landing a rested receiver")
-    offsets = [offset()]
+    offsets = [offset_of_the_report(receiver)]
     receiver.expect_charge()
+    then()
     for _ in range(2):
         receiver.clock.sleep(seconds / 2, "the receiver to warm itself")
-        offsets.append(offset())
+        offsets.append(offset_of_the_report(receiver))
     rise, lately = offsets[2] - offsets[0], offsets[2] - offsets[1]
     if lately.low > _UNSETTLED:
         raise Inconclusive(
@@ -118,6 +125,12 @@ def errors_of_the_reports(receiver: Wireless, title: str) -> dict[str, Reading]:
     def agree(errors: Mapping[str, Reading]) -> set[str]:
         return {name for name, error in errors.items() if _inside(spec.limits[name], error.value)}
 
+    # A report that is still the old one cannot agree, so an early look can only save time.
+    receiver.clock.sleep(_EARLY * reaction.seconds, "the reports to follow")
+    errors = _errors(receiver, title, ROUNDS)
+    if all(_wholly_inside(spec.limits[name], error) for name, error in errors.items()):
+        return errors
+    receiver.reaction("precharge_time").wait("the current to suit the cell")
     reaction.wait("the reports to follow")
     errors = _errors(receiver, title)
     if agree(errors) != set(errors):
@@ -141,6 +154,25 @@ def temperature_error_in_a_charge(receiver: Wireless) -> Reading:
     return error - Reading(rise.value, rise.uncertainty, error.unit)
 
 
+def temperature_error_at_a_landing(receiver: Wireless, celsius: float) -> Reading:
+    """Return the error of the temperature that a receiver reports as it lands, even in error.
+
+    If it is too high, the receiver first gets time to lose the heat of its last charge.
+    """
+    chamber = receiver.heat.chamber
+
+    def error() -> Reading:
+        sent = receiver.land(f"landing at {celsius:.0f} °C", "temperature")
+        return average(sent.readings("temperature")) - chamber.temperature()
+
+    receiver.take_off()
+    chamber.soak(celsius, hold=receiver.heat.reaction.seconds)
+    if _wholly_inside(receiver.spec.reported_temperature_error, found := error()):
+        return found
+    rest(receiver, celsius)
+    return error()
+
+
 def shift_by(receiver: Wireless, memory: Memory, corrections: Mapping[str, float]) -> Reading:
     """Return how far stored corrections move the reported temperature.
 
@@ -157,8 +189,8 @@ def shift_by(receiver: Wireless, memory: Memory, corrections: Mapping[str, float
     return ((reported[1] - reported[0]) + (reported[1] - reported[2])) * 0.5
 
 
-def _errors(receiver: Wireless, title: str) -> dict[str, Reading]:
-    smu, sent = receiver.cell.smu, receiver.listen.packets(2 * ROUNDS, title).readings
+def _errors(receiver: Wireless, title: str, packets: int = 2 * ROUNDS) -> dict[str, Reading]:
+    smu, sent = receiver.cell.smu, receiver.listen.packets(packets, title).readings
     return {
         "reported_battery_error": average(sent("cell_voltage")) - smu.voltage(),
         "reported_rectified_error": average(sent("rectified"))
@@ -169,3 +201,7 @@ def _errors(receiver: Wireless, title: str) -> dict[str, Reading]:
 
 def _inside(limit: Limit, value: float) -> bool:
     return limit.low <= value <= limit.high
+
+
+def _wholly_inside(limit: Limit, reading: Reading) -> bool:
+    return limit.low <= reading.low and reading.high <= limit.high

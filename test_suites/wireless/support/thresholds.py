@@ -25,7 +25,7 @@ def find_cutoff_voltage(receiver: Wireless, load: Load) -> Reading:
         receiver.spec.output_cutoff_voltage,
         receiver.reaction("cutoff_time"),
         goes_off_at,
-        lambda: _restore_the_output(receiver, load),
+        lambda: restore_the_output(receiver, load),
         (condition("cell_voltage"), condition("flat_cell")),
     )
 
@@ -50,9 +50,23 @@ def find_cutoff_current(receiver: Wireless, load: Load) -> Reading:
         cutoff,
         receiver.reaction("overload_time"),
         goes_off_at,
-        lambda: _restore_the_output(receiver, load),
+        lambda: restore_the_output(receiver, load),
         (light, 2 * cutoff.high),
     )
+
+
+def output_goes_off_at(
+    receiver: Wireless, load: Load, cell: float, amps: float, key: str, *, expected: bool
+) -> bool:
+    """Set the cell and the load, and return whether the output turns off in the reaction time."""
+    output, reaction = receiver.output, receiver.reaction(key)
+    receiver.cell.set(cell)
+    load.constant_current(amps)
+    if expected:
+        return reaction.comes(
+            lambda: output.goes_off(reaction.seconds / 10), "the output to turn off"
+        )
+    return output.goes_off(reaction.seconds)
 
 
 def find_end_of_precharge(receiver: Wireless) -> Reading:
@@ -118,7 +132,7 @@ def _find(
     return find_threshold(limit, reaction, trial, reset, no=no, yes=yes, resolution=resolution)
 
 
-def _restore_the_output(receiver: Wireless, load: Load) -> None:
+def restore_the_output(receiver: Wireless, load: Load) -> None:
     """Take the cause away. An output that has latched off gets a landing."""
     load.constant_current(receiver.spec.condition("light_load"))
     receiver.cell.set(receiver.spec.condition("cell_voltage"))

@@ -6,8 +6,8 @@
 from hil.sim.defects import Exempt, Values
 from hil.sim.modulation import BIT_PERIODS
 
+from ..habits import draw_habits as draw_habits
 from ..settings import Settings
-from ..variation import draw_habits as draw_habits
 from .firmware import *
 from .hardware import *
 from .intermittent import *

@@ -1,0 +1,161 @@
+"""The hot error, the wait that follows, and the cycle count after it.
+
+Each test begins at about the temperature at which the one before it ends. The chamber then comes
+back to the ambient temperature while the next modules run.
+"""
+
+from fixtures.cell import highest
+from hil import abuse, requirement
+from test_suites.wireless.support.checks import (
+    check_it_says_so_at_a_landing,
+    check_it_stops_in_each_phase,
+)
+from test_suites.wireless.support.count import (
+    added_by_resuming,
+    find_recount_drop,
+    trip_a_counted_charge,
+)
+from test_suites.wireless.support.power_cuts import PowerCuts
+from test_suites.wireless.support.reports import (
+    temperature_error_at_a_landing,
+    temperature_error_in_a_charge,
+)
+from test_suites.wireless.support.travel import begin_a_wait
+
+#: The kelvins by which the chamber moves during a charge. A report that stays put is then wrong.
+MOVE = 5.0
+
+
+@requirement("WL-14")
+@abuse
+def test_a_hot_receiver_stops_charging_and_says_so(receiver, smu, check):
+    check_it_stops_in_each_phase(receiver, receiver.heat.hot, check)
+    check_it_says_so_at_a_landing(receiver, receiver.heat.hot, check)
+
+
+@requirement("WL-37")
+@abuse
+def test_the_reported_temperature_holds_when_hot(as_found, spec, check):
+    hot = as_found.heat.hot.beyond
+    error = temperature_error_at_a_landing(as_found, hot)
+
+    check(spec.reported_temperature_error, error, f"{hot:g} °C")
+
+
+@requirement("WL-24")
+@abuse
+def test_a_power_cut_in_an_error_leaves_the_old_value_or_the_new(as_found, memory, dut, check):
+    as_found.heat.go_beyond(as_found.heat.hot)
+    cuts = PowerCuts(as_found, memory, dut).across_an_error()
+
+    check.equal("cuts_that_left_neither_old_nor_new", sum(not cut.sound for cut in cuts), 0, "hot")
+    check.that("the_sweep_began_before_the_error", any(cut.untouched for cut in cuts))
+
+
+@requirement("WL-17")
+@abuse
+def test_a_lift_ends_the_wait(waiting, daq, spec, check):
+    with daq.capture("drive", "rectified", "output", title="lifted during the wait") as capture:
+        waiting.pad.wait_for_probes(capture, 3, spec.removal_probe_period)
+        waiting.lift()
+        waiting.output.wait_until_on(capture)
+    check(spec.start_period, waiting.output.start_period_in(capture))
+
+    waiting.take_off()
+    probes = waiting.pad.next_probes(spec.landing_probe_period)
+    check.each(spec.landing_probe_period, probes.periods)
+    check.each(spec.probe_width, probes.widths)
+    # A landing probe is one that turns into power when it is answered.
+    begin_a_wait(waiting, waiting.heat.hot)
+
+
+@requirement("WL-21")
+@abuse
+def test_a_break_counts_only_after_a_drop_of_the_cell(as_found, smu, spec, check):
+    drop, added = find_recount_drop(as_found)
+
+    check(spec.recount_drop, drop)
+    check.equal("least_added", min(added), 0)
+    check.equal("most_added", max(added), 1)
+
+
+@requirement("WL-15")
+@abuse
+def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec, check):
+    # A wait that a lift cut short must not shorten the next one.
+    heat, pad, wait = waiting.heat, waiting.pad, spec.temperature_wait
+    clock.sleep(2 * (wait.high - wait.low), "a part of the first wait")
+    heat.go_beyond(heat.hot)
+    waiting.take_off()
+
+    with daq.capture("drive", "output", rate=400, title="the temperature wait") as capture:
+        waiting.place()
+        landed = pad.wait_for_power(capture, since=0.0)
+        off = waiting.output.wait_until_off(capture, landed)
+        pad.wait_for_power_to_end(capture, heat.reaction, since=landed)
+        heat.chamber.set_temperature(heat.clear_of(heat.hot))
+        waiting.wait_for_no_charge()
+        currents = pad.currents_until_power(capture, waiting.cell, 2 * wait.high)
+
+    power_ended = capture["drive"].after(landed).first_fall_through(pad.on)
+    power_back = capture["drive"].last_rise_through(pad.on)
+    check(wait, power_back - power_ended)
+
+    drive = capture["drive"].between(power_ended, power_back)
+    check.each(spec.removal_probe_period, drive.periods(pad.on))
+    longest = highest([probe.width for probe in drive.pulses(pad.on)])
+    check.at_most("power_while_waiting", longest, pad.continuous)
+    check.at_most("current_while_waiting", highest(currents), spec.condition("no_charge"))
+    output = capture["output"].after(off).max()
+    check.at_most("output_while_waiting", output, spec.condition("output_off"))
+
+
+@requirement("WL-20")
+@abuse
+def test_resuming_after_waits_adds_nothing(as_found, smu, spec, check):
+    hot = as_found.heat.hot
+    before = trip_a_counted_charge(as_found, hot, spec.condition("cell_voltage"))
+    begin_a_wait(as_found, hot)  # a second error, which finds the flag set
+
+    check.equal("added_by_resuming", added_by_resuming(as_found, hot, before), 0)
+
+
+@requirement("WL-16")
+@abuse
+def test_a_receiver_still_hot_waits_again_and_then_resumes(charging, daq, smu, spec, check):
+    heat, pad = charging.heat, charging.pad
+    waits, spans = round(spec.condition("waits")), []
+    with daq.capture("drive", rate=100, title="waits in a row") as capture:
+        heat.ramp_until_it_stops(heat.hot)
+        back = None
+        for number in range(1, waits + 1):
+            ended = pad.wait_for_power_to_end(capture, heat.reaction, since=back)
+            if number == waits:
+                heat.chamber.set_temperature(heat.clear_of(heat.hot))
+            back = pad.wait_out_the_wait(capture, ended)
+            spans.append((ended if spans else 0.0, back))
+
+    for number, (ended, back) in enumerate(spans, 1):
+        drive = capture["drive"].between(
+            max(0.0, ended - pad.continuous / 2), back + pad.continuous / 2
+        )
+        wait = drive.last_rise_through(pad.on) - drive.first_fall_through(pad.on)
+        check(spec.temperature_wait, wait, f"wait {number}")
+
+    heat.expect_resume(heat.hot)
+    charging.expect_charge()
+    current = charging.settled_current(spec.charge_current)
+    check.at_least("current_after_the_wait", current, spec.charge_current.low / 2)
+
+
+@requirement("WL-37")
+@abuse
+def test_the_reported_temperature_follows_the_chamber(receiver, chamber, spec, check):
+    first = round(chamber.temperature().value)
+    error = temperature_error_at_a_landing(receiver, first)
+    check(spec.reported_temperature_error, error, "at a landing")
+
+    chamber.soak(
+        first + (MOVE if first < chamber.ambient else -MOVE), hold=receiver.heat.reaction.seconds
+    )
+    check(spec.reported_temperature_error, temperature_error_in_a_charge(receiver), "in a charge")

@@ -1,0 +1,43 @@
+"""The cold error, and the reported temperature in frost. The chamber falls once."""
+
+from hil import abuse, requirement
+from test_suites.wireless.support.checks import (
+    check_it_says_so_at_a_landing,
+    check_it_stops_in_each_phase,
+)
+from test_suites.wireless.support.count import (
+    added_by_a_break,
+    added_by_resuming,
+    trip_a_counted_charge,
+)
+from test_suites.wireless.support.reports import temperature_error_at_a_landing
+
+FROST = -4.0  # °C
+
+
+@requirement("WL-18")
+@abuse
+def test_a_cold_receiver_stops_charging_and_says_so(receiver, smu, check):
+    check_it_stops_in_each_phase(receiver, receiver.heat.cold, check)
+    check_it_says_so_at_a_landing(receiver, receiver.heat.cold, check)
+
+
+@requirement("WL-37")
+@abuse
+def test_the_reported_temperature_has_a_sign(as_found, spec, check):
+    error = temperature_error_at_a_landing(as_found, FROST)
+
+    check(spec.reported_temperature_error, error, f"{FROST:g} °C")
+
+
+@requirement("WL-40")
+@abuse
+def test_a_cold_error_stores_its_voltage_and_resumes_uncounted(as_found, smu, spec, check):
+    # No voltage that an earlier error stored could give both outcomes.
+    cold, drop = as_found.heat.cold, 1.5 * spec.recount_drop.high
+    high = spec.charge_voltage_min.low - 2 * spec.condition("taper_margin")
+    added, _ = added_by_a_break(as_found, cold, high, drop)
+    check.equal("added_after_a_drop", added, 1)
+
+    before = trip_a_counted_charge(as_found, cold, high - 2 * drop)
+    check.equal("added_by_resuming", added_by_resuming(as_found, cold, before), 0)
