@@ -9,6 +9,7 @@ from hil.instruments.daq.scan_buffer import Stream
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext, Link, Options
 from hil.instruments.roles.chamber import ChamberOptions
+from hil.instruments.roles.current_log import CurrentLog
 from hil.instruments.roles.rated import Range
 from hil.instruments.roles.tap import TapOptions
 from hil.instruments.transport.addresses import LineOptions, VisaOptions
@@ -20,6 +21,7 @@ from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 __all__ = [
     "Accuracy",
     "ChamberOptions",
+    "CurrentLog",
     "DaqModel",
     "Identity",
     "InputRange",

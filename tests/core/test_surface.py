@@ -13,7 +13,8 @@ NAMES = {
         Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
         sweep""",
-    "hil.instruments": """Accuracy ChamberOptions DaqModel Hookup Identity InputRange Instrument
+    "hil.instruments": """Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
+        Instrument
         InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
         ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
     "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device

@@ -5,6 +5,8 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.instruments.operations import unlocked
+from hil.instruments.roles.current_log import CurrentLog, joined, one_reading
 from hil.instruments.roles.electrical import Electrical, LastSetting
 from hil.reading import Reading
 from hil.units import show
@@ -16,6 +18,8 @@ _SLEW_TIME = 0.5
 Doubt = Inconclusive | BenchError
 #: The most real seconds that another instrument's setting waits to ask this one.
 _GLANCE_PATIENCE = 0.2
+#: The seconds of one mains cycle at 50 Hz. A polled log takes at most one reading in this time.
+_MAINS_CYCLE = 0.02
 
 
 class Source(Electrical):
@@ -183,3 +187,49 @@ class Smu(Source):
     def charge_current(self) -> Reading:
         """Measure the current that the device pushes into the cell, in amperes."""
         return -self.current()
+
+    @unlocked
+    def log_charge_current(self, seconds: float) -> CurrentLog:
+        """Measure the current into the cell, reading after reading. No range or limit is changed.
+
+        Captures and other background tasks keep running. A reading at the current limit raises
+        nothing: its bounds are infinite.
+
+        Args:
+            seconds: About how long to measure. With 0, it takes exactly one reading.
+
+        Returns:
+            At least one reading, with the sign of `charge_current`.
+
+        Raises:
+            ValueError: `seconds` is negative or not finite.
+            BenchError: The instrument failed, or it was no longer as the test had set it.
+        """
+        if not 0 <= seconds < math.inf:
+            raise ValueError(f"cannot log the current for {seconds} s. Give 0 s or more.")
+        clock, bursts = self.context.clock, []
+        end, left = clock.now() + seconds, seconds
+        while True:
+            began = clock.now()
+            with self._operation_lock.held(self.fault):
+                bursts.append(self._log_burst(left))
+            if seconds == 0:  # A background task may be the caller, so none is run.
+                return bursts[0]
+            if (early := began + _MAINS_CYCLE - clock.now()) > 0:
+                clock.block(early)
+            clock.poll()
+            if (left := end - clock.now()) <= 1e-9:
+                return joined(bursts)
+
+    def _log_burst(self, seconds: float) -> CurrentLog:
+        """Take one or more readings, for `seconds` at most. A driver may implement this.
+
+        It holds the instrument's lock, so it should return within a second. This one polls once.
+        """
+        start = self.context.clock.now()
+        try:
+            amps = self.charge_current()
+            low, high = amps.low, amps.high
+        except Inconclusive:  # It is at its limit.
+            low, high = -math.inf, math.inf
+        return one_reading(start, self.context.clock.now(), low, high)
