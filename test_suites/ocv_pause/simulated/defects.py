@@ -3,7 +3,7 @@
 Each defect is a change to one part of the healthy model.
 """
 
+from .habits import draw_habits  # noqa: F401
 from .history_defects import *  # noqa: F403
 from .pause_defects import *  # noqa: F403
 from .stop_defects import *  # noqa: F403
-from .variants import draw_habits  # noqa: F401
