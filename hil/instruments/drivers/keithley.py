@@ -10,7 +10,11 @@ import math
 from abc import abstractmethod
 from typing import ClassVar, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hil.errors import Inconclusive
+from hil.instruments.roles.current_log import CurrentLog
 from hil.instruments.roles.rated import Range
 from hil.instruments.roles.source import Smu
 from hil.instruments.transport.addresses import VisaOptions
@@ -18,10 +22,19 @@ from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 from hil.units import show
 
+Numbers = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
 _RANGE = ":SENS:CURR:RANG"
 _OVER_RANGE = 1.05
 #: A reading is coarse if its uncertainty is more than this share of its value.
 _COARSE = 0.1
+#: The seconds of one mains cycle at 50 Hz, and the most readings in one burst.
+_CYCLE, _LONGEST_BURST = 0.02, 75
+#: The share by which the instrument's clock may differ from the station's.
+_CLOCK_ERROR = 1e-3
+#: The seconds by which a time stamp may be off. A 2400 counts in steps of 1/1024 s.
+_STAMP_ERROR = 1e-3
 
 
 class KeithleyOptions(VisaOptions):
@@ -81,6 +94,71 @@ class Keithley(ScpiInstrument, Smu):
         Returns:
             The current in amperes, and whether the instrument says that it is at its limit.
         """
+
+    def _log_burst(self, seconds: float) -> CurrentLog:
+        if not self._driving:
+            self._require_sourcing()
+        clock = self.context.clock
+        count = min(math.ceil(seconds / _CYCLE), _LONGEST_BURST, self._most_readings())
+        sent = clock.now()
+        if count > 1:
+            self._lines.query_as(self._burst_message(count), int, repeatable=False)
+            done = clock.now()
+            amps, stamps, unknown = self._fetch_burst(count)
+            # Only the spacing of the stamps is used, so they may mark any point of a reading.
+            offsets = (stamps - stamps[0]) * (1 - _CLOCK_ERROR)
+            if not (np.all(np.diff(offsets) > 0) and offsets[-1] <= done - sent):
+                offsets = np.zeros(count)  # The stamps have wrapped round.
+            starts = sent + np.maximum(offsets - _STAMP_ERROR, 0)
+            ends = done - np.maximum(offsets[-1] - offsets - _STAMP_ERROR, 0)
+        else:
+            amps, unknown = self._read_for_log()
+            starts, ends = np.array([sent]), np.array([clock.now()])
+        limit = self._last_setting.limit if self._last_setting else self._span
+        percent, offset = self.current_accuracy[self._span]
+        size = np.abs(amps)
+        error = np.where(unknown | (size >= 0.99 * limit), np.inf, size * percent / 100 + offset)
+        return CurrentLog(starts, ends, -amps - error, -amps + error)
+
+    def _most_readings(self) -> int:
+        """Return how many readings fit into half of the link's timeout."""
+        return int(self.options.timeout / 2 / _CYCLE)
+
+    @abstractmethod
+    def _burst_message(self, count: int) -> str:
+        """Return a query that stores `count` readings, and restores each setting that it alters."""
+
+    @abstractmethod
+    def _fetch_burst(self, count: int) -> tuple[Numbers, Numbers, Flags]:
+        """Return the stored amperes, their time stamps, and which of them are not valid."""
+
+    @abstractmethod
+    def _read_for_log(self) -> tuple[Numbers, Flags]:
+        """Take one reading in one exchange. Returns its amperes, and whether it is not valid."""
+
+    def _columns(self, query: str, rows: int, width: int) -> Numbers:
+        """Return the columns of a reply. The same message checks the output and the range."""
+
+        def parse(reply: str) -> list[float]:
+            values = list(map(float, reply.replace(";", ",").split(",")))
+            if len(values) != rows * width + 2 or not math.isfinite(sum(values)):
+                raise ValueError(f"not {rows * width + 2} numbers")
+            return values
+
+        port = self._lines
+        log = port._log
+        # The wire log gets only the start of a long reply.
+        vars(port)["_log"] = lambda way, text: log(
+            way, f"{text[:80]}... ({rows} readings)" if way == "<" and len(text) > 120 else text
+        )
+        try:
+            *values, on, span = port.query_as(f"{query};:OUTP?;{_RANGE}?", parse)
+        finally:
+            vars(port)["_log"] = log
+        if not on or abs(span / self._span - 1) > 0.06:
+            self._confirm_output_state()
+            raise self._disturbed("its output or its current range changed while it measured")
+        return np.array(values).reshape(rows, width).T
 
     def _lower_range(self) -> float | None:
         """The range below the limit's, or None if there is none or the station forbids it."""

@@ -1,6 +1,6 @@
 """Keithley 2400 SourceMeter on GPIB or RS-232, as a voltage source on the 20 V range."""
 
-from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
+from hil.instruments.drivers.keithley import Flags, Keithley, KeithleyOptions, Numbers
 from hil.instruments.transport.scpi import Accuracy
 from hil.reading import Reading
 
@@ -16,7 +16,16 @@ _CURRENT = {
 # Bits of a reading's status word.
 _OVERFLOWED, _PROTECTED = 1 << 0, 1 << 4
 _LIMITED = 1 << 3 | 1 << 16
-_BOTH_MEASURED = 1 << 11 | 1 << 12
+_CURRENT_MEASURED = 1 << 12
+_BOTH_MEASURED = 1 << 11 | _CURRENT_MEASURED
+#: The bits that one stored reading takes on RS-232: three fields of 14 characters.
+_READING_BITS = 420
+
+
+def _not_valid(status: Numbers) -> Flags:
+    watched = _OVERFLOWED | _PROTECTED | _LIMITED | _CURRENT_MEASURED
+    flags: Flags = status.astype(int) & watched != _CURRENT_MEASURED
+    return flags
 
 
 class Keithley2400(Keithley):
@@ -105,3 +114,27 @@ class Keithley2400(Keithley):
                 "or not measured. Check the sense leads, and that nothing else is controlling it."
             )
         return volts, amps, status
+
+    def _most_readings(self) -> int:
+        options = self.options
+        if options.address.startswith("GPIB"):
+            return super()._most_readings()
+        sendable = min(options.timeout / 2, 1.0) * (options.baud_rate or 9600) / _READING_BITS
+        return min(super()._most_readings(), int(sendable))
+
+    def _burst_message(self, count: int) -> str:
+        # Autozero and the voltage each cost a conversion. What follows :INIT waits for its end.
+        return (
+            ":SYST:TIME:RES;"  # A stamp has seven digits, so a large one is coarse.
+            f':SYST:AZER:STAT OFF;:SENS:FUNC:OFF "VOLT";:TRIG:COUN {count};:INIT;'
+            ':TRIG:COUN 1;:SENS:FUNC "VOLT";:SYST:AZER:STAT ON;*OPC?'
+        )
+
+    def _fetch_burst(self, count: int) -> tuple[Numbers, Numbers, Flags]:
+        query = ":FORM:ELEM CURR,TIME,STAT;:FETC?;:FORM:ELEM VOLT,CURR,STAT"
+        amps, stamps, status = self._columns(query, count, 3)
+        return amps, stamps, _not_valid(status)
+
+    def _read_for_log(self) -> tuple[Numbers, Flags]:
+        _, amps, status = self._columns(":READ?", 1, 3)
+        return amps, _not_valid(status)

@@ -2,7 +2,7 @@
 
 import math
 
-from hil.instruments.drivers.keithley import Keithley, KeithleyOptions
+from hil.instruments.drivers.keithley import Flags, Keithley, KeithleyOptions, Numbers
 from hil.instruments.transport.scpi import Accuracy, parse_number
 from hil.reading import Reading
 
@@ -15,6 +15,8 @@ _CURRENT = {
     1e-1: Accuracy(0.025, 6e-6),
     1.0: Accuracy(0.030, 500e-6),
 }
+#: The bit of a reading's source status that says that the source was at its limit.
+_LIMITED = 1 << 5
 
 
 def _parse_protection(reply: str) -> float:
@@ -110,3 +112,20 @@ class Keithley2450(Keithley):
         self._require_sourcing()
         amps = self._number(f'{before}:READ? "defbuffer1",READ{after}')
         return amps, self._in_current_limit()
+
+    def _burst_message(self, count: int) -> str:
+        # Autozero and readback each cost a conversion, during which the current is not measured.
+        return (
+            f":SENS:CURR:AZER OFF;:SOUR:VOLT:READ:BACK OFF;:SENS:COUN {count};"
+            ':TRAC:CLE "defbuffer1";:TRAC:TRIG "defbuffer1";'
+            ":SENS:COUN 1;:SOUR:VOLT:READ:BACK ON;:SENS:CURR:AZER ON;*OPC?"
+        )
+
+    def _fetch_burst(self, count: int) -> tuple[Numbers, Numbers, Flags]:
+        query = f':TRAC:DATA? 1,{count},"defbuffer1",READ,REL,SOURSTAT'
+        amps, stamps, status = self._columns(query, count, 3)
+        return amps, stamps, status.astype(int) & _LIMITED != 0
+
+    def _read_for_log(self) -> tuple[Numbers, Flags]:
+        amps, status = self._columns(':READ? "defbuffer1",READ,SOURSTAT', 1, 2)
+        return amps, status.astype(int) & _LIMITED != 0

@@ -8,7 +8,7 @@ from hil.sim.emulator import Answer
 from hil.sim.emulators.analog import Spec
 from hil.sim.emulators.scpi import line_end
 from hil.sim.emulators.scpi_syntax import Choice, Number, Refusal, Switch, match, unquote
-from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, range_for
+from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, Taken, range_for
 from hil.sim.terminals import Setting
 
 # Each range's source and measure accuracy, from SPEC-2400 Rev. H.
@@ -74,6 +74,11 @@ class Keithley2400(SourceMeter):
         self.command("[:SENSe#]:FUNCtion:OFF", partial(self._choose, False), 1, 3)
         self.command("[:SENSe#]:FUNCtion[:ON]:ALL", lambda: self._enable(*_FUNCTIONS))
         self.command(":READ?", self._read)
+        self.command(":INITiate[:IMMediate]", self._initiate)
+        self.command(":FETCh?", self._fetch)
+        self.command(":SYSTem:TIME:RESet", self._reset_time)
+        self._samples: list[dict[str, float]] = []
+        self._time_zero = 0.0
         self.command(":MEASure?", self._measure)
         for key, pattern in _FUNCTIONS.items():
             self.command(f":CONFigure:{pattern}", partial(self._configure, key))
@@ -182,16 +187,46 @@ class Keithley2400(SourceMeter):
         self._configure(*keys)
         return self._read()
 
+    def _reset_time(self) -> None:
+        self._time_zero = self.rig.timeline.now + self.busy
+
+    def _initiate(self) -> None:
+        state = self.state
+        fixed = {"VOLT": state["VOLT.level"], "RES": _NOT_A_NUMBER}
+        status = 1 << 12 | 1 << 14 | (state["terminals"] == "FRON") << 2 | state["four_wire"] << 22
+
+        def store(readings: list[Taken]) -> None:
+            self._samples = [
+                {
+                    **fixed,
+                    "CURR": amps,
+                    "TIME": (time - self._time_zero) % 1e5,
+                    "STAT": status | limited << 3 | (amps == OVERFLOW),
+                }
+                for time, amps, limited in readings
+            ]
+
+        count = int(state["arms"] * state["triggers"])
+        plain = state["measured"] == {"CURR"} and not state["auto_off"]
+        if not (plain and self._start_burst(count, store)):
+            self._read()
+
+    def _fetch(self) -> str:
+        if not self._samples:
+            raise Refusal(-222)
+        names = self.state["elements"]
+        return ",".join([f"{taken[name]:+.6E}" for taken in self._samples for name in names])
+
     def _read(self) -> str:
         state = self.state
         if not (state["on"] or state["auto_off"]):
             raise Refusal(803)
         state["on"] = True
         self.drive()
-        readings = [self._take() for _ in range(int(state["arms"] * state["triggers"]))]
+        self._samples = [self._take() for _ in range(int(state["arms"] * state["triggers"]))]
         state["on"] = not state["auto_off"]
         self.drive()
-        return ",".join(f"{taken[name]:+.6E}" for taken in readings for name in state["elements"])
+        return self._fetch()
 
     def _take(self) -> dict[str, float]:
         state = self.state
@@ -218,4 +253,8 @@ class Keithley2400(SourceMeter):
             22: state["four_wire"],
         }
         status = sum(1 << bit for bit, is_set in bits.items() if is_set)
-        return {**taken, "TIME": (self.rig.timeline.now + self.busy) % 1e5, "STAT": status}
+        return {
+            **taken,
+            "TIME": (self.rig.timeline.now + self.busy - self._time_zero) % 1e5,
+            "STAT": status,
+        }

@@ -1,5 +1,6 @@
 """Keithley 2450 SourceMeter."""
 
+from collections.abc import Callable
 from functools import partial
 
 from hil.sim.emulators.analog import Spec
@@ -14,7 +15,7 @@ from hil.sim.emulators.scpi_syntax import (
     match,
     unquote,
 )
-from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, range_for
+from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, Taken, range_for
 from hil.sim.terminals import Setting
 
 # Each range's source and measure accuracy, from SPEC-2450 Rev. A. The ranges below 2 V and
@@ -49,7 +50,7 @@ class Keithley2450(SourceMeter):
 
     def define(self) -> None:
         self._terminals = self.rig.terminals(self.name)
-        self._buffers = Buffers(self, self._take)
+        self._buffers = Buffers(self, self._take, self._take_burst)
         self.command("*LANG?", lambda: self.language)
         self.command("*LANG", self._choose_language, 1)
         self.command(":ABORt", lambda: None)
@@ -151,6 +152,18 @@ class Keithley2450(SourceMeter):
     def _measure_as(self, function: str, *arguments: str) -> str:
         self.state["sense"] = function
         return self._buffers.read(*arguments)
+
+    def _take_burst(self, keep: Callable[[Record], None]) -> bool:
+        state = self.state
+        if state["sense"] != "CURR" or state["CURR.relative"] or state["VOLT.readback"]:
+            return False
+        level = state["VOLT.level"]
+
+        def store(readings: list[Taken]) -> None:
+            for time, amps, limited in readings:
+                keep(Record(amps, level, time, "Amp DC", limited, True))
+
+        return self._start_burst(int(state["count"]), store)
 
     def _take(self) -> Record:
         state = self.state

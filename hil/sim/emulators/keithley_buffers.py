@@ -28,7 +28,13 @@ class Record(NamedTuple):
 class Buffers:
     """The reading buffers of one instrument, and the commands that reach them."""
 
-    def __init__(self, emulator: ScpiEmulator, take: Callable[[], Record]) -> None:
+    def __init__(
+        self,
+        emulator: ScpiEmulator,
+        take: Callable[[], Record],
+        burst: Callable[[Callable[[Record], None]], bool],
+    ) -> None:
+        self._burst = burst
         self._state, self._take = emulator.state, take
         self._records: dict[str, deque[Record]] = {}
         self._fill: dict[str, str] = {}
@@ -41,7 +47,7 @@ class Buffers:
         command(":TRACe:ACTual?", lambda name=_DEFAULT: str(len(self._find(name))), 0, 1)
         command(":TRACe:FILL:MODE", self._set_fill, 1, 2)
         command(":TRACe:FILL:MODE?", lambda name=_DEFAULT: self._fill[self._key(name)], 0, 1)
-        command(":TRACe:TRIGger", self._trigger, 0, 1)
+        command(":TRACe:TRIGger", self._trigger_burst, 0, 1)
         command(":TRACe:DATA?", self._data, 2, 17)
         command(":FETCh?", self._fetch, 0, 15)
 
@@ -80,6 +86,16 @@ class Buffers:
     def _set_fill(self, mode: str, name: str = _DEFAULT) -> None:
         self._fill[self._key(name)] = _FILL.read(mode)
 
+    def _trigger_burst(self, name: str = _DEFAULT) -> None:
+        records, wraps = self._find(name), self._fill[self._key(name)] == "CONT"
+
+        def store(record: Record) -> None:
+            if wraps or len(records) != records.maxlen:
+                records.append(record)
+
+        if not self._burst(store):
+            self._trigger(name)
+
     def _trigger(self, name: str = _DEFAULT) -> None:
         key = self._key(name)
         records = self._records[key]
@@ -99,6 +115,12 @@ class Buffers:
         chosen = records[int(index.read(first)) - 1 : int(index.read(last))]
         if not chosen:
             raise Refusal(-222)
+        if tuple(elements) == ("READ", "REL", "SOURSTAT"):  # The common case, made quick.
+            start = records[0].time
+            return ",".join(
+                f"{r.reading:.6E},{r.time - start:.6f},{32 * r.limited + 128 * r.on}"
+                for r in chosen
+            )
         return ",".join(_show(record, records[0].time, elements) for record in chosen)
 
 

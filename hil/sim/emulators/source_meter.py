@@ -1,10 +1,13 @@
 """What Keithley's SourceMeters share: ranges, a four-quadrant source with a limit, and a meter."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
+
+import numpy as np
 
 from hil.sim.emulators.analog import Spec
 from hil.sim.emulators.scpi import ScpiEmulator
-from hil.sim.emulators.scpi_syntax import Refusal
+from hil.sim.emulators.scpi_syntax import Refusal, Unit
 from hil.sim.terminals import Setting, Terminals
 
 RANGES = {
@@ -15,6 +18,11 @@ WORDS = {"VOLT": "VOLTage", "CURR": "CURRent"}
 REACH = 1.05 * (1 + 1e-9)
 OVERFLOW = 9.9e37
 _LINE_CYCLE = 1 / 50
+#: The seconds between two readings of a burst, and the samples that are averaged for each.
+_DEAD_TIME, _SAMPLES = 1e-3, 20
+_NEED_READINGS = ("TRAC", "FETC", "READ?", "MEAS", "INIT", "*RST")
+#: One reading of a burst: its time, its amperes, and whether the current reached the limit.
+Taken = tuple[float, float, bool]
 
 
 def range_for(function: str, value: float) -> float:
@@ -29,6 +37,53 @@ class SourceMeter(ScpiEmulator):
     #: Each range's source and measure accuracy. Other ranges scale the nearest one.
     specs: ClassVar[dict[str, dict[float, tuple[Spec, Spec]]]]
     _terminals: Terminals
+    #: Stores the readings of the burst in progress.
+    _burst: Callable[[], None] | None = None
+
+    def execute(self, unit: Unit) -> str | None:
+        """Carry out one command. One that needs a burst's readings has them stored first."""
+        if self._burst and any(word in unit.header.upper() for word in _NEED_READINGS):
+            self._finish_burst()
+        return super().execute(unit)
+
+    def _finish_burst(self) -> None:
+        if burst := self._burst:
+            self._burst = None
+            burst()
+
+    def _start_burst(self, count: int, store: Callable[[list[Taken]], None]) -> bool:
+        """Begin `count` current readings, each the mean over its aperture.
+
+        The rig's time passes after the message, so they are computed later, from the net's past.
+        Returns False, and does nothing, unless it sources voltage with a fixed current range.
+        """
+        state, timeline = self.state, self.rig.timeline
+        if not state["on"] or state["source"] != "VOLT" or state["CURR.sense.auto"]:
+            return False
+        cycles, span = state["CURR.nplc"], state["CURR.sense"]
+        aperture = cycles * _LINE_CYCLE
+        period = aperture * (2 if state["CURR.zero"] else 1) + _DEAD_TIME
+        starts = timeline.now + self.busy + period * np.arange(count)
+        self.busy += period * count
+        setting = self._terminals.setting
+        measure = self.converter("measure.CURR", self._spec("CURR", span, True)).measure
+        noisier = max(1.0, cycles**-0.5)
+
+        def finish() -> None:
+            times = starts[:, None] + (np.arange(_SAMPLES) + 0.5) * aperture / _SAMPLES
+            true = self._terminals.amps.sample(times.ravel()).reshape(times.shape)
+            limited = ((true >= setting.gives) | (true <= -setting.takes)).any(axis=1)
+            amps = [
+                OVERFLOW if abs(mean) > 1.002 * REACH * span else measure(mean, noisier)
+                for mean in true.mean(axis=1).tolist()
+            ]
+            store(list(zip(starts.tolist(), amps, limited.tolist(), strict=True)))
+
+        self._burst = finish
+        timeline.timer(lambda: self._finish_burst() if self._burst is finish else None).start(
+            self.busy
+        )
+        return True
 
     def _spec(self, function: str, span: float, measuring: bool) -> Spec:
         specs = self.specs[function]
