@@ -88,14 +88,17 @@ def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec
     heat.go_beyond(heat.hot)
     waiting.take_off()
 
-    with daq.capture("drive", "output", rate=400, title="the temperature wait") as capture:
+    with daq.capture("drive", "output", rate=250, title="the temperature wait") as capture:
         waiting.place()
         landed = pad.wait_for_power(capture, since=0.0)
         off = waiting.output.wait_until_off(capture, landed)
-        pad.wait_for_power_to_end(capture, heat.reaction, since=landed)
+        ended = pad.wait_for_power_to_end(capture, heat.reaction, since=landed)
         heat.chamber.set_temperature(heat.clear_of(heat.hot))
         waiting.wait_for_no_charge()
-        currents = pad.currents_until_power(capture, waiting.cell, 2 * wait.high)
+        currents = waiting.cell.currents_for(2 * spec.removal_probe_period.high)
+        clock.sleep(max(0.0, ended + 0.9 * wait.low - capture.now), "the temperature wait")
+        currents += waiting.cell.currents_for(2 * spec.removal_probe_period.high)
+        pad.wait_out_the_wait(capture, ended)
 
     power_ended = capture["drive"].after(landed).first_fall_through(pad.on)
     power_back = capture["drive"].last_rise_through(pad.on)

@@ -48,7 +48,7 @@ def test_probes_keep_the_output_off(full, daq, spec, check):
 def test_a_lift_from_full_brings_landing_probes_back(full, spec, check):
     full.take_off()
 
-    probes = full.pad.next_probes(spec.landing_probe_period, spec.condition("probes"))
+    probes = full.pad.next_probes(spec.landing_probe_period)
     check.each(spec.landing_probe_period, probes.periods)
     check.each(spec.probe_width, probes.widths)
 

@@ -53,7 +53,7 @@ def check_the_error_of_a_cell(error, cell, charged_from, receiver, check):
 @requirement("WL-27")
 def test_the_charge_current_holds_over_the_cells_range(receiver, smu, spec, check):
     voltage = ChargeVoltage(receiver)
-    voltage.start_often(voltage.heavy)  # so that the charge runs on to the highest voltage
+    voltage.go_to_an_end(voltage.heavy)  # so that the charge runs on to the highest voltage
 
     first = spec.precharge_threshold.high + CLEAR
     last = spec.charge_voltage_max.low - GRACE * spec.condition("taper_margin")

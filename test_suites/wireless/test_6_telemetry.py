@@ -66,7 +66,7 @@ def test_the_order_of_packets(receiver, spec, check):
 
 @requirement("WL-44")
 def test_the_ic_number_is_the_same_at_every_landing(receiver, spec, check):
-    cells = receiver.usual_cells(spec.condition("landings"))
+    cells = receiver.usual_cells(2)
     if not receiver.bench.real_cell:
         cells += [spec.condition("low_cell"), spec.charge_voltage_max.high]
     sent = [receiver.land("landing", "ic_number", cell).count("ic_number") for cell in cells]
@@ -136,7 +136,7 @@ def test_reported_voltages_and_current_agree_with_the_instruments(receiver, smu,
             check(spec.limits[name], error, case)
 
     voltage, (_, _, taper) = ChargeVoltage(receiver), phases_of(receiver)
-    voltage.start_often(voltage.heavy)  # so that the taper lies at the highest cell voltage
+    voltage.go_to_an_end(voltage.heavy)  # so that the taper lies at the highest cell voltage
     taper.enter(receiver)
     check_the_reports()
     for cell, gap in OPERATING_POINTS:

@@ -59,6 +59,8 @@ class Firmware:
         self.withhold = timer(self.sense)
         #: Runs from the IC number until the charge may start.
         self.start_delay = timer(self.sense)
+        #: Plans the reports once more, just before a packet for which they were planned already.
+        self._replan, self._planned_from = timer(self.report), -1
         self.boot.start(settings.receiver_boot_time)
 
     def sensor_correction(self) -> float:
@@ -75,6 +77,7 @@ class Firmware:
         for timer in (self.boot, self.introduction, self.charge_timer, self.withhold):
             timer.stop()
         self.start_delay.stop()
+        self._replan.stop()
         for debounce in (*self.errors.values(), self.low, self.full):
             debounce.reset()
         self.line.stop()
@@ -107,7 +110,21 @@ class Firmware:
             self.control(self.receiver.sensors.cell.read(self.receiver.cell_volts))
             if self.demand() != before:
                 self.receiver.changed()
+            elif not self.ended and self._plans_later():
+                return
         self.report()
+
+    def _plans_later(self) -> bool:
+        """Put off a second plan for the same packet, since a moving stage brings dozens."""
+        assert self.burst is not None
+        index = self.next_packet()
+        due = self.burst.start_of(index) - 1e-5
+        if index != self._planned_from or due <= self.receiver.timeline.now:
+            self._planned_from = index
+            return False
+        if not self._replan.running:
+            self._replan.start_at(due)
+        return True
 
     def control(self, cell: float) -> None:
         """Start, change or end the charge, given a reading of the cell in volts."""

@@ -1,9 +1,10 @@
 """Moving the receiver's adaptive charge voltage, and finding it at the cell."""
 
 import math
+from contextlib import suppress
 
 from fixtures.threshold import find_threshold
-from hil import Limit, Reading, bisect
+from hil import Dut, Limit, NotTestable, Reading, bisect
 from test_suites.wireless.support.receiver import Wireless
 from test_suites.wireless.support.thresholds import cell_trial
 
@@ -30,10 +31,21 @@ class ChargeVoltage:
         for _ in range(math.ceil(span / self._spec.charge_voltage_step.low) + 1):
             self._receiver.start_charging(cell)
 
-    def at_its_end(self, end: Limit, cell: float, resolution: float = _FINE) -> Reading:
-        """Return the charge voltage after many starts from this cell voltage."""
+    def go_to_an_end(self, cell: float) -> None:
+        """Do as `start_often` does. With a service port, store the end, and start only once."""
+        spec, receiver = self._spec, self._receiver
+        end = spec.charge_voltage_max if cell == self.heavy else spec.charge_voltage_min
+        with suppress(NotTestable):
+            dut = receiver.bench.instrument("dut", Dut)
+            receiver.take_off()
+            dut.write("charge_voltage", end.nominal)
+            receiver.start_charging(cell)
+            return
         self.start_often(cell)
-        return self._find(end, cell, resolution)
+
+    def _rough_end(self, end: Limit, cell: float) -> float:
+        self.go_to_an_end(cell)
+        return self._find(end, cell, _ROUGH).value
 
     def end_and_step(self, end: Limit, toward: float, away: float) -> tuple[Reading, Reading]:
         """Return one end of the charge voltage's range, and the size of one step back from it.
@@ -43,7 +55,8 @@ class ChargeVoltage:
         """
         limit = self._spec.charge_voltage_step
         for resolution in (_FINE, _FINEST):
-            found = self.at_its_end(end, toward, resolution)
+            self.start_often(toward)
+            found = self._find(end, toward, resolution)
             step = self._step_from(found, away, resolution)
             if not any(step.low <= bound <= step.high for bound in (limit.low, limit.high)):
                 break
@@ -59,11 +72,11 @@ class ChargeVoltage:
 
     def lowest(self) -> float:
         """Take the charge voltage to its lowest, and return its rough value."""
-        return self.at_its_end(self._spec.charge_voltage_min, self.light, _ROUGH).value
+        return self._rough_end(self._spec.charge_voltage_min, self.light)
 
     def highest(self) -> float:
         """Take the charge voltage to its highest, and return its rough value."""
-        return self.at_its_end(self._spec.charge_voltage_max, self.heavy, _ROUGH).value
+        return self._rough_end(self._spec.charge_voltage_max, self.heavy)
 
     def find_heavy_use(self, lowest: float) -> Reading:
         """Return the cell voltage below which a start raises the charge voltage."""

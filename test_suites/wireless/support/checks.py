@@ -17,7 +17,7 @@ def check_it_stops_in_each_phase(receiver: Wireless, side: Side, check: Check) -
     spec, heat, voltage = receiver.spec, receiver.heat, ChargeVoltage(receiver)
     precharge, constant, taper = phases_of(receiver)
     heat.chamber.set_temperature(heat.clear_of(side))
-    voltage.start_often(voltage.heavy)  # so that the taper lies at the highest cell voltage
+    voltage.go_to_an_end(voltage.heavy)  # so that the taper lies at the highest cell voltage
 
     first = None
     for phase in (constant, taper, precharge):

@@ -94,8 +94,8 @@ def glide_to(receiver: Wireless, gap: float) -> None:
     outward = gap > receiver.stage.gap
     for step in steps(receiver.stage.gap, gap, _COARSE)[1:]:
         receiver.move(step)
-        control.poll(lambda: _holds_the_target(receiver), "power control", control.seconds)
-        if outward and level_of(receiver.daq, "rectified").value < sagged:
+        held = control.poll(lambda: _holds_the_target(receiver), "power control", control.seconds)
+        if outward and not held and level_of(receiver.daq, "rectified").value < sagged:
             return
 
 

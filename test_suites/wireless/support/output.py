@@ -1,8 +1,10 @@
 """The receiver's output, as the DAQ sees it."""
 
+from contextlib import suppress
+
 from fixtures import PATIENCE
 from fixtures.reaction import Reaction
-from hil import Clock, Daq, DeviceFailure, Reading, Recording, Spec
+from hil import Clock, Daq, DeviceFailure, Inconclusive, Reading, Recording, Spec, Trace
 from test_suites.wireless.support.watch import time_until
 
 
@@ -49,8 +51,15 @@ class Output:
 
     def start_period_in(self, capture: Recording) -> Reading:
         """Return the time from the receiver's last power until its output began to rise."""
-        # A reservoir falls slowly, so ripple takes it across the level more than once.
-        level = self._spec.removal_threshold.nominal
-        power_lost = capture["rectified"].last_fall_through(level, hysteresis=level / 4)
+        power_lost = _last_fall(capture["rectified"], self._spec.removal_threshold.nominal)
         output = capture["output"].after(power_lost)
         return output.first_rise_through(self._off) - power_lost
+
+
+def _last_fall(rectified: Trace, level: float) -> Reading:
+    """Return the time of the last fall through a level, in spite of ripple on a slow fall."""
+    # During a lift the pad raises its drive, and that bump may end just at the edge of a band.
+    for share in (1 / 4, 1 / 8):
+        with suppress(Inconclusive):
+            return rectified.last_fall_through(level, hysteresis=share * level)
+    return rectified.last_fall_through(level, hysteresis=level / 16)

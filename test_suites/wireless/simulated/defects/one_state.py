@@ -157,6 +157,43 @@ class IgnoresTemperatureNearFull(Firmware):
         return super().error(cell) & ~int(Status.HOT | Status.COLD if cell > 4.0 else 0)
 
 
+@defect("WL-14", "WL-18")
+class IgnoresTemperatureOnceItTapers(Firmware):
+    """A running charge no longer watches the temperature once its current tapers."""
+
+    def error(self, cell: float) -> int:
+        tapers = (
+            self.normal and self.receiver.taper(self.charge_voltage, self.receiver.cell_volts) < 1
+        )
+        return super().error(cell) & ~int(Status.HOT | Status.COLD if tapers else 0)
+
+
+@defect("WL-14", "WL-18")
+class RunningPrechargeIgnoresTemperature(Firmware):
+    """The temperature is checked before a precharge, but not during it."""
+
+    def error(self, cell: float) -> int:
+        return super().error(cell) & ~int(Status.HOT | Status.COLD if self.precharging else 0)
+
+
+@defect("WL-24")
+class ErrorErasesBothCopiesOfItsVoltage(Firmware):
+    """A temperature error erases both copies of the stored voltage before it writes them."""
+
+    def remember_interruption(self, cell: float) -> None:
+        self.memory.words["flag_voltage"] = [0xFFFF_FFFF] * 2
+        super().remember_interruption(cell)
+
+
+@defect("WL-31")
+class TimerStartsAgainAfterPrecharge(Firmware):
+    """The hours of precharge do not count toward the charge timer."""
+
+    def start_normal_charging(self, cell: float) -> None:
+        self.charge_timer.start(self.settings.charge_timeout)
+        super().start_normal_charging(cell)
+
+
 @defect("WL-19")
 class CountHasElevenBits(Firmware):
     """The carry into the count's top bit is lost."""
