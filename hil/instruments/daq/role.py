@@ -371,6 +371,15 @@ class Daq(Rated):
             rate: Scans a second. The stream's `interval` says what the DAQ really does.
         """
 
+    def _start_slow_stream(self, signals: Sequence[Signal], rate: float) -> Stream:
+        """Start a stream whose scans may arrive late, and return it. A driver may implement this.
+
+        It is for a stream that runs for hours, and on which no test waits for an edge. A driver
+        can read it in larger blocks, which costs less. The scans of a part-filled block are lost
+        when the stream stops. The arguments are those of `_start_stream`.
+        """
+        return self._start_stream(signals, rate)
+
     @abstractmethod
     def _stop_any_stream(self) -> None:
         """Stop any stream, also another program's, and check that. A driver implements this."""
