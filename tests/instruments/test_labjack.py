@@ -165,3 +165,32 @@ def test_closing_twice_is_harmless_and_a_closed_driver_says_so(bench):
 
 def test_the_wrapper_is_the_release_whose_private_seam_we_use():
     assert version("labjack-ljm").startswith("1.23.")
+
+
+def started(start):
+    """Return a bench and a stream of two signals that has run for 0.25 s."""
+    bench = make_bench()
+    bench.rig.net("output").set(2)
+    stream = getattr(bench.daq, start)([bench.daq.signals[n] for n in ("output", "current")], 1000)
+    bench.clock.block(0.25)
+    return bench, stream
+
+
+def test_the_driver_reads_the_scans_that_the_wrappers_own_function_gives():
+    ours = started("_start_stream")[1].read()
+    twin, _ = started("_start_stream")
+    blocks = [handle.wrapper()[0].eStreamRead(twin.daq._handle._open)[0] for _ in range(12)]
+    assert ours.T.reshape(12, -1).tolist() == blocks
+
+
+def test_a_slow_stream_gives_the_same_scans_in_larger_blocks():
+    usual, slow = (started(start)[1].read() for start in ("_start_stream", "_start_slow_stream"))
+    assert (usual.shape, slow.shape) == ((2, 240), (2, 200))
+    assert slow.tolist() == usual[:, :200].tolist()
+
+
+def test_a_stream_that_another_has_replaced_is_not_read():
+    bench, old = started("_start_stream")
+    bench.daq._start_slow_stream([bench.daq.signals["output"]], 1000)
+    with pytest.raises(BenchError, match="was stopped"):
+        old.read()

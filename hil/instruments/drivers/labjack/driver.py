@@ -14,7 +14,7 @@ from hil.instruments.daq.role import Daq
 from hil.instruments.daq.wiring import Signal
 from hil.instruments.drivers.labjack.handle import Handle
 from hil.instruments.drivers.labjack.models import T4, T7, T8, TSeries
-from hil.instruments.drivers.labjack.stream import LabJackStream
+from hil.instruments.drivers.labjack.stream import BLOCK, SLOW_BLOCK, LabJackStream
 from hil.instruments.drivers.labjack.watchdog import ENABLE, Feeder, arm, disarm
 from hil.instruments.instrument import Identity, InstrumentContext, Options
 from hil.units import show
@@ -185,9 +185,16 @@ class LabJack(Daq):
             )
 
     def _start_stream(self, signals: Sequence[Signal], rate: float) -> LabJackStream:
-        self._stream = LabJackStream(
-            self._handle, self.model, signals, rate, self.context.clock, self.options.timeout
-        )
+        return self._stream_in_blocks(signals, rate, BLOCK)
+
+    def _start_slow_stream(self, signals: Sequence[Signal], rate: float) -> LabJackStream:
+        return self._stream_in_blocks(signals, rate, SLOW_BLOCK)
+
+    def _stream_in_blocks(
+        self, signals: Sequence[Signal], rate: float, block: float
+    ) -> LabJackStream:
+        clock, timeout = self.context.clock, self.options.timeout
+        self._stream = LabJackStream(self._handle, self.model, signals, rate, clock, timeout, block)
         if len(signals) > 1 and self.model.settling_per_ohm and not self.model.settling(signals):
             self._warn_of_unknown_sources(signals, len(signals) / self._stream.interval)
         return self._stream

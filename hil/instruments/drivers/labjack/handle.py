@@ -2,8 +2,9 @@
 
 import io
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
+from ctypes import byref, c_double, c_int32
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from hil.locking import FairLock
 
 STREAM_IS_ACTIVE = 2605
 NOT_STREAMING = (1225, 1303, 2620)
+_NO_SCANS_RETURNED = 1309
 _LINK = "Check its power, cable and address."
 _FIXES = {
     203: "It is using nominal calibration, so its accuracy is unknown. Have it calibrated.",
@@ -69,8 +71,10 @@ class Handle:
         #: LJM ends every call by itself, so one that outlasts this many seconds has hung.
         self._patience = 2 * owner.options.timeout
         self._ljm, native = wrapper()
-        self._library = native if library is None else library
+        self._library: Any = native if library is None else library
         self._number: int | None = None
+        #: The scans in a block and the samples in a scan, of the stream that was last started.
+        self._stream_shape = 0, 0
         if self._library is None:
             raise self.fault(
                 "LabJack's native LJM library is not installed, and pip does not bring it. Run "
@@ -118,31 +122,47 @@ class Handle:
             addresses, _ = self._ljm.namesToAddresses(len(names), names)
             if -1 in addresses:
                 raise self._ljm.LJMError(self._ljm.errorcodes.INVALID_NAME)
+            self._stream_shape = 0, 0  # If the start fails, nobody knows which stream runs.
             actual: float = self._ljm.eStreamStart(self._open, block, len(names), addresses, rate)
+            self._stream_shape = block, len(names)
         self._log("<", f"{actual:.8g} Hz")
         return actual
 
-    def read_stream(self, block: int, pack: Callable[..., bytes]) -> tuple[bytes, int]:
+    def read_stream(self, block: int, inputs: int) -> tuple[bytes, int]:
         """Read the whole blocks that have arrived.
 
         On a busy PC scans can arrive faster than they are read. So it reads no more than was
         waiting at the start, and stops early after half a second or for another thread.
 
+        It calls the C function `LJM_eStreamRead` with the arguments that the wrapper gives it. The
+        wrapper's own function makes a Python float of each sample, which is many times slower.
+
+        Args:
+            block: The scans in one read, as given to `start_stream`.
+            inputs: The samples in one scan.
+
         Returns:
-            The blocks, packed, and the number of scans that are still waiting.
+            The blocks as doubles, and the number of scans that are still waiting.
         """
-        blocks, backlog = [], block
-        read = self._ljm.eStreamRead
-        with suppress(Refused), self._calling("eStreamRead", (1309,)):
-            number, end = self._open, self._now() + _LONGEST_READ
-            data, _, backlog = read(number)
-            blocks.append(pack(*data))
-            for _ in range(backlog // block):
-                if _waiting or self._now() > end:
+        data, backlog = (c_double * (block * inputs))(), c_int32(block)
+        blocks: list[bytes] = []
+        with self._calling("eStreamRead"):
+            if (block, inputs) != self._stream_shape:
+                # LJM writes a whole block, and would overrun a smaller array.
+                raise self.fault("the stream was stopped while a capture was using it.")
+            read, now = self._library.LJM_eStreamRead, self._now
+            arguments = self._open, byref(data), byref(c_int32()), byref(backlog)
+            end, waiting, most = now() + _LONGEST_READ, block, 1
+            while not (error := read(*arguments)):
+                blocks.append(bytes(data))
+                waiting = backlog.value
+                if len(blocks) == 1:
+                    most += waiting // block
+                if len(blocks) == most or _waiting or now() > end:
                     break
-                data, _, backlog = read(number)
-                blocks.append(pack(*data))
-        return b"".join(blocks), backlog
+            if error not in (0, _NO_SCANS_RETURNED):
+                raise self._ljm.LJMError(error)
+        return b"".join(blocks), waiting
 
     def stop_stream(self) -> None:
         """Stop the stream, if one is running."""

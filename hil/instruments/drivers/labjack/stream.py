@@ -1,7 +1,6 @@
 """One hardware-timed stream from a T-series device."""
 
 import math
-import struct
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import accumulate
@@ -18,7 +17,9 @@ from hil.instruments.drivers.labjack.models import TSeries
 from hil.units import show
 
 #: Seconds of scans in one read. It sets how soon a wait sees an edge.
-_BLOCK = 0.02
+BLOCK = 0.02
+#: The same for a stream on which nothing waits.
+SLOW_BLOCK = 0.1
 _LOST = -9999.0
 _SINGLE_ENDED = 199
 _ALL_OR_NONE = 2
@@ -35,14 +36,14 @@ class LabJackStream:
         rate: float,
         clock: Clock,
         timeout: float,
+        block: float = BLOCK,
     ) -> None:
         self._handle, self._model, self._clock = handle, model, clock
         # The device cuts the period to whole ticks, which must not take the rate over its limit.
         ticks = math.ceil(1 / model.fastest_scan(signals) / model.tick - 1e-3)
         rate = min(rate, 1 / ((ticks + 0.25) * model.tick))
-        self._block = max(1, round(rate * _BLOCK))
+        self._block = max(1, round(rate * block))
         self._patience = timeout + 2 * self._block / rate
-        self._pack = struct.Struct(f"{self._block * len(signals)}d").pack
         valid = np.array([model.valid_volts(signal) for signal in signals])
         self._lows, self._highs = valid[:, :1], valid[:, 1:]
         self._valid_for_all = float(self._lows.max()), float(self._highs.min())
@@ -74,7 +75,7 @@ class LabJackStream:
         self._handle.configure(
             LJM_STREAM_SCANS_RETURN=_ALL_OR_NONE,
             LJM_STREAM_AIN_BINARY=0,
-            LJM_STREAM_TRANSFERS_PER_SECOND=round(1 / _BLOCK),
+            LJM_STREAM_TRANSFERS_PER_SECOND=round(1 / BLOCK),
             LJM_STREAM_RECEIVE_TIMEOUT_MS=math.ceil(self._patience * 1000),
         )
         settings: dict[str, float] = {
@@ -99,7 +100,7 @@ class LabJackStream:
         """Return the scans that have arrived, in volts."""
         self._require_running()
         asked = self._clock.now()
-        data, backlog = self._handle.read_stream(self._block, self._pack)
+        data, backlog = self._handle.read_stream(self._block, len(self._lows))
         volts = np.frombuffer(data).reshape(-1, len(self._lows)).T
         if not data:
             if asked - self._heard > self._patience:
