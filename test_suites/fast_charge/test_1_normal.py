@@ -52,6 +52,22 @@ def test_a_flat_pack_gets_the_trickle_current(phone, spec, check):
     check.each(spec.trickle_current, trickle.currents, "up to the threshold")
 
 
+@requirement("FC-02")
+def test_the_adapter_under_test_trickles_a_pack_just_under_the_threshold(phone, spec, check):
+    lift = spec.trickle_current.high * spec.condition("pack_resistance")
+    phone.set_pack(spec.condition("flat_pack"))
+    phone.reaction("threshold_time").wait("the phone to judge its pack")
+    phone.set_pack(spec.trickle_threshold.low - spec.condition("trickle_margin") / 2 - lift)
+    phone.load_rail(spec.condition("heavy_load"))  # which brings offers
+    with phone.watch("pack_current", title="just under the threshold") as capture:
+        phone.plug_in()
+        phone.wait_for_trickle()
+
+    highest = capture["pack_current"].smoothed(spec.condition("averaging")).max()
+    check(spec.trickle_current.at_most(), highest, "with offers")
+    check(spec.trickle_current, phone.steady("pack_current"), "just under the threshold")
+
+
 @requirement("FC-03")
 def test_the_rail_holds_on_both_paths_and_between_them(phone, daq, spec, check):
     phone.load_rail(spec.condition("rail_load"))
@@ -134,7 +150,7 @@ def test_a_load_on_the_rail_changes_neither_the_taper_nor_its_end(phone, spec, c
     phone.set_pack(high := spec.condition("high_pack"))
     phone.load_rail(load)
     phone.charge_on("normal")
-    taper = Filling(phone, high).to_the_end()
+    taper = Filling(phone, high, coarse=True).to_the_end()
     check_end_current(phone, check, taper.end_current, "with a load on the rail")
 
     past_the_end = taper.setting + ohms * taper.end_current.value / 4

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 import pytest
 
-from hil import NotTestable, abuse, requirement
+from hil import Inconclusive, NotTestable, abuse, requirement
 from test_suites.fast_charge.support.checks import (
     check_a_cut_ends_the_match,
     check_silence_ends_fast_charging,
     spoil_the_contact,
 )
 from test_suites.fast_charge.support.currents import direct_current
-from test_suites.fast_charge.support.messages import MATCH, OFFER, OUTPUT_VOLTAGE
+from test_suites.fast_charge.support.messages import BAD_CONTACT, MATCH, OFFER, OUTPUT_VOLTAGE
 from test_suites.fast_charge.support.phone import PATHS
 from test_suites.fast_charge.support.thresholds import find_contact_limit
 
@@ -25,6 +25,27 @@ def test_either_side_finds_resistance_beyond_the_limit(phone, finder, spec, chec
     phone.leave_bad_contacts_to(finder)
     found = find_contact_limit(phone, finder)
     check(spec.contact_resistance_limit, found, f"found by the {finder}")
+
+
+@requirement("FC-18")
+@each_side
+def test_the_contact_limit_is_the_same_in_a_later_stage(phone, finder, spec, check):
+    limit, margin = spec.contact_resistance_limit, spec.condition("contact_margin")
+    phone.leave_bad_contacts_to(finder)
+    line = phone.listen()
+    phone.charge_on("direct")
+    phone.set_pack(spec.condition("step_pack"))
+    phone.wait_for_the_stage()
+    if not phone.is_fast_charging():
+        raise Inconclusive("fast charging has ended at conditions.step_pack. Lower that.")
+
+    phone.add_contact_resistance(limit.low - margin)
+    found = line.hears(BAD_CONTACT, within=spec.condition("contact_time"))
+    check.that("a_fair_contact_is_accepted", not found, f"by the {finder}, at step_pack")
+    if not found:
+        phone.add_contact_resistance(limit.high + margin)
+        notice = line.expect(BAD_CONTACT, reaction=phone.reaction("contact_time"))[0]
+        check.same("sender", [notice.sender], [finder], "at step_pack")
 
 
 @requirement("FC-18")

@@ -47,6 +47,20 @@ def test_the_ripple_holds_the_truth(hertz, share, verdict):
     assert SPEC.current_ripple.judge(reading) is verdict
 
 
+def test_ripple_near_the_limit_passes_unless_it_has_spikes():
+    def found(spike):
+        def amps(times):
+            wave = 1.9 * (1 + 0.023 * np.sin(2 * np.pi * 361.3 * times))
+            return wave + spike * (wave > 1.9435) * (np.abs(times - 0.3) < 0.01)
+
+        reading = ripple(sampled(amps, 40_000, 0.6), sampled(np.zeros_like, 40_000, 0.6))
+        assert reading.low <= 0.046 + spike / 1.9 <= reading.high
+        return SPEC.current_ripple.judge(reading)
+
+    assert found(0.0) is Verdict.PASS
+    assert found(0.01) is not Verdict.PASS
+
+
 @pytest.mark.parametrize(
     ("amps", "enough"),
     [

@@ -113,8 +113,29 @@ def ripple(current: Trace, idle: Trace) -> Reading:
     """
     seen, noise = float(np.ptp(_whole(current))), _white_noise(idle)
     least = max(0.0, seen - float(np.ptp(_whole(idle))) - 3 * noise)
-    most = seen + _COVERAGE * math.sqrt(2) * noise
+    most = min(seen + _COVERAGE * math.sqrt(2) * noise, _most_without_noise(current, noise))
+    most = max(least, most)
     return Reading.between(least, most, "A").widened(most * current.gain_error) / current.mean()
+
+
+def _most_without_noise(current: Trace, noise: float) -> float:
+    """Return a bound on peak to peak from the frequencies that stand out of the white `noise`.
+
+    The bound is infinite unless all that the other frequencies hold looks like that noise.
+    """
+    count = len(current.samples)
+    spectrum = np.fft.rfft(current.samples.astype(np.float64))
+    kept = np.abs(spectrum) > 3 * noise * math.sqrt(count)
+    wave = np.fft.irfft(spectrum * kept, count)
+    inner = slice(count // 100, count - count // 100)  # The transform joins the two ends.
+    rest = (current.samples - wave)[inner]
+    if rest.std() > 1.03 * noise or np.abs(rest).max() > _PEAK * noise:
+        return math.inf
+    left = noise * (0.25 + math.sqrt(2 * kept.sum() / count))
+    ends = np.delete(current.samples, inner)
+    highest = max(float(wave[inner].max()), float(ends.max()) - _COVERAGE * noise)
+    lowest = min(float(wave[inner].min()), float(ends.min()) + _COVERAGE * noise)
+    return highest - lowest + _COVERAGE * math.sqrt(2) * left
 
 
 def flat_change(before: Trace, after: Trace) -> Reading:

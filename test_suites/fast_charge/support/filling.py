@@ -1,5 +1,6 @@
 """Raising the pack as a charge would: through the stages, and through the taper to the end."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from fixtures.reaction import GRACE
@@ -11,6 +12,8 @@ from test_suites.fast_charge.support.phone import PATHS, Phone
 _FINEST = 0.001
 #: A step may be this large even where it could lift the terminals above full_voltage.
 _SMALL = 0.01
+#: Within so many of the finest steps of a bound of end_current, no larger step is taken.
+_NEAR_A_BOUND = 2
 
 
 class Taper(NamedTuple):
@@ -41,12 +44,13 @@ class Filling:
 
     An end cannot be undone, so each step near it is confirmed as it is taken. It has the long
     dwell, and starts from a current well above the end, so no debounce runs on from the last step.
+    With `coarse`, the steps are fine only near the bounds of end_current, which saves bench time.
     """
 
-    def __init__(self, phone: Phone, volts: float) -> None:
-        self._phone, self._setting = phone, volts
+    def __init__(self, phone: Phone, volts: float, *, coarse: bool = False) -> None:
+        self._phone, self._setting, self._coarse = phone, volts, coarse
         self._current, self._terminals = phone.steady("pack_current"), phone.steady("pack_voltage")
-        #: From this current down, the steps are the load's finest.
+        #: From this current down, the end may come.
         self._near_the_end = 1.2 * phone.spec.end_current.high
         self._voltages: list[Reading] = []
         self._end: Reading | None = None
@@ -70,7 +74,7 @@ class Filling:
         # A step first lifts the terminals. Once they are held, it takes current away.
         ohms, terminals = spec.condition("pack_resistance"), self._terminals.value
         below_full = max(0.0, spec.full_voltage.low - terminals)
-        spare = min(before.value / 2, before.value - self._near_the_end)
+        spare = min(before.value / 2, self._may_skip(before.value))
         room = max(_SMALL, 0.8 * (spec.full_voltage.high - terminals))
         step = min(below_full + spare * ohms, room, 2 * spec.condition("fill_step"))
         step = max(1, int(step / _FINEST)) * _FINEST
@@ -81,10 +85,12 @@ class Filling:
         phone.set_pack(self._setting)
         # A phone with no debounce ends before the current can be read. It was then about this.
         reached = before.widened(_FINEST / ohms) - max(0.0, step - below_full) / ohms
+        was_read = False
         if reached.low < self._near_the_end:
             phone.settle()
             first = phone.steady("pack_current")
-            reached = first if first.value > reached.low else reached
+            if was_read := first.low > reached.low:
+                reached = first
             phone.clock.sleep(GRACE * spec.condition("end_time"), "the end of the charge")
         else:
             phone.reaction("stage_time").wait("the current to follow the pack")
@@ -93,9 +99,34 @@ class Filling:
         self._current = phone.steady("pack_current", longer=reached.low < self._near_the_end)
         self._terminals = phone.steady("pack_voltage")
         if self._current.value < min(before.value / 2, phone.no_current):
+            if not (was_read or below_full):
+                reached = self._narrowed(reached, before, step)
             self._end = Reading.spanning(before, reached)
         elif self._current.value < phone.flowing:
             self._voltages.append(self._terminals)
+
+    def _may_skip(self, amps: float) -> float:
+        """Return by how many amperes the next step may lower the current."""
+        limit = self._phone.spec.end_current
+        near = _NEAR_A_BOUND * _FINEST / self._phone.spec.condition("pack_resistance")
+        if amps > limit.high - near:
+            return amps - limit.high - near
+        return min(amps - limit.low - near, 1.5 * near) if self._coarse else 0.0
+
+    def _narrowed(self, reached: Reading, before: Reading, step: float) -> Reading:
+        """Measure how large the last step really was, now that no current flows."""
+        phone, window = self._phone, 4 * self._phone.spec.condition("level_window")
+        with phone.watch("pack_voltage", title="the load's last step") as capture:
+            levels = []
+            for volts in (self._setting - step, self._setting):
+                phone.set_pack(volts)
+                phone.settle()
+                # The offset is the same in two readings that lie so close together.
+                levels.append(replace(capture.latest("pack_voltage", window), offset_error=0.0))
+        moved, ohms = levels[1].change_since(levels[0]), phone.spec.condition("pack_resistance")
+        fall = Reading(moved.value / ohms, (moved.uncertainty + step / 10) / ohms, "A")
+        found = before - fall
+        return found if reached.low <= found.low and found.high <= reached.high else reached
 
 
 def time_to_end(phone: Phone, volts: float, load: float, pause: float = 0.0) -> Reading:

@@ -3,7 +3,7 @@
 # The catalogue takes every defect that this module holds.
 # ruff: noqa: F403
 
-from ..good import draw_habits, settings_for
+from ..habits import draw_habits, settings_for
 from .adapter import *
 from .phone import *
 from .power import *
