@@ -1,9 +1,10 @@
 """The charge, and the pause in it."""
 
-from hil import Limit, Reading, requirement, steps
+from hil import Limit, requirement, steps
 from test_suites.ocv_pause.support.pause import (
     count_pauses,
     dip_and_charge_on,
+    gauge_error,
     lift_in_the_pause,
     pause,
     pause_and_resume,
@@ -87,13 +88,17 @@ def test_the_pause_is_as_long_in_every_charge(cradle, spec, check):
 
 @requirement("OC-06")
 def test_the_gauge_reads_the_resting_voltage(cradle, dut, spec, check):
-    # Two cells that rest at different voltages, so that an old reading cannot pass for a new one.
-    for sag in (spec.condition("cell_sag"), 1.5 * spec.condition("cell_sag")):
-        cradle.start_charging(cradle.half_full)
-        resting = pause_and_resume(cradle, sag, closely=True).resting_voltage
-        cradle.waking.wait("the processor to wake")
-        reported = Reading(dut.read("ocv"), 0, "V")
-        check(spec.reported_ocv_error, reported - resting, f"a sag of {sag * 1000:.0f} mV")
+    # The cells rest far apart, so that an old reading cannot pass for a new one.
+    sag = spec.condition("cell_sag")
+    for volts, fall in (
+        (cradle.above_pause, sag),
+        (cradle.below_full, sag / 3),
+        (cradle.above_pause, 3 * sag),
+    ):
+        cradle.start_charging(cradle.half_full, settle=False)
+        seen = pause_and_resume(cradle, fall, at=volts, closely=True)
+        case = f"at rest at {volts - fall:.2f} V"
+        check(spec.reported_ocv_error, gauge_error(cradle, dut, seen), case)
 
 
 @requirement("OC-07")

@@ -46,9 +46,9 @@ def test_at_full_the_power_ends_with_the_charge_or_after_it(charging, smu, spec,
 def test_a_device_placed_full_stops_the_cradle(charging, spec, check):
     look = spec.condition("first_look_time")
 
-    check_a_placing_is_refused(
-        charging, check, charging.above_full, "placed full", may_charge_for=look
-    )
+    for volts in (charging.above_full, spec.condition("highest_cell")):
+        case = f"placed at {volts:.2f} V"
+        check_a_placing_is_refused(charging, check, volts, case, may_charge_for=look)
 
 
 @requirement("OC-10")
@@ -101,12 +101,15 @@ def test_after_a_lift_the_cradle_only_pings(charging, spec, check, case):
 @requirement("OC-13")
 @abuse
 def test_a_jump_to_above_full_ends_the_charge_with_no_pause(charging, spec, check):
-    for start in (charging.half_full, charging.below_pause):
-        case = f"a jump from {start:.2f} V"
+    for start, end in (
+        (spec.condition("lowest_cell"), spec.condition("highest_cell")),
+        (charging.below_pause, charging.above_full),
+    ):
+        case = f"a jump from {start:.2f} to {end:.2f} V"
         charging.cell.current_at(start)
         with charging.capture(case, "cell_voltage") as capture:
             capture.wait(spec.condition("settling_time"))
-            charging.stop_at(charging.above_full)
+            charging.stop_at(end)
             ended = charging.wait_for_power_to_end(capture, after=spec.pause_time.high)
             charging.stopping.wait("the cradle, which must stay off")
 

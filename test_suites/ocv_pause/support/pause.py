@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fixtures.cell import POLL
 from fixtures.reaction import GRACE, Reaction
-from hil import DeviceFailure, Inconclusive, Reading, Recording
+from hil import DeviceFailure, Dut, Inconclusive, Reading, Recording
 from test_suites.ocv_pause.support.cradle import Cradle
 
 #: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
@@ -88,19 +88,35 @@ def follow_pause(
 
 
 def pause(
-    cradle: Cradle, sag: float | None = None, *, fine: bool = False, closely: bool = False
+    cradle: Cradle,
+    sag: float | None = None,
+    *,
+    at: float | None = None,
+    fine: bool = False,
+    closely: bool = False,
 ) -> Pause:
-    """Take the cell up through the threshold, and follow the pause, whether it ends or not."""
-    cradle.stop_at(cradle.above_pause)
+    """Take the cell up through the threshold, and follow the pause, whether it ends or not.
+
+    The cell goes to `at` volts, which is just above the threshold's range by default.
+    """
+    cradle.stop_at(at or cradle.above_pause)
     return follow_pause(cradle, sag, fine=fine, closely=closely)
 
 
-def pause_and_resume(cradle: Cradle, sag: float | None = None, *, closely: bool = False) -> Pause:
+def pause_and_resume(
+    cradle: Cradle, sag: float | None = None, *, at: float | None = None, closely: bool = False
+) -> Pause:
     """Go through a pause. Raises DeviceFailure if it does not end."""
-    seen = pause(cradle, sag, closely=closely)
+    seen = pause(cradle, sag, at=at, closely=closely)
     if not seen.resumed:
         raise DeviceFailure(f"charging did not resume within {2 * cradle.spec.pause_time.high} s")
     return seen
+
+
+def gauge_error(cradle: Cradle, dut: Dut, seen: Pause) -> Reading:
+    """Wait for the processor, and return how far the gauge's reading is from the resting cell."""
+    cradle.waking.wait("the processor to wake")
+    return Reading(dut.read("ocv"), 0, "V") - seen.resting_voltage
 
 
 def lift_in_the_pause(cradle: Cradle) -> None:

@@ -18,6 +18,22 @@ def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
     chamber.move_into_range(min(low, chamber.ambient), max(high, chamber.ambient))
 
 
+def warm(spec: Spec) -> float:
+    """Return a temperature at which a good device that was not too hot still charges, in °C."""
+    return spec.hot_threshold.low - spec.condition("temperature_margin") / 2
+
+
+def cool(spec: Spec) -> float:
+    """Return a temperature at which a good device that was not too cold still charges, in °C."""
+    return spec.condition("cold_temperature") + spec.condition("temperature_margin") / 2
+
+
+def nearest_allowed(chamber: Chamber, celsius: float) -> float:
+    """Return the temperature, or the nearest one that the chamber and the envelope allow."""
+    envelope, options = chamber.context.setting_limits["°C"], chamber.options
+    return min(max(celsius, envelope.low, options.lowest), envelope.high, options.highest)
+
+
 def too_hot(chamber: Chamber, spec: Spec) -> float:
     """Return a temperature at which every good device is too hot, in °C."""
     return _reachable(chamber, spec.hot_threshold.high + SURELY)
@@ -75,8 +91,7 @@ def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
 
 def _reachable(chamber: Chamber, celsius: float) -> float:
     """Return the temperature, or raise NotTestable if the station does not allow it."""
-    envelope, options = chamber.context.setting_limits["°C"], chamber.options
-    if not max(envelope.low, options.lowest) <= celsius <= min(envelope.high, options.highest):
+    if nearest_allowed(chamber, celsius) != celsius:
         raise NotTestable(
             f"the test needs {celsius:.1f} °C, which is beyond the range of the chamber or of "
             "the station's [envelope]. Widen that range if the bench allows it."
