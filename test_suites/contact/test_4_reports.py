@@ -3,6 +3,7 @@
 from hil import Inconclusive, Reading, requirement
 from hil.protocols.pattern import pulse_widths
 from test_suites.contact.support.following import moves_under_a_falling_cell
+from test_suites.contact.support.gate import gated
 from test_suites.contact.support.levels import MOVED
 from test_suites.contact.support.on_demand import OnDemand
 from test_suites.contact.support.reports import intervals, whole_reports
@@ -86,7 +87,8 @@ def test_pulse_widths_crc_and_value(docked, smu, spec, check):
         case = f"cell at {cell:.2f} V"
         current = docked.reports.record(periods=2.1, title=f"reports, {case}")
 
-        widths = pulse_widths(current, spec.section("telemetry"))
+        layout = spec.section("telemetry")
+        widths = pulse_widths(gated(current, layout), layout)
         check.each(spec.long_pulse, widths.long_pulse, case)
         check.each(spec.short_gap, widths.short_gap, case)
         check_the_packets(docked.reports.decode(current), case)
@@ -96,7 +98,7 @@ def test_pulse_widths_crc_and_value(docked, smu, spec, check):
 def test_each_report_gives_the_contact_voltage(dock, spec, check):
     dock.reports.require_audible()
     docking = dock.watch_docking(spec.condition("cell_voltage"))
-    errors = dock.reports.contact_errors_in(docking.capture, docking.signal("input_current"))
+    errors = dock.reports.contact_errors_in(docking.capture, docking.closed)
     # Only the first is sure to come while the dock stands still.
     check(spec.reported_contact_error, errors[0], "first report")
 

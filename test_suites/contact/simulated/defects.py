@@ -5,6 +5,6 @@ Each defect is a change to one part of the healthy model.
 
 from .charging_defects import *  # noqa: F403
 from .docking_defects import *  # noqa: F403
-from .good_devices import draw_habits, settings_for  # noqa: F401
+from .habits import draw_habits, settings_for  # noqa: F401
 from .headroom_defects import *  # noqa: F403
 from .report_defects import *  # noqa: F403

@@ -7,6 +7,8 @@ from fixtures.telemetry import listening_rate, packets_in
 from hil import Bench, ConfigModel, Daq, DeviceFailure, NotTestable, Reading, Recording, Spec, Trace
 from hil.protocols.pattern import Burst, Telemetry
 from test_suites.contact.support.docking import Docking
+from test_suites.contact.support.gate import gated
+from test_suites.contact.support.levels import SPAN, level_of
 
 
 class ReportsTable(ConfigModel):
@@ -52,13 +54,14 @@ class Reports:
         """Decode the reports of so many report periods."""
         return self.decode(self.record(periods, title, listening_rate(self.daq, self.spec)))
 
-    def decode(self, current: Trace) -> Telemetry:
-        """Decode a captured input current."""
-        return packets_in(current, self.bench, self.spec)
+    def decode(self, current: Trace, since: float | None = None) -> Telemetry:
+        """Decode the whole reports in a captured input current, from the time `since` if given."""
+        current = gated(current, self.spec.section("telemetry"))
+        return packets_in(current if since is None else current.after(since), self.bench, self.spec)
 
     def first_in(self, docking: Docking) -> Burst:
         """Return the first report after a docking."""
-        bursts = self.decode(docking.signal("input_current")).sure_bursts()
+        bursts = self.decode(docking.capture["input_current"], docking.closed).sure_bursts()
         if not bursts:
             raise DeviceFailure("the charge started, and the device had sent no report")
         return bursts[0]
@@ -68,16 +71,17 @@ class Reports:
         rate = listening_rate(self.daq, self.spec)
         with self.daq.capture("dock_voltage", "input_current", rate=rate, title=title) as capture:
             capture.wait(periods * self.spec.report_period.high, "reports")
-        return self.contact_errors_in(capture, capture["input_current"])
+        return self.contact_errors_in(capture)
 
-    def contact_errors_in(self, capture: Recording, current: Trace) -> list[Reading]:
-        """Return the error of the contact voltage in each report in a part of a capture."""
-        heard, volts = self.decode(current), capture["dock_voltage"]
+    def contact_errors_in(self, capture: Recording, since: float | None = None) -> list[Reading]:
+        """Return the error of the contact voltage in each report of a capture, from `since` on."""
+        heard = self.decode(capture["input_current"], since)
+        volts = level_of(capture["dock_voltage"], every=SPAN / 16)
         packets = [packet for packet in heard.packets if packet.valid]
         if not packets:
             heard.certain()
             raise DeviceFailure("the device sent no report with a correct CRC")
         return [
-            reported - volts.between(packet.time, min(packet.end, volts.end)).mean()
+            reported - volts.at(max(packet.time, volts.start))
             for packet, reported in zip(packets, heard.readings("contact_voltage"), strict=True)
         ]
