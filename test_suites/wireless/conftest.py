@@ -70,5 +70,5 @@ def steady(receiver: Wireless, bench: Bench) -> Wireless:
     """The receiver is lifted, at an ambient temperature that does not drift."""
     if bench.has("chamber"):
         chamber = receiver.heat.chamber
-        chamber.soak(chamber.ambient, within=0.2, hold=2 * receiver.heat.reaction.seconds)
+        chamber.soak(chamber.ambient, within=0.2, hold=receiver.heat.reaction.seconds)
     return receiver

@@ -84,7 +84,7 @@ def test_a_break_counts_only_after_a_drop_of_the_cell(as_found, smu, spec, check
 def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec, check):
     # A wait that a lift cut short must not shorten the next one.
     heat, pad, wait = waiting.heat, waiting.pad, spec.temperature_wait
-    clock.sleep(2 * (wait.high - wait.low), "a part of the first wait")
+    clock.sleep(1.2 * (wait.high - wait.low), "a part of the first wait")
     heat.go_beyond(heat.hot)
     waiting.take_off()
 

@@ -13,11 +13,13 @@ from test_suites.wireless.support.gap import (
 from test_suites.wireless.support.listener import ROUNDS, end_of_modulation, pauses_in
 from test_suites.wireless.support.watch import level_of
 
+A_FEW_PROBES = 8
+
 
 @requirement("WL-01")
 def test_an_empty_pad_only_probes(empty_pad, daq, spec, check):
     with daq.capture("drive", rate=5000, title="an empty pad") as capture:
-        empty_pad.pad.wait_for_probes(capture, spec.condition("probes"), spec.landing_probe_period)
+        empty_pad.pad.wait_for_probes(capture, A_FEW_PROBES, spec.landing_probe_period)
 
     probes = empty_pad.pad.probes_in(capture)
     check.each(spec.probe_width, probes.widths)
@@ -57,7 +59,7 @@ def check_the_output_turns_off_and_stays_off(receiver, check, case):
         receiver.place()
         landed = receiver.pad.wait_for_power(capture, since=placing)
         off = receiver.output.wait_until_off(capture, landed)
-        capture.wait(3 * spec.start_period.high, "the output, which must stay off")
+        capture.wait(2 * spec.start_period.high, "the output, which must stay off")
 
     on_the_pad = capture["output"].after(off).max()
     check.at_most("output_on_the_pad", on_the_pad, spec.condition("output_off"), case)

@@ -80,7 +80,7 @@ def test_a_low_cell_is_precharged(receiver, smu, spec, check):
     check.at_most("current_at_the_start", surge, receiver.normal_above)
 
     limit = spec.precharge_current
-    check.each(limit, currents_across(receiver, limit, first, last))
+    check.each(limit, currents_across(receiver, limit, first, last, step=0.1))
     receiver.start_charging(first)
     check(spec.precharge_threshold, find_end_of_precharge(receiver))
 

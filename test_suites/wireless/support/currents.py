@@ -14,10 +14,12 @@ _READINGS = 20
 _SPARSE, _CLOSE = 300.0, 10.0
 
 
-def currents_across(receiver: Wireless, limit: Limit, first: float, last: float) -> list[Reading]:
+def currents_across(
+    receiver: Wireless, limit: Limit, first: float, last: float, step: float = _CELL_STEP
+) -> list[Reading]:
     """Return the settled charge current at each step from one cell voltage to another."""
     currents = []
-    for cell in steps(first, last, _CELL_STEP):
+    for cell in steps(first, last, step):
         receiver.cell.set(cell)
         currents.append(receiver.settled_current(limit))
     return currents

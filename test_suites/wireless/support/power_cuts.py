@@ -13,7 +13,7 @@ from test_suites.wireless.support.receiver import Wireless
 #: Multiples of this fill a span evenly, however many are taken.
 _GOLDEN = 0.6180339887
 #: A sweep has at least so many cuts, and is done when so many have torn each value.
-_FEWEST, _ENOUGH_TORN = 32, 4
+_FEWEST, _ENOUGH_TORN = 48, 6
 #: An end of the sweep is clear of the write when so many cuts in a row say so.
 _REPEATS = 3
 #: Two stored values that differ by less are the same.

@@ -7,6 +7,7 @@ from hil.sim.modulation import EMPTY
 
 from ..coil import Code, Status
 from ..firmware import KELVIN_STEP, Firmware
+from ..memory import Memory
 from ..output import Output
 from ..pad import Pad, State
 from ..receiver import Receiver
@@ -177,12 +178,12 @@ class RunningPrechargeIgnoresTemperature(Firmware):
 
 
 @defect("WL-24")
-class ErrorErasesBothCopiesOfItsVoltage(Firmware):
-    """A temperature error erases both copies of the stored voltage before it writes them."""
+class CutRuinsBothCopiesOfTheErrorsVoltage(Memory):
+    """A power cut while a temperature error stores its voltage ruins both copies."""
 
-    def remember_interruption(self, cell: float) -> None:
-        self.memory.words["flag_voltage"] = [0xFFFF_FFFF] * 2
-        super().remember_interruption(cell)
+    def tear(self, name: str, copy: int, word: int) -> None:
+        for each in (0, 1) if name == "flag_voltage" else (copy,):
+            super().tear(name, each, word)
 
 
 @defect("WL-31")
