@@ -117,6 +117,16 @@ def test_the_charger_ends_the_charge_by_itself(pack, spec, check):
         )
         pack.check_no_charge(check, capture["charge_current"].after(off), case)
 
+    pack.take_out()
+    with pack.watch("inserted at the end of its charge") as capture:
+        pack.insert()
+        pack.reaction("insertion_time").expect(
+            lambda: pack.indicator.now() != "empty", "the charger to notice the pack"
+        )
+        capture.wait(spec.condition("insertion_time") + spec.verdict_time.high, "the end")
+        after = capture.latest("charge_current", pack.longest_cycle)
+    check.same("indicator", [pack.indicator.now()], ["complete"], "from insertion")
+    pack.check_no_charge(check, after, "from insertion")
     check_end_voltage(pack, end, check)
 
 

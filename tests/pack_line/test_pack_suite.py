@@ -94,13 +94,11 @@ def test_a_device_beyond_an_assumption_names_the_key_that_cures_it(
     assert cured.verdicts[key] == "pass", cured.text
 
 
-def test_the_released_station_passes_the_end_once_it_is_set_to_the_nominal_voltage(tmp_path):
+def test_the_default_device_passes_the_end_on_the_released_station(tmp_path):
     station = f"--station={ROOT / 'tests/released/project/stations/sim/pack_line.toml'}"
-    assert run_changed(tmp_path, "PK-12", station).verdicts["PK-12"] == "inconclusive"
-    (again := tmp_path / "again").mkdir()
-    outcome = run_changed(again, "PK-12", station, end_voltage="8.4 V")
+    outcome = run_changed(tmp_path, "PK-12", station)
     assert outcome.code == 0, outcome.text
-    assert_measured(outcome, "PK-12", "end_voltage", 8.4, to=0.012)
+    assert_measured(outcome, "PK-12", "end_voltage", 8.4435, to=0.012)
 
 
 def test_ripple_at_the_sample_rate_passes_and_hysteresis_fails_only_the_release(tmp_path):

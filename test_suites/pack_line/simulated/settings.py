@@ -25,16 +25,16 @@ class Settings(Habits):
     healthy_pack_voltage: Level = 8.0
     charge_current: Annotated[Current, Field(le=2)] = 0.5
     #: At the pack's terminals, while the current flows. The default is not the nominal 8.4 V,
-    #: because released bench projects expect a lasting charge at 8.45 V.
-    end_voltage: Level = 8.458
+    #: because released bench projects expect a lasting charge with their SMUs set to 8.44 V.
+    end_voltage: Level = 8.4435
 
     #: How far into each phase the charger reads the line.
     read_at: Annotated[Ratio, Field(gt=0, lt=1)] = 0.8
     weak_pull_up: Resistance = 47e3
     strong_pull_up: Resistance = 2.2e3
     pull_down: Resistance = 10e3
-    #: From the pack's terminals to its cells.
-    path_resistance: Resistance = 0.02
+    #: From the pack's terminals to its cells. By default the terminals are at the cells.
+    path_resistance: Resistance = 1e-4
     #: The share of the drop on that path which the charger takes off before it ends a charge.
     compensation: Annotated[Ratio, Field(ge=0, le=1)] = 0.0
 

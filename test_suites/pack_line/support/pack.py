@@ -9,14 +9,12 @@ from fixtures import PATIENCE
 from fixtures.reaction import Reaction
 from hil import Bench, Check, Daq, Reading, Recording, Smu, Spec, Supply, Trace
 from test_suites.pack_line.support.indicator import Indicator
-from test_suites.pack_line.support.looking import Level
+from test_suites.pack_line.support.looking import Level, alone, extreme_means
 
 CELLS = ("lower", "upper")
 OTHER = {"lower": "upper", "upper": "lower"}
 #: Multiples of sample_rate, in no simple ratio, so that one ripple does not alias at all of them.
 _RATE_FACTORS = 1.0, 1.0931, 1.2173
-#: So many means show their own scatter, which then counts at so many standard deviations.
-_FEWEST_MEANS, _COVERAGE = 10, 5.0
 
 
 class Pack:
@@ -132,17 +130,24 @@ class Pack:
     def choose_sample_rate(self) -> None:
         """Choose a rate for later captures at which the ripple of the flowing current averages out.
 
-        Ripple near a multiple of the rate looks like a slow change of the current. The rate at
-        which successive samples differ most is the furthest from that.
+        Ripple near a multiple of the rate looks like a slow change of the current. The rate whose
+        means are the steadiest is the furthest from that.
         """
 
-        def roughness(rate: float) -> float:
+        def scatter(rate: float) -> float:
             with self.daq.capture("charge_current", rate=rate, title="the ripple") as capture:
-                capture.wait(self.stride)
-            return float(np.nanstd(np.diff(capture["charge_current"].samples)))
+                capture.wait(self.longest_cycle)
+            samples = capture["charge_current"].samples
+            means = capture["charge_current"].smoothed(self.averaging).samples
+            # Ripple that aliases to nearly 0 Hz is steady too. It shows only at the other rates.
+            spreads[rate] = float(np.nanstd(samples))
+            return float(np.nanstd(means))
 
+        spreads: dict[float, float] = {}
         usual = self.spec.condition("sample_rate")
-        self._rate = max((usual * factor for factor in _RATE_FACTORS), key=roughness)
+        scatters = {usual * factor: scatter(usual * factor) for factor in _RATE_FACTORS}
+        most = max(spreads.values())
+        self._rate = min(scatters, key=lambda rate: scatters[rate] + most - spreads[rate])
 
     def timed(self, capture: Recording, move: Callable[[], None]) -> Reading:
         """Move a relay, and return the span of capture time in which its contact moves."""
@@ -204,19 +209,11 @@ class Pack:
 
     def current_range(self, current: Trace) -> list[Reading]:
         """Return the least and the most current, with ripple and hum averaged out."""
-        averages = current.smoothed(self.averaging)
-        return [averages.min(), averages.max()]
+        return list(extreme_means(current, self.averaging))
 
     def check_no_charge(self, check: Check, current: Trace, case: str = "") -> None:
         """Check that a stretch of the current holds neither a leak nor a pulse."""
-        means = current.smoothed(self.averaging)
-        leak, size = means.max(), round(means.interval / current.interval)
-        if len(means.samples) >= _FEWEST_MEANS:
-            # Hum cancels in the means, so their own scatter bounds the noise that is left in them.
-            sliding = np.convolve(current.samples, np.full(size, 1 / size), "valid")
-            most = float(sliding.max() + _COVERAGE * sliding.std()) + current.offset_error
-            most += abs(most) * current.gain_error
-            if leak.low < most < leak.high:
-                leak = Reading.between(leak.low, most, "A", leak.marks)
+        current = alone(current)
+        _, leak = extreme_means(current, self.averaging)
         check.at_most("current", leak, self.spec.condition("no_charge"), case)
         check.at_most("peak_current", current.max(), self.charge_flows, case)
