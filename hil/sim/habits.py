@@ -8,13 +8,13 @@ import math
 from collections.abc import Callable
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from hil.files import ConfigModel, Hertz, Kelvins, Ratio, Seconds
-from hil.sim.net import Net, Samples
+from hil.sim.net import Net
 from hil.sim.rig import Control, Rig
 from hil.sim.timeline import Timeline
+from hil.sim.tones import RippleAndHum, Tone
 
 #: The type of a setting that is a time in seconds, and may be zero.
 Delay = Annotated[Seconds, Field(ge=0)]
@@ -74,7 +74,8 @@ class Timing:
             seconds: The time that the timer is set to, in seconds.
         """
         jitter = self._habits.timer_jitter
-        return seconds * (1 + self._random.uniform(-jitter, jitter)) if jitter else seconds
+        # `random` is many times faster than `uniform`, and draws the same number.
+        return seconds * (1 + (2 * jitter * self._random.random() - jitter)) if jitter else seconds
 
     def noticed_after(self, seconds: float = 0.0) -> float:
         """Return the seconds from now until the main loop notices an event.
@@ -240,18 +241,8 @@ def add_ripple_and_hum(
     ripple, hum = habits.ripple * ripples, habits.hum * size
     if not (ripple or hum):
         return
-    phases = rig.random(f"{signal}.ripple").uniform(0, math.tau, 2)
-
-    def sine(times: Samples, hertz: float, phase: float) -> Samples:
-        # Single precision is several times faster, and enough once whole cycles are taken off.
-        cycles = times * hertz
-        cycles -= np.floor(cycles)
-        wave: Samples = np.sin(cycles.astype(np.float32) * np.float32(math.tau) + np.float32(phase))
-        return wave
-
-    def disturb(times: Samples, values: Samples) -> Samples:
-        if ripple:
-            values = values * (1 + ripple * sine(times, habits.ripple_frequency, phases[0]))
-        return values + hum * sine(times, habits.mains_frequency, phases[1]) if hum else values
-
-    rig.net(signal).disturbance = disturb
+    phases = rig.random(f"{signal}.ripple").uniform(0, math.tau, 2).tolist()
+    rig.net(signal).disturbance = RippleAndHum(
+        Tone(ripple, habits.ripple_frequency, phases[0]),
+        Tone(hum, habits.mains_frequency, phases[1]),
+    )

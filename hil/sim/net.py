@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from hil.sim.timeline import Timeline
 
 #: How far back a net can be sampled. It exceeds the 20 s that a DAQ's library buffers.
 MEMORY = 30.0
+#: After so many time constants, a net is at its target.
+_SETTLED = 20
 #: An array of times or of values.
 Samples = NDArray[np.float64]
 
@@ -99,22 +102,52 @@ class Net:
         Args:
             times: Rising times on the timeline, in seconds. They must lie within the last 30 s.
         """
-        values = np.empty(len(times))
         if not len(times):
-            return values
-        first = max(0, bisect_right(self._starts, times[0]) - 1)
-        last = bisect_right(self._starts, times[-1])
-        cuts = [0, *np.searchsorted(times, self._starts[first + 1 : last]).tolist(), len(times)]
+            return np.empty(0)
+        levels = self._levels(times)
+        values = levels if isinstance(levels, np.ndarray) else np.full(len(times), float(levels))
+        if self.disturbance is not None:
+            values = self.disturbance(times, values)
+        return values if self.ripple is None else values + self.ripple(times)
+
+    def _levels(self, times: Samples, delay: float = 0.0) -> Samples | float:
+        """Return its bare values `delay` seconds after some times, or one value if it is steady."""
+        starts, begins = self._starts, times.item(0) + delay
+        first = max(0, bisect_right(starts, begins) - 1)
+        last = max(first + 1, bisect_right(starts, times.item(-1) + delay))
+        if last == first + 1:
+            _, target, tau = self._pieces[first]
+            if not tau or begins >= starts[first] + _SETTLED * tau:
+                return target
+        if delay:
+            times = times + delay
+        cuts = [0, *times.searchsorted(starts[first + 1 : last]).tolist(), len(times)]
+        if last - first > 6 + len(times) / 400:
+            return _many_pieces(times, starts[first:last], self._pieces[first:last], cuts)
+        values = np.empty(len(times))
         for index, begin, end in zip(range(first, last), cuts, cuts[1:], strict=False):
             initial, target, tau = self._pieces[index]
             values[begin:end] = target
             if tau and begin < end:
-                start = self._starts[index]
-                end = min(end, int(times.searchsorted(start + 20 * tau)))
+                start = starts[index]
+                end = min(end, int(times.searchsorted(start + _SETTLED * tau)))
                 values[begin:end] += (initial - target) * np.exp((start - times[begin:end]) / tau)
-        if self.disturbance is not None:
-            values = self.disturbance(times, values)
-        return values if self.ripple is None else values + self.ripple(times)
+        return values
+
+
+def _many_pieces(
+    times: Samples, starts: list[float], pieces: list[tuple[float, float, float]], cuts: list[int]
+) -> Samples:
+    """Return the values of many short pieces, with no loop over them."""
+    initial, target, tau = np.fromiter(chain.from_iterable(pieces), np.float64).reshape(-1, 3).T
+    counts = np.diff(cuts)
+    values = target.repeat(counts)
+    if tau.any():
+        began, taus = np.array(starts).repeat(counts), tau.repeat(counts)
+        moving = ((times < began + _SETTLED * taus) & (taus != 0)).nonzero()[0]
+        decay = np.exp((began[moving] - times[moving]) / taus[moving])
+        values[moving] += (initial - target).repeat(counts)[moving] * decay
+    return values
 
 
 class Comparator:

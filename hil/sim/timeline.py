@@ -7,6 +7,7 @@ device models restart and cancel timers far more often than they let one expire.
 import heapq
 import itertools
 from collections.abc import Callable
+from threading import get_ident
 
 from hil.clock import Clock
 from hil.errors import BenchError
@@ -57,11 +58,12 @@ class Timeline:
                 self.now = due
                 timer._ticket = None
                 timer._action()
-        self.now = max(self.now, time)
+        if time > self.now:
+            self.now = time
 
     def _enter(self, due: float, timer: "Timer") -> int:
         ticket = next(self._tickets)
-        heapq.heappush(self._queue, (max(due, self.now), ticket, timer))
+        heapq.heappush(self._queue, (self.now if self.now > due else due, ticket, timer))
         return ticket
 
 
@@ -91,7 +93,7 @@ class Timer:
         Args:
             delay: The time from now until it expires, in seconds.
         """
-        self.start_at(self._timeline.now + delay)
+        self._ticket = self._timeline._enter(self._timeline.now + delay, self)
 
     def start_at(self, time: float) -> None:
         """Start the timer, to expire at a given time. This replaces any earlier start.
@@ -120,7 +122,11 @@ class VirtualClock(Clock):
 
     def block(self, seconds: float) -> None:
         timeline = self._timeline
-        end = timeline.now + max(0.0, seconds)
+        end = timeline.now + seconds if seconds > 0 else timeline.now
+        if timeline._lock.owner == get_ident():  # Inside an exchange, which is the usual case.
+            timeline._lock.activity += 1
+            timeline.run_until(end)
+            return
         taken = timeline._lock.acquire(_bench_error, due=end)
         try:
             timeline.run_until(end)

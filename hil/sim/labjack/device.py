@@ -142,7 +142,7 @@ class EmulatedLabJack:
         times = np.arange(begin, end, dtype=np.float64)
         times *= scanning.period
         times += scanning.first
-        scans = self._front_end.convert(scanning.entries, times)
+        scans = self._front_end.convert(scanning.entries, times, scanning.period)
         for gap in scanning.lost:
             if gap.start < end and self.settings.get("STREAM_AUTORECOVER_DISABLE"):
                 raise _refuse("STREAM_BUFFER_FULL")
@@ -170,7 +170,7 @@ class EmulatedLabJack:
                 raise _refuse("STREAM_IS_ACTIVE")
             entry = self._entry(name)
             self.pins.set_analog(1 << entry.input, ALL_LINES)
-            return float(self._front_end.convert([entry], np.array([now]))[0, 0])
+            return float(self._front_end.convert([entry], np.array([now]), 0.0)[0, 0])
         if name == "CORE_TIMER":
             return self._count(now, self._hardware.timer_rate)
         if name == "SYSTEM_TIMER_20HZ":

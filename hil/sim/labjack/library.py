@@ -75,6 +75,9 @@ class _Buffer:
     data: bytes = b""
     taken: int = 0
     error: int = 0
+    #: The `data` argument of the last read, and the bytes that it points to.
+    argument: Any = None
+    target: Any = None
 
 
 class Library(Generic[Reached]):
@@ -204,17 +207,20 @@ class Library(Generic[Reached]):
             return ERRORS["LJME_DEVICE_NOT_OPEN"]
         if buffer is None:
             return ERRORS["LJME_STREAM_NOT_RUNNING"]
-        short = len(buffer.data) - buffer.taken < buffer.block
-        if self._now() - buffer.asked > (0 if short else self._stale):
+        end = buffer.taken + buffer.block
+        if self._now() - buffer.asked > (0 if end > len(buffer.data) else self._stale):
             self._collect(buffer)
-        while (left := len(buffer.data) - buffer.taken - buffer.block) < 0:
+            end = buffer.taken + buffer.block
+        while (left := len(buffer.data) - end) < 0:
             if buffer.error or not buffer.blocking:
                 return buffer.error or ERRORS["LJME_NO_SCANS_RETURNED"]
             self._clock.block(-left / buffer.scan / buffer.rate + _TRIP)
             self._collect(buffer)
-        begin = buffer.taken
-        buffer.taken = end = begin + buffer.block
-        memoryview(data._obj).cast("B")[:] = buffer.data[begin:end]
+            end = buffer.taken + buffer.block
+        if data is not buffer.argument:
+            buffer.argument, buffer.target = data, memoryview(data._obj).cast("B")
+        buffer.target[:] = buffer.data[buffer.taken : end]
+        buffer.taken = end
         backlog._obj.value = left // buffer.scan
         return 0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from hil.sim.labjack.device import EmulatedLabJack
 from hil.sim.labjack.library import Library
@@ -14,6 +15,7 @@ class LocalLibrary(Library[EmulatedLabJack]):
     def __init__(self, device: EmulatedLabJack, timeline: Timeline, address: str | None) -> None:
         super().__init__(device, VirtualClock(timeline), address)
         self._timeline = timeline
+        self._now = partial(getattr, timeline, "now")  # The fastest way: each read asks for it.
 
     @contextmanager
     def repeating(self, seconds: float, job: Callable[[], None]) -> Iterator[None]:

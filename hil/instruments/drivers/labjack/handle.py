@@ -152,14 +152,14 @@ class Handle:
                 raise self.fault("the stream was stopped while a capture was using it.")
             read, now = self._library.LJM_eStreamRead, self._now
             arguments = self._open, byref(data), byref(c_int32()), byref(backlog)
-            end, waiting, most = now() + _LONGEST_READ, block, 1
-            while not (error := read(*arguments)):
+            end, waiting = now() + _LONGEST_READ, block
+            if not (error := read(*arguments)):
                 blocks.append(bytes(data))
+                for _ in range(backlog.value // block):
+                    if _waiting or now() > end or (error := read(*arguments)):
+                        break
+                    blocks.append(bytes(data))
                 waiting = backlog.value
-                if len(blocks) == 1:
-                    most += waiting // block
-                if len(blocks) == most or _waiting or now() > end:
-                    break
             if error not in (0, _NO_SCANS_RETURNED):
                 raise self._ljm.LJMError(error)
         return b"".join(blocks), waiting

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import accumulate
+from operator import gt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +47,7 @@ class LabJackStream:
         self._patience = timeout + 2 * self._block / rate
         valid = np.array([model.valid_volts(signal) for signal in signals])
         self._lows, self._highs = valid[:, :1], valid[:, 1:]
-        self._valid_for_all = float(self._lows.max()), float(self._highs.min())
+        self._low_list, self._high_list = valid.T.tolist()
         self._running = True
         # The stream starts between this moment and `_started`, which a busy PC can set far apart.
         self._ordered = clock.now()
@@ -110,8 +111,9 @@ class LabJackStream:
                 )
             return volts
         self._heard, self._backlog = self._clock.now(), backlog
-        low, high = self._valid_for_all
-        if low < volts.min() and volts.max() < high:
+        volts = np.ascontiguousarray(volts)
+        least, most = np.minimum.reduce(volts, 1).tolist(), np.maximum.reduce(volts, 1).tolist()
+        if all(map(gt, least, self._low_list)) and all(map(gt, self._high_list, most)):
             return volts
         marked = np.where(volts >= self._highs, np.inf, volts)
         marked[volts <= self._lows] = -np.inf

@@ -1,0 +1,67 @@
+"""The fast ways of computing samples give what the plain formulas give."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hil.instruments.daq.wiring import Signal
+from hil.sim.habits import Habits, add_ripple_and_hum
+from hil.sim.labjack import MODELS
+from hil.sim.labjack.analog import Entry, FrontEnd
+from hil.sim.rig import Rig
+from tests.instruments.daq_bench import SIGNALS, tables
+
+ENTRIES = [Entry(0, 10.0, 1), Entry(1, 10.0, 199, delay=1e-3), Entry(2, 10.0, 199, delay=2e-3)]
+HOURS_IN = 40_000.0
+
+
+def scans(changes, wrapped):
+    """Return scans of nets with ripple and hum. `wrapped` hides the tones from the front end."""
+    rig = Rig(3)
+    front_end = FrontEnd(rig, "daq", MODELS["labjack_t7"], tables(Signal, SIGNALS))
+    levels = {"output": 2.0, "rectified": 3.0, "current": 0.4}
+    for hertz, (name, level) in zip((330, 330, 1700), levels.items(), strict=True):
+        habits = Habits(ripple="10 %", hum="5 %", ripple_frequency=f"{hertz} Hz")
+        add_ripple_and_hum(rig, name, habits, size=level)
+        net = rig.net(name)
+        net.set(level)
+        if wrapped:
+            net.disturbance = net.disturbance.__call__
+    rig.net("current").ripple = lambda times: 0.1 * (times % 0.013 > 0.005)
+    for number, time in enumerate(np.linspace(0.01, 0.9, changes)):
+        rig.timeline.run_until(HOURS_IN + time)
+        rig.net("rectified").set(number % 5, tau=number % 2 * 0.004)
+    period = 1.00002e-3
+    return front_end.convert(ENTRIES, HOURS_IN + np.arange(1000) * period, period)
+
+
+@pytest.mark.parametrize("changes", [0, 3, 80])
+def test_wave_tables_give_the_same_scans_as_sampling_each_net(changes):
+    fast, plain = scans(changes, wrapped=False), scans(changes, wrapped=True)
+    assert plain.std(axis=0).min() > 0.05
+    assert np.abs(fast - plain).max() < 320e-6  # One step of the converter.
+    assert np.mean(fast != plain) < 0.01
+
+
+@pytest.mark.parametrize("changes", [1, 4, 200])
+def test_samples_are_the_values_that_the_net_had(changes):
+    rig, random = Rig(), np.random.default_rng(changes)
+    net, times, values = rig.net("output"), np.arange(500) * 1e-3, []
+    for time in random.uniform(0, 0.5, changes):
+        target, tau = random.uniform(0, 5), random.choice([0, 1e-4, 0.02])
+        rig.timeline.timer(lambda target=target, tau=tau: net.set(target, tau)).start(time)
+    for time in times:
+        rig.timeline.run_until(time)
+        values.append(net.value)
+    assert net.sample(times) == pytest.approx(values, abs=5 * math.exp(-20))
+
+
+def test_a_net_with_a_sample_method_of_its_own_is_asked():
+    rig = Rig()
+    front_end = FrontEnd(rig, "daq", MODELS["labjack_t7"], tables(Signal, SIGNALS))
+    rig.net("output").sample = lambda times: times
+    times = np.arange(5.0)
+    assert front_end.convert([Entry(0, 10.0, 199)], times, 1.0)[:, 0] == pytest.approx(
+        times, abs=0.01
+    )
