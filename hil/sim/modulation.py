@@ -165,10 +165,12 @@ class Burst:
         place = ((times - self.start) * (_STEPS / self.shape.bit_time)).astype(np.int64)
         first, last = (int(place[end]) // (_STEPS * PACKET_BITS) for end in (0, -1))
         data = b"".join(self.packet(index) for index in range(first, last + 1))
-        offsets = np.unpackbits(np.frombuffer(data, np.uint8)).astype(np.int64) * _STEPS
-        return self.shape.drawn.take(
-            offsets[place // _STEPS - first * PACKET_BITS] + place % _STEPS
-        )
+        ones = np.unpackbits(np.frombuffer(data, np.uint8))
+        # For each bit, what turns a place in the burst into a place in the drawn shape.
+        shifts = (ones - np.arange(len(ones))) * _STEPS
+        place -= first * PACKET_BITS * _STEPS
+        place += shifts.take(place // _STEPS)
+        return self.shape.drawn.take(place)
 
 
 class Line:
@@ -234,7 +236,7 @@ class Line:
                 begin, end = times.searchsorted((burst.start, burst.end))
                 if begin < end:
                     inside = times[begin:end]
-                    wave[begin:end] = burst.wave(inside) * self.depth.sample(inside)
+                    np.multiply(burst.wave(inside), self.depth.sample(inside), out=wave[begin:end])
         return wave
 
 

@@ -118,7 +118,9 @@ class Rig:
             output: The output's name in the station file.
             initial: The value at the start, if the control does not exist yet.
         """
-        return self.controls.setdefault(output, Control(initial))
+        if output not in self.controls:
+            self.controls[output] = Control(initial)
+        return self.controls[output]
 
     def terminals(self, instrument: str) -> Terminals:
         """Return the terminals of a source or a load.

@@ -1,6 +1,7 @@
 """Ripple and hum on a net, and tables that make them cheap at evenly spaced times."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,16 +24,13 @@ class Tone(NamedTuple):
         cycles = times * self.hertz
         cycles -= np.floor(cycles)
         angles = cycles.astype(np.float32) * np.float32(math.tau) + np.float32(self.phase)
-        values: NDArray[np.float32] = self.peak * np.sin(angles)
+        values: NDArray[np.float32] = np.sin(angles)
+        values *= self.peak
         return values
 
-    def weights(self, time: float) -> tuple[float, float]:
-        """Return how much of a cosine and of a sine that start at `time` make up this wave."""
-        angle = math.tau * (time * self.hertz % 1) + self.phase
-        return self.peak * math.sin(angle), self.peak * math.cos(angle)
 
-
-class RippleAndHum(NamedTuple):
+@dataclass(frozen=True)
+class RippleAndHum:
     """A `Net.disturbance`: ripple as a share of the level, and hum in the net's unit."""
 
     ripple: Tone
@@ -64,7 +62,7 @@ class WaveTables:
         if table is None or table.shape[1] < count:
             if len(self._tables) >= _TABLES:
                 self._tables.clear()
-            times = np.arange(2 * count) * period
+            times = np.arange(2 * count, dtype=np.float64) * period
             waves = [Tone(1, each, phase).at(times) for each in hertz for phase in (math.pi / 2, 0)]
             table = np.array([*waves, np.ones(len(times))], np.float32)
             self._tables[hertz, period] = table

@@ -16,7 +16,7 @@ ENTRIES = [Entry(0, 10.0, 1), Entry(1, 10.0, 199, delay=1e-3), Entry(2, 10.0, 19
 HOURS_IN = 40_000.0
 
 
-def scans(changes, wrapped):
+def scans(changes, count, wrapped):
     """Return scans of nets with ripple and hum. `wrapped` hides the tones from the front end."""
     rig = Rig(3)
     front_end = FrontEnd(rig, "daq", MODELS["labjack_t7"], tables(Signal, SIGNALS))
@@ -33,12 +33,13 @@ def scans(changes, wrapped):
         rig.timeline.run_until(HOURS_IN + time)
         rig.net("rectified").set(number % 5, tau=number % 2 * 0.004)
     period = 1.00002e-3
-    return front_end.convert(ENTRIES, HOURS_IN + np.arange(1000) * period, period)
+    return front_end.convert(ENTRIES, HOURS_IN + np.arange(count) * period, period)
 
 
+@pytest.mark.parametrize("count", [1000, 3000])
 @pytest.mark.parametrize("changes", [0, 3, 80])
-def test_wave_tables_give_the_same_scans_as_sampling_each_net(changes):
-    fast, plain = scans(changes, wrapped=False), scans(changes, wrapped=True)
+def test_wave_tables_give_the_same_scans_as_sampling_each_net(changes, count):
+    fast, plain = scans(changes, count, wrapped=False), scans(changes, count, wrapped=True)
     assert plain.std(axis=0).min() > 0.05
     assert np.abs(fast - plain).max() < 320e-6  # One step of the converter.
     assert np.mean(fast != plain) < 0.01
@@ -65,3 +66,17 @@ def test_a_net_with_a_sample_method_of_its_own_is_asked():
     assert front_end.convert([Entry(0, 10.0, 199)], times, 1.0)[:, 0] == pytest.approx(
         times, abs=0.01
     )
+
+
+def test_noise_and_hum_that_a_device_adds_later_are_seen():
+    rig = Rig()
+    front_end = FrontEnd(rig, "daq", MODELS["labjack_t7"], tables(Signal, SIGNALS))
+
+    def rms():
+        return front_end.convert([Entry(0, 10.0, 199)], np.arange(2000) * 1e-3, 1e-3).std()
+
+    assert rms() < 1e-3
+    rig.net("output").noise = 0.1
+    assert rms() == pytest.approx(0.1, rel=0.1)
+    add_ripple_and_hum(rig, "output", Habits(hum="10 %"), size=20.0)
+    assert rms() == pytest.approx(math.sqrt(2 + 0.1**2), rel=0.02)

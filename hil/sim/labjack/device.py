@@ -30,7 +30,11 @@ from hil.sim.rig import Rig
 _TRANSIT = 0.4e-3
 #: The part of the time between two inputs in which the second one does not settle.
 _SWITCHING = 3e-6
-_READ_ONLY = re.compile(r"AIN\d+|TEST|PRODUCT_ID|FIRMWARE_.*|SERIAL_.*|.*_TIMER.*|.*_TIME_STAMP")
+_READ_ONLY = {
+    name
+    for name in REGISTERS
+    if re.fullmatch(r"AIN\d+|TEST|PRODUCT_ID|FIRMWARE_.*|SERIAL_.*|.*_TIMER.*|.*_TIME_STAMP", name)
+}
 
 
 @dataclass
@@ -180,7 +184,7 @@ class EmulatedLabJack:
         return self.pins.dacs.get(name, self.settings.get(name, 0))
 
     def _write(self, name: str, value: float) -> None:
-        if _READ_ONLY.fullmatch(name):
+        if name in _READ_ONLY:
             raise _refuse("LJME_MBE2_ILLEGAL_DATA_ADDRESS")
         if not math.isfinite(value):
             raise _refuse("LJME_MBE3_ILLEGAL_DATA_VALUE")
@@ -227,7 +231,7 @@ class EmulatedLabJack:
     def _write_range(self, channel: str, volts: float) -> None:
         ranges = self._hardware.ranges
         fitting = min((each for each in ranges if 0 < volts <= each * 1.001), default=max(ranges))
-        every = [f"AIN{number}" for number in range(self._hardware.inputs)]
+        every = (f"AIN{number}" for number in range(self._hardware.inputs))
         for each in every if channel == "AIN" else [channel]:
             self.settings[f"{each}_RANGE"] = fitting
 
@@ -266,14 +270,14 @@ class EmulatedLabJack:
         if count / period > hardware.fast_settling[0] * (1 + 1e-6):
             widest = hardware.ranges[max(hardware.ranges)].settling
             gaps = [hardware.fast_settling[1] if gap == widest else gap for gap in gaps]
-        if not hardware.simultaneous:
-            if chosen := settings.get("STREAM_SETTLING_US", 0):
-                gaps = [chosen * 1e-6 + _SWITCHING] * count
-            pairs = zip(entries, gaps, strict=True)
-            entries = [each._replace(settling=gap - _SWITCHING) for each, gap in pairs]
+        if not hardware.simultaneous and (chosen := settings.get("STREAM_SETTLING_US", 0)):
+            gaps = [chosen * 1e-6 + _SWITCHING] * count
         busy = max(turns * conversion, sum(gaps) if count > 1 else 0)
         delays = accumulate(gaps[1:], initial=0.0)
-        entries = [each._replace(delay=delay) for each, delay in zip(entries, delays, strict=True)]
+        entries = [
+            Entry(*each[:3], delay, math.inf if hardware.simultaneous else gap - _SWITCHING)
+            for each, delay, gap in zip(entries, delays, gaps, strict=True)
+        ]
 
         first = self._timeline.now + period / self._clock_rate
         settings["STREAM_SCANRATE_HZ"] = float(np.float32(1 / period))

@@ -12,7 +12,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from hil.clock import Clock
@@ -247,10 +247,13 @@ class Library(Generic[Reached]):
                 raise Refusal(ERRORS["LJME_LJM_BUFFER_FULL"])
             # This error remains if an interrupt comes before the scans are stored, and loses them.
             buffer.error = ERRORS["LJME_TRANSACTION_ID_ERR"]
-            with suppress(OSError):
-                if scans := self.device.collect():
-                    buffer.data, buffer.taken = buffer.data[buffer.taken :] + scans, 0
-                    buffer.heard = self._now()
+            try:
+                scans = self.device.collect()
+            except OSError:
+                scans = b""
+            if scans:
+                buffer.data, buffer.taken = buffer.data[buffer.taken :] + scans, 0
+                buffer.heard = self._now()
             buffer.error = 0
             if now - buffer.heard > buffer.timeout:
                 raise Refusal(ERRORS["LJME_NO_RESPONSE_BYTES_RECEIVED"])
@@ -292,6 +295,7 @@ class Library(Generic[Reached]):
             raise Refusal(ERRORS["LJME_DEVICE_NOT_OPEN"])
 
 
+@cache
 def _register(name: bytes) -> tuple[int, int]:
     if (register := REGISTERS.get(name.decode())) is None:
         raise Refusal(ERRORS["LJME_INVALID_NAME"])

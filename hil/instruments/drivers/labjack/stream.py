@@ -102,16 +102,15 @@ class LabJackStream:
         self._require_running()
         asked = self._clock.now()
         data, backlog = self._handle.read_stream(self._block, len(self._lows))
-        volts = np.frombuffer(data).reshape(-1, len(self._lows)).T
         if not data:
             if asked - self._heard > self._patience:
                 raise self._handle.fault(
                     f"eStreamRead gave no scans for {show(self._patience, 's', 2)}. "
                     "Check its power and cable."
                 )
-            return volts
+            return np.empty((len(self._lows), 0))
         self._heard, self._backlog = self._clock.now(), backlog
-        volts = np.ascontiguousarray(volts)
+        volts = np.frombuffer(data).reshape(-1, len(self._lows)).T.copy()
         least, most = np.minimum.reduce(volts, 1).tolist(), np.maximum.reduce(volts, 1).tolist()
         if all(map(gt, least, self._low_list)) and all(map(gt, self._high_list, most)):
             return volts
