@@ -39,7 +39,7 @@ GOOD = {
         {"reservoir_tau": "150 ms", "ripple": "1 %", "ripple_frequency": "2055 Hz"},
     ),
     "jitter and hysteresis": (
-        (16, 20, 22),
+        (16, 20, 21),
         {"timer_jitter": "3 %", "temperature_hysteresis": "5 K"},
     ),
     "a steep coupling and a slow control loop": (
@@ -80,10 +80,10 @@ def test_a_habit_does_not_hide_a_wrong_threshold(tmp_path, keys, habits):
 def test_a_device_beyond_an_assumption_names_its_key(tmp_path):
     habits = {"full_debounce": "15 s", "temperature_hysteresis": "11 K"}
     cures = {"full_time": "20 s", "temperature_margin": "12 K"}
-    verdicts, said = verdicts_of(tmp_path, (12, 22), **habits)
+    verdicts, said = verdicts_of(tmp_path, (12, 21), **habits)
     assert verdicts == {"inconclusive"}, said
     assert all(f"conditions.{key} " in said for key in cures), said
 
     changed = [f"{key}.value={cure}" for key, cure in cures.items()]
-    verdicts, said = verdicts_of(tmp_path, (12, 22), *changed, out="b", **habits)
+    verdicts, said = verdicts_of(tmp_path, (12, 21), *changed, out="b", **habits)
     assert verdicts == {"pass"}, said

@@ -1,10 +1,10 @@
 """What can upset the cycle count: a break in a charge, and damaged words."""
 
 from fixtures.memory import Memory
-from hil import DeviceFailure, Dut, NotTestable, Reading, bisect
-from test_suites.wireless.support.heat import Side, TooNear
+from hil import Dut, NotTestable, Reading, bisect
+from test_suites.wireless.support.heat import Side
 from test_suites.wireless.support.receiver import Wireless
-from test_suites.wireless.support.travel import charge_near, with_short_travel
+from test_suites.wireless.support.travel import charge_near, maybe_too_near, with_short_travel
 
 #: Going from this count to the next changes many bits, so a torn word is neither.
 COUNT = 0x3FF
@@ -12,23 +12,18 @@ COUNT = 0x3FF
 RUIN = 0x0F35_A6C9
 
 
-def count_near(receiver: Wireless, side: Side, cell: float) -> int:
-    """Start a charge as near to an error as the receiver allows, and return the count it sends."""
-    charge_near(receiver, side, cell)
-    return receiver.land_and_count(cell=cell)
-
-
 def trip_a_counted_charge(receiver: Wireless, side: Side, cell: float) -> int:
     """Take a charge at this cell voltage into an error, and return the count before the error."""
 
     def attempt() -> int:
         if receiver.count is None or not receiver.charges_normally():
-            count_near(receiver, side, cell)
-        assert receiver.count is not None
-        receiver.cell.set(cell)
-        receiver.expect_charge()
+            charge_near(receiver, side, cell)
+        with maybe_too_near(receiver, side):
+            before = receiver.land_and_count() if receiver.count is None else receiver.count
+            receiver.cell.set(cell)
+            receiver.expect_charge()
         receiver.heat.trip(side)
-        return receiver.count
+        return before
 
     return with_short_travel(receiver, attempt)
 
@@ -48,12 +43,8 @@ def added_by_a_break(
         heat.chamber.set_temperature(heat.clear_of(side))
         receiver.take_off(cell - drop)
         heat.recover_if_needed(side, clear)
-        try:
+        with maybe_too_near(receiver, side):
             after = receiver.land_and_count(f"placed {drop * 1000:.1f} mV lower")
-        except DeviceFailure as failure:
-            if clear == heat.clear_of(side):
-                raise
-            raise TooNear(str(failure)) from None
         return after - before, at_the_error - smu.voltage()
 
     return with_short_travel(receiver, attempt)

@@ -1,10 +1,10 @@
 """Getting in and out of a temperature error with as little travel of the chamber as possible."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from hil import DeviceFailure, steps
+from hil import DeviceFailure, Inconclusive, steps
 from test_suites.wireless.support.heat import Side, TooNear
 from test_suites.wireless.support.receiver import Wireless
 
@@ -46,6 +46,19 @@ def with_short_travel(receiver: Wireless, attempt: Callable[[], Result]) -> Resu
         return attempt()
     receiver.heat.tries_early = False
     return attempt()
+
+
+@contextmanager
+def maybe_too_near(receiver: Wireless, side: Side) -> Iterator[None]:
+    """Raise TooNear if the block gets no charge, and the chamber is not back the whole margin."""
+    heat = receiver.heat
+    short_by = side.sign * (heat.chamber.temperature().value - heat.clear_of(side))
+    try:
+        yield
+    except (DeviceFailure, Inconclusive) as problem:
+        if heat.tries_early and short_by > 0:
+            raise TooNear(str(problem)) from None
+        raise
 
 
 def begin_a_wait(receiver: Wireless, side: Side) -> None:
