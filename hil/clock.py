@@ -42,6 +42,7 @@ class Clock(ABC):
         self._background_tasks: list[tuple[Callable[[], None], threading.Thread | None]] = []
         #: The thread whose waits are shown in the terminal.
         self._home = threading.current_thread()
+        self._idle: Callable[[float], float] | None = None
 
     @abstractmethod
     def now(self) -> float:
@@ -70,6 +71,12 @@ class Clock(ABC):
         end = self.now() + seconds
         with self.waiting(what, seconds):
             while (left := end - self.now()) > 1e-9:
+                if (idle := self._idle) and threading.current_thread() is self._home:
+                    self._idle = None  # Its own waits must not call it again.
+                    try:
+                        left = min(idle(left), end - self.now())
+                    finally:
+                        self._idle = idle
                 self.block(
                     min(left, self.stride) if self._background_tasks or self._waits else left
                 )
@@ -134,6 +141,15 @@ class Clock(ABC):
             yield
         finally:
             self._background_tasks.remove(task)
+
+    @contextmanager
+    def _idle_task(self, job: Callable[[float], float]) -> Iterator[None]:
+        """Let a job use the test's sleeps. It gets the seconds left, and returns its next pause."""
+        self._idle = job
+        try:
+            yield
+        finally:
+            self._idle = None
 
     def poll(self) -> None:
         """Run the background tasks and show progress. Call it in a loop that never sleeps."""

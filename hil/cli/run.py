@@ -16,7 +16,7 @@ Settings = Annotated[
         "--set", metavar="KEY=VALUE", help="Change sim.SETTING, spec.LIMIT.KEY or station.KEY."
     ),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="Of the simulated bench's errors and noise.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Of the walk, and of a simulated bench.")]
 
 
 class WithPytestArguments(TyperCommand):
@@ -48,6 +48,16 @@ def run(
         typer.Option(
             metavar="NAME", help="Give the simulated device a defect that hil qualify lists."
         ),
+    ] = None,
+    explore: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="The bench time of each suite's walk; 0s leaves it out. Default: the spec file's.",
+        ),
+    ] = None,
+    replay: Annotated[
+        str | None, typer.Option(metavar="FILE|STEPS", help="Run only these steps of a walk.")
     ] = None,
     seed: Seed = 0,
     out: Annotated[
@@ -84,6 +94,8 @@ def run(
         "requirement": requirement,
         "set": settings,
         "defect": defect and [defect],
+        "explore": explore and [explore],
+        "replay": replay and [replay],
         "seed": [seed],
         "out": out and [out],
         "wait": wait and [wait],

@@ -14,7 +14,9 @@ from hil.clock import Clock
 from hil.errors import BenchError, Disturbed
 from hil.files import ConfigModel, Seconds
 from hil.instruments.envelope import SettingLimit
+from hil.instruments.observer import Observer
 from hil.instruments.operations import Operations, unlocked
+from hil.reading import Reading
 
 
 class Link(Protocol):
@@ -130,6 +132,8 @@ class Instrument(Operations, ABC):
     role: ClassVar[str]
     options_table: ClassVar[type[Options]] = Options
     emulator: ClassVar[str] = ""
+    #: What is told of its readings and settings, while monitors watch a test.
+    _observer: Observer | None = None
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         self.context = context
@@ -224,6 +228,12 @@ class Instrument(Operations, ABC):
             f"the station accepts an unknown identity: {found}. "
             "The driver's commands and accuracy may not hold for it."
         )
+
+    def _observe(self, quantity: str, reading: Reading, began: float) -> None:
+        """Tell the observer of a reading that has just ended."""
+        if observer := self._observer:
+            name = f"{self.context.name}.{quantity}"
+            observer.reading(name, reading, began, self.context.clock.now())
 
     def _forget_settings(self) -> None:
         """Stop expecting what the test had set. It is called before each `make_safe`."""

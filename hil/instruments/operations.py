@@ -8,6 +8,7 @@ from threading import get_ident
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hil.errors import Disturbed
+from hil.reading import Reading
 
 if TYPE_CHECKING:
     from hil.instruments.instrument import Instrument
@@ -17,6 +18,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 #: The real seconds that the safe state waits for another thread's operation to end.
 SAFE_STATE_PATIENCE = 0.8
 _URGENT = ("make_safe", "stand_down", "close")
+#: The methods whose readings go onto the timeline.
+_READINGS = ("voltage", "current", "temperature")
 
 
 def unlocked(method: Method) -> Method:
@@ -44,7 +47,23 @@ class Operations:
                 getattr(version, "__isabstractmethod__", False) for version in versions
             )
             unknown = not expected and not method.__module__.startswith("hil.")
+            method = _observed(method, name) if name in _READINGS else method
             setattr(cls, name, _locked(method, name, unknown=unknown))
+
+
+def _observed(method: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """Wrap a method, so that the reading which it returns goes to the instrument's observer."""
+
+    @wraps(method)
+    def measure(self: "Instrument", /, *arguments: Any, **keywords: Any) -> Any:
+        if self._observer is None or arguments or keywords:
+            return method(self, *arguments, **keywords)
+        began, reading = self.context.clock.now(), method(self)
+        if isinstance(reading, Reading):
+            self._observe(name, reading, began)
+        return reading
+
+    return measure
 
 
 def _locked(method: Callable[..., Any], name: str, *, unknown: bool) -> Callable[..., Any]:

@@ -6,13 +6,22 @@ import pytest
 from pydantic import BaseModel
 
 from hil.plugin.deselected import pytest_make_collect_report
+from hil.plugin.exploring import pytest_collect_file
 from hil.plugin.fixtures import bench, check, clock, spec
 from hil.plugin.options import pytest_addoption
 from hil.plugin.session import HilSession
 from hil.spec import Spec
 from hil.station import Station
 
-__all__ = ["bench", "check", "clock", "pytest_addoption", "pytest_make_collect_report", "spec"]
+__all__ = [
+    "bench",
+    "check",
+    "clock",
+    "pytest_addoption",
+    "pytest_collect_file",
+    "pytest_make_collect_report",
+    "spec",
+]
 
 
 class _Hooks:

@@ -10,6 +10,8 @@ from hil.results.text import encodable, file_name, printable
 from hil.signals import Capture
 
 Marked = list[tuple[Measurement, tuple[Mark, ...]]]
+#: A walk's wire log keeps at least its last so many lines, which bounds its memory.
+_WALK_LINES = 5000
 
 
 class Evidence:
@@ -23,11 +25,14 @@ class Evidence:
 
     def log(self, time: float, name: str, direction: str, text: str) -> None:
         """Add a line to the wire log."""
+        if self._job.walks and len(self._wire) >= 2 * _WALK_LINES:
+            self._wire[:-_WALK_LINES] = ["# Earlier lines were dropped."]
         self._wire.append(f"{time:10.3f} {name:<8} {direction} {text}")
 
     def keep(self, capture: Capture, title: str) -> None:
         """Add a capture."""
-        self._captures.append((capture, encodable(str(title or ""))))
+        if not self._job.walks:  # A walk keeps only the stretch around a violation.
+            self._captures.append((capture, encodable(str(title or ""))))
 
     def attach(self, title: str, text: str) -> None:
         """Add a text. Raises TypeError if the title or the text is not a string."""
@@ -37,14 +42,15 @@ class Evidence:
                     f"attach(title, text): the {what} must be a string, not "
                     f"{type(given).__name__}. Convert it with str()."
                 )
-        self._attachments.append((encodable(title), text))
+        if not self._job.walks:
+            self._attachments.append((encodable(title), text))
 
     def write(
         self, record: TestRecord, folder: Path, marked: Marked, attempt: int, *, plots: bool
     ) -> None:
         """Write the files, and add their paths to the record. Earlier tries keep theirs."""
         unique = file_name(f"{record.station} {record.name}", 0)
-        name = f"{file_name(record.requirements[0], 20)}-{unique}"
+        name = f"{file_name(self._job.key, 20)}-{unique}"
         (folder / "wire").mkdir(exist_ok=True)
         record.wire_log = f"wire/{name}.log"
         again = f", try {attempt}" * (attempt > 1)
@@ -70,7 +76,7 @@ class Evidence:
 
         kept = CaptureFile(title, f"{stem}.npz", f"{stem}.png", capture.blind_time)
         own = [each for each in marked if any(mark.capture == capture.number for mark in each[1])]
-        heading = f"{', '.join(self._job.requirements)}: {title}"
+        heading = f"{self._job.label}: {title}"
         simulated = self._job.station.simulated
         (folder / stem).parent.mkdir(exist_ok=True)
         save_capture(capture, folder / kept.samples, heading + " (simulated)" * simulated)

@@ -12,6 +12,7 @@ from hil.errors import BenchError, Disturbed
 from hil.instruments.roles.chamber import Chamber
 from hil.plugin.blame import INTERRUPTS, blame, leaves
 from hil.plugin.evidence import Evidence
+from hil.plugin.monitoring import Monitoring
 from hil.plugin.plan import Job
 from hil.results.check import Check
 from hil.results.journal import Entry, Journal
@@ -19,6 +20,7 @@ from hil.results.judging import Finding, judge
 from hil.results.measurement import Measurement
 from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_message
 from hil.results.text import encodable
+from hil.results.watched import Coverage
 from hil.spec import Verdict
 from hil.station import Bench
 
@@ -34,6 +36,7 @@ class TestExecution:
         job: Its requirements and station.
         bench: That station's bench.
         journal: This process's journal.
+        folder: The run folder.
         on_failure: Called with the record so far, at the first failure of each try.
     """
 
@@ -45,9 +48,10 @@ class TestExecution:
         job: Job,
         bench: Bench,
         journal: Journal,
+        folder: Path,
         on_failure: Callable[[TestRecord], None],
     ) -> None:
-        self.item, self.job, self.bench = item, job, bench
+        self.item, self.job, self.bench, self.folder = item, job, bench, folder
         self._journal, self._on_failure = journal, on_failure
         self._lock = threading.RLock()
         #: What is known besides measurements and verdicts: files, times and temperature.
@@ -62,6 +66,8 @@ class TestExecution:
         self.running = False
         self.check = Check(job.spec, self._measured)
         self.evidence = Evidence(job)
+        #: None if the suite has no rules.py.
+        self.monitoring: Monitoring | None = None
 
     def begin(self) -> None:
         """Start the first try, or another one."""
@@ -99,7 +105,8 @@ class TestExecution:
         confirmed = True
         try:
             self.bench.confirm()
-            if self.judge_try()[0] is Verdict.FAIL:
+            rules = self.monitoring.records if self.monitoring else []
+            if Verdict.FAIL in (self.judge_try()[0], *(each.verdict for each in rules)):
                 for doubt in self.bench._doubts():
                     self.note(doubt, spoils=True)
         except BenchError as error:
@@ -120,6 +127,12 @@ class TestExecution:
 
     def require_measurement(self) -> None:
         """Make this try inconclusive if it would otherwise pass without a measurement."""
+        rules = self.monitoring.records if self.monitoring else []
+        judged = {
+            key for each in rules if each.times or each.violations for key in each.requirements
+        }
+        if judged.issuperset(self.job.requirements):  # It only gives the monitors their stimulus.
+            return
         if not self.check.measurements and self.judge_try()[0] is Verdict.PASS:
             self.find(Verdict.INCONCLUSIVE, "the test measured nothing: it never called check()")
 
@@ -128,6 +141,19 @@ class TestExecution:
         missing = unmeasured(self.job.spec.requirements[key].limits, self._measurements)
         if missing and self.judge()[0] is Verdict.PASS:
             self.find(Verdict.INCONCLUSIVE, unmeasured_message(key, missing))
+
+    def cover(self, coverage: Coverage | None) -> None:
+        """Give a walk's record its coverage, which the walk goes on filling in."""
+        self._base.coverage = coverage
+
+    def show_violation(self) -> None:
+        """Put what the monitors have found so far into the journal and the results."""
+        with self._lock:
+            self._write()
+            record = self._record(Finding(Verdict.NOT_TESTED, UNFINISHED))
+            with suppress(OSError):
+                self._journal.write(record)
+            self._on_failure(record)
 
     def judge(self) -> tuple[Verdict, str]:
         """Return the verdict and message of all tries so far."""
@@ -140,12 +166,14 @@ class TestExecution:
             findings = [each for each in self._findings if each.attempt == self.attempt]
             return judge(self.check.measurements, findings)
 
-    def finish(self, folder: Path, *, plots: bool) -> TestRecord:
+    def finish(self, *, plots: bool) -> TestRecord:
         """End this try, write its files into the run folder, and return the test's record."""
         elapsed = self.bench.clock.now() - self._began
         self._base.bench_seconds = round(self._base.bench_seconds + elapsed, 3)
         evidence, self.evidence = self.evidence, Evidence(self.job)
+        folder = self.folder
         try:
+            self._finish_monitoring()
             evidence.write(self._base, folder, self.check.marked, self.attempt, plots=plots)
         except (Exception, pytest.fail.Exception) as error:  # pytest-timeout may strike here too.
             why = error.strerror if isinstance(error, OSError) else repr(error)
@@ -153,6 +181,14 @@ class TestExecution:
         with self._lock:
             self.running = False
             return self._record()
+
+    def _finish_monitoring(self) -> None:
+        if self.monitoring is not None:
+            self.monitoring.stop()
+            if spoilt := {each.verdict for each in self._findings if each.spoils}:
+                doubtful = spoilt == {Verdict.INCONCLUSIVE}
+                self.monitoring.excuse(Verdict.INCONCLUSIVE if doubtful else Verdict.ERROR)
+            self.monitoring.draw()
 
     def _record(self, *more: Finding) -> TestRecord:
         findings = [*self._findings, *more]
@@ -164,6 +200,7 @@ class TestExecution:
             captures=list(self._base.captures),
             attachments=list(self._base.attachments),
             journaled=self._entries,
+            rules=self.monitoring.records if self.monitoring else [],
         )
         record.verdict, record.message = judge(self._measurements, findings)
         record.other_verdict, record.other_message = judge([], findings)

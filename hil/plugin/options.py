@@ -44,9 +44,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="KEY=VALUE",
         help="change sim.SETTING, spec.LIMIT.KEY or station.KEY for this run",
     )
-    add(
-        "--seed", type=int, default=0, metavar="N", help="of the simulated bench's errors and noise"
-    )
+    add("--seed", type=int, default=0, metavar="N", help="of the walk, and of a simulated bench")
     add("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
     add(
         "--wait",
@@ -55,6 +53,13 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="TIME",
         help='for a station that another run holds, as in "30 min"',
     )
+    add(
+        "--explore",
+        type=_seconds,
+        metavar="TIME",
+        help="the bench time of each suite's walk; 0s leaves it out (default: the spec file's)",
+    )
+    add("--replay", metavar="FILE|STEPS", help="run only these steps of a walk")
     add("--defect", metavar="NAME", help="give the simulated device one of its seeded defects")
     add("--values", help=SUPPRESS)  # for hil qualify: the device's values by limit, as JSON
     add("--shuffle", action="store_true", help="run the tests in an order drawn from --seed")

@@ -1,7 +1,7 @@
 """Which tests run where. Every file is read and checked here, before any instrument is touched."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -13,10 +13,14 @@ from hil.files import shortest
 from hil.plugin.deselected import all_tests
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
+from hil.plugin.rules_file import RULES, Rules, load_rules
 from hil.plugin.stations import choose_stations
 from hil.results.record import InstrumentRecord, Statement, StationRecord, SuiteRecord, TestRecord
 from hil.spec import Spec, Verdict, load_spec
 from hil.station import Station
+
+#: The name of the test that is a suite's walk, and the condition that gives its bench time.
+WALK, BUDGET = "explore", "exploration_time"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,25 @@ class Job:
     station: Station
     #: False for a test that was left out, while another of its requirement runs.
     selected: bool = True
+    #: The suite's monitors and model, if it has any.
+    rules: Rules | None = None
+    #: The requirements of this run that have no test, and that only monitors judge.
+    untested: frozenset[str] = frozenset()
+
+    @property
+    def walks(self) -> bool:
+        """Whether it is the suite's walk, which has no requirement of its own."""
+        return not self.requirements
+
+    @property
+    def key(self) -> str:
+        """Its first requirement, or the name of a walk."""
+        return WALK if self.walks else self.requirements[0]
+
+    @property
+    def label(self) -> str:
+        """Its requirements, as the terminal shows them."""
+        return ", ".join(self.requirements) or "Exploration"
 
     def record(self) -> TestRecord:
         """Return the test's record as it is before the test runs: not tested."""
@@ -89,11 +112,21 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         raise InputError("--seed: give a whole number from zero up.")
     settings = Settings.parse(config.getoption("set"))
     specs = _specs(config, dict.fromkeys(paths.values()), settings, isolation)
+    rules = {}
+    for path, spec in specs.items():
+        with isolation.guarding(spec.suite):
+            if found := load_rules(path.parent, config.rootpath):
+                found.check(spec)
+                rules[path] = found
     tested = {}
     for item, path in paths.items():
         if path in specs:
             with isolation.guarding(specs[path].suite):
-                tested[item] = _requirements(item, specs[path])
+                walks = item.name == WALK and item.path.name == RULES
+                if not walks:
+                    tested[item] = _requirements(item, specs[path])
+                elif _walk_is_wanted(config, specs[path]):
+                    tested[item] = ()
     readable = [*specs.values(), *(each.spec for each in aside.values() if each.spec)]
     try:
         asked = _asked(config.getoption("requirement"), readable)
@@ -103,15 +136,21 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     chosen = [
         item
         for item, keys in tested.items()
-        if specs[paths[item]].suite not in aside and (not asked or asked.intersection(keys))
+        if specs[paths[item]].suite not in aside
+        and (not asked or asked.intersection(keys or specs[paths[item]].requirements))
+        and not (keys and config.getoption("replay"))
     ]
+    chosen.sort(key=lambda item: not tested[item])
+    _require_a_walk(config, [item for item in chosen if not tested[item]])
     suites = {specs[paths[item]].suite: specs[paths[item]] for item in chosen}
     stations = choose_stations(config, suites, settings, isolation)
     jobs = [
-        Job(item.nodeid, specs[paths[item]], tested[item], station)
+        Job(item.nodeid, specs[paths[item]], tested[item], station, rules=rules.get(paths[item]))
         for item, station in product(chosen, stations)
         if station.runs(suite := specs[paths[item]].suite) and suite not in aside
     ]
+    untested = {path: _untested(config, specs[path], jobs, asked) for path in rules}
+    jobs = [replace(job, untested=untested.get(job.spec.path, frozenset())) for job in jobs]
     planned = {job.name for job in jobs}
     dropped = [item for item in paths if item.nodeid not in planned]
     missed = [
@@ -124,6 +163,37 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         raise InputError("\n".join(each.reason for each in missed))
     records = [(each.record(asked), each.spec) for each in missed]
     return Plan(jobs + _left_out(config, jobs, spec_file), dropped, records)
+
+
+def budget_of(config: pytest.Config, spec: Spec) -> float:
+    """Return the seconds of bench time for a suite's walk."""
+    given = config.getoption("explore")
+    return float(spec.condition(BUDGET) if given is None else given)
+
+
+def _walk_is_wanted(config: pytest.Config, spec: Spec) -> bool:
+    if config.getoption("replay"):
+        return True
+    if config.getoption("requirement") and config.getoption("explore") is None:
+        return False
+    return budget_of(config, spec) > 0
+
+
+def _require_a_walk(config: pytest.Config, walks: list[pytest.Item]) -> None:
+    if config.getoption("replay") and len(walks) != 1:
+        raise InputError(f"--replay: name one suite whose {RULES} has a Model.")
+
+
+def _untested(
+    config: pytest.Config, spec: Spec, jobs: list[Job], asked: set[str]
+) -> frozenset[str]:
+    """Return the requirements without a test that were asked for, or all if every test runs."""
+    tests = list(all_tests(config, spec))
+    folder, running = spec.path.absolute().parent, {job.name for job in jobs}
+    own = [(name, keys) for name, path, keys in tests if path.is_relative_to(folder) and keys]
+    without = set(spec.requirements) - {key for _, keys in own for key in keys}
+    whole = not config.getoption("replay") and all(name in running for name, _ in own)
+    return frozenset(without & asked if asked or not whole else without)
 
 
 def _left_out(

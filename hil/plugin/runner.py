@@ -4,6 +4,7 @@ import inspect
 from collections import Counter
 from collections.abc import Generator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ from hil.plugin.blame import INTERRUPTS, leaves
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.execution import TestExecution
 from hil.plugin.fixtures import EXECUTION
+from hil.plugin.monitoring import Monitoring
 from hil.plugin.pitfalls import Pitfalls
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
@@ -65,6 +67,8 @@ class Runner:
         self._sessions: dict[str, StationSession] = {}
         self._executions: dict[str, TestExecution] = {}
         self._execution: TestExecution | None = None
+        #: How many violations of each rule have been shown with a message and a plot.
+        self._shown: Counter[object] = Counter()
         self._background = BackgroundErrors(config)
         self._shared = SharedFixtures(self._background)
         config.pluginmanager.register(self._shared, "hil-shared-fixtures")
@@ -90,14 +94,29 @@ class Runner:
         """Begin a try of a test. A test that runs again continues its earlier record."""
         if job := self._jobs.get(item.nodeid):
             if job.name not in self._executions:
-                bench = self._session_of(job.station).bench
-                execution = TestExecution(item, job, bench, self._journal, self._show_failure)
-                self._executions[job.name] = execution
-            self._progress.label, self._reported = ", ".join(job.requirements), (Verdict.PASS, "")
+                self._executions[job.name] = self._new_execution(item, job)
+            self._progress.label, self._reported = job.label, (Verdict.PASS, "")
             self._execution = item.stash[EXECUTION] = self._executions[job.name]
             self._execution.begin()
         self._background.current = self._execution
         yield from self._phase("setup")
+
+    def _new_execution(self, item: pytest.Item, job: Job) -> TestExecution:
+        bench = self._session_of(job.station).bench
+        execution = TestExecution(item, job, bench, self._journal, self._path, self._show_failure)
+        if job.rules is not None:
+            plots = None if self._config.getoption("no_plots") else self._path
+            show = partial(self._show_violation, execution)
+            execution.monitoring = Monitoring(item, job, bench, plots, self._shown, show)
+        return execution
+
+    def _show_violation(self, execution: TestExecution, text: str) -> None:
+        execution.show_violation()
+        if not self._shown[said := (execution.job.station.name, text.partition(":")[0])]:
+            self._shown[said] += 1
+            self._progress.relay(f"VIOLATION: {text}", alarm=True)
+        if self._config.getoption("maxfail") == 1:
+            execution.item.session.shouldfail = "stopping after a violation"
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
     def pytest_prepare_the_bench(self, item: pytest.Item) -> None:
@@ -106,6 +125,8 @@ class Runner:
             self._session_of(job.station).prepare()
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
+            if monitoring := self._executions[job.name].monitoring:
+                monitoring.start()
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_call(self) -> Generator[None]:
@@ -130,6 +151,8 @@ class Runner:
             stop = next((each for each in leaves(error) if isinstance(each, INTERRUPTS)), None)
             if stop:
                 # At once: whoever sent the signal may follow it with SIGKILL.
+                if execution.monitoring:
+                    execution.monitoring.interrupt()
                 station_session.make_safe()
             execution.note(error, _during(phase))
             self._shared.note(error)
@@ -139,6 +162,8 @@ class Runner:
         finally:
             self._inside = False
         if phase == "call" or (phase == "setup" and cause):
+            if execution.monitoring:
+                execution.monitoring.stop()
             execution.note_bench(completed=cause is None)
         if phase == "teardown":
             if before != (len(execution.check.measurements), execution.judge_try()):
@@ -214,13 +239,13 @@ class Runner:
         if phase == "teardown" or (phase == "call" and not later):
             execution.require_measurement()
         # A requirement with several tests is judged in the run folder, once all have ended.
-        key, *others = job.requirements
+        key, *others = job.requirements or [job.key]
         alone = not others and self._tests_of[job.spec.path, key] == 1
         if phase == "teardown" and alone and key in job.spec.requirements:
             execution.require_limits(key)
 
     def _finish(self, execution: TestExecution) -> tuple[TestRecord, StationRecord]:
-        test = execution.finish(self._path, plots=not self._config.getoption("no_plots"))
+        test = execution.finish(plots=not self._config.getoption("no_plots"))
         station = self._session_of(execution.job.station).record()
         if self._folder:
             self._folder.add(test, station)

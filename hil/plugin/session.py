@@ -93,6 +93,12 @@ class HilSession:
         if dropped:
             self._config.hook.pytest_deselected(items=dropped)
             items[:] = [item for item in items if item not in set(dropped)]
+        walks = {job.name for job in self._jobs if job.walks}
+        suites = {
+            path: rank for rank, path in enumerate(dict.fromkeys(i.path.parent for i in items))
+        }
+        if walks:  # Each comes after the tests of its suite.
+            items.sort(key=lambda item: (suites[item.path.parent], item.nodeid in walks))
         if self._config.getoption("shuffle"):
             random.Random(self._config.getoption("seed")).shuffle(items)
 

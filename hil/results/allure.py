@@ -91,7 +91,7 @@ def describe(
     result: model2.TestResult, test: TestRecord, suite: SuiteRecord, station: StationRecord
 ) -> None:
     """Make allure-pytest's result say what the record says. The test's own steps stay."""
-    ids = ", ".join(test.requirements)
+    ids = ", ".join(test.requirements) or "Exploration"
     stated = {
         key: suite.requirements[key] for key in test.requirements if key in suite.requirements
     }
@@ -116,7 +116,7 @@ def describe(
     )
     result.labels = [label for label in result.labels if label.name not in _TREE] + [
         *map(model2.Label, _TREE, (title, area, ids, title, area, ids, station.name)),
-        *(model2.Label("requirement", key) for key in test.requirements),
+        *(model2.Label("requirement", key) for key in test.requirements or [ids]),
         *(model2.Label("tag", key) for key in test.requirements),
         model2.Label("tag", "simulated" if station.simulated else "real bench"),
     ]

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 from hil.results.measurement import Measurement as Measurement
+from hil.results.stored_files import CaptureFile as CaptureFile
+from hil.results.stored_files import TextFile as TextFile
+from hil.results.watched import Coverage, RuleRecord, summed
 from hil.spec.limit import Verdict
 
 FORMAT = 1
@@ -20,25 +23,6 @@ def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> li
 def unmeasured_message(requirement: str, limits: list[str]) -> str:
     """Say that a requirement lists limits that were not measured."""
     return f"{requirement} lists {', '.join(limits)} in its `limits`, which no check() measured"
-
-
-@dataclass(slots=True)
-class CaptureFile:
-    """A stored capture. Paths are relative to the run folder, with forward slashes."""
-
-    title: str
-    samples: str
-    plot: str
-    #: A glitch shorter than this many seconds could have passed unseen. None in older runs.
-    blind_time: float | None = None
-
-
-@dataclass(slots=True)
-class TextFile:
-    """A text that a test attached, such as decoded packets."""
-
-    title: str
-    path: str
 
 
 @dataclass(slots=True)
@@ -66,6 +50,10 @@ class TestRecord:
     other_message: str = UNFINISHED
     #: How many of the test's entries in the journal this record includes.
     journaled: int = 0
+    #: What the suite's monitors showed during it. results.json keeps only their sums.
+    rules: list[RuleRecord] = field(default_factory=list)
+    #: For a walk, which has no requirement of its own: what it covered.
+    coverage: Coverage | None = None
 
     def ended(self, verdict: Verdict, message: str) -> Self:
         """Return a copy with a verdict that does not come from measurements, and its reason."""
@@ -216,6 +204,8 @@ class RunRecord:
     problems: list[Problem] = field(default_factory=list)
     stations: list[StationRecord] = field(default_factory=list)
     suites: list[SuiteRecord] = field(default_factory=list)
+    monitors: list[RuleRecord] = field(default_factory=list)
+    explorations: list[TestRecord] = field(default_factory=list)
     requirements: list[RequirementRecord] = field(default_factory=list)
 
     def tally(self, tests: list[TestRecord]) -> list[TestRecord]:
@@ -223,8 +213,12 @@ class RunRecord:
 
         Returns:
             The tests as they were counted. If a requirement would pass although one of its limits
-            was not measured, its tests are inconclusive here.
+            was not measured, its tests are inconclusive here. Each monitor has become a test of
+            its requirements.
         """
+        if rules := summed(rule for test in tests for rule in test.rules):
+            self.monitors, tests = rules, _with_rules(tests, rules)
+        self.explorations = [replace(test, rules=[]) for test in tests if not test.requirements]
         self._group(tests)
         if gaps := self._unmeasured():
             self._group(tests := _with_gaps(tests, gaps))
@@ -270,7 +264,7 @@ class RunRecord:
                     **shared,
                 )
                 found.setdefault((entry.station, summary.name), test).requirements.append(entry.id)
-        return list(found.values())
+        return [*found.values(), *self.explorations]
 
     def gaps(self) -> list[tuple[str, str]]:
         """Return the suite and id of each requirement of the specs that no station tested."""
@@ -283,6 +277,8 @@ class RunRecord:
         verdicts: list[Verdict] = [
             r.verdict for r in self.requirements if r.verdict is not Verdict.NOT_TESTED
         ]
+        walked = {walk.verdict for walk in self.explorations}
+        verdicts += walked - {Verdict.PASS, Verdict.NOT_TESTED}
         verdicts += [problem.verdict for problem in self.problems]
         if not self.finished or any(station.problems for station in self.stations):
             verdicts.append(Verdict.ERROR)
@@ -297,6 +293,41 @@ class RunRecord:
         if not self.finished:
             return 2
         return {Verdict.PASS: 0, Verdict.FAIL: 1}.get(self.verdict, 10)
+
+
+def _with_rules(tests: list[TestRecord], rules: list[RuleRecord]) -> list[TestRecord]:
+    """Add a test for each rule that has a say in a requirement of this run.
+
+    A violation always has a say. A rule that held has one only where the run tests its requirement.
+    One that never applied keeps the requirement from passing, unless that has tests of its own and
+    the rule had no chance: the station lacks its signals, or the suite's walk was left out.
+    """
+    named = {(rule.station, rule.name) for rule in rules}
+    found = {(test.station, test.name): test for test in tests}
+    own = [test for key, test in found.items() if key not in named]
+    tested = {(test.suite, test.station, key) for test in own for key in test.requirements}
+    walked = {(t.suite, t.station) for t in own if t.coverage and t.verdict is Verdict.PASS}
+    for rule in rules:
+        keys = [key for key in rule.requirements if (rule.suite, rule.station, key) in tested]
+        messages = rule.messages
+        if rule.verdict is Verdict.NOT_TESTED:
+            no_chance = rule.lacks or (
+                rule.awaits_walk and (rule.suite, rule.station) not in walked
+            )
+            keys, messages = [] if no_chance else keys, [f"{rule.words}: {rule.watched}"]
+        elif rule.verdict is not Verdict.PASS:
+            keys = rule.requirements
+        keys = list(dict.fromkeys([*keys, *rule.sole_judge_of]))
+        test = TestRecord(
+            rule.name, rule.suite, rule.station, keys, measurements=rule.measurements()
+        )
+        test = test.ended(rule.verdict, "\n".join(messages))
+        test.captures, test.attachments = rule.captures, rule.attachments
+        # The results of a killed run may show a violation that its journal has not.
+        stored = found.get((rule.station, rule.name))
+        if keys and not (stored and stored.verdict is Verdict.FAIL and not rule.violations):
+            found[rule.station, rule.name] = test
+    return list(found.values())
 
 
 def _with_gaps(tests: list[TestRecord], gaps: dict[tuple[str, str, str], str]) -> list[TestRecord]:

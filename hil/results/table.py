@@ -2,7 +2,7 @@
 
 import io
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich import box
 from rich.console import Console, ConsoleOptions, RenderResult
@@ -12,6 +12,7 @@ from rich.text import Text
 
 from hil.results.record import Measurement, RequirementRecord, RunRecord
 from hil.results.text import duration, printable
+from hil.results.watched import RuleRecord
 from hil.spec import Verdict
 
 STYLES = {
@@ -105,10 +106,11 @@ class _Results:
 def summary(run: RunRecord) -> list[object]:
     """Return the table, a line for each reason why a test did not pass, and the totals."""
     table = _Results()
+    watched = {(rule.station, rule.name): rule for rule in run.monitors}
     reasons: dict[tuple[str, Verdict], list[str]] = {}
     for requirement in run.requirements:
         name = requirement.id + (f" @ {requirement.station}" if _shared(run, requirement) else "")
-        _add_rows(table, printable(name), requirement)
+        _add_rows(table, printable(name), requirement, watched)
         for test in requirement.tests:
             for line in test.message.splitlines():
                 reasons.setdefault((line, test.verdict), []).append(name)
@@ -116,6 +118,17 @@ def summary(run: RunRecord) -> list[object]:
         Text(printable(f"{', '.join(dict.fromkeys(names))} {line}"), STYLES[verdict])
         for (line, verdict), names in reasons.items()
     ]
+    if run.monitors:
+        held = sum(rule.verdict is Verdict.PASS for rule in run.monitors)
+        idle = sum(rule.verdict is Verdict.NOT_TESTED for rule in run.monitors)
+        line = f"Monitors: {held} of {len(run.monitors)} held" + f", {idle} never applied" * bool(
+            idle
+        )
+        notes.append(Text(line))
+    for walk in run.explorations:
+        said = walk.message.splitlines() + [f"{walk.coverage}"] * bool(walk.coverage)
+        style = STYLES[walk.verdict] if walk.message else ""
+        notes += [Text(printable(f"Exploration of {walk.suite}: {line}"), style) for line in said]
     for station in run.stations:
         notes += [Text(printable(caution), "yellow") for caution in station.cautions]
         notes += [Text(f"NOT SAFE: {printable(p)}", "bold white on red") for p in station.problems]
@@ -145,7 +158,12 @@ def _shared(run: RunRecord, requirement: RequirementRecord) -> bool:
     )
 
 
-def _add_rows(table: _Results, name: str, requirement: RequirementRecord) -> None:
+def _add_rows(
+    table: _Results,
+    name: str,
+    requirement: RequirementRecord,
+    watched: Mapping[tuple[str, str], RuleRecord],
+) -> None:
     for test, taken in requirement.by_test():
         kept = sorted(range(len(taken)), key=lambda i: taken[i].verdict is Verdict.PASS)[:_ROWS]
         rows = [_row(taken[index]) for index in sorted(kept)]
@@ -154,6 +172,19 @@ def _add_rows(table: _Results, name: str, requirement: RequirementRecord) -> Non
         if not taken or Verdict.worst(each.verdict for each in taken) is not test.verdict:
             rows.append([Text("see below"), *[Text()] * 3, _verdict(test.verdict)])
         took = duration(test.bench_seconds)
+        if rule := watched.get((requirement.station, test.name)):
+            broken = f"broken {rule.violations}×" if rule.violations else ""
+            value = Text(broken or (rule.watched if rule.times else "never applied"))
+            rows = [
+                [
+                    Text(printable(rule.words)),
+                    value,
+                    Text("monitor"),
+                    Text(),
+                    _verdict(test.verdict),
+                ]
+            ]
+            took = ""
         for row in rows:
             table.rows.append([Text(name), *row, Text(took)])
             name = took = ""

@@ -1,8 +1,8 @@
 """A station's instruments: connecting them, giving them to tests, and making them safe."""
 
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -11,9 +11,11 @@ from hil.clock import Clock, RealClock
 from hil.errors import BenchError, Disturbed, NotOnStation
 from hil.instruments.daq.role import Daq
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext
+from hil.instruments.observer import Observer
 from hil.instruments.operations import SAFE_STATE_PATIENCE
 from hil.instruments.roles.electrical import Load
 from hil.instruments.roles.source import Doubt, Source
+from hil.reading import Reading
 from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
@@ -75,6 +77,7 @@ class Bench:
         self.operator = Operator(self.clock)
         self.attach: Callable[[str, str], None] = lambda title, text: None
         self._on_missing: Callable[[str], None] = lambda name: None
+        self._observer: Observer | None = None
 
     @property
     def real_cell(self) -> bool:
@@ -125,6 +128,53 @@ class Bench:
         if threading.current_thread() not in instrument._leftover_threads:
             instrument._leftover_threads = frozenset()
         return instrument
+
+    def mark(self, name: str, value: bool | float | str | None) -> None:
+        """Tell the monitors of a state that holds from now on, and that no instrument knows.
+
+        Args:
+            name: Its name for `Seen.periods`, or for `Seen.values` if it is a number.
+            value: True or false, a word or a number. None means not known, as during a move.
+        """
+        if self._observer:
+            self._observer.mark(name, value)
+
+    def event(
+        self,
+        name: str,
+        value: Reading | float | str | None,
+        *,
+        at: float | None = None,
+        capture: int = 0,
+    ) -> None:
+        """Tell the monitors of something that happened at one moment, such as a decoded packet.
+
+        Args:
+            name: Its name for `Seen.events` if it is a word, or for `Seen.values`.
+            value: A word, a number or a reading. None marks a gap, in which words may be missing.
+            at: When it happened, in seconds on the station's clock. By default, now.
+            capture: If `at` is a time in a trace, that trace's `capture`.
+        """
+        if self._observer:
+            self._observer.event(name, value, at, capture)
+
+    @contextmanager
+    def _observed_by(self, observer: Observer) -> Iterator[None]:
+        watched: list[Bench | Instrument] = [self, *self._instruments.values()]
+        for each in watched:
+            each._observer = observer
+        try:
+            yield
+        finally:
+            for each in watched:
+                each._observer = None
+
+    def _ready_to_watch(self) -> list[Instrument]:
+        """Return the instruments that are connected and in calibration."""
+        slots = self.station.slots
+        names = (name for name in slots if name in self._connected and name not in self._unsafe)
+        valid = (n for n in names if not slots[n].overdue or slots[n].options.calibration_waiver)
+        return [self._instruments[name] for name in valid]
 
     def confirm(self) -> None:
         """Check that each instrument in use is as the test set it, and has been so throughout.

@@ -87,6 +87,14 @@ class DaqModel:
         """Return the volts at the terminal between which samples of `signal` can be trusted."""
         return Range(*(share * signal.range for share in self.ranges[signal.range].valid))
 
+    def offset_error(self, signal: Signal) -> float:
+        """Return the error of a sample of `signal` that does not grow with it, in its unit."""
+        span = self.ranges[signal.range]
+        # The tolerance applies to the volts, which a signal's offset makes other than its value.
+        return (span.accuracy + span.step) * abs(signal.gain) + signal.tolerance * abs(
+            signal.offset
+        )
+
     def dac_level(self, output: Output, value: float) -> float:
         """Return the DAC's volts for `value`, in the unit of `output`, kept within the rails."""
         return min(max(output.volts_for(value), self.dac_volts.low), self.dac_volts.high)

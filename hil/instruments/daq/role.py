@@ -14,6 +14,7 @@ from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
+from hil.instruments.daq.watch import StreamWatch
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import InstrumentContext
 from hil.instruments.operations import SAFE_STATE_PATIENCE, unlocked
@@ -30,6 +31,8 @@ _HUM_PERIOD = 0.02
 _PIECE = 1.0
 #: How far a DAC may read back from its setting, in volts.
 _DAC_TOLERANCE = 0.02
+#: The seconds in which a relay has stopped bouncing, and a DAC with no `speed` has settled.
+_SWITCHING_TIME = 0.02
 Wire = TypeVar("Wire", Signal, Output)
 
 
@@ -66,6 +69,9 @@ class Daq(Rated):
         self._sampling_thread = 0
         #: For each output that was set: a DAC's volts, or a line's level as 1 or 0.
         self._output_levels: dict[str, float] = {}
+        self._watch: StreamWatch | None = None
+        #: For each analog output, the values between which what it moves may be, and until when.
+        self._travels: dict[str, tuple[float, float, float]] = {}
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
 
     def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
@@ -97,7 +103,31 @@ class Daq(Rated):
         self._refuse_a_leftover_thread()
         self.confirm()
         self._before_a_change()
+        began = self.context.clock.now()
         self._set(output, value)
+        if observer := self._observer:
+            arrived = self.context.clock.now() + self._travel_time(output, float(value))
+            observer.setting(output, float(value), self.outputs[output].unit, began, arrived)
+
+    def _travel_time(self, output: str, value: float) -> float:
+        """Return the most seconds until what an output moves is at a value that was just set."""
+        wire, now = self.outputs[output], self.context.clock.now()
+        if not wire.speed:
+            return _SWITCHING_TIME
+        reach = self.model.reach(wire)
+        origin, goal, arrival = self._travels.get(output, (reach.low, reach.high, math.inf))
+        places = (goal,) if arrival <= now else (origin, goal)
+        furthest = max(places, key=lambda place: abs(place - value))
+        seconds = abs(furthest - value) / wire.speed + _SWITCHING_TIME
+        self._travels[output] = furthest, value, now + seconds
+        return seconds
+
+    def _end_watch(self) -> None:
+        """Stop streaming for the monitors."""
+        watch, self._watch = self._watch, None
+        if watch is not None:
+            with self._operation_lock.held(self.fault, SAFE_STATE_PATIENCE):
+                watch.pause()
 
     def confirm(self) -> None:
         if not (levels := self._output_levels):
@@ -283,6 +313,9 @@ class Daq(Rated):
             self._buffer = None
 
     def make_safe(self) -> None:
+        if self._watch is not None:
+            self._watch.forget()
+        self._watch, self._travels = None, {}
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
         ]
@@ -307,8 +340,11 @@ class Daq(Rated):
                 self._captures += 1
             signals = {name: self.signals[name] for name in names}
             rate = min(rate or math.inf, self.model.fastest_scan(list(signals.values())))
-            stream = self._start_stream(list(signals.values()), rate)
             number = self._captures if deliver else 0
+            if self._watch is None:
+                stream = self._start_stream(list(signals.values()), rate)
+            else:
+                stream = self._watch.share(list(signals), rate, number)
             buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number, lock)
             self._sampling_thread = threading.get_ident()
         whole = False
@@ -339,6 +375,8 @@ class Daq(Rated):
             capture = buffer.finish(whole)
             if buffer.count and deliver and ours:
                 deliver(capture)
+        if deliver and self._watch is not None:
+            self._watch.resume()
 
     def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
         if name not in wired:

@@ -181,10 +181,6 @@ class ScanBuffer:
         """Return a signal's scans from `first` up to `end`. Earlier ones help to tell its noise."""
         samples, signal = self.samples(name, self._first, end), self.signals[name]
         rails = [volts * signal.gain + signal.offset for volts in self._model.valid_volts(signal)]
-        span = self._model.ranges[signal.range]
-        # The tolerance applies to the volts, which a signal's offset makes other than its value.
-        offset_error = (span.accuracy + span.step) * abs(signal.gain)
-        offset_error += signal.tolerance * abs(signal.offset)
         whole = Trace(
             name,
             signal.unit,
@@ -192,7 +188,7 @@ class ScanBuffer:
             self.interval,
             start=self.time_of(name, self._first),
             gain_error=signal.tolerance,
-            offset_error=offset_error,
+            offset_error=self._model.offset_error(signal),
             clock_error=self._model.clock_error,
             capture=self._number,
             full_scale=(min(rails), max(rails)),

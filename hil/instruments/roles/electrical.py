@@ -70,8 +70,10 @@ class Electrical(Rated):
             self._look_for_doubts()
             self._before_a_change()
         finally:
+            began = self.context.clock.now()
             self.stand_down()
         self._turned_off = True
+        self._observe_setting(None, began)
 
     def confirm(self) -> None:
         self._confirm_output_state()
@@ -100,9 +102,21 @@ class Electrical(Rated):
         self._look_for_doubts()
         self._before_a_change()
         self._last_setting, self._turned_off = None, False
+        began = self.context.clock.now()
         send()
+        self._observe_setting(setting, began)
         self._last_setting = setting._replace(time=self.context.clock.now())
         self._driving = True
+
+    def _observe_setting(self, setting: LastSetting | None, began: float) -> None:
+        """Tell the observer of a setting that has just been made. None means off."""
+        if observer := self._observer:
+            name, times = self.context.name, (began, self.context.clock.now())
+            observer.setting(f"{name}.on", float(setting is not None), "", *times)
+            chosen = setting and setting.mode.replace("source", "voltage")
+            for mode, unit in (("voltage", "V"), ("current", "A"), ("resistance", "Ω")):
+                level = setting.level if setting and mode == chosen else math.nan
+                observer.setting(f"{name}.set_{mode}", level, unit, *times)
 
     def _forget_settings(self) -> None:
         super()._forget_settings()

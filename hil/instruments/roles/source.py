@@ -188,6 +188,11 @@ class Smu(Source):
         """Measure the current that the device pushes into the cell, in amperes."""
         return -self.current()
 
+    def _observe(self, quantity: str, reading: Reading, began: float) -> None:
+        super()._observe(quantity, reading, began)
+        if quantity == "current":
+            super()._observe("charge_current", -reading, began)
+
     @unlocked
     def log_charge_current(self, seconds: float) -> CurrentLog:
         """Measure the current into the cell, reading after reading. No range or limit is changed.
@@ -212,7 +217,11 @@ class Smu(Source):
         while True:
             began = clock.now()
             with self._operation_lock.held(self.fault):
-                bursts.append(self._log_burst(left))
+                bursts.append(log := self._log_burst(left))
+            if observer := self._observer:
+                name, times = self.context.name, (log.starts, log.ends)
+                observer.readings(f"{name}.charge_current", "A", *times, log.lows, log.highs)
+                observer.readings(f"{name}.current", "A", *times, -log.highs, -log.lows)
             if seconds == 0:  # A background task may be the caller, so none is run.
                 return bursts[0]
             if (early := began + _MAINS_CYCLE - clock.now()) > 0:

@@ -54,7 +54,7 @@ def share(jobs: Sequence[Job], project: Path) -> list[Job]:
     offers: dict[str, dict[str, Forecast]] = {}
     for job in selected:
         forecast = by_kind[_kind(job.station), job.spec.suite].get(job.name, Forecast())
-        offer = offers.setdefault(lots[job.spec.suite, job.requirements[0]], {})
+        offer = offers.setdefault(lots[job.spec.suite, job.key], {})
         offer[job.station.name] = offer.get(job.station.name, Forecast(seconds=0)) + forecast
     chosen = assign(offers)
     places = {key: chosen[lot] for key, lot in lots.items()}
@@ -62,7 +62,10 @@ def share(jobs: Sequence[Job], project: Path) -> list[Job]:
     return [
         job
         for job in jobs
-        if any(places.get((job.spec.suite, key)) == job.station.name for key in job.requirements)
+        if any(
+            places.get((job.spec.suite, key)) == job.station.name
+            for key in job.requirements or [job.key]
+        )
     ]
 
 
@@ -70,7 +73,7 @@ def _lots(jobs: list[Job]) -> dict[tuple[str, str], str]:
     """Name a lot for each suite and requirement. Requirements that share a test share a lot."""
     lots: dict[tuple[str, str], str] = {}
     for job in jobs:
-        keys = [(job.spec.suite, key) for key in job.requirements]
+        keys = [(job.spec.suite, key) for key in job.requirements or [job.key]]
         joined = [lots.setdefault(key, " ".join(key)) for key in keys]
         lots = {key: joined[0] if lot in joined else lot for key, lot in lots.items()}
     return lots

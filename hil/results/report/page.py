@@ -1,9 +1,7 @@
-"""What hil adds to Allure's page: the verdict, four sheets, and a ban on loading from outside."""
+"""What hil adds to Allure's page: the verdict, its sheets, and a ban on loading from outside."""
 
-import html
 import re
 from collections import Counter
-from collections.abc import Iterable
 from importlib.resources import files
 
 from hil.errors import BenchError
@@ -12,7 +10,9 @@ from hil.results.record import Statement
 from hil.results.report.drift import Drifts
 from hil.results.report.entries import Entry
 from hil.results.report.environment import environment
+from hil.results.report.markup import mark, table, text, words
 from hil.results.report.runs import Run
+from hil.results.report.watched import exploration_sheet, monitors_sheet
 from hil.results.table import SIMULATED
 from hil.results.text import printable
 from hil.results.trend import chart
@@ -35,10 +35,10 @@ _ANALYTICS = re.compile(
 def title(runs: list[Run]) -> str:
     """Return the report's title: its suites and date, marked if a station was simulated."""
     kinds = {station.simulated for run in runs for station in run.record.stations}
-    mark = "" if True not in kinds else "partly SIMULATED: " if False in kinds else "SIMULATED: "
+    prefix = "" if True not in kinds else "partly SIMULATED: " if False in kinds else "SIMULATED: "
     suites = dict.fromkeys(suite.name for run in runs for suite in run.record.suites)
     when = runs[-1].date if len(runs) == 1 else f"{len(runs)} runs up to {runs[-1].date}"
-    return printable(f"{mark}{', '.join(suites)}, {when}")
+    return printable(f"{prefix}{', '.join(suites)}, {when}")
 
 
 def finish(
@@ -77,11 +77,14 @@ def _heading(runs: list[Run], entries: list[Entry], alarms: list[str], drifts: D
     verdict = Verdict.worst([verdict, Verdict.ERROR]) if alarms else verdict
     counts = Counter(entry.test.verdict for entry in entries)
     cut_short = alarms or not all(run.record.finished for run in runs)
-    word = "incomplete" if cut_short and verdict is Verdict.ERROR else _words(verdict)
+    word = "incomplete" if cut_short and verdict is Verdict.ERROR else words(verdict)
     tally = [f"{name}: {counts[each]}" for each, name in CATEGORY.items()]
+    records = [run.record for run in runs]
+    watched = {"monitors": monitors_sheet(records), "exploration": exploration_sheet(records)}
     sheets = {
         "findings": ("Findings", _findings(entries)),
         "coverage": (f"Coverage: {total - gaps} of {total} requirements tested", coverage),
+        **{key: sheet for key, sheet in watched.items() if sheet},
         "drift": _drift(drifts),
         "environment": ("Environment", "".join(map(_environment, reversed(runs)))),
     }
@@ -91,14 +94,14 @@ def _heading(runs: list[Run], entries: list[Entry], alarms: list[str], drifts: D
         notices.append(("caution", warning(drifts.found[0]) + more))
     return "".join(
         [
-            f'<header id="hil"><div class="bar">{_mark(verdict, word.upper())}',
+            f'<header id="hil"><div class="bar">{mark(verdict, word.upper())}',
             f"<span>{' · '.join([*tally, f'Passed: {counts[Verdict.PASS]}'])}</span><nav>",
             *(
                 f'<button popovertarget="hil-{k}">{name}</button>'
                 for k, (name, _) in sheets.items()
             ),
             '</nav></div><div class="notices">',
-            *(f'<p class="{kind}">{_text(text)}</p>' for kind, text in notices),
+            *(f'<p class="{kind}">{text(line)}</p>' for kind, line in notices),
             "</div>",
             *(
                 f'<section popover id="hil-{key}" '
@@ -127,7 +130,7 @@ def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:
             said.append(("caution", f"The device was given the defect {record.defect}."))
         if record.settings:
             said.append(("caution", f"Changed with --set: {'; '.join(record.settings)}"))
-        found += [(kind, text + f" ({run.date})" * (len(runs) > 1)) for kind, text in said]
+        found += [(kind, line + f" ({run.date})" * (len(runs) > 1)) for kind, line in said]
     found.sort(key=lambda notice: (not notice[1].startswith("NOT SAFE"), notice[0]))
     stations = {(s.name, s.simulated): None for run in runs for s in run.record.stations}
     if simulated := [name for name, is_simulated in stations if is_simulated]:
@@ -141,16 +144,16 @@ def _findings(entries: list[Entry]) -> str:
     for verdict, name in CATEGORY.items():
         rows = [
             (
-                f'<a href="{entry.link}">{_text(", ".join(entry.test.requirements))}</a>',
-                _text(_place(entry)),
+                f'<a href="{entry.link}">{text(", ".join(entry.test.requirements) or "Walk")}</a>',
+                text(_place(entry)),
                 entry.run.date,
-                _text(entry.test.message),
+                text(entry.test.message),
             )
             for entry in entries
             if entry.test.verdict is verdict
         ]
         if rows:
-            parts.append(f"<h3>{name}</h3>{_table(('Requirement', 'Station', 'Run', 'Why'), rows)}")
+            parts.append(f"<h3>{name}</h3>{table(('Requirement', 'Station', 'Run', 'Why'), rows)}")
     return "".join(parts) or "<p>Every test of the report passed.</p>"
 
 
@@ -162,10 +165,10 @@ def _drift(drifts: Drifts) -> tuple[str, str]:
         *(f"Not read: {problem}" for problem in drifts.damaged),
     ]
     figures = [
-        f"<figure>{chart.charts([each])[0]}<figcaption>{_text(warning(each))}</figcaption></figure>"
+        f"<figure>{chart.charts([each])[0]}<figcaption>{text(warning(each))}</figcaption></figure>"
         for each in drifts.found
     ]
-    return f"Drift: {count}", "".join([*(f"<p>{_text(line)}</p>" for line in lines), *figures])
+    return f"Drift: {count}", "".join([*(f"<p>{text(line)}</p>" for line in lines), *figures])
 
 
 def _coverage(runs: list[Run], entries: list[Entry]) -> tuple[str, int, int]:
@@ -187,50 +190,32 @@ def _coverage(runs: list[Run], entries: list[Entry]) -> tuple[str, int, int]:
         places = sorted({place for suite, _, place in found if suite == name})
         rows = [
             (
-                *map(_text, (key, statement.area, statement.text)),
+                *map(text, (key, statement.area, statement.text)),
                 *(_outcome(found.get((name, key, place), [])) for place in places),
             )
             for key, statement in requirements.items()
         ]
         gaps += sum((name, key) not in tested for key in requirements)
-        headings = ("Requirement", "Area", "Text", *map(_text, places))
-        parts.append(f"<h3>{_text(name)}</h3>{_table(headings, rows)}")
+        headings = ("Requirement", "Area", "Text", *map(text, places))
+        parts.append(f"<h3>{text(name)}</h3>{table(headings, rows)}")
     note = "<p>A requirement counts as tested once a test of it has passed or failed.</p>"
     return note + "".join(parts), gaps, sum(map(len, stated.values()))
 
 
 def _outcome(entries: list[Entry]) -> str:
     if not entries:
-        return _mark(Verdict.NOT_TESTED, "no test in this run")
+        return mark(Verdict.NOT_TESTED, "no test in this run")
     verdict = Verdict.worst(entry.test.verdict for entry in entries)
     worst = next(entry for entry in entries if entry.test.verdict is verdict)
-    words = _words(verdict) + " in an earlier run" * worst.earlier
-    return f'<a href="{worst.link}">{_mark(verdict, words)}</a>'
+    label = words(verdict) + " in an earlier run" * worst.earlier
+    return f'<a href="{worst.link}">{mark(verdict, label)}</a>'
 
 
 def _environment(run: Run) -> str:
-    rows = [map(_text, fact) for fact in environment(run.record).items()]
-    verdict = _mark(run.record.verdict, _words(run.record.verdict))
-    return f"<h3>Run {_text(run.folder.resolve().name)} {verdict}</h3>{_table((), rows)}"
+    rows = [map(text, fact) for fact in environment(run.record).items()]
+    verdict = mark(run.record.verdict, words(run.record.verdict))
+    return f"<h3>Run {text(run.folder.resolve().name)} {verdict}</h3>{table((), rows)}"
 
 
 def _place(entry: Entry) -> str:
     return entry.station.name + " (simulated)" * entry.station.simulated
-
-
-def _table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    lines = ["".join(f"<th>{each}</th>" for each in headings)]
-    lines += ["".join(f"<td>{each}</td>" for each in row) for row in rows]
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines if line)}</table>"
-
-
-def _words(verdict: Verdict) -> str:
-    return "bench error" if verdict is Verdict.ERROR else verdict.replace("_", " ")
-
-
-def _mark(verdict: Verdict, words: str) -> str:
-    return f'<b class="mark {verdict}">{words}</b>'
-
-
-def _text(text: str) -> str:
-    return html.escape(printable(text))

@@ -1,0 +1,119 @@
+"""Records a bench on a timeline while a test runs."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.instruments.daq.role import Daq
+from hil.instruments.daq.watch import StreamWatch
+from hil.instruments.instrument import Instrument
+from hil.instruments.roles.electrical import Electrical
+from hil.instruments.roles.source import Smu
+from hil.monitor.declare import Watch
+from hil.monitor.sampled import Sampled
+from hil.monitor.timeline import Timeline
+from hil.station import Bench
+
+#: A reading is taken only in a wait with so many seconds left, so that it does not prolong it.
+_SPARE = 0.2
+
+
+class Recorder:
+    """Streams the DAQ, polls the other instruments and notes every setting, on one timeline.
+
+    Start it on a bench that is in its safe state.
+
+    Args:
+        bench: The bench.
+        watch: What to sample.
+        when_idle: Called now and then while the test waits.
+    """
+
+    def __init__(self, bench: Bench, watch: Watch, when_idle: Callable[[], None]) -> None:
+        self._bench, self._watch, self._when_idle = bench, watch, when_idle
+        self._clock, station = bench.clock, bench.station
+        self.timeline = Timeline(self._clock, watch.readings)
+        #: The names of the station's signals, outputs and instruments.
+        self.wired = {*station.signals, *station.outputs, *station.slots}
+        self._usable = {each.context.name: each for each in bench._ready_to_watch()}
+        self._due = {name: 0.0 for name in watch.readings if name.split(".")[0] in self._usable}
+        self._stream: StreamWatch | None = None
+        self._running, self._frozen = ExitStack(), False
+        now = self._clock.now()
+        for each in bench.all(Electrical):
+            self.timeline.setting(f"{each.context.name}.on", 0.0, "", now, now)
+        for daq in bench.all(Daq):
+            for name, wire in daq.outputs.items():
+                arrived = now + daq._travel_time(name, wire.safe)
+                self.timeline.setting(name, wire.safe, wire.unit, now, arrived)
+
+    def start(self) -> None:
+        """Begin to record."""
+        self._frozen = False
+        timeline, wires = self.timeline, self._bench.station.signals
+        names = [name for name in self._watch.signals if name in wires]
+        timeline.signals = {name: Sampled(name, wires[name].unit, timeline) for name in names}
+        self._running.enter_context(self._bench._observed_by(timeline))
+        self._running.enter_context(self._clock._idle_task(self._use_idle_time))
+        daq = next((each for each in self._usable.values() if isinstance(each, Daq)), None)
+        if daq and names:
+            daq._watch = self._stream = StreamWatch(daq, names, self._watch.rate, timeline)
+            self._running.callback(daq._end_watch)
+            self._running.enter_context(self._clock.background_task(self._stream.drain))
+            self._stream.resume()
+
+    def catch_up(self) -> None:
+        """Bring the timeline up to this moment."""
+        if self._stream is not None:
+            self._stream.drain()
+        if not self._frozen:
+            self.timeline.end = self._clock.now()
+
+    def freeze(self) -> None:
+        """Let the timeline end at this moment, whatever the bench does afterwards."""
+        if not self._frozen:
+            self.timeline.end, self._frozen = self._clock.now(), True
+
+    def stop(self) -> None:
+        """End the recording. It does no harm after the safe state, or a second time."""
+        self.freeze()
+        with suppress(BenchError):  # The test's own checks, or the safe state, meet it again.
+            self._running.close()
+        self._stream = None
+
+    def begin_afresh(self) -> None:
+        """Go on with an empty timeline, which starts from the present settings and marks."""
+        self.stop()
+        earlier, self.timeline = self.timeline, Timeline(self._clock, self._watch.readings)
+        self.timeline.take_over(earlier)
+        earlier.close()
+        self.start()
+
+    def _use_idle_time(self, spare: float) -> float:
+        """Take the readings that are due. Return the seconds until the next one is."""
+        if self._stream is not None:
+            self._stream.resume(spare)
+        end = self._clock.now() + spare
+        for name, due in self._due.items():
+            if due <= (now := self._clock.now()) <= end - _SPARE:
+                self._due[name] = now + self._watch.readings[name]
+                owner, _, quantity = name.partition(".")
+                _read(self._usable[owner], quantity)
+        if spare >= _SPARE:
+            self._when_idle()
+        pause = min(self._due.values(), default=math.inf) - self._clock.now()
+        return pause if pause > 0 else _SPARE
+
+
+def _read(instrument: Instrument, quantity: str) -> None:
+    """Take a reading, which the instrument passes to the timeline. A busy one is left alone."""
+    if instrument._operation_lock.owner:
+        return
+    with suppress(Inconclusive, NotTestable, NotImplementedError):
+        if not isinstance(instrument, Smu):
+            getattr(instrument, quantity)()
+        elif instrument._driving and quantity == "voltage":
+            instrument.voltage()
+        elif instrument._driving:
+            instrument.log_charge_current(0.0)  # This never changes its range.

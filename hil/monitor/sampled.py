@@ -1,0 +1,214 @@
+"""The DAQ's signals on the timeline. Their samples are kept in a temporary file."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.instruments.observer import Channel
+from hil.monitor.series import INSTANT, Extent, Kind, Series, Steps
+from hil.monitor.spans import Flags, Floats, Spans
+
+#: A sample is surely beyond a level only by so many times its rms noise, and a mean by so many
+#: standard errors.
+_SAMPLE_SIGMAS, _MEAN_SIGMAS = 6.0, 5.0
+#: A mean of fewer samples says too little about its own scatter.
+_FEWEST = 16
+#: The most by which following the PC's clock may stretch a duration, as a fraction.
+MOST_SLEW = 2e-4
+Samples = NDArray[np.float32]
+
+
+@dataclass
+class Stretch:
+    """The scans of one stream, which have no gap between them."""
+
+    channels: Mapping[str, Channel]
+    interval: float
+    #: The most by which its times can be off the station's clock, in seconds.
+    slack: float
+    file: IO[bytes]
+    #: Where its first scan lies in the file.
+    position: int
+    #: Some scans' numbers, and their times on the station's clock.
+    scans: list[float]
+    times: list[float]
+    count: int = 0
+    _noises: dict[tuple[str, int], float] = field(default_factory=dict)
+
+    @property
+    def end(self) -> float:
+        """The time of its last scan."""
+        return self.times[-1] + (self.count - 1 - self.scans[-1]) * self.interval
+
+    def add(self, scans: Floats) -> None:
+        """Store more scans, given with one row for each channel."""
+        self.file.seek(0, 2)
+        self.file.write(scans.T.astype(np.float32, order="C").tobytes())
+        self.count += scans.shape[1]
+
+    def follow(self, elapsed: float, now: float) -> None:
+        """Take up the drift from the station's clock, given one moment on both clocks."""
+        scan = elapsed / self.interval
+        passed = (scan - self.scans[-1]) * self.interval
+        drift, most = now - self.times[-1] - passed, MOST_SLEW * passed
+        if abs(drift) > self.slack and passed > 0:
+            self.times.append(self.times[-1] + passed + min(max(drift, -most), most))
+            self.scans.append(scan)
+
+    def time_of(self, scans: NDArray[Any]) -> Floats:
+        """Return the times of some scans on the station's clock."""
+        beyond = np.maximum(scans - self.scans[-1], 0) * self.interval
+        return beyond + (np.interp(scans, self.scans, self.times) if self.scans[1:] else self.times)
+
+    def scan_at(self, time: float) -> int:
+        """Return the number of the last scan at or before a time, kept within the stretch."""
+        beyond = max(time - self.times[-1], 0) / self.interval
+        return int(min(beyond + np.interp(time, self.times, self.scans), self.count))
+
+    def read(self, name: str, first: int, end: int) -> Samples:
+        """Return a channel's values in some scans."""
+        width = len(self.channels)
+        self.file.seek(self.position + 4 * width * first)
+        scans = np.frombuffer(self.file.read(4 * width * (end - first)), np.float32)
+        channel = self.channels[name]
+        values = scans[list(self.channels).index(name) :: width] * np.float32(channel.gain)
+        return values + np.float32(channel.offset) if channel.offset else values
+
+    def noise(self, name: str, first: int, values: Samples) -> float:
+        """Return the rms noise of some values. Edges and slow changes do not add to it."""
+        if (name, first) not in self._noises or len(values) < 4096:
+            stride = 1 + len(values) // 512
+            with np.errstate(invalid="ignore"):
+                steps = np.abs(values[1::stride] - values[:-1:stride])
+            steps = np.sort(steps[np.isfinite(steps)])
+            self._noises[name, first] = 1.05 * float(steps[len(steps) // 2]) if len(steps) else 0.0
+        return self._noises[name, first]
+
+
+class Sampled(Series):
+    """One signal of the DAQ."""
+
+    def __init__(self, name: str, unit: str, extent: Extent) -> None:
+        super().__init__(name, unit, Kind.SAMPLES, extent)
+        #: The stretches that hold it, in the order of time.
+        self.stretches: list[Stretch] = []
+
+    @property
+    def _slack(self) -> float:
+        return max((each.slack for each in self.stretches), default=0.0)
+
+    @property
+    def _resolution(self) -> float:
+        return max((each.interval for each in self.stretches), default=0.0)
+
+    def _blind(self) -> Spans:
+        ends = [each.end + each.interval for each in self.stretches]
+        return ~Spans.of([each.times[0] for each in self.stretches], ends)
+
+    def mean_over(self, seconds: float) -> Series:
+        if seconds not in self._derived:
+            self._derived[seconds] = _Means(self, seconds)
+        return self._derived[seconds]
+
+    def _parts(self, start: float, end: float) -> Iterator[tuple[Stretch, int, int]]:
+        """Yield each stretch between two times, with the range of its scans that reaches both."""
+        index = max(0, bisect_left(self.stretches, start, key=lambda each: each.times[0]) - 1)
+        for each in self.stretches[index:]:
+            if each.times[0] > end:
+                return
+            first, last = max(0, each.scan_at(start) - 1), min(each.count, each.scan_at(end) + 2)
+            if last - first > 1:
+                yield each, first, last
+
+    def _steps(self, start: float, end: float) -> Steps:
+        parts = []
+        for stretch, first, last in self._parts(start, end):
+            channel, values = stretch.channels[self.name], stretch.read(self.name, first, last)
+            noise = _SAMPLE_SIGMAS * stretch.noise(self.name, first, values)
+            times = stretch.time_of(np.arange(first, last)) + channel.delay
+            parts.append((times, *_bounds(channel, values.astype(np.float64), noise)))
+        return _joined(parts)
+
+    def _split(self, level: float, or_equal: bool, start: float, end: float) -> tuple[Spans, Spans]:
+        # The level is moved by the uncertainty, which is far cheaper than moving every sample.
+        above, below = [], []
+        for stretch, first, last in self._parts(start, end):
+            channel, values = stretch.channels[self.name], stretch.read(self.name, first, last)
+            error = channel.error + _SAMPLE_SIGMAS * stretch.noise(self.name, first, values)
+            error += channel.tolerance * abs(level) if math.isfinite(level) else 0.0
+            if level + error < channel.high:
+                above.append(_runs(values > level + error, stretch, first, channel.delay))
+            if level - error > channel.low:
+                below.append(_runs(values < level - error, stretch, first, channel.delay))
+        return Spans.union(above), Spans.union(below)
+
+
+class _Means(Series):
+    """The means of a signal's blocks. A block's own scatter, ripple included, widens its mean."""
+
+    def __init__(self, signal: Sampled, seconds: float) -> None:
+        if not seconds > 0:
+            raise ValueError(f"cannot take means of {signal.name} over {seconds} s")
+        super().__init__(signal.name, signal.unit, Kind.SAMPLES, signal._extent)
+        self._signal, self._seconds = signal, seconds
+        self._last: tuple[object, Steps] | None = None
+
+    @property
+    def _slack(self) -> float:
+        return self._signal._slack + self._resolution / 2
+
+    @property
+    def _resolution(self) -> float:
+        return max(self._seconds, _FEWEST * self._signal._resolution)
+
+    def _blind(self) -> Spans:
+        return self._signal._blind()
+
+    def _steps(self, start: float, end: float) -> Steps:
+        key = start, end, self._extent.end
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._make(start - 2 * self._resolution, end + 2 * self._resolution)
+        return self._last[1]
+
+    def _make(self, start: float, end: float) -> Steps:
+        parts = []
+        for stretch, first, last in self._signal._parts(start, end):
+            size = max(_FEWEST, round(self._seconds / stretch.interval))
+            first, last = first - first % size, last - last % size
+            if first < last:
+                blocks = stretch.read(self.name, first, last).reshape(-1, size)
+                with np.errstate(invalid="ignore"):
+                    means = blocks.mean(axis=1, dtype=np.float64)
+                    scatter = _MEAN_SIGMAS * blocks.std(axis=1) / math.sqrt(size - 1)
+                times = stretch.time_of(np.arange(first, last, size) + (size - 1) / 2)
+                parts.append((times, *_bounds(stretch.channels[self.name], means, scatter)))
+        return _joined(parts)
+
+
+def _bounds(channel: Channel, values: Floats, noise: Floats | float) -> tuple[Floats, Floats]:
+    """Return the interval of each value. One that is over range has no bound on that side."""
+    clipped = np.clip(values, channel.low, channel.high)
+    error = channel.error + channel.tolerance * np.abs(clipped) + noise
+    return np.minimum(values, clipped) - error, np.maximum(values, clipped) + error
+
+
+def _joined(parts: list[tuple[Floats, Floats, Floats]]) -> Steps:
+    """Return the steps of several stretches, each given as times, lows and highs."""
+    times, lows, highs = (np.concatenate([(), *(part[n] for part in parts)]) for n in range(3))
+    joined = np.ones(len(times), bool)
+    joined[np.cumsum([len(part[0]) for part in parts], dtype=np.intp) - 1] = False
+    return Steps(times, times + INSTANT, lows, highs, joined)
+
+
+def _runs(chosen: Flags, stretch: Stretch, first: int, delay: float) -> Spans:
+    """Return the time from the first to the last sample of each run of chosen samples."""
+    changes = np.flatnonzero(chosen[1:] != chosen[:-1]) + 1
+    edges = np.concatenate(([0] * int(chosen[0]), changes, [len(chosen)] * int(chosen[-1])))
+    edges[1::2] -= 1
+    times = stretch.time_of(edges + first) + delay
+    return Spans(times[::2], times[1::2] + INSTANT)

@@ -1,0 +1,203 @@
+"""Watches one test with its suite's monitors, and turns what they show into records."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from hil.errors import NotOnStation
+from hil.monitor.judging import Outcome, judge
+from hil.monitor.recorder import Recorder
+from hil.plugin.blame import blame
+from hil.plugin.plan import Job
+from hil.reading import Mark
+from hil.results.stored_files import CaptureFile, TextFile
+from hil.results.text import encodable, file_name
+from hil.results.watched import MOST_SHOWN, RuleRecord, summed
+from hil.spec import Verdict
+from hil.station import Bench
+
+#: A long test is judged after so many seconds, and then each time that it is half as long again.
+_FIRST_LOOK = 900.0
+
+
+class Monitoring:
+    """The monitors of one test, over all of its tries.
+
+    Args:
+        item: The test.
+        job: Its suite's rules, and its station.
+        bench: That station's bench.
+        folder: The run folder, or None to keep no plots.
+        shown: How many violations of each rule the run has shown so far.
+        on_violation: Called with a line of text at the first violation of each rule.
+    """
+
+    def __init__(
+        self,
+        item: pytest.Item,
+        job: Job,
+        bench: Bench,
+        folder: Path | None,
+        shown: Counter[object],
+        on_violation: Callable[[str], None],
+    ) -> None:
+        assert job.rules is not None
+        self._item, self._job, self._rules, self._bench = item, job, job.rules, bench
+        self._folder, self._shown, self._on_violation = folder, shown, on_violation
+        self.recorder: Recorder | None = None
+        #: The records of timelines that have ended, and of the present one so far.
+        self._closed: list[RuleRecord] = []
+        self._open: list[RuleRecord] = []
+        #: The violations whose plots are still to be drawn, with their times on the plot.
+        self._undrawn: list[tuple[RuleRecord, Outcome]] = []
+        self._said: set[str] = set()
+        self._next_look = _FIRST_LOOK
+
+    @property
+    def records(self) -> list[RuleRecord]:
+        """What each rule has shown so far."""
+        return summed([*self._closed, *self._open])
+
+    def start(self) -> None:
+        """Begin to record, on a bench that is in its safe state."""
+        self.recorder = Recorder(self._bench, self._rules.watch, self._look_now_and_then)
+        self._next_look = _FIRST_LOOK
+        self.recorder.start()
+
+    def stop(self) -> None:
+        """End the recording and judge it. A second call does nothing."""
+        if (recorder := self.recorder) is not None:
+            try:
+                recorder.stop()
+                self.keep(self.judge(), self._place)
+            finally:
+                self.recorder = None
+                recorder.timeline.close()
+
+    def interrupt(self) -> None:
+        """End the timeline at this moment, without any I/O, since the safe state comes first."""
+        if self.recorder is not None:
+            self.recorder.freeze()
+
+    def judge(self) -> list[Outcome]:
+        """Judge every monitor on the present timeline."""
+        recorder, rules = self.recorder, self._rules
+        assert recorder is not None
+        recorder.catch_up()
+        return judge(rules.monitors, rules.watch, recorder.timeline, self._job.spec, recorder.wired)
+
+    def keep(self, outcomes: list[Outcome], place: Callable[[Outcome, RuleRecord], str]) -> None:
+        """Keep what a whole timeline showed. `place` gives the sentence that says where."""
+        self._open = []
+        for outcome in outcomes:
+            self._closed.append(record := self._record(outcome))
+            if outcome.violations:
+                self._shown[key := (record.station, record.name, record.verdict)] += 1
+                if self._shown[key] <= MOST_SHOWN:
+                    said = f"{record.words}: {outcome.message} {place(outcome, record)}"
+                    record.messages = [encodable(said)]
+                    self._undrawn.append((record, outcome))
+                self._say(record, outcome)
+        self._closed = summed(self._closed) if not self._undrawn else self._closed
+
+    def excuse(self, verdict: Verdict) -> None:
+        """Give each violation another verdict, since the bench was disturbed during the test."""
+        why = "the bench was disturbed in that test, so this may not be the device's fault"
+        for record in self._closed:
+            if record.verdict is Verdict.FAIL:
+                self._shown[record.station, record.name, record.verdict] = 0
+                record.verdict, record.messages = verdict, [*record.messages[:1], why]
+            elif record.verdict is Verdict.PASS and verdict is Verdict.ERROR:
+                record.verdict, record.seconds, record.times = Verdict.NOT_TESTED, 0.0, 0
+                record.states = {}
+
+    def draw(self) -> None:
+        """Store the stretch around each violation that is shown, with its plot."""
+        undrawn, self._undrawn = self._undrawn, []
+        for record, outcome in undrawn:
+            if self._folder is not None and outcome.capture is not None:
+                record.captures.append(self._draw(record, outcome, self._folder))
+
+    def attach(self, record: RuleRecord, title: str, text: str, folder: Path) -> Path:
+        """Store a text with a rule's record, and return its file."""
+        path = self._new_file(folder, "walks", record, "txt")
+        path.write_text(text, encoding="utf-8")
+        record.attachments.append(TextFile(title, path.relative_to(folder).as_posix()))
+        return path
+
+    def _place(self, outcome: Outcome, record: RuleRecord) -> str:
+        return f"Seen in {self._job.name.rpartition('::')[2]}."
+
+    def _look_now_and_then(self) -> None:
+        """Judge a long test while it runs, so that a run which is killed keeps its violations."""
+        if self.recorder is None or self._job.walks:
+            return
+        if (length := self._bench.clock.now() - self.recorder.timeline.start) >= self._next_look:
+            self._next_look = 1.5 * length
+            found = [(self._record(each), each) for each in self.judge()]
+            self._open = [record for record, _ in found]
+            for record, outcome in found:
+                if outcome.violations:
+                    said = f"{record.words}: {outcome.message} {self._place(outcome, record)}"
+                    record.messages = [encodable(said)]
+                    self._say(record, outcome)
+
+    def _say(self, record: RuleRecord, outcome: Outcome) -> None:
+        if record.verdict is Verdict.FAIL and record.name not in self._said:
+            self._said.add(record.name)
+            self._on_violation(
+                f"{', '.join(record.requirements)} {record.words}: {outcome.message}"
+            )
+
+    def _record(self, outcome: Outcome) -> RuleRecord:
+        job, keys = self._job, list(outcome.requirements or self._job.requirements)
+        record = RuleRecord(
+            f"{self._rules.name}::{outcome.name}",
+            job.spec.suite,
+            job.station.name,
+            keys,
+            outcome.verdict,
+            violations=len(outcome.violations),
+            seconds=round(outcome.seconds, 3),
+            times=outcome.times,
+            states={name: round(seconds, 3) for name, seconds in outcome.states.items()},
+            resolution=round(outcome.resolution, 6),
+            awaits_walk=self._rules.model is not None,
+            sole_judge_of=[key for key in keys if key in job.untested],
+        )
+        if outcome.error is None:
+            return record
+        verdict, text = blame(outcome.error, self._item, job)
+        if isinstance(outcome.error, NotOnStation) and verdict is Verdict.NOT_TESTED:
+            return replace(record, lacks=text)
+        # A rule states what it finds. Whatever it raises is a mistake in it, and not the device's.
+        return replace(record, verdict=Verdict.ERROR, messages=[f"{record.words}: {text}"])
+
+    def _draw(self, record: RuleRecord, outcome: Outcome, folder: Path) -> CaptureFile:
+        from hil.results.plot import plot_capture
+        from hil.signals.store import save_capture
+
+        capture, first = outcome.capture, outcome.violations[0]
+        assert capture is not None
+        plot = self._new_file(folder, "captures", record, "png")
+        heading = f"{', '.join(record.requirements)}: {record.words}"
+        simulated = self._job.station.simulated
+        end = min(first.end - capture.began, capture.traces[0].end)
+        marks = [Mark(0, "", time, 0.0) for time in (first.start - capture.began, end)]
+        counted = replace(record, verdict=Verdict.FAIL).measurements()[0]
+        counted = replace(counted, case=first.text, verdict=outcome.verdict)
+        save_capture(capture, plot.with_suffix(".npz"), heading + " (simulated)" * simulated)
+        plot_capture(capture, heading, [(counted, marks)], plot, simulated=simulated)
+        name = plot.relative_to(folder).as_posix().removesuffix(".png")
+        return CaptureFile(record.words, f"{name}.npz", f"{name}.png", outcome.resolution or None)
+
+    def _new_file(self, folder: Path, kind: str, record: RuleRecord, suffix: str) -> Path:
+        (folder / kind).mkdir(exist_ok=True)
+        unique = file_name(f"{record.station} {record.name} {self._job.name}", 0)
+        stem, number = f"{file_name(record.requirements[0], 20)}-{unique}", 1
+        while (path := folder / kind / f"{stem}-{number}.{suffix}").exists():
+            number += 1
+        return path
