@@ -7,10 +7,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hil.errors import Inconclusive, InputError, suggest
 from hil.instruments.instrument import Instrument
 from hil.instruments.roles.source import Smu
 from hil.monitor.judging import Outcome
+from hil.monitor.recorder import Recorder
 from hil.monitor.rules import Violation
 from hil.results.check import Check
 from hil.spec import Spec, Verdict
@@ -145,6 +149,7 @@ class Model(ABC):
     states: ClassVar[Sequence[str]] = ()
     needs: ClassVar[Collection[str]] = ()
     episode: ClassVar[float] = 600.0
+    _recorder: Recorder | None = None
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
         self.bench, self.spec, self.clock = bench, spec, bench.clock
@@ -175,6 +180,26 @@ class Model(ABC):
         if smu and closely > 0 and seconds > 0:
             smu.log_charge_current(min(closely, seconds))
         self.clock.sleep(max(0.0, end - self.clock.now()), "the device to be watched")
+
+    def latest(self, signal: str, seconds: float) -> NDArray[np.float64]:
+        """Return the last `seconds` of a watched signal, up to this moment, with no blind time.
+
+        It waits for the samples to arrive, and samples on if the stream is younger than that. Use
+        it to find the state, and leave verdicts to the monitors. Lost samples are left out.
+
+        Args:
+            signal: One of the `Watch`'s signals.
+            seconds: How far to look back.
+
+        Raises:
+            NotTestable: The signal is not being sampled on this station.
+        """
+        assert self._recorder is not None
+        return self._recorder.latest(signal, seconds)
+
+    def latest_mean(self, signal: str, seconds: float = 0.1) -> float:
+        """Return the mean of what `latest` returns, in the signal's unit."""
+        return float(self.latest(signal, seconds).mean())
 
     @contextmanager
     def requirement(self, key: str) -> Iterator[Check]:

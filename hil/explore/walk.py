@@ -50,7 +50,7 @@ class Walk:
         self, model: Model, recorder: Recorder, judge: Callable[[], list[Outcome]]
     ) -> None:
         self._model, self._recorder, self._judge = model, recorder, judge
-        self._clock = model.clock
+        self._clock, model._recorder = model.clock, recorder
         #: The actions that this bench can do, each with its values.
         self.actions: dict[Action, Values | None] = {}
         #: For each of the others, why not.

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+import numpy as np
+
 from hil.errors import BenchError, Inconclusive, NotTestable
 from hil.instruments.daq.role import Daq
 from hil.instruments.daq.watch import StreamWatch
@@ -12,11 +14,14 @@ from hil.instruments.roles.electrical import Electrical
 from hil.instruments.roles.source import Smu
 from hil.monitor.declare import Watch
 from hil.monitor.sampled import Sampled
+from hil.monitor.spans import Floats
 from hil.monitor.timeline import Timeline
 from hil.station import Bench
 
 #: A reading is taken only in a wait with so many seconds left, so that it does not prolong it.
 _SPARE = 0.2
+#: The most seconds that samples may take to arrive.
+_STREAM_PATIENCE = 10.0
 
 
 class Recorder:
@@ -69,6 +74,28 @@ class Recorder:
             self._stream.drain()
         if not self._frozen:
             self.timeline.end = self._clock.now()
+
+    def latest(self, name: str, seconds: float) -> Floats:
+        """Wait until a signal has been sampled up to now, and return its last `seconds`."""
+        if self._stream is None or name not in self.timeline.signals:
+            raise NotTestable(f"{name} is not being sampled. Add it to the Watch's signals.")
+        self._stream.resume()
+        now, stretches = self._clock.now(), self.timeline.signals[name].stretches
+
+        def count() -> int:
+            return max(1, round(seconds / stretches[-1].interval))
+
+        def arrived() -> bool:
+            self.catch_up()
+            return bool(stretches) and stretches[-1].end >= now and stretches[-1].count >= count()
+
+        if self._clock.wait_for(arrived, "", within=seconds + _STREAM_PATIENCE, every=0.05):
+            with self.timeline.lock:
+                last = stretches[-1]
+                values = last.read(name, last.count - count(), last.count).astype(np.float64)
+            if not np.isnan(values).all():
+                return values[~np.isnan(values)]
+        raise BenchError(f"the DAQ gave no samples of {name}. Check its cable.")
 
     def freeze(self) -> None:
         """Let the timeline end at this moment, whatever the bench does afterwards."""
