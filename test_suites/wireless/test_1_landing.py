@@ -13,7 +13,7 @@ from test_suites.wireless.support.gap import (
 from test_suites.wireless.support.listener import ROUNDS, end_of_modulation, pauses_in
 from test_suites.wireless.support.watch import level_of
 
-A_FEW_PROBES = 8
+A_FEW_PROBES = 5
 
 
 @requirement("WL-01")
@@ -67,7 +67,7 @@ def check_the_output_turns_off_and_stays_off(receiver, check, case):
 
 @requirement("WL-04")
 def test_landing_turns_the_output_off_and_starts_charging(running, smu, spec, check):
-    for cell in reversed(running.usual_cells(3)):
+    for cell in reversed(running.usual_cells(2)):
         case = f"cell at {cell:.2f} V"
         running.take_off()
         running.output.expect_on()

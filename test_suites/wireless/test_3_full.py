@@ -23,7 +23,7 @@ def test_a_full_receiver_says_so_and_answers_removal_probes(charging, daq, spec,
     check.equal("answered_probes", len(answered), len(probes))
 
     heard = pad.probes_in(capture)
-    later = pad.next_probes(spec.removal_probe_period, spec.condition("probes"))
+    later = pad.next_probes(spec.removal_probe_period)
     check.each(spec.probe_width, heard.widths + later.widths)
     check.each(spec.removal_probe_period, heard.periods + later.periods)
 

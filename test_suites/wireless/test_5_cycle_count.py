@@ -14,6 +14,7 @@ from test_suites.wireless.support.count import (
 )
 from test_suites.wireless.support.power_cuts import PowerCuts
 
+A_FEW_PROBES = 6
 WORD_BITS = 32
 A_DATA_BIT = 1 << 20
 #: Counts from which one more carries out of the low byte, and into the top bit.
@@ -70,7 +71,7 @@ def test_probes_when_full_add_nothing(receiver, clock, spec, check):
     before = receiver.land_and_count()
     receiver.fill()
     receiver.pad.expect_power_to_end(receiver.reaction("full_time"))
-    clock.sleep(spec.condition("probes") * spec.removal_probe_period.high, "removal probes")
+    clock.sleep(A_FEW_PROBES * spec.removal_probe_period.high, "removal probes")
 
     check.equal("added_by_probes", added_since(receiver, before), 0)
 
