@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import pytest
 
@@ -16,6 +17,9 @@ from hil.plugin.options import Settings, apportion
 from hil.spec import Spec
 from hil.station import Station, find_station, load_station
 from hil.station.file import FORMAT
+
+if TYPE_CHECKING:
+    from hil.qualify.probe import Probe
 
 
 def choose_stations(
@@ -44,6 +48,9 @@ def choose_stations(
         stations = [_twin(station, list(specs), root) for station in stations]
     if specs and stations and (config.getoption("defect") or config.getoption("values")):
         stations = _altered(config, stations, list(specs.values()), partial=bool(orders))
+    for plugin in config.pluginmanager.get_plugins():
+        if type(plugin).__module__ == "hil.qualify.probe":
+            stations = [cast("Probe", plugin).observed(station) for station in stations]
     for station, spec in product(stations, specs.values()):
         if station.runs(spec.suite):
             # A station that the user named and that a suite refuses stops the whole run.
@@ -132,25 +139,33 @@ def _altered(
     config: pytest.Config, stations: list[Station], specs: list[Spec], *, partial: bool
 ) -> list[Station]:
     """Apply --defect or --values. With `partial`, the defect may be another worker's."""
-    from hil.qualify import cases
+    from hil.qualify import cases, derived
+    from hil.sim.mutation import mutants_of
 
     name, found, known = config.getoption("defect"), {}, []
+    mutants: list[str] = []
     for station, spec in product(stations, specs):
         if (device := station.simulation) and station.runs(spec.suite):
             if not name:
                 found[station.name] = cases.with_values(
                     device, json.loads(config.getoption("values"))
                 )
-            elif faulty := cases.with_defect(device, spec, name):
+            elif faulty := (
+                cases.with_defect(device, spec, name)
+                or derived.with_derived_defect(station, spec, name)
+            ):
                 found[station.name] = faulty
             else:
-                known += [*cases.seeded_cases(spec, device), *cases.bound_cases(spec, device)]
+                listed = [*cases.seeded_cases(spec, device), *cases.bound_cases(spec, device)]
+                known += [case.name for case in listed]
+                mutants += mutants_of(device.device) if ":" in name and "@" not in name else ()
     if not (found or known or partial):
         raise InputError(
             f"--defect {name}: only a device simulated in the run itself can have one."
         )
     if not (found or partial):
-        raise InputError(f"--defect {name}: not known. {suggest(name, (c.name for c in known))}")
+        hint = derived.nearest(name, mutants) or suggest(name.partition("@")[0], known)
+        raise InputError(f"--defect {name}: not known. {hint}")
     return [replace(each, simulation=found.get(each.name, each.simulation)) for each in stations]
 
 

@@ -1,17 +1,21 @@
 """All the cases of some suites, on all cores."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.files import shortest
-from hil.qualify.cases import Case, a_tenth, bound_cases, seeded_cases, spread_case
+from hil.qualify.cases import Case, a_tenth, bound_cases, open_suite, seeded_cases, spread_case
+from hil.qualify.derived import Excuses, derived_cases, drawn
+from hil.qualify.figures import Fate, fate_of, too_few_caught
+from hil.qualify.journal import Journal
 from hil.qualify.trial import Outcome, try_case
 from hil.qualify.workers import worker_pool
-from hil.spec import Spec, load_spec
-from hil.station import load_station
+from hil.spec import Spec
+from hil.station import Station
 from hil.station.file import Simulation
 
 
@@ -20,32 +24,89 @@ class Qualification:
     """The results of qualifying one suite."""
 
     spec: Spec
-    simulation: Simulation
+    station: Station
+    excuses: Excuses
+    #: Those of the nominal device first, and then of the seeded defects and the good devices.
     outcomes: list[Outcome] = field(default_factory=list)
     exempt: list[Case] = field(default_factory=list)
     #: The requirements that some defect targets.
     guarded: set[str] = field(default_factory=set)
+    derived: list[Outcome] = field(default_factory=list)
+    #: How many derived defects the suite has, of which `derived` may be a sample.
+    population: int = 0
+    #: Whether every defect met the tests in the suite's normal order.
+    in_order: bool = False
+
+    @property
+    def simulation(self) -> Simulation:
+        """The suite's healthy simulated device."""
+        assert self.station.simulation is not None
+        return self.station.simulation
 
     @property
     def unguarded(self) -> list[str]:
         """The requirements that no defect targets."""
         return [key for key in self.spec.requirements if key not in self.guarded]
 
+    def fate(self, outcome: Outcome) -> Fate:
+        """Return what became of one of the derived defects."""
+        return fate_of(outcome, self.outcomes[0], self.excuses.reason(outcome.case.name))
+
+    @property
+    def too_few_caught(self) -> bool:
+        """Whether the derived defects that were run show that under 90 % are caught."""
+        counts = Counter(map(self.fate, self.derived))
+        return too_few_caught(counts, complete=len(self.derived) == self.population)
+
+    @property
+    def wrongly_excused(self) -> list[Outcome]:
+        """The derived defects that are excused by their full name, and yet fail a requirement."""
+        reasons = self.excuses.reasons
+        return [each for each in self.derived if each.sound and each.case.name in reasons]
+
     @property
     def sound(self) -> bool:
-        """Whether every defect was caught, every good device passed, and no requirement is
-        unguarded.
-        """
-        return not self.unguarded and all(outcome.sound for outcome in self.outcomes)
+        """Whether nothing was found that makes `hil qualify` exit with 1."""
+        if self.unguarded or self.too_few_caught or self.wrongly_excused:
+            return False
+        return all(outcome.sound for outcome in self.outcomes)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which cases of each suite to run."""
+
+    #: The numbers of the good devices with drawn values and habits.
+    good: Sequence[int] = (1, 2)
+    #: Only the cases that have one of these texts in their name.
+    only: Sequence[str] = ("",)
+    #: How many of the seeded defects and the devices near a bound. None means all.
+    sample: int | None = None
+    #: How many derived defects. None means all.
+    derived: int | None = 0
+    #: The seed of both samples, and of every run but those of the drawn good devices.
+    seed: int = 0
+
+    def wants(self, name: str) -> bool:
+        """Return whether `only` lets the case of this name through."""
+        return any(text in name for text in self.only)
+
+    def choose(self, cases: Iterable[Case], count: int | None) -> list[Case]:
+        """Return a sample of the wanted cases, in their own order, with the seed."""
+        wanted = [replace(case, seed=self.seed) for case in cases if self.wants(case.name)]
+        names = set(drawn((case.name for case in wanted), count, self.seed))
+        return [case for case in wanted if case.name in names]
 
 
 def qualify(
     project: Path,
     suites: Sequence[str],
+    selection: Selection,
     *,
-    seeds: int,
-    only: Sequence[str] = ("",),
     everything: bool = False,
+    in_order: bool = False,
+    jobs: int | None = None,
+    journal: Path | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Qualification]:
     """Run suites on their faulty and good simulated devices.
@@ -53,56 +114,68 @@ def qualify(
     Args:
         project: The bench project's folder.
         suites: The names of the suites.
-        seeds: How many good devices to draw at random for each suite.
-        only: Run only the cases that have one of these texts in their name.
+        selection: Which cases to run.
         everything: Run every requirement on every case, and not only those that it targets.
+        in_order: Run the tests of every defect in the suite's normal order.
+        jobs: How many cases to run at once. None means one for each core.
+        journal: A file that gets each outcome as it comes. Its cases are not run again.
         progress: Called with the number of finished cases, and their total.
     """
     found = {suite: _open(project, suite) for suite in suites}
-    cases = [case for each in found.values() for case in _cases(each) if _named(case.name, only)]
-    # A nominal device first: it shows which requirements measure each limit, and how well.
-    nominal = [Case("nominal_device", suite, False, None) for suite in suites]
-    spread = [seed for seed in range(1, seeds + 1) if _named(f"good_device_{seed}", only)]
-    if not (cases or spread or "" in only):
+    known = Journal(journal)
+    for name, each in found.items():
+        each.in_order = in_order
+        known.open_suite(project, name, each.station, (everything, in_order))
+    cases = [c for each in found.values() for c in selection.choose(_cases(each), selection.sample)]
+    samples = [_derived(each, selection) for each in found.values()]
+    # The suites take turns, so that a campaign that is stopped has a fair sample of each.
+    derived = [case for turn in zip_longest(*samples) for case in turn if case]
+    spread = [seed for seed in selection.good if selection.wants(f"good_device_{seed}")]
+    if not (cases or derived or spread or "" in selection.only):
         raise InputError(
-            f"--only {' '.join(only)}: no case has that in its name. Leave it out to see all."
+            f"--only {' '.join(selection.only)}: no case has that in its name. "
+            "Leave it out to see all."
         )
-    total, done = len(cases) + len(suites) * (1 + len(spread)), 0
+    total, done = len(cases) + len(derived) + len(suites) * (1 + len(spread)), 0
     progress(done, total)
 
-    def run(batch: Iterable[Case]) -> None:
+    def run(batch: list[Case]) -> None:
         nonlocal done
-        limits = {
-            case.name + case.suite: found[case.suite].spec.limits[case.near[0]]
-            for case in cases
-            if case.near
-        }
-        jobs = [
-            pool.submit(try_case, project, c, limits.get(c.name + c.suite), everything, scratch)
-            for c in batch
-        ]
-        for _ in as_completed(jobs):
+        outcomes, pending = [known.find(case) for case in batch], {}
+        for index, case in enumerate(batch):
+            suite = found[case.suite]
+            if outcomes[index]:
+                progress(done := done + 1, total)
+                continue
+            limit = suite.spec.limits[case.near[0]] if case.near else None
+            healthy = suite.outcomes[0] if suite.outcomes else None
+            arguments = project, case, limit, everything, scratch, healthy, in_order
+            pending[pool.submit(try_case, *arguments)] = index
+        for job in as_completed(pending):
+            outcomes[pending[job]] = job.result()
+            known.add(batch[pending[job]], job.result())
             progress(done := done + 1, total)
-        for job in jobs:
-            found[job.result().case.suite].outcomes.append(job.result())
+        for outcome in filter(None, outcomes):
+            suite = found[outcome.case.suite]
+            (suite.derived if outcome.case.derived else suite.outcomes).append(outcome)
 
-    with worker_pool() as (pool, scratch):
-        run([*nominal, *(case for case in cases if case.faulty)])
+    with worker_pool(jobs) as (pool, scratch):
+        # A nominal device first. Every catch is checked against it, and it shows which
+        # requirements measure each limit, and how well.
+        nominal = Case("nominal_device", "", False, None, seed=selection.seed, traced=bool(derived))
+        run([replace(nominal, suite=suite) for suite in suites])
         good = [_spread(found[suite], seed) for seed in spread for suite in suites]
-        run([*good, *(_widened(case, found[case.suite]) for case in cases if not case.faulty)])
+        near = [_widened(case, found[case.suite]) for case in cases if not case.faulty]
+        # No catch counts where the healthy device fails, so those runs would be wasted.
+        useful = [case for case in derived if not found[case.suite].outcomes[0].failed]
+        total -= len(derived) - len(useful)
+        run([*good, *(case for case in cases if case.faulty), *useful, *near])
     return list(found.values())
 
 
-def _named(name: str, only: Sequence[str]) -> bool:
-    return any(text in name for text in only)
-
-
 def _open(project: Path, suite: str) -> Qualification:
-    spec = load_spec(shortest(project / "test_suites" / suite / "spec.toml"))
-    station = load_station(shortest(project / "stations" / "sim" / f"{suite}.toml"))
-    if station.simulation is None:
-        raise InputError(f"{station.path}: sim: this table is missing. Add it, with `device`.")
-    return Qualification(spec, station.simulation)
+    spec, station = open_suite(project, suite)
+    return Qualification(spec, station, Excuses(station))
 
 
 def _cases(suite: Qualification) -> list[Case]:
@@ -114,6 +187,17 @@ def _cases(suite: Qualification) -> list[Case]:
     cases = [case for case in cases if not case.exempt]
     suite.guarded = {key for case in cases if case.faulty for key in case.requirements or ()}
     return cases
+
+
+def _derived(suite: Qualification, selection: Selection) -> list[Case]:
+    """Return the sample of derived defects, in drawn order. Raises InputError at a stale excuse."""
+    if selection.derived == 0:
+        return []
+    cases = {case.name: case for case in derived_cases(suite.spec, suite.station)}
+    suite.excuses.require_current(list(cases))
+    suite.population = len(cases)
+    names = drawn(filter(selection.wants, cases), selection.derived, selection.seed)
+    return [replace(cases[name], seed=selection.seed) for name in names]
 
 
 def _widened(case: Case, suite: Qualification) -> Case:

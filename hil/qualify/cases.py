@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hil.errors import InputError
+from hil.files import shortest
 from hil.project import bundled_project
 from hil.sim.defects import Catalogue, Exempt, Values, catalogue_of
-from hil.spec import Limit, Spec
+from hil.spec import Limit, Spec, load_spec
+from hil.station import Station, load_station
 from hil.station.file import Simulation
 
 
@@ -31,6 +33,14 @@ class Case:
     seed: int = 0
     #: Why it cannot be built, if it cannot.
     exempt: str = ""
+    #: Whether the tests run in an order drawn from the seed.
+    shuffled: bool = False
+    #: For a derived defect, its kind: "state", "nth", "band", "late" or "mutant".
+    derived: str = ""
+    #: For a mutant, where and how its code is changed.
+    change: str = ""
+    #: Whether to record what it shows at the terminals, for comparing derived defects with it.
+    traced: bool = False
 
     def moved(self, distance: float) -> "Case":
         """Return this case with its value at `distance` from the bound, on the same side."""
@@ -39,14 +49,23 @@ class Case:
         return replace(self, values={limit: bound + side * distance})
 
 
+def open_suite(project: Path, suite: str) -> tuple[Spec, Station]:
+    """Load a suite's spec and its simulated station. Raises InputError if either is wrong."""
+    spec = load_spec(shortest(project / "test_suites" / suite / "spec.toml"))
+    station = load_station(shortest(project / "stations" / "sim" / f"{suite}.toml"))
+    if station.simulation is None:
+        raise InputError(f"{station.path}: sim: this table is missing. Add it, with `device`.")
+    return spec, station
+
+
 def a_tenth(limit: Limit) -> float:
     """Return a tenth of a limit's range, or of its bound if it has only one."""
     bounds = [bound for bound in (limit.low, limit.high) if math.isfinite(bound)]
     return abs(bounds[-1] - bounds[0] if len(bounds) == 2 else bounds[0]) / 10
 
 
-def _catalogue(spec: Spec, simulation: Simulation) -> Catalogue:
-    """The device's defects and habits that apply to this copy of its suite.
+def catalogue_for(spec: Spec, simulation: Simulation) -> Catalogue:
+    """Return the device's defects and habits that apply to this copy of its suite.
 
     A project that was copied from an earlier release has no simulated device, and borrows the one
     that comes with hil. Its suite has fewer requirements, and was not written for drawn habits.
@@ -69,7 +88,7 @@ def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
 
     Raises InputError if one targets an unknown requirement.
     """
-    for name, defect in _catalogue(spec, simulation).defects.items():
+    for name, defect in catalogue_for(spec, simulation).defects.items():
         for key in set(defect.requirements) - set(spec.requirements):
             raise InputError(
                 f"{spec.path}: the defect {name} targets {key}, which is not here. Fix one."
@@ -97,7 +116,7 @@ def spread_case(
     spec: Spec, simulation: Simulation, seed: int, margins: Mapping[str, float]
 ) -> Case:
     """Return a good device with each value drawn from inside its limit, and with drawn habits."""
-    draw, catalogue = random.Random(seed), _catalogue(spec, simulation)
+    draw, catalogue = random.Random(seed), catalogue_for(spec, simulation)
     for _ in range(1000):
         values = {}
         for name, limit in spec.limits.items():
@@ -110,7 +129,8 @@ def spread_case(
             with_values(simulation, values)
         except Exempt:
             continue
-        return Case(f"good_device_{seed}", spec.suite, False, None, values, seed=seed)
+        name = f"good_device_{seed}"
+        return Case(name, spec.suite, False, None, values, seed=seed, shuffled=True)
     raise InputError(f"{spec.path}: the simulated device exempts every spread of these limits.")
 
 

@@ -3,14 +3,22 @@
 import contextlib
 import io
 import json
+import math
 import tempfile
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from hil.qualify.cases import Case, a_tenth
+from hil.qualify.cases import Case, a_tenth, open_suite
+from hil.qualify.derived import with_derived_defect
+from hil.qualify.stimulus import stimulus_of
 from hil.results.folder import RESULTS, adapter
 from hil.results.record import RunRecord
+from hil.sim.observation import Observer, differing
 from hil.spec import Limit, Verdict
+
+#: The CPU seconds that the random stimulus may take before it counts as hung.
+_STIMULUS_CPU = 600.0
 
 
 @dataclass(frozen=True)
@@ -22,76 +30,182 @@ class Outcome:
     messages: dict[str, str]
     #: For each limit that was measured: the largest uncertainty, and which requirements did so.
     measured: dict[str, tuple[float, list[str]]]
+    #: The failed requirements that count as a catch, because the healthy device passes them.
+    caught_by: tuple[str, ...] = ()
+    #: The bench time until the catch in the suite's normal order, in seconds.
+    caught_after: float | None = None
+    #: Why the simulation crashed or hung, if it did.
+    crash: str = ""
+    #: Where a derived defect differs from the healthy device. None if they were not compared.
+    difference: str | None = None
+    #: The bench time at the end of each test, in seconds. It is kept for the healthy device only.
+    ends: dict[str, float] = field(default_factory=dict)
+    checksums: dict[str, int] = field(default_factory=dict)
+    cpu_seconds: float = 0.0
+
+    @property
+    def failed(self) -> list[str]:
+        """The requirements whose verdict is `fail`."""
+        return [key for key, verdict in self.verdicts.items() if verdict is Verdict.FAIL]
 
     @property
     def sound(self) -> bool:
-        """Whether a faulty device failed a targeted requirement, or a good one passed all."""
+        """Whether a faulty device was caught, or a good one passed all."""
         if self.case.faulty:
-            return any(
-                self.verdicts.get(key) is Verdict.FAIL for key in self.case.requirements or ()
-            )
-        return set(self.verdicts.values()) - {Verdict.NOT_TESTED} == {Verdict.PASS}
+            return bool(self.caught_by)
+        passed = set(self.verdicts.values()) - {Verdict.NOT_TESTED} == {Verdict.PASS}
+        return passed and not self.crash
 
     @property
     def reason(self) -> str:
         """The first line of the first message that explains the outcome."""
-        keys = self.case.requirements if self.case.faulty else self.verdicts
+        if self.crash:
+            return f"the simulated device crashed: {self.crash}".splitlines()[0]
+        if self.case.faulty and self.failed and not self.caught_by:
+            return f"{self.failed[0]} failed, but the healthy device does not pass with this seed"
+        judged = [key for key, each in self.verdicts.items() if each is not Verdict.NOT_TESTED]
+        targets = self.case.requirements or () if self.case.faulty else self.verdicts
         said = (
             f"{key} {self.verdicts[key]}: {self.messages[key]}"
-            for key in keys or ()
+            for key in (*self.caught_by, *judged, *targets)
             if self.messages.get(key)
         )
-        return next(said, self.messages.get("", "no requirement failed")).splitlines()[0]
+        return next(said, self.messages.get("") or "no requirement failed").splitlines()[0]
 
 
 def try_case(
-    project: Path, case: Case, limit: Limit | None, everything: bool, scratch: Path
+    project: Path,
+    case: Case,
+    limit: Limit | None,
+    everything: bool,
+    scratch: Path,
+    healthy: Outcome | None = None,
+    in_order: bool = False,
 ) -> Outcome:
     """Run a suite on one case, in a folder under `scratch`.
 
-    If a device is too near a bound for the station to resolve, it is tried again at twice the
-    station's uncertainty from the bound.
+    A faulty device meets the requirements that it targets first, and the whole suite with its walk
+    if it passes those. A device that is too near a bound for the station to resolve is tried again
+    at twice the station's uncertainty from the bound.
+
+    Args:
+        project: The bench project's folder.
+        case: The device.
+        limit: The limit that the device is near, if any.
+        everything: Run every requirement, and do not stop at a failure.
+        scratch: A folder for the runs.
+        healthy: The outcome of the nominal device with the same seed. A catch needs it.
+        in_order: Run the whole suite at once, to measure the bench time until a catch.
     """
-    outcome = _run(project, case, everything, scratch)
+    if case.requirements == () and not case.derived:
+        return Outcome(case, {}, {"": "no requirement lists this limit in its `limits`"}, {})
+    trial = _Trial(project, scratch, healthy, stop=case.faulty and not everything)
+    whole = everything or not case.requirements or (in_order and case.faulty)
+    outcome = trial.run(case, whole)
     if limit and not outcome.sound and Verdict.INCONCLUSIVE in outcome.verdicts.values():
         doubled = 2 * outcome.measured.get(limit.name, (0.0, []))[0]
         if doubled > a_tenth(limit):
-            return _run(project, case.moved(doubled), everything, scratch)
-    return outcome
+            outcome = trial.run(case := case.moved(doubled), whole)
+    if case.faulty and not (whole or outcome.sound or outcome.crash):
+        outcome = trial.run(case, whole=True)
+    if case.derived and healthy and not (outcome.sound or outcome.crash):
+        outcome = _compared(project, outcome, healthy)
+    return replace(outcome, ends={}, checksums={}) if healthy else outcome
 
 
-def _run(project: Path, case: Case, everything: bool, scratch: Path) -> Outcome:
-    import pytest
+def _compared(project: Path, outcome: Outcome, healthy: Outcome) -> Outcome:
+    """Compare a defect that survived the suite with the healthy device, at the terminals."""
+    from hil.qualify.probe import ending_a_hang
 
-    if case.requirements == ():
-        return Outcome(case, {}, {"": "no requirement lists this limit in its `limits`"}, {})
-    arguments = [str(project / "test_suites" / case.suite), f"--rootdir={project}", "--no-plots"]
-    arguments += [
-        "-q",
-        "--tb=line",
-        "-p",
-        "no:cacheprovider",
-        "--assert=plain",
-        f"--seed={case.seed}",
-    ]
-    arguments += ["--shuffle"] * bool(case.seed)
-    arguments += [f"--defect={case.name}" if case.seeded else f"--values={json.dumps(case.values)}"]
-    if case.requirements and not everything:
-        arguments.append(f"--requirement={','.join(case.requirements)}")
-    said = io.StringIO()
-    with tempfile.TemporaryDirectory(dir=scratch) as out:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            code = pytest.main([*arguments, f"--out={out}", "--capture=sys"])
-        if not (path := Path(out, RESULTS)).exists():
-            return Outcome(case, {}, {"": " ".join(said.getvalue().split())[-600:]}, {})
-        if code == pytest.ExitCode.INTERRUPTED:
-            raise KeyboardInterrupt
-        run: RunRecord = adapter(RunRecord).validate_json(path.read_bytes())
+    if names := differing(healthy.checksums, outcome.checksums):
+        return replace(outcome, difference=f"{', '.join(names)}, under the suite")
+    spec, station = open_suite(project, outcome.case.suite)
+    faulty = with_derived_defect(station, spec, outcome.case.name)
+    assert faulty is not None and faulty.faulty_part is not None
+    stimulus, observer = stimulus_of(station), Observer(tracing=True)
+    stimulus.prepare()
+    with ending_a_hang(observer, _STIMULUS_CPU):
+        difference = stimulus.difference(faulty.faulty_part, observer)
+    return replace(outcome, difference=difference, crash=observer.crash)
+
+
+#: The healthy device's outcome, by project, suite, seed and selected requirements.
+_controls: dict[object, Outcome] = {}
+
+
+@dataclass(frozen=True)
+class _Trial:
+    project: Path
+    scratch: Path
+    healthy: Outcome | None
+    #: Whether a run stops at its first failure.
+    stop: bool
+
+    def run(self, case: Case, whole: bool) -> Outcome:
+        """Run the whole suite or the case's requirements, and decide whether that is a catch."""
+        outcome, healthy = self._run(case, whole), self.healthy
+        if not (case.faulty and healthy and outcome.failed) or outcome.crash or healthy.failed:
+            return outcome
+        # Fewer tests leave the device in other states, so the healthy one must pass those too.
+        control = self._control(case) if case.derived and not whole else healthy
+        passed = (key for key in outcome.failed if healthy.verdicts.get(key) is Verdict.PASS)
+        if control.failed or not (keys := tuple(passed)):
+            return outcome
+        last, after = next(reversed(outcome.ends.items()), ("", None))
+        after = after if whole else healthy.ends.get(last)
+        return replace(outcome, caught_by=keys, caught_after=after if self.stop else None)
+
+    def _control(self, case: Case) -> Outcome:
+        key = self.project, case.suite, case.seed, case.requirements
+        if key not in _controls:
+            same = Case("nominal_device", case.suite, False, case.requirements, seed=case.seed)
+            _controls[key] = self._run(same, whole=False)
+        return _controls[key]
+
+    def _run(self, case: Case, whole: bool) -> Outcome:
+        import pytest
+
+        from hil.qualify.probe import Probe, ending_a_hang
+
+        arguments = [str(self.project / "test_suites" / case.suite), f"--rootdir={self.project}"]
+        arguments += ["--no-plots", "-q", "--tb=line", "-p", "no:cacheprovider", "--assert=plain"]
+        arguments += [f"--seed={case.seed}", *["--shuffle"] * case.shuffled, *["-x"] * self.stop]
+        named = case.seeded or case.derived
+        arguments += [f"--defect={case.name}" if named else f"--values={json.dumps(case.values)}"]
+        if not whole:
+            arguments.append(f"--requirement={','.join(case.requirements or ())}")
+        observer = Observer(tracing=whole and (case.traced or bool(case.derived)))
+        probe, said, start = Probe(observer), io.StringIO(), time.process_time()
+        budget = 60 + 20 * self.healthy.cpu_seconds if self.healthy else math.inf
+        with tempfile.TemporaryDirectory(dir=self.scratch) as out:
+            with (
+                ending_a_hang(observer, budget) if case.faulty else contextlib.nullcontext(),
+                contextlib.redirect_stdout(said),
+                contextlib.redirect_stderr(said),
+            ):
+                pytest.main([*arguments, f"--out={out}", "--capture=sys"], plugins=[probe])
+            if probe.interrupted:
+                raise KeyboardInterrupt
+            if not (path := Path(out, RESULTS)).exists():
+                text = " ".join(said.getvalue().split())[-600:]
+                return Outcome(case, {}, {"": text}, {}, crash=observer.crash)
+            run: RunRecord = adapter(RunRecord).validate_json(path.read_bytes())
+        return replace(
+            _outcome(case, run),
+            crash=observer.crash,
+            ends=probe.ends,
+            checksums=observer.checksums(),
+            cpu_seconds=time.process_time() - start,
+        )
+
+
+def _outcome(case: Case, run: RunRecord) -> Outcome:
     measured: dict[str, tuple[float, list[str]]] = {}
     for entry in run.requirements:
         for each in (each for each in entry.measurements if each.bounds != "test"):
             widest, keys = measured.get(each.name, (0.0, []))
-            measured[each.name] = max(widest, each.uncertainty or 0.0), [*keys, entry.id]
+            keys = keys if entry.id in keys else [*keys, entry.id]
+            measured[each.name] = max(widest, each.uncertainty or 0.0), keys
     verdicts = {entry.id: entry.verdict for entry in run.requirements}
     messages = {
         e.id: "\n".join(t.message for t in e.tests if t.verdict is e.verdict).strip()

@@ -13,8 +13,8 @@ from typing import Any
 
 
 @contextmanager
-def worker_pool() -> Iterator[tuple[ProcessPoolExecutor, Path]]:
-    """Give a pool with one worker for each core, and a temporary folder for their runs.
+def worker_pool(jobs: int | None = None) -> Iterator[tuple[ProcessPoolExecutor, Path]]:
+    """Give a pool of `jobs` workers, or of one for each core, and a folder for their runs.
 
     Each worker watches a pipe whose other end only this process holds. That end closes when the
     block is left with an error, or when this process is killed. The workers then exit at once,
@@ -28,7 +28,7 @@ def worker_pool() -> Iterator[tuple[ProcessPoolExecutor, Path]]:
         scratch as folder,
         watched,
         held,
-        ProcessPoolExecutor(cores, context, _watch_parent, (watched, folder)) as pool,
+        ProcessPoolExecutor(jobs or cores, context, _watch_parent, (watched, folder)) as pool,
     ):
         try:
             yield pool, Path(folder)

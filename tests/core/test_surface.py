@@ -32,7 +32,7 @@ OPTIONS = {
     "report": "out history trend",
     "trend": "out pool-altered json",
     "rejudge": "spec json",
-    "qualify": "seeds only full json",
+    "qualify": "seeds only full derived sample seed good curve jobs journal json",
     "init": "suite",
     "doctor": "station here",
     "safe": "station force here",

@@ -20,7 +20,7 @@ def test_for_ever():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize(("name", "code"), [("SIGTERM", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("name", "code"), [("SIGTERM", 2), ("SIGKILL", -9)])
 def test_the_workers_end_with_the_command(tmp_path, name, code):
     project(tmp_path, SUITE)
     spec = tmp_path / "test_suites" / "demo" / "spec.toml"
