@@ -4,7 +4,7 @@ import _thread
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -41,14 +41,15 @@ class Probe:
         """Keep the session, to decide when it stops."""
         self._session = session
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> Generator[None]:
         """Stop after a crash. Keep `-x` from stopping at an error or an inconclusive result."""
         self.ends[report.nodeid] = self._observer.now
         if self._observer.crash:
             self._session.shouldfail = "the simulated device crashed"
         elif report.failed and getattr(report, "hil_verdict", Verdict.FAIL) != Verdict.FAIL:
-            self._session.testsfailed -= 1
+            self._session.testsfailed -= 1  # pytest is about to count it.
+        yield
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """Note a real interrupt. pytest also uses a subclass of it to stop a run early."""

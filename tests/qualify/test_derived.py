@@ -70,13 +70,14 @@ signals.output.channel = "AIN0"
 SUITE = """
 @requirement("T-01")
 def test_a_doubt_does_not_end_the_run(smu, daq, check):
-    smu.source_voltage(1.5, limit=0.01)
+    smu.source(1.5, limit=0.01)
     if daq.read("output").value < 1:
         raise Inconclusive("it is dim")
+    check.at_least("lit", daq.read("output"), 1)
 
 @requirement("T-02")
 def test_level(smu, daq, spec, check):
-    smu.source_voltage(3.0, limit=0.01)
+    smu.source(3.0, limit=0.01)
     check(spec.level, daq.read("output"))
 """
 
