@@ -38,6 +38,8 @@ class Stretch:
     scans: list[float]
     times: list[float]
     count: int = 0
+    #: The first and last scan of each run of lost scans.
+    gaps: list[tuple[int, int]] = field(default_factory=list)
     _noises: dict[tuple[str, int], float] = field(default_factory=dict)
 
     @property
@@ -49,7 +51,16 @@ class Stretch:
         """Store more scans, given with one row for each channel."""
         self.file.seek(0, 2)
         self.file.write(scans.T.astype(np.float32, order="C").tobytes())
+        if np.isnan(scans.max(initial=0.0)):
+            lost = np.isnan(scans).any(axis=0)
+            edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)) + self.count
+            self.gaps += zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True)
         self.count += scans.shape[1]
+
+    def lost(self) -> Spans:
+        """Return the time between the good scans around each run of lost ones."""
+        firsts, lasts = np.array(self.gaps).T
+        return Spans.of(self.time_of(firsts - 1), self.time_of(lasts + 1))
 
     def follow(self, elapsed: float, now: float) -> None:
         """Take up the drift from the station's clock, given one moment on both clocks."""
@@ -108,7 +119,8 @@ class Sampled(Series):
 
     def _blind(self) -> Spans:
         ends = [each.end + each.interval for each in self.stretches]
-        return ~Spans.of([each.times[0] for each in self.stretches], ends)
+        sampled = Spans.of([each.times[0] for each in self.stretches], ends)
+        return ~sampled | Spans.union(each.lost() for each in self.stretches if each.gaps)
 
     def mean_over(self, seconds: float) -> Series:
         if seconds not in self._derived:

@@ -168,7 +168,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
 def budget_of(config: pytest.Config, spec: Spec) -> float:
     """Return the seconds of bench time for a suite's walk."""
     given = config.getoption("explore")
-    return float(spec.condition(BUDGET) if given is None else given)
+    return float(spec.conditions.get(BUDGET, 0.0) if given is None else given)
 
 
 def _walk_is_wanted(config: pytest.Config, spec: Spec) -> bool:

@@ -72,6 +72,8 @@ def judge_again(run: RunRecord, specs: Sequence[Spec]) -> Rejudged:
         warnings += [*_reworded(suite, spec), *_derived(own, moved, spec)]
         if spec.digest != suite.spec_sha256:
             station = next((each.station for each in own), "")
+            if any(rule.suite == suite.name for rule in run.monitors):
+                warnings.append(f"The monitors of {suite.name} stand as judged by the old spec.")
             tests += _untested(suite, own, spec, station)
     again = replace(run, suites=suites)
     again.tally(tests)

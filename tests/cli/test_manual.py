@@ -65,9 +65,9 @@ def test_the_first_run(tmp_path):
     assert len(list(folder.glob("runs/*/results.json"))) == 1
 
 
-def test_the_tutorial_adds_a_suite_a_device_and_a_driver(tmp_path):
+def test_the_tutorial_adds_a_suite_a_device_rules_and_a_driver(tmp_path):
     assert hil("init", cwd=tmp_path).code == 0
-    for part in ("suite", "device", "driver"):
+    for part in ("suite", "device", "rules", "driver"):
         carry_out(f"tutorial/your-own-{part}.md", tmp_path)
     logs = [path.read_text(encoding="utf-8") for path in tmp_path.glob("runs/tiny/wire/*")]
     assert sum("ON 5.000 0.050" in log for log in logs) == 3

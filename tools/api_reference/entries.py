@@ -23,6 +23,8 @@ from tools.api_reference.source import defined_in, docstring_of, is_decorated, m
 MODULES = {
     "hil": "hil.md",
     "hil.instruments": "instruments.md",
+    "hil.monitor": "monitor.md",
+    "hil.explore": "explore.md",
     "hil.sim": "sim.md",
     "hil.protocols.pattern": "pattern.md",
     "hil.protocols.qi": "qi.md",

@@ -29,6 +29,8 @@ jobs:
     env:
       STATION: ${{ matrix.station }}
       RUN: runs/${{ github.run_id }}-${{ github.run_attempt }}-${{ matrix.station }}
+      # A new seed each night, so that each night explores something new.
+      SEED: ${{ github.run_number }}
       PYTHONUTF8: "1"
       PYTHONUNBUFFERED: "1"
     steps:
@@ -47,14 +49,14 @@ jobs:
         if: runner.os != 'Windows'
         run: |
           export RUNNER_TRACKING_ID=""
-          exec .venv/bin/hil run --station "$STATION" --out "$RUN" --unattended --wait "30 min" --no-report
+          exec .venv/bin/hil run --station "$STATION" --out "$RUN" --seed "$SEED" --unattended --wait "30 min" --no-report
 
       # Without -File, PowerShell turns every exit code but 0 into 1.
       - name: Run (Windows)
         if: runner.os == 'Windows'
         shell: powershell -NoProfile -ExecutionPolicy Bypass -File "{0}"
         run: |
-          .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --unattended --wait "30 min" --no-report
+          .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --seed "$env:SEED" --unattended --wait "30 min" --no-report
           exit $LASTEXITCODE
 
       # Before the upload, since a cancelled job has only 5 minutes left.

@@ -52,7 +52,7 @@ stages: [bench, report]
   extends: .bench
   script:
     # With exec, no shell of this script dies of a cancel while hil is still making the bench safe.
-    - exec .venv/bin/hil run --station "$STATION" --out "$RUN" --unattended --wait "30 min" --no-report
+    - exec .venv/bin/hil run --station "$STATION" --out "$RUN" --seed "$SEED" --unattended --wait "30 min" --no-report
   after_script:
     - .venv/bin/hil safe --station "$STATION"
     - python ci/nightly.py summary
@@ -60,7 +60,7 @@ stages: [bench, report]
 .windows:
   extends: .bench
   script:
-    - .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --unattended --wait "30 min" --no-report
+    - .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --seed "$env:SEED" --unattended --wait "30 min" --no-report
   # A cancel may kill the run and its guardian at once. Then only this turns the bench off.
   after_script:
     - .venv/Scripts/hil safe --station "$env:STATION"
