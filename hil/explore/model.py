@@ -41,6 +41,7 @@ class Span(NamedTuple):
     instrument: str = ""
 
 
+#: What an action's value is drawn from: a range, or a list.
 Values = Span | Sequence[str | int]
 
 

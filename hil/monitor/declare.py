@@ -8,13 +8,19 @@ from hil.monitor.rules import Judgement
 from hil.monitor.seen import Seen
 from hil.spec import Spec
 
+#: A monitor's function.
 Rule = Callable[[Seen, Spec], Judgement | Iterable[Judgement]]
 _POLLED = ("voltage", "current", "charge_current", "temperature")
 
 
 @dataclass(frozen=True)
 class Monitor:
-    """A rule, and the requirements that it belongs to."""
+    """A rule, and the requirements that it belongs to.
+
+    Attributes:
+        requirements: Their ids.
+        rule: The function that states it.
+    """
 
     requirements: tuple[str, ...]
     rule: Rule

@@ -8,7 +8,7 @@ from hil.monitor.evidence import stretch_around, values_at
 from hil.monitor.rules import Judgement, Violation
 from hil.monitor.seen import Seen
 from hil.monitor.series import Series
-from hil.monitor.spans import NEVER, Spans
+from hil.monitor.spans import Spans
 from hil.monitor.timeline import Timeline
 from hil.signals import Capture
 from hil.spec import Spec, Verdict
@@ -39,6 +39,8 @@ class Outcome:
     capture: Capture | None = None
     #: For a device that may only have been slow, the seconds of watching that would tell.
     patience: float = 0.0
+    #: Whether it applied, even if the bench could not tell that it held.
+    applied: bool = False
     #: What the rule raised, if it could not be judged.
     error: Exception | None = None
 
@@ -85,6 +87,7 @@ def _outcome(
         outcome.error = error
         return outcome
     held = Spans.union(each._held for each in found) & Spans.of([timeline.start], [timeline.end])
+    outcome.applied = any(each._applied for each in found)
     if held:
         outcome.verdict, outcome.seconds, outcome.times = Verdict.PASS, held.seconds, len(held)
         shares = {name: (held & spans).seconds for name, spans in states.items()}
@@ -128,7 +131,7 @@ def _describe(
     states: Mapping[str, Spans],
 ) -> None:
     first, sources = broken[0]
-    moment = Spans.of([first.start], [first.end]) or NEVER
+    moment = Spans.of([first.start], [first.end])
     state = " and ".join(name for name, spans in states.items() if spans & moment)
     where = f" at {first.start - timeline.start:.2f} s" + f", in the state {state}" * bool(state)
     values = values_at(first, sources, timeline)

@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 
 from hil.monitor.series import INSTANT, Extent, Kind, Series, Steps
-from hil.monitor.spans import Floats, Spans
+from hil.monitor.spans import ALWAYS, NEVER, Floats, Spans
 
 #: A reading that took longer than this, and than twice the usual, has no time worth keeping.
 _SLOW_READING = 0.12
@@ -97,6 +97,9 @@ class Settings(_Logged):
             return
         self._rows.extend((began, ended, value, value))
         self.value = value
+
+    def _blind(self) -> Spans:
+        return NEVER if self._rows else ALWAYS
 
     def _make(self) -> Steps:
         began, ended, lows, highs = self._table()

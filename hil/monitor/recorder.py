@@ -65,7 +65,9 @@ class Recorder:
         if daq and names:
             daq._watch = self._stream = StreamWatch(daq, names, self._watch.rate, timeline)
             self._running.callback(daq._end_watch)
-            self._running.enter_context(self._clock.background_task(self._stream.drain))
+            self._running.enter_context(
+                self._clock.background_task(self._stream.drain_now_and_then)
+            )
             self._stream.resume()
 
     def catch_up(self) -> None:
@@ -89,7 +91,7 @@ class Recorder:
             self.catch_up()
             return bool(stretches) and stretches[-1].end >= now and stretches[-1].count >= count()
 
-        if self._clock.wait_for(arrived, "", within=seconds + _STREAM_PATIENCE, every=0.05):
+        if self._clock.wait_for(arrived, "", within=seconds + _STREAM_PATIENCE, every=0.11):
             with self.timeline.lock:
                 last = stretches[-1]
                 values = last.read(name, last.count - count(), last.count).astype(np.float64)

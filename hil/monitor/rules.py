@@ -37,6 +37,8 @@ class Judgement:
     _held: Spans
     _violations: list[Violation]
     _sources: tuple[Series, ...]
+    #: Whether it applied while the bench was looking, even if that was too close to call.
+    _applied: bool = False
 
 
 def never(condition: Periods, *, during: Periods = _ALWAYS) -> Judgement:
@@ -51,7 +53,7 @@ def never(condition: Periods, *, during: Periods = _ALWAYS) -> Judgement:
         Violation(start, end, f"broken for {_seconds(end - start)}" if end - start > 1e-4 else "")
         for start, end in condition._true & applies
     ]
-    return _judged(condition._false & applies, broken, condition, sources)
+    return _judged(condition._false & applies, applies, broken, condition, sources)
 
 
 def always(condition: Periods, *, during: Periods = _ALWAYS) -> Judgement:
@@ -81,7 +83,8 @@ def within(seconds: float, *, after: Periods, expect: Periods) -> Judgement:
     met = came <= np.minimum(causes.ends, causes.starts + seconds)
     text = f"it did not come within {_seconds(seconds)}"
     broken = [Violation(*span, text) for span in Spans(causes.starts, due).where(missed)]
-    return _judged(Spans.of(causes.starts[met], came[met] + 1e-3), broken, expect, sources)
+    held = Spans.of(causes.starts[met], came[met] + 1e-3)
+    return _judged(held, held, broken, expect, sources)
 
 
 def lasts(limit: Limit, pulses: Periods, *, during: Periods = _ALWAYS) -> Judgement:
@@ -100,8 +103,9 @@ def lasts(limit: Limit, pulses: Periods, *, during: Periods = _ALWAYS) -> Judgem
     short = widest.where(widest.lengths < low)
     broken = _beyond(sure.where(sure.lengths > high), "at least", limit)
     broken += _beyond(short, "at most", limit)
-    held = widest.where((widest.lengths >= low) & (widest.lengths <= high))
-    return _judged(held, broken, pulses, sources)
+    long_enough = widest.touching(sure.where(sure.lengths >= limit.low))
+    held = widest.where(long_enough & (widest.lengths <= limit.high))
+    return _judged(held, widest, broken, pulses, sources)
 
 
 def every(limit: Limit, pulses: Periods, *, during: Periods = _ALWAYS) -> Judgement:
@@ -126,12 +130,14 @@ def every(limit: Limit, pulses: Periods, *, during: Periods = _ALWAYS) -> Judgem
     ends[follows] = off.ends[off.starts.searchsorted(on.ends[follows], "right") - 1]
     cycles = (Spans.of(on.starts, ends - 1e-7) | off.moved(0.0, -1e-7)) & applies
     widest = _whole_pulses(pulses)
-    pairs = Spans(widest.starts[:-1], pulses._true.first_from(widest.starts)[1:])
-    pairs = pairs.where(applies.covers(pairs.starts, pairs.ends))
+    rises = pulses._true.first_from(widest.starts)
+    inside = applies.covers(widest.starts[:-1], rises[1:])
+    pairs = Spans(widest.starts[:-1], rises[1:]).where(inside)
+    shortest = (widest.starts[1:] - rises[:-1])[inside]
     broken = _beyond(cycles.where(cycles.lengths > high), "at least", limit)
     broken += _beyond(pairs.where(pairs.lengths < low), "at most", limit)
-    held = pairs.where((pairs.lengths >= low) & (pairs.lengths <= high))
-    return _judged(Spans.of(held.starts, held.ends), broken, pulses, sources)
+    held = pairs.where((shortest >= limit.low) & (pairs.lengths <= limit.high))
+    return _judged(Spans.of(held.starts, held.ends), pairs, broken, pulses, sources)
 
 
 def in_order(
@@ -190,9 +196,16 @@ def _blind(condition: Periods) -> Spans:
 
 
 def _judged(
-    held: Spans, broken: list[Violation], condition: Periods, sources: tuple[Series, ...]
+    held: Spans,
+    applied: Spans,
+    broken: list[Violation],
+    condition: Periods,
+    sources: tuple[Series, ...],
 ) -> Judgement:
-    return Judgement(held - _blind(condition) if held else held, sorted(broken), sources)
+    if not applied:
+        return Judgement(NEVER, sorted(broken), sources)
+    looking = ~_blind(condition)
+    return Judgement(held & looking, sorted(broken), sources, bool(applied.touching(looking).any()))
 
 
 def _whole_pulses(pulses: Periods) -> Spans:

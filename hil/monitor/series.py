@@ -1,7 +1,6 @@
 """A quantity over time, with its uncertainty: comparing it, and computing with it."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple, Protocol
@@ -67,7 +66,7 @@ class Kind(IntEnum):
     SETTINGS = 3
 
 
-class Series(ABC):
+class Series:
     """A quantity over time: a signal, an instrument's readings, a setting or a reported value.
 
     Compare it with a number, by `>`, `>=`, `<` or `<=`, to get `Periods`. Add, subtract, multiply
@@ -86,9 +85,9 @@ class Series(ABC):
         #: By level and window: the end of the record when it was computed, and the result.
         self._compared: dict[tuple[float, bool, float], tuple[float, Spans, Spans]] = {}
 
-    @abstractmethod
     def _steps(self, start: float, end: float) -> Steps:
         """Return the steps between two times, and at least one more on each side if there is."""
+        raise NotImplementedError
 
     @property
     def _sources(self) -> tuple["Series", ...]:

@@ -168,6 +168,8 @@ class Monitoring:
             awaits_walk=self._rules.model is not None,
             sole_judge_of=[key for key in keys if key in job.untested],
         )
+        if outcome.applied and outcome.verdict is Verdict.NOT_TESTED:
+            record.lacks = "it applied, but was always too close to call"
         if outcome.error is None:
             return record
         verdict, text = blame(outcome.error, self._item, job)

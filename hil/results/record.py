@@ -300,7 +300,7 @@ def _with_rules(tests: list[TestRecord], rules: list[RuleRecord]) -> list[TestRe
 
     A violation always has a say. A rule that held has one only where the run tests its requirement.
     One that never applied keeps the requirement from passing, unless that has tests of its own and
-    the rule had no chance: the station lacks its signals, or the suite's walk was left out.
+    the rule had no chance: the station could not judge it, or the suite's walk was left out.
     """
     named = {(rule.station, rule.name) for rule in rules}
     found = {(test.station, test.name): test for test in tests}

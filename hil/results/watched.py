@@ -33,7 +33,7 @@ class RuleRecord:
     states: dict[str, float] = field(default_factory=dict)
     #: The longest glitch that could have passed between two looks, in seconds.
     resolution: float = 0.0
-    #: What the station lacks for it, if anything.
+    #: Why the station could not judge it: it lacks a signal, or was not accurate enough.
     lacks: str = ""
     #: Whether the suite has a walk, without which the rule may never apply.
     awaits_walk: bool = False
@@ -96,6 +96,8 @@ def summed(records: Iterable[RuleRecord]) -> list[RuleRecord]:
             found[key] = each
         elif each.verdict is not Verdict.NOT_TESTED:
             found[key] = known.plus(each)
+        elif each.lacks and known.verdict is Verdict.NOT_TESTED:
+            found[key] = each
     return list(found.values())
 
 

@@ -37,7 +37,7 @@ def blocks(page, language):
 def carry_out(page, folder):
     """Follow a page as a reader would, and return the folder that it ends in.
 
-    A block with a title is written to that file, and an `sh` block is run. A `text` block must be
+    A block with a title is written or added to that file, and an `sh` block is run. A `text` block must be
     part of the output of the command before it.
     """
     text, output = (ROOT / "docs" / page).read_text(encoding="utf-8"), ""
@@ -45,7 +45,10 @@ def carry_out(page, folder):
         if name:
             assert f"`{name}`" in text, "a rendered page does not show a block's title"
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(body, encoding="utf-8")
+            with (folder / name).open(
+                "a" if f"Add to `{name}`" in text else "w", encoding="utf-8"
+            ) as file:
+                file.write(body)
         if language == "text":
             assert " ".join(body.split()) in " ".join(output.split()), output
         for line in body.splitlines() if language == "sh" else ():

@@ -153,7 +153,7 @@ def test_a_killed_run_keeps_a_violation_of_a_long_test(tmp_path):
 
 
 def test_a_violation_on_a_disturbed_bench_is_not_the_devices(tmp_path):
-    tests = POWER + '        bench.instrument("supply", Supply)._source(4.0, 0.5)\n'
+    tests = POWER + '        from hil.errors import Disturbed\n        raise Disturbed("tripped")\n'
     outcome = run("demo", cwd=suite(tmp_path, PROBES, tests))
     assert (outcome.code, outcome.verdicts["T-02"]) == (10, "error"), outcome.text
 
@@ -241,7 +241,7 @@ def test_a_monitor_watches_the_served_bench_in_real_time(tmp_path):
         def it_probes(seen, spec):
             probes = seen["drive"] > 2
             yield lasts(Limit("width", "s", 0.045, 0.055), probes)
-            yield every(Limit("period", "s", 2.7, 3.3), probes, during=probes.extended(9))
+            yield every(Limit("period", "s", 2.7, 3.3), probes, during=seen.periods("supply.on"))
         """
     with served(suite(tmp_path, rules, seconds=5), "demo") as bench:
         outcome = run("demo", f"--station={bench.station}", cwd=tmp_path)

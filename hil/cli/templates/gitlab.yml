@@ -32,6 +32,8 @@ stages: [bench, report]
   timeout: 14h
   variables:
     RUN: runs/$CI_JOB_ID-$STATION
+    # A new seed each night, so that each night explores something new.
+    SEED: $CI_PIPELINE_IID
     # The job's own limit skips after_script and the upload, so the script must reach its limit first.
     RUNNER_SCRIPT_TIMEOUT: 13h30m
     RUNNER_AFTER_SCRIPT_TIMEOUT: 10m

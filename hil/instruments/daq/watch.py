@@ -38,7 +38,7 @@ class StreamWatch:
         self._clock, self._lock = daq.context.clock, daq._operation_lock
         self._rate = min(rate, self._fastest(names))
         self._own: _SharedStream | None = None
-        self._paused_at = -math.inf
+        self._paused_at = self._drained_at = -math.inf
 
     def share(self, names: Sequence[str], rate: float, capture: int) -> Stream:
         """Start a test's stream in place of the watch's own. `capture` is 0 for a reading."""
@@ -63,6 +63,12 @@ class StreamWatch:
                 wires = [self._daq.signals[name] for name in self._names]
                 stream = self._daq._start_slow_stream(wires, self._rate)
                 self._own = self._shared(stream, self._names, 0, 0)
+
+    def drain_now_and_then(self) -> None:
+        """Drain the stream, unless that was done a moment ago. Each time has a fixed cost."""
+        if (now := self._clock.now()) >= self._drained_at + self._clock.stride / 2:
+            self._drained_at = now
+            self.drain()
 
     def drain(self) -> None:
         """Pass on the scans that have arrived. A stream that broke is ended, as blind time."""
