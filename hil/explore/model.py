@@ -168,6 +168,9 @@ class Model(ABC):
         It is called before every step, so it should be quick.
         """
 
+    def finish(self) -> None:  # noqa: B027 - most models have nothing to put back
+        """Put back what the walk has stored in the device. It is called however the walk ends."""
+
     def watch(self, seconds: float, *, closely: float = 0.0) -> None:
         """Let time pass under the monitors.
 
