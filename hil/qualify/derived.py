@@ -14,7 +14,7 @@ from pydantic import StringConstraints
 from hil import files
 from hil.errors import InputError, suggest
 from hil.qualify.cases import Case, bound_cases, catalogue_for, with_values
-from hil.qualify.stimulus import stimulus_of
+from hil.qualify.stimulus import batteries, stimulus_of
 from hil.sim.conditional import (
     Condition,
     can_be_conditional,
@@ -121,7 +121,7 @@ def _bands(station: Station) -> Iterator[str]:
         if slot.driver.role == "chamber":
             for low in range(math.ceil(limits["°C"].low), math.floor(limits["°C"].high), 10):
                 yield f"band:temperature={low}..{low + 10}"
-        elif slot.driver.role in ("smu", "load") and math.isfinite(top := limits["V"].high):
+        elif top := batteries(station).get(name):
             width = max(round(top / 15, 1), 0.1)
             for step in range(math.ceil(top / 2 / width), math.ceil(top / width - 0.5)):
                 yield f"band:{name}={step * width:g}..{(step + 1) * width:g}"

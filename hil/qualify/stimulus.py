@@ -8,6 +8,7 @@ import math
 import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,10 +25,10 @@ from hil.station import Station
 
 #: How many random set-ups are tried, to find those in which the device does something.
 _SET_UPS = 120
-_EPISODES, _STEPS = 24, 90
+_EPISODES, _STEPS = 24, 60
 #: In seconds. Each episode has one long dwell.
 _SHORT, _LONG = (0.005, 40.0), (16 * 60.0, 30 * 60.0)
-_REPEATS = 13
+_REPEATS, _SWEEP_STEPS = 13, 40
 #: An input of the rig: its kind, and its name in the station file.
 _Input = tuple[str, str]
 #: The inputs to set, and the seconds to dwell afterwards.
@@ -51,7 +52,9 @@ class Stimulus:
         """Return the states that the healthy device enters and leaves under this stimulus."""
         if self._states is None:
             for number, steps in enumerate(self._episodes[: _EPISODES // 2]):
-                self._survey(number, [(changes, min(dwell, 10.0)) for changes, dwell in steps])
+                self._survey(
+                    number, [(changes, min(dwell, 10.0)) for changes, dwell in steps[:100]]
+                )
             seen = self._seen or [frozenset()]
             self._states = sorted(frozenset.union(*seen) - frozenset.intersection(*seen))
         return self._states
@@ -123,7 +126,8 @@ class Stimulus:
         """Draw steps that keep leaving a set-up and coming back to it."""
         draw, present = random.Random(f"episode {number}"), dict(set_up)
         steps: list[_Step] = [(set_up, _SHORT[1])]
-        while len(steps) < _STEPS and self._inputs:
+        steps += self._sweep(draw, set_up) if number % 2 else []
+        for _ in range(_STEPS if self._inputs else 0):
             moved = [key for key in set_up if present[key] != set_up[key]]
             if moved and draw.random() < 0.3 * len(moved):
                 value = set_up[key := draw.choice(moved)]
@@ -134,10 +138,24 @@ class Stimulus:
             if key in set_up and draw.random() < 0.03:
                 dwell = _log_uniform(draw, 0.5, 15.0)
                 steps += [({key: value}, dwell), ({key: present[key]}, dwell)] * _REPEATS
+            if key in set_up and draw.random() < 0.25:  # A short pulse.
+                steps.append(({key: value}, _log_uniform(draw, 0.02, 2.0)))
+                value = present[key]
             present[key] = value
             steps.append(({key: value}, _log_uniform(draw, *_SHORT)))
         steps.insert(draw.randrange(len(steps)) * (number % 2) + 1, ({}, draw.uniform(*_LONG)))
         return steps
+
+    def _sweep(self, draw: random.Random, set_up: dict[_Input, Any]) -> list[_Step]:
+        """Raise every battery together, in small steps, to the top of the envelope."""
+        tops = batteries(self._station)
+        keys = [("terminals", name) for name in tops]
+        start, dwell = draw.choice([0.45, 0.9]), draw.uniform(2, 10)
+        steps: list[_Step] = []
+        for share in np.linspace(start, 1, _SWEEP_STEPS if tops else 0).tolist():
+            levels = {key: replace(set_up[key], level=share * tops[key[1]]) for key in keys}
+            steps.append((levels, dwell))
+        return [*steps, (set_up, dwell)]
 
     def _run(
         self,
@@ -184,6 +202,17 @@ def _until_a_crash(observer: Observer) -> Iterator[None]:
     except Exception:
         if not observer.crash:
             raise
+
+
+def batteries(station: Station) -> dict[str, float]:
+    """Return the highest voltage of each SMU or load that can stand in for a battery."""
+    roles = {name: slot.driver.role for name, slot in station.slots.items()}
+    tops = {
+        name: station.envelope.setting_limits(name, role)["V"].high
+        for name, role in roles.items()
+        if role in ("smu", "load")
+    }
+    return {name: top for name, top in tops.items() if math.isfinite(top)}
 
 
 def _inputs(station: Station) -> dict[_Input, Callable[[random.Random], Any]]:
