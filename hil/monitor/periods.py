@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 class Periods:
     """When a condition surely held, and when it surely did not.
 
-    Get one by comparing a `Series` with a number, or from `Seen.periods`. Combine them with `&`,
+    Do not construct it. Compare a `Series` with a number, or call `Seen.periods`. Combine with `&`,
     `|` and `~`, and put each comparison in brackets. The condition is not known while the bench
     was blind, while a reading was within its uncertainty of the level, and between the two samples
     around an edge. Such time can neither break a rule nor count as watched.

@@ -31,7 +31,7 @@ class Violation(NamedTuple):
 
 @dataclass(frozen=True)
 class Judgement:
-    """What a rule found on one timeline. A monitor returns it, or yields several."""
+    """What a rule found on one timeline. Do not construct it."""
 
     #: The time in which the rule applied, and was seen to hold.
     _held: Spans

@@ -21,7 +21,7 @@ QUANTITIES = (
 class Seen:
     """All that the bench did and saw in one test, or in one episode of a walk.
 
-    `seen[name]` gives a `Series`. The name is one of these:
+    Do not construct it. `seen[name]` gives a `Series`. The name is one of these:
 
     - A signal that the suite's `Watch` lists, or an output of the station.
     - An instrument's readings: `"smu.charge_current"`, `"supply.current"`, `"load.voltage"` or

@@ -71,7 +71,7 @@ class Series:
 
     Compare it with a number, by `>`, `>=`, `<` or `<=`, to get `Periods`. Add, subtract, multiply
     or divide it by a number or by another series, or take its `abs`. Uncertainties add up as a
-    worst case.
+    worst case. Do not construct it.
 
     Attributes:
         name: Its name on the timeline, or the formula that it was computed by.

@@ -80,6 +80,8 @@ def members_of(cls: Class) -> list[Object]:
 
 def constructor_of(cls: Class) -> Function | None:
     """Return a class's `__init__`, which may be inherited or made by `@dataclass`."""
+    if cls.docstring and "Do not construct it." in cls.docstring.value:
+        return None
     found = (each.members.get("__init__") for each in (cls, *cls.mro()))
     return next((each for each in found if isinstance(each, Function)), None)
 
