@@ -211,4 +211,14 @@ def _outcome(case: Case, run: RunRecord) -> Outcome:
         e.id: "\n".join(t.message for t in e.tests if t.verdict is e.verdict).strip()
         for e in run.requirements
     }
+    # A good device must not end a walk early, nor leave a requirement to a rule that never applied.
+    idle = {
+        rule.name for rule in run.monitors if rule.verdict is Verdict.NOT_TESTED and not rule.lacks
+    }
+    for entry in run.requirements if run.explorations and not case.faulty else ():
+        if entry.verdict is Verdict.NOT_TESTED and any(test.name in idle for test in entry.tests):
+            verdicts[entry.id] = Verdict.INCONCLUSIVE
+    for walk in run.explorations:
+        if walk.verdict not in (Verdict.PASS, Verdict.NOT_TESTED):
+            verdicts["exploration"], messages["exploration"] = walk.verdict, walk.message
     return Outcome(case, verdicts, messages, measured)
