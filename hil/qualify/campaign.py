@@ -8,7 +8,15 @@ from itertools import zip_longest
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.qualify.cases import Case, a_tenth, bound_cases, open_suite, seeded_cases, spread_case
+from hil.qualify.cases import (
+    Case,
+    a_tenth,
+    borrows,
+    bound_cases,
+    open_suite,
+    seeded_cases,
+    spread_case,
+)
 from hil.qualify.derived import Excuses, derived_cases, drawn
 from hil.qualify.figures import Fate, fate_of, too_few_caught
 from hil.qualify.journal import Journal
@@ -194,7 +202,8 @@ def _derived(suite: Qualification, selection: Selection) -> list[Case]:
     if selection.derived == 0:
         return []
     cases = {case.name: case for case in derived_cases(suite.spec, suite.station)}
-    suite.excuses.require_current(list(cases))
+    if not borrows(suite.spec, suite.simulation):  # Those excuses are not the user's to fix.
+        suite.excuses.require_current(list(cases))
     suite.population = len(cases)
     names = drawn(filter(selection.wants, cases), selection.derived, selection.seed)
     return [replace(cases[name], seed=selection.seed) for name in names]

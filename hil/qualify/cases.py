@@ -64,6 +64,13 @@ def a_tenth(limit: Limit) -> float:
     return abs(bounds[-1] - bounds[0] if len(bounds) == 2 else bounds[0]) / 10
 
 
+def borrows(spec: Spec, simulation: Simulation) -> bool:
+    """Return whether a user's suite runs on a simulated device that comes with hil."""
+    source = Path(inspect.getfile(simulation.device)).resolve()
+    bundled = bundled_project() / "test_suites"
+    return source.is_relative_to(bundled) and not spec.path.resolve().is_relative_to(bundled)
+
+
 def catalogue_for(spec: Spec, simulation: Simulation) -> Catalogue:
     """Return the device's defects and habits that apply to this copy of its suite.
 
@@ -71,9 +78,7 @@ def catalogue_for(spec: Spec, simulation: Simulation) -> Catalogue:
     that comes with hil. Its suite has fewer requirements, and was not written for drawn habits.
     """
     catalogue = catalogue_of(simulation.device)
-    source = Path(inspect.getfile(simulation.device)).resolve()
-    bundled = bundled_project() / "test_suites"
-    if not source.is_relative_to(bundled) or spec.path.resolve().is_relative_to(bundled):
+    if not borrows(spec, simulation):
         return catalogue
     defects = {
         name: replace(defect, requirements=targets)

@@ -119,6 +119,21 @@ def test_a_coarse_station_is_tried_at_twice_its_uncertainty(tmp_path):
     assert (outcome.code, case["values"]["level"]) == (0, pytest.approx(3.6 - 0.066, abs=0.003))
 
 
+def test_a_failure_is_no_catch_if_the_healthy_device_fails_too(tmp_path):
+    body = 'check(spec.level, daq.read("output") + 1)'
+    found = report(qualify(tmp_path, body, "--json", "--only=dark", "--jobs=1", "--seed=7"))
+    (case,) = found["defects"]
+    assert (case["verdicts"], case["caught"]) == ({"T-01": "fail"}, False)
+    assert "the healthy device does not pass" in case["reason"]
+
+
+def test_a_range_of_good_devices_runs_alone(tmp_path):
+    body = 'check(spec.level, daq.read("output"))'
+    found = report(qualify(tmp_path, body, "--json", "--good=7-8", "--jobs=1"))
+    names = [each["name"] for each in found["defects"] + found["good_devices"]]
+    assert names == ["nominal_device", "good_device_7", "good_device_8"]
+
+
 def test_a_little():
     assert a_tenth(Limit("x", "s", 2.7, 3.3)) == pytest.approx(0.06)
     assert a_tenth(Limit("x", "s", high=0.25)) == pytest.approx(0.025)
