@@ -67,7 +67,7 @@ class _Exploration:
         self._job, self._rules, self._monitoring = execution.job, rules, monitoring
         self._model, self._seed = rules.model, config.getoption("seed")
         model = rules.model(execution.bench, self._job.spec)
-        self._walked = model
+        execution.item.addfinalizer(model.finish)  # After an interrupt, the safe state comes first.
         self._walk = Walk(model, monitoring.recorder, monitoring.judge)
         #: The steps of the episodes so far.
         self._earlier: list[Step] = []
@@ -79,15 +79,12 @@ class _Exploration:
         walk, coverage = self._walk, Coverage(self._seed, budget, left_out=self._walk.left_out)
         episodes = walk.replay(self._given(typed)) if typed else walk.explore(budget, self._seed)
         self._execution.cover(None if typed else coverage)
-        try:
-            for episode in episodes:
-                self._report(episode)
-                self._earlier += episode.steps
-                self._count(coverage)
-                if self._session.shouldfail:
-                    break
-        finally:
-            self._walked.finish()
+        for episode in episodes:
+            self._report(episode)
+            self._earlier += episode.steps
+            self._count(coverage)
+            if self._session.shouldfail:
+                break
         assert self._monitoring.recorder is not None
         self._monitoring.recorder.begin_afresh()  # The last episode has been judged.
 
