@@ -11,7 +11,7 @@ from hil.signals import Capture, Trace
 from hil.units import show
 
 #: The seconds that are kept before a violation, of it at most, and after it.
-_BEFORE, _LONGEST, _AFTER = 15.0, 60.0, 3.0
+_BEFORE, _LONGEST, _AFTER = 40.0, 60.0, 3.0
 _MOST_TRACES, _INTERVAL = 7, 0.002
 
 

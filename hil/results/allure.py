@@ -95,7 +95,9 @@ def describe(
     stated = {
         key: suite.requirements[key] for key in test.requirements if key in suite.requirements
     }
-    area = next((statement.area for statement in stated.values()), "Other")
+    area = next(
+        (statement.area for statement in stated.values()), "Other" if test.requirements else ids
+    )
     title = suite.name + (" (simulated)" if station.simulated else "")
     words = test.name.split("[")[0].rpartition("::")[2].removeprefix("test_").replace("_", " ")
     words += "".join(test.name.partition("[")[1:])

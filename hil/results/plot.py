@@ -98,8 +98,9 @@ def _draw_column(
         panel.frame(scale, time_labels=row == 0)
         if sides[0] < _WIDTH / 2:
             name = printable(trace.name) + (f" ({unit})" if unit else "")
-            # A difference takes two lines, since its name is longer than a panel is high.
-            for line, text in enumerate(name.replace(" - ", "\n- ", 1).split("\n")):
+            # A difference or a reading takes two lines, since it is longer than a panel is high.
+            name = name.replace(" - ", "\n- ", 1) if " - " in name else name.replace(".", "\n", 1)
+            for line, text in enumerate(name.split("\n")):
                 canvas.text(18 + 14 * line, bottom + _PANEL / 2, text, align=0.5, upright=True)
 
 

@@ -50,6 +50,8 @@ class RuleRecord:
     @property
     def watched(self) -> str:
         """How long, or how often, it was seen to hold."""
+        if self.violations and not self.times:
+            return "never held"
         if not self.times:
             return f"not watched: {self.lacks}" if self.lacks else "never applied"
         often = "once" if self.times == 1 else f"{self.times} times"
@@ -122,5 +124,5 @@ class Coverage:
         counts = [count for row in self.table.values() for count in row.values()]
         return (
             f"{self.steps} steps with seed {self.seed}; {sum(map(bool, counts))} of {len(counts)} "
-            f"events in states, {self.pairs} pairs, {len(self.repeated)} repeats of a dozen"
+            f"events in states, {self.pairs} pairs, {len(self.repeated)} repeated a dozen times"
         )

@@ -29,7 +29,7 @@ def _row(rule: RuleRecord) -> list[str]:
         text(", ".join(rule.requirements)),
         text(rule.words),
         mark(rule.verdict, words(rule.verdict)),
-        text(rule.watched),
+        text(f"broken {rule.violations}×; " * bool(rule.violations) + rule.watched),
         text(", ".join(name + f" {duration(time)}" * (time >= 1) for name, time in states)),
         show(rule.resolution, "s", 2) if rule.resolution else "",
     ]
