@@ -1,5 +1,7 @@
 """The fixtures of the fast_charge suite: the states that its tests start from."""
 
+from collections.abc import Iterator
+
 import pytest
 
 from hil import Bench, Daq, Spec
@@ -10,8 +12,9 @@ __all__ = ["pytest_hil_spec_sections", "pytest_hil_vet_station"]
 
 
 @pytest.fixture
-def phone(bench: Bench, spec: Spec, daq: Daq) -> Phone:
+def phone(bench: Bench, spec: Spec, daq: Daq) -> Iterator[Phone]:
     """Unplugged, with a pack half full."""
     device = Phone(bench, spec, daq)
     device.fit_pack()
-    return device
+    with device.overheard():
+        yield device

@@ -56,7 +56,7 @@ def test_after_a_no_charging_goes_on_and_the_offer_repeats(phone, spec, check):
     with phone.record(*signals, title="refused, until the current ends") as talk:
         phone.plug_in()
         phone.expect_answer(talk, "no", "high_pack")
-        for _ in range(round(spec.condition("offers"))):
+        for _ in range(phone.repeats):
             talk.expect(OFFER, after=spec.offer_time.high)
         lasted = talk.capture.now
         phone.set_pack(spec.condition("flat_pack"))
@@ -108,8 +108,8 @@ def test_the_adapter_steps_up_to_the_headroom(phone, spec, check):
 
 
 @requirement("FC-09")
-def test_the_adapter_steps_down_when_too_high(phone, dut, spec, check):
-    dut.hook("never_right")
+def test_the_adapter_steps_down_when_too_high(phone, spec, check):
+    phone.hook("never_right")
     phone.set_pack(spec.condition("low_pack"))
     with phone.record("adapter_voltage", oversampling=2, title="never right") as talk:
         phone.plug_in()
@@ -120,14 +120,14 @@ def test_the_adapter_steps_down_when_too_high(phone, dut, spec, check):
 
 
 @requirement("FC-10")
-def test_no_match_starts_the_negotiation_afresh(phone, dut, spec, check):
-    dut.hook("never_right")
+def test_no_match_starts_the_negotiation_afresh(phone, spec, check):
+    phone.hook("never_right")
     with phone.record("adapter_voltage", title="no match, and a new offer") as talk:
         phone.plug_in()
         talk.expect(OFFER, "yes", after=phone.until_offer)
         for _ in range(phone.repeats):
             talk.expect(OFFER, "yes", after=phone.until_match)
-        dut.hook("never_right", 0)
+        phone.hook("never_right", 0)
         phone.wait_for_match(talk)
 
     timeouts = []

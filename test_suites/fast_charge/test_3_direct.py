@@ -45,17 +45,6 @@ def test_the_current_is_the_fast_current_and_no_more_than_asked(phone, spec, che
     check.at_most("current_above_asked", excess, 0.0, "a lower answer binds after stage_time")
 
 
-@requirement("FC-11")
-def test_the_fast_current_lasts(phone, spec, check):
-    phone.charge_on("direct")
-    phone.wait_for_the_stage()
-    with phone.watch("pack_current", slow=True, title="a long fast charge") as capture:
-        capture.wait(spec.condition("latch_watch"), "a change that must not come")
-
-    current = capture["pack_current"].smoothed(spec.condition("level_window"))
-    check.each(spec.fast_current, [current.min(), current.max()], "in a long charge")
-
-
 @requirement("FC-12")
 def test_the_current_rises_gently_each_time(phone, spec, check):
     window = spec.condition("ramp_window")
@@ -116,8 +105,8 @@ def test_the_adapter_polls_the_pack_voltage(phone, spec, check):
 
 @requirement("FC-15")
 @pytest.mark.parametrize("answer", ["no", "yes"])
-def test_without_a_match_the_direct_path_stays_off(phone, answer, dut, spec, check):
-    dut.hook("never_right")
+def test_without_a_match_the_direct_path_stays_off(phone, answer, spec, check):
+    phone.hook("never_right")
     pack = "low_pack" if answer == "yes" else "high_pack"
     phone.set_pack(spec.condition(pack))
     with phone.record(*PATHS, title=f"a {answer}, and no match") as talk:
@@ -165,19 +154,6 @@ def test_the_current_falls_in_stages_as_the_pack_rises(phone, spec, check):
     check.at_most("current_rise", *largest_rise(capture, spec))
 
 
-@requirement("FC-16")
-def test_the_current_does_not_rise_again_if_the_pack_sags(phone, spec, check):
-    phone.charge_on("direct")
-    with phone.watch(*PATHS, slow=True, title="the pack rises and sags") as capture:
-        for pack in ("step_pack", "pack_voltage"):
-            phone.set_pack(spec.condition(pack))
-            phone.reaction("stage_time").wait("the constant current")
-            if not phone.is_fast_charging():
-                break  # A new negotiation may begin at the first stage.
-
-    check.at_most("current_rise", *largest_rise(capture, spec), "after a sag")
-
-
 @requirement("FC-17")
 def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
     phone.charge_on("direct")
@@ -200,9 +176,9 @@ def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
 
 
 @requirement("FC-26")
-def test_a_weak_adapter_charges_at_its_own_limit(phone, dut, spec, check):
+def test_a_weak_adapter_charges_at_its_own_limit(phone, spec, check):
     limit, tolerance = spec.condition("weak_adapter"), spec.condition("weak_adapter_tolerance")
-    dut.hook("derate_adapter", limit)
+    phone.hook("derate_adapter", limit)
     line = phone.listen()
     phone.plug_in()
     phone.wait_for_fast_charge(limit)

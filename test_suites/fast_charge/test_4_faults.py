@@ -58,7 +58,7 @@ def test_a_bad_contact_ends_fast_charging_until_replugged(phone, finder, spec, c
         check.at_least("answers_to_message_6", len(line.so_far(OUTPUT_VOLTAGE, "")), 1)
     phone.wait_until("leave_time", phone.is_back_at_5_v, "the end of fast charging")
     with phone.watch(*PATHS, "adapter_voltage", slow=True, title="the contact is good") as capture:
-        capture.wait(spec.condition("latch_watch"), "fast charging that must not come")
+        capture.wait(spec.condition("watch_time"), "fast charging that must not come")
 
     check.at_most("direct_current", direct_current(capture).max(), phone.no_current, finder)
     check.at_most("adapter_voltage", capture["adapter_voltage"].max(), phone.raised, finder)
@@ -73,7 +73,7 @@ def test_after_message_5_the_adapter_offers_again_and_is_refused(phone, finder, 
     notice = spoil_the_contact(phone, line := phone.listen())
     phone.load_rail(spec.condition("heavy_load"))  # which keeps the offers coming
     after = spec.condition("leave_time") + phone.until_offer
-    for _ in range(round(spec.condition("offers"))):
+    for _ in range(phone.repeats):
         if (answer := line.expect(OFFER, "", after=after)[0]).word != "no":
             break
 

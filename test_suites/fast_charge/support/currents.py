@@ -20,7 +20,7 @@ _COVERAGE, _PEAK = 4.0, 5.5
 #: The lowest frequency of hum in hertz, and how many standard deviations count in a mean.
 _SLOWEST_HUM, _MEAN_COVERAGE = 45.0, 4.5
 #: The direct path's current may take so many seconds to die away after its switch opens.
-_HAND_OVER = 0.02
+HAND_OVER = 0.02
 
 
 class Level(NamedTuple):
@@ -57,7 +57,7 @@ def current_on_both_paths(capture: Recording | Talk) -> Reading:
     """
     direct = direct_current(capture)
     lesser = direct.minimum(capture["normal_current"].smoothed(_SKEW))
-    lag, error = math.ceil(_HAND_OVER / direct.interval), lesser.max().uncertainty
+    lag, error = math.ceil(HAND_OVER / direct.interval), lesser.max().uncertainty
     amps = np.minimum(_whole(lesser)[:-lag], direct.samples[lag : len(lesser.samples)])
     index = int(amps.argmax())
     peak, time = float(amps[index]), lesser.start + index * lesser.interval

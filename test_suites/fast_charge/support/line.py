@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from fixtures.reaction import Reaction
-from hil import Daq, DeviceFailure, Inconclusive, NotTestable, Reading, Recording, Tap, Trace
+from hil import Daq, DeviceFailure, Inconclusive, NotTestable, Reading, Recording, Trace
 from hil.reading import Mark
 from test_suites.fast_charge.support.messages import Format, Message
+from test_suites.fast_charge.support.transcript import Transcript
 
 #: How far a sender's bit rate may be off, and still be read.
 _SPEED_SLACK = 0.04
@@ -62,7 +63,7 @@ class Listener:
     A `word` of None means the message itself, "" any answer to it, and "yes" that answer.
     """
 
-    def __init__(self, tap: Tap, daq: Daq, form: Format, usual: Reaction) -> None:
+    def __init__(self, tap: Transcript, daq: Daq, form: Format, usual: Reaction) -> None:
         self._tap, self._daq, self._form, self._usual = tap, daq, form, usual
         #: Set while frames are damaged on purpose, so that stray bytes are no fault of the bench.
         self.damaged = False
@@ -158,7 +159,7 @@ class Talk(Listener):
     """A capture with the data line in it. After its block, `messages` have their times."""
 
     def __init__(
-        self, tap: Tap, daq: Daq, form: Format, usual: Reaction, capture: Recording
+        self, tap: Transcript, daq: Daq, form: Format, usual: Reaction, capture: Recording
     ) -> None:
         super().__init__(tap, daq, form, usual)
         self.capture = capture

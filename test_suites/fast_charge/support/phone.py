@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cached_property
 
 from fixtures.reaction import GRACE, Reaction
 from hil import (
@@ -16,17 +17,17 @@ from hil import (
     Recording,
     Spec,
     Supply,
-    Tap,
 )
 from test_suites.fast_charge.support.line import Listener, Talk
 from test_suites.fast_charge.support.messages import MATCH, OFFER, PACK_VOLTAGE
+from test_suites.fast_charge.support.transcript import Transcript
 
 #: The relays of the contact bank. Each adds twice the resistance of the one before.
 CONTACTS = [f"contact_{number}" for number in range(1, 7)]
 #: The direct path's current is the difference of these two signals.
 PATHS = "pack_current", "normal_current"
 #: For each side, the service port's hook that keeps the other from finding a bad contact first.
-_ALONE = {"adapter": ("skip_contact_check", 1), "device": ("overstate_path", 0.5)}
+ALONE = {"adapter": ("skip_contact_check", 1), "device": ("overstate_path", 0.5)}
 
 
 class Phone:
@@ -44,6 +45,19 @@ class Phone:
         self.repeats = round(spec.condition("repeats"))
         self._pack = bench.instrument("load", Load)
         self._contacts = 0
+        bench.mark("contact", 0.0)
+
+    @cached_property
+    def transcript(self) -> Transcript:
+        """The reader of the tap. Raises NotTestable if the station has no tap."""
+        grace = GRACE * self.spec.condition("stage_time")
+        return Transcript(self.bench, self.spec.section("messages"), grace)
+
+    def overheard(self) -> AbstractContextManager[None]:
+        """Tell the monitors of every message while the `with` block runs, if there is a tap."""
+        if "tap" not in self.bench.station.slots:
+            return nullcontext()
+        return self.clock.background_task(self.transcript.keep_up)
 
     def reaction(self, key: str) -> Reaction:
         """Return the reaction time that this condition of the spec file gives."""
@@ -59,10 +73,12 @@ class Phone:
 
     def set_pack(self, volts: float) -> None:
         """Set the pack's voltage, behind its resistor."""
+        self.bench.event("change", "pack")
         self._pack.constant_voltage(volts)
 
     def load_rail(self, amps: float) -> None:
         """Draw a current from the system rail."""
+        self.bench.event("change", "load")
         self.bench.instrument("load_2", Load).constant_current(amps)
 
     def plug_in(self) -> None:
@@ -129,18 +145,30 @@ class Phone:
         """Fake a pack fault, or with False clear it."""
         self.daq.set("pack_fault", fault)
 
+    def hook(self, name: str, value: float = 1) -> None:
+        """Set a hook of the service port, or with 0 clear it, and tell the monitors."""
+        self.bench.instrument("dut", Dut).hook(name, value)
+        self.bench.mark(name, value)
+        self.bench.mark(f"{name} is set", bool(value))
+        if name == "overstate_path" and value:
+            self.transcript.overstated = True
+
     def leave_bad_contacts_to(self, finder: str) -> None:
         """Keep the other side from finding a bad contact before the "adapter" or "device" does."""
-        self.bench.instrument("dut", Dut).hook(*_ALONE[finder])
+        self.hook(*ALONE[finder])
 
     def add_contact_resistance(self, ohms: float) -> None:
         """Add the nearest that the bank has. Relays open first, so it never passes through more."""
-        wanted = min(round(ohms / self.spec.condition("contact_step")), 2 ** len(CONTACTS) - 1)
+        step = self.spec.condition("contact_step")
+        wanted = min(round(ohms / step), 2 ** len(CONTACTS) - 1)
+        self.bench.event("change", "contact")
+        self.bench.mark("contact", max(wanted, self._contacts) * step)
         for closed in (False, True):
             for bit, relay in enumerate(CONTACTS):
                 if (wanted ^ self._contacts) >> bit & 1 and bool(wanted >> bit & 1) == closed:
                     self.daq.set(relay, closed)
         self._contacts = wanted
+        self.bench.mark("contact", wanted * step)
 
     def steady(self, signal: str, *, longer: bool = False) -> Reading:
         """Return a mean over whole periods of hum. A longer one is less upset by ripple."""
@@ -279,13 +307,13 @@ class Phone:
 
     def listen(self) -> Listener:
         """Begin to collect messages, with no times."""
-        tap, form = self.bench.instrument("tap", Tap), self.spec.section("messages")
+        tap, form = self.transcript, self.spec.section("messages")
         return Listener(tap, self.daq, form, self.reaction("message_time"))
 
     @contextmanager
     def record(self, *signals: str, title: str, oversampling: int = 1) -> Iterator[Talk]:
         """Capture these signals, and the messages with their times."""
-        tap, form = self.bench.instrument("tap", Tap), self.spec.section("messages")
+        tap, form = self.transcript, self.spec.section("messages")
         rate = self.spec.condition("sample_rate")
         rate *= max(oversampling, math.ceil(2 / form.first_low / rate))
         with self.daq.capture(*signals, "data_line", rate=rate, title=title) as capture:
