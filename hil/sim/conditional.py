@@ -72,10 +72,9 @@ class _Trigger:
 
     def holds(self) -> bool:
         """Return whether the faulty code must run now."""
-        condition, rig, now = self._condition, self._rig, self._rig.timeline.now
-        if name := condition.quantity:
-            source = rig.temperature if name == "temperature" else rig.terminals(name).volts
-            return condition.low <= source.value < condition.high
+        condition, now = self._condition, self._rig.timeline.now
+        if condition.quantity:
+            return condition.low <= self._value_of(condition.quantity) < condition.high
         if condition.state:
             self._look()
             if not self._inside:
@@ -88,6 +87,14 @@ class _Trigger:
         if condition.nth:
             return self._count == condition.nth
         return now - self._since >= 60 * condition.minutes
+
+    def _value_of(self, quantity: str) -> float:
+        if quantity == "temperature":
+            return self._rig.temperature.value
+        # While the device reacts to a new setting, its terminals still have the old voltage.
+        terminals = self._rig.terminals(quantity)
+        holds_a_voltage = terminals.setting.mode in ("source", "cell", "sink_voltage")
+        return terminals.setting.level if holds_a_voltage else terminals.volts.target
 
     def _then_look(self, action: Callable[[], None]) -> Callable[[], None]:
         def act() -> None:

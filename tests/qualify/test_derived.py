@@ -53,7 +53,7 @@ class Beacon(Device):
         self.cell.changed, self.output = self.solve, rig.net("output")
 
     def solve(self):
-        self.logic.sense(self.cell.settle(lambda volts: 0.0)[0])
+        self.logic.sense(self.cell.settle(lambda volts: 0.0, tau=1e-3)[0])
         self.output.set(self.logic.volts())
 
 @defect("T-01")
