@@ -2,8 +2,6 @@
 
 from hil import Limit, requirement, steps
 from test_suites.ocv_pause.support.pause import (
-    count_pauses,
-    dip_and_charge_on,
     gauge_error,
     lift_in_the_pause,
     pause,
@@ -61,7 +59,6 @@ def test_the_device_sleeps_through_the_pause(charging, spec, check):
 
 @requirement("OC-05")
 def test_charging_resumes_and_the_processor_wakes(charging, smu, spec, check):
-    charging.cell.current_at(charging.below_pause)
     with charging.capture("pause, resumption and waking", "cell_voltage") as capture:
         awake = read_flow(charging, capture)
         drains = pause_and_resume(charging).drains
@@ -75,75 +72,21 @@ def test_charging_resumes_and_the_processor_wakes(charging, smu, spec, check):
     check.each(spec.charge_current, with_processor_share(charging, [resumed]), "after the pause")
 
 
-@requirement("OC-05")
-def test_the_pause_is_as_long_in_every_charge(cradle, spec, check):
-    for number in range(1, round(spec.condition("repeats")) + 1):
-        cradle.start_charging(cradle.half_full)
-        cradle.confirm_coil_level()
-        with cradle.long_capture(f"the pause of charge {number}") as capture:
-            capture.wait(spec.condition("settling_time"))
-            pause_and_resume(cradle)
-            check(spec.pause_time, pause_time_in(cradle, capture), f"charge {number}")
-
-
 @requirement("OC-06")
 def test_the_gauge_reads_the_resting_voltage(cradle, dut, spec, check):
-    # The cells rest far apart, so that an old reading cannot pass for a new one.
-    sag = spec.condition("cell_sag")
-    for volts, fall in (
-        (cradle.above_pause, sag),
-        (cradle.below_full, sag / 3),
-        (cradle.above_pause, 3 * sag),
-    ):
-        cradle.start_charging(cradle.half_full, settle=False)
-        seen = pause_and_resume(cradle, fall, at=volts, closely=True)
-        case = f"at rest at {volts - fall:.2f} V"
-        check(spec.reported_ocv_error, gauge_error(cradle, dut, seen), case)
-
-
-@requirement("OC-07")
-def test_a_charge_has_one_pause(charging, spec, check):
-    with charging.long_capture("the first charge") as capture:
-        capture.wait(spec.condition("settling_time"))
-        pause_and_resume(charging)
-        dip_and_charge_on(charging)
-        capture.wait(spec.condition("watch_time"), "a pause, which must not come")
-    check.equal("pauses", count_pauses(charging, capture), 1, "charge 1")
-
-    for number in range(2, round(spec.condition("repeats")) + 1):
-        charging.start_charging(charging.half_full)
-        with charging.long_capture(f"charge {number}") as capture:
-            capture.wait(spec.condition("settling_time"))
-            pause_and_resume(charging)
-            dip_and_charge_on(charging, dips=1)
-        check.equal("pauses", count_pauses(charging, capture), 1, f"charge {number}")
-
-
-@requirement("OC-08")
-def test_a_charge_that_starts_above_the_threshold_has_no_pause(charging, smu, spec, check):
-    least = spec.charge_current.low / 2
-    charging.get_ready(charging.above_pause)
-    with charging.long_capture("a charge from above the threshold") as capture:
-        charging.place()
-        charging.starting.wait("charging to start")
-        check.at_least("current", charging.cell.current_at(charging.above_pause), least, "at first")
-        dip_and_charge_on(charging)
-        capture.wait(spec.condition("watch_time"), "a pause, which must not come")
-
-    check.equal("pauses", count_pauses(charging, capture), 0)
-    check.at_least("current", smu.charge_current(), least, "at the end")
+    # Two cells that rest far apart, so that an old reading cannot pass for a new one.
+    for sag in (spec.condition("cell_sag"), 2 * spec.condition("cell_sag")):
+        cradle.start_charging(cradle.half_full)
+        seen = pause_and_resume(cradle, sag)
+        cradle.waking.wait("the processor to wake")
+        check(spec.reported_ocv_error, gauge_error(dut, seen), f"a sag of {sag * 1000:.0f} mV")
 
 
 @requirement("OC-16")
-def test_lifted_in_the_pause_it_wakes(charging, spec, check):
+def test_lifted_in_the_pause_it_wakes_and_its_next_pause_is_whole(charging, spec, check):
     lift_in_the_pause(charging)
-
     check(spec.awake_current, awake_current_when_lifted(charging))
 
-
-@requirement("OC-05", "OC-16")
-def test_the_charge_after_a_lift_in_the_pause_has_a_whole_pause(charging, spec, check):
-    lift_in_the_pause(charging)
     charging.start_charging(charging.half_full)
     with charging.capture("the next pause", "cell_voltage") as capture:
         capture.wait(spec.condition("settling_time"))

@@ -23,7 +23,11 @@ from hil import (
 
 COIL = "coil_current"
 #: How far beyond a threshold's range the cell is surely past it, in volts.
-_CLEAR = 0.005
+CLEAR = 0.005
+#: A current into the cell counts as a charge above this share of the lowest `charge_current`.
+SMALLEST_CHARGE = 0.25
+#: A charge so far above the lowest `charge_current` needs no share for the processor, in amperes.
+_WHOLE_CHARGE = 0.005
 #: How narrow a threshold's bracket must be when it is far from the bounds, in volts.
 _RESOLUTION = 0.003
 #: A mean over so many seconds takes out hum and ripple, and still times an edge well.
@@ -33,7 +37,11 @@ _ABOVE_PINGS = 1.2
 
 
 class Cradle:
-    """The cradle and its device on the bench: placing, lifting, and reading their state."""
+    """The cradle and its device on the bench: placing, lifting, and reading their state.
+
+    For the monitors it marks "placed_at" (the cell's voltage at the placing), "coil_loaded" and
+    "whole_charge_seen" (the cell alone has taken a whole `charge_current`).
+    """
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq, smu: Smu) -> None:
         self.bench, self.spec, self.daq, self.smu, self.clock = bench, spec, daq, smu, bench.clock
@@ -48,19 +56,21 @@ class Cradle:
         self.loaded = spec.condition("coil_loaded")
         #: Cell voltages that are clear of the thresholds.
         self.half_full = spec.condition("cell_voltage")
-        self.below_pause = spec.pause_threshold.low - _CLEAR
-        self.above_pause = spec.pause_threshold.high + _CLEAR
-        self.below_full = spec.full_threshold.low - _CLEAR
-        self.above_full = spec.full_threshold.high + _CLEAR
+        self.below_pause = spec.pause_threshold.low - CLEAR
+        self.above_pause = spec.pause_threshold.high + CLEAR
+        self.below_full = spec.full_threshold.low - CLEAR
+        self.above_full = spec.full_threshold.high + CLEAR
         self.cell = Cell(
             bench,
             spec.condition("cell_current_limit"),
-            charging_above=spec.charge_current.low / 4,
+            charging_above=SMALLEST_CHARGE * spec.charge_current.low,
             reaction_time=self.reaction.seconds,
         )
         #: When the device was lifted, or None while it lies in the cradle.
         self._lifted_at: float | None = self.clock.now()
-        self._was_stopped = False
+        #: Whether the cradle has been told to stop since the last charge began.
+        self.was_stopped = False
+        self._has_restarted = self._knows_the_pings = False
 
     def power_up(self, supply: Supply) -> None:
         """Connect a half-full cell, power the empty cradle, and see how high its pings are."""
@@ -69,13 +79,14 @@ class Cradle:
         if "cradle_power" in self.daq.outputs:
             self.daq.set("cradle_power", True)
         supply.source(condition("cradle_voltage"), limit=condition("cradle_current_limit"))
-        if COIL not in self.daq.signals:
+        if self._knows_the_pings or COIL not in self.daq.signals:
             self.detection.wait("the cradle to start")
-            return
-        # The first second is left out, since the supply's inrush is no ping.
-        _, *pieces = self.daq.stream(COIL, 1 + self.detection.seconds, rate=1000)
-        peak = max(piece.max().value for piece in pieces)
-        self.loaded = max(self.loaded, _ABOVE_PINGS * peak)
+        else:
+            # The first second is left out, since the supply's inrush is no ping.
+            _, *pieces = self.daq.stream(COIL, 1 + self.detection.seconds, rate=1000)
+            peak = max(piece.max().value for piece in pieces)
+            self.loaded, self._knows_the_pings = max(self.loaded, _ABOVE_PINGS * peak), True
+        self.bench.mark("coil_loaded", self.loaded)
 
     def capture(self, title: str, *others: str) -> AbstractContextManager[Recording]:
         """Capture the coil current and any other signals, fast enough to measure a ping."""
@@ -95,6 +106,7 @@ class Cradle:
 
     def place(self) -> None:
         """Place the device in the cradle."""
+        self.bench.mark("placed_at", self.cell.volts)
         self.stage.place()
         self._lifted_at = None
 
@@ -107,12 +119,13 @@ class Cradle:
     def get_ready(self, volts: float) -> None:
         """Lift the device and set its cell. Wait until device and cradle have noticed."""
         self.lift()
-        # A lower voltage is approached from half full, which clears any hysteresis.
-        for step in (
-            (self.half_full, volts) if self.half_full < volts < self.cell.volts else [volts]
-        ):
-            if step != self.cell.volts:
-                self.cell.set(step)
+        # Each voltage is approached from half full or less, which clears any hysteresis.
+        if self.cell.volts > self.half_full and volts < self.above_full:
+            self.cell.set(min(volts, self.half_full))
+            self.reaction.wait("the device to see its cell")
+        if volts != self.cell.volts:
+            self.cell.set(volts)
+            if volts > self.below_pause:
                 self.reaction.wait("the device to see its cell")
         lifted_for = self.clock.now() - (self._lifted_at or 0.0)
         self.clock.sleep(max(0.0, self.detection.seconds - lifted_for), "the cradle to see a lift")
@@ -130,9 +143,12 @@ class Cradle:
             raise DeviceFailure(
                 f"no charge flowed after placing, at {volts:.3f} V. {self.starting.advice}"
             )
-        self._was_stopped = False
+        self._has_restarted |= self.was_stopped
+        self.was_stopped = False
         if settle:
             self.reaction.wait("the charge to settle")
+            if self.smu.charge_current().low > self.spec.charge_current.low + _WHOLE_CHARGE:
+                self.bench.mark("whole_charge_seen", True)
 
     def confirm_coil_level(self) -> None:
         """Raise Inconclusive if the running charge does not show in the coil current."""
@@ -162,7 +178,7 @@ class Cradle:
         def trial(volts: float, dwell: float) -> tuple[bool, Reading]:
             self.cell.set(volts)
             stopped = self.reaction.poll(self.has_stopped, "charging to stop", dwell)
-            self._was_stopped = stopped and volts > self.below_full
+            self.was_stopped = stopped and volts > self.below_full
             return stopped, self.smu.voltage()
 
         def reset() -> None:
@@ -175,7 +191,7 @@ class Cradle:
 
     def wait_for_power_to_end(self, capture: Recording, *, after: float = 0.0) -> float:
         """Return the capture time at which the power ends. `after` is extra time, in seconds."""
-        self._was_stopped = True
+        self.was_stopped = True
         what = "the cradle's power to end (conditions.coil_powered)"
         hold = self.spec.condition("shortest_ping_gap")
         return self.stopping.expect_level(
@@ -184,7 +200,7 @@ class Cradle:
 
     def _rule_out_assumptions(self) -> None:
         """Raise Inconclusive if a longer lift or room temperature lets a refused charge start."""
-        if self._was_stopped:
+        if self.was_stopped and not self._has_restarted:
             self.lift()
             self.clock.sleep(GRACE * self.detection.seconds, "the cradle to see a lift")
             if self.accepts_a_placing():

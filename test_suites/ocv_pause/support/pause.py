@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fixtures.cell import POLL
 from fixtures.reaction import GRACE, Reaction
 from hil import DeviceFailure, Dut, Inconclusive, Reading, Recording
@@ -9,7 +11,7 @@ from test_suites.ocv_pause.support.cradle import Cradle
 
 #: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
 _OHMIC = 2 / 3
-#: The seconds between two SMU readings while a pause is not watched closely.
+#: The seconds between two SMU readings until just before the earliest end of a pause.
 _SLOW_POLL = 1.0
 
 
@@ -51,8 +53,7 @@ def follow_pause(
         cradle: The bench.
         sag: How far the resting cell lies below the cell under charge, in volts.
         fine: Resolve a sleep current. Each reading then takes about twice as long.
-        closely: Read the SMU often throughout, as `fine` also does. Without either, it is read
-            often only from just before the earliest end of the pause.
+        closely: Log the current without a gap, so that the monitors see a short burst of drain.
     """
     clock, cell, smu, condition = cradle.clock, cradle.cell, cradle.smu, cradle.spec.condition
     sag = condition("cell_sag") if sag is None else sag
@@ -66,9 +67,10 @@ def follow_pause(
 
     def charges_again() -> bool:
         nonlocal resting
-        if drains and not (fine or closely):
+        if drains and not fine:
             due = plan[0][0] if plan else cradle.spec.pause_time.low - _SLOW_POLL
-            clock.sleep(min(_SLOW_POLL, max(0.0, began + due - clock.now())))
+            if (wait := min(_SLOW_POLL, began + due - clock.now())) > 0:
+                (smu.log_charge_current if closely else clock.sleep)(wait)
         if plan and clock.now() - began >= plan[0][0]:
             cell.set(under_charge - sag + plan.pop(0)[1])
             resting = smu.voltage()
@@ -87,35 +89,28 @@ def follow_pause(
     return Pause(drains, resting, resumed, Reaction(clock, cradle.spec, "sleep_time"))
 
 
-def pause(
-    cradle: Cradle,
-    sag: float | None = None,
-    *,
-    at: float | None = None,
-    fine: bool = False,
-    closely: bool = False,
-) -> Pause:
-    """Take the cell up through the threshold, and follow the pause, whether it ends or not.
-
-    The cell goes to `at` volts, which is just above the threshold's range by default.
-    """
-    cradle.stop_at(at or cradle.above_pause)
-    return follow_pause(cradle, sag, fine=fine, closely=closely)
-
-
-def pause_and_resume(
-    cradle: Cradle, sag: float | None = None, *, at: float | None = None, closely: bool = False
-) -> Pause:
-    """Go through a pause. Raises DeviceFailure if it does not end."""
-    seen = pause(cradle, sag, at=at, closely=closely)
+def follow_to_the_end(cradle: Cradle, sag: float | None = None, *, closely: bool = False) -> Pause:
+    """Follow a pause that has just begun. Raises DeviceFailure if it does not end."""
+    seen = follow_pause(cradle, sag, closely=closely)
     if not seen.resumed:
         raise DeviceFailure(f"charging did not resume within {2 * cradle.spec.pause_time.high} s")
     return seen
 
 
-def gauge_error(cradle: Cradle, dut: Dut, seen: Pause) -> Reading:
-    """Wait for the processor, and return how far the gauge's reading is from the resting cell."""
-    cradle.waking.wait("the processor to wake")
+def pause(cradle: Cradle, *, fine: bool = False) -> Pause:
+    """Take the cell up through the threshold, and follow the pause, whether it ends or not."""
+    cradle.stop_at(cradle.above_pause)
+    return follow_pause(cradle, fine=fine)
+
+
+def pause_and_resume(cradle: Cradle, sag: float | None = None) -> Pause:
+    """Go through a pause. Raises DeviceFailure if it does not end."""
+    cradle.stop_at(cradle.above_pause)
+    return follow_to_the_end(cradle, sag)
+
+
+def gauge_error(dut: Dut, seen: Pause) -> Reading:
+    """Return how far the gauge's reading is from the resting cell. The processor must be awake."""
     return Reading(dut.read("ocv"), 0, "V") - seen.resting_voltage
 
 
@@ -137,18 +132,16 @@ def pause_time_in(cradle: Cradle, capture: Recording) -> Reading:
     return coil.after(paused).first_rise_through(cradle.loaded) - paused
 
 
-def count_pauses(cradle: Cradle, capture: Recording) -> int:
-    """Return how many times the charge stopped in a capture."""
-    return len(cradle.smooth_coil(capture).falls(cradle.loaded, hysteresis=cradle.loaded / 5))
-
-
-def dip_and_charge_on(cradle: Cradle, dips: int | None = None) -> None:
+def dip_and_charge_on(cradle: Cradle) -> None:
     """Dip below the pause threshold and back, as under bursts of load, and go on to near full.
 
-    The number of `dips` is the condition `repeats` by default.
+    Each dip is deeper than the last, and the cell comes back higher.
     """
-    dips = dips or round(cradle.spec.condition("repeats"))
-    crossings = [cradle.half_full, cradle.above_pause] * dips
-    for volts in (cradle.above_pause, *crossings, cradle.below_full):
-        cradle.cell.set(volts)
+    dips = round(cradle.spec.condition("repeats"))
+    lows = np.linspace(cradle.below_pause, cradle.spec.condition("lowest_cell"), dips)
+    highs = np.linspace(cradle.above_pause, cradle.below_full, dips)
+    for low, high in zip(lows.tolist(), highs.tolist(), strict=True):
+        cradle.cell.set(low)
+        cradle.clock.sleep(cradle.reaction.seconds / 3, "a dip of the cell")
+        cradle.cell.set(high)
         cradle.reaction.wait("a pause, which must not come")

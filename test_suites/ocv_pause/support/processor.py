@@ -20,11 +20,14 @@ class Flow:
 
     coil: Trace
     charge: Reading
+    #: What the cell was set to, in volts.
+    cell: float
 
 
 def read_flow(cradle: Cradle, capture: Recording) -> Flow:
     """Read both currents of a steady charge."""
-    return Flow(capture.latest(COIL, 5 * _WHOLE_CYCLES), cradle.smu.charge_current())
+    coil = capture.latest(COIL, 5 * _WHOLE_CYCLES)
+    return Flow(coil, cradle.smu.charge_current(), cradle.cell.volts)
 
 
 def processor_shortfall(before: Flow, now: Flow, idle_coil: float) -> Reading:
@@ -39,7 +42,7 @@ def processor_shortfall(before: Flow, now: Flow, idle_coil: float) -> Reading:
 def wait_until_awake(cradle: Cradle, capture: Recording, awake: Flow) -> None:
     """After a pause, wait until the processor takes as much as it did at the moment `awake`."""
     idle_coil = cradle.smooth_coil(capture).min().value
-    cradle.cell.set(cradle.below_pause)
+    cradle.cell.set(awake.cell)
 
     def is_awake() -> bool:
         shortfall = processor_shortfall(awake, read_flow(cradle, capture), idle_coil)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil import Chamber, NotTestable, Reading, Spec, sweep
+from hil import Bench, Chamber, NotTestable, Reading, Spec, sweep
 from test_suites.ocv_pause.support.cradle import Cradle
 
 #: How far a search starts below the limit's range, and its steps near a bound and elsewhere, in K.
@@ -11,11 +11,23 @@ _RUN_UP, _FINE_STEP, _COARSE_STEP = 1.5, 0.1, 0.2
 SURELY = 1.0
 
 
-def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
-    """Go to where the device charges, whatever its hysteresis."""
+def mild_range(spec: Spec) -> tuple[float, float]:
+    """Return the temperatures between which the device charges, whatever its hysteresis, in °C."""
     margin = spec.condition("temperature_margin")
-    low, high = spec.condition("cold_temperature") + margin, spec.hot_threshold.low - margin
+    return spec.condition("cold_temperature") + margin, spec.hot_threshold.low - margin
+
+
+def come_to_a_mild_temperature(chamber: Chamber, spec: Spec) -> None:
+    """Go into the mild range by the shortest way."""
+    low, high = mild_range(spec)
     chamber.move_into_range(min(low, chamber.ambient), max(high, chamber.ambient))
+
+
+def send_the_chamber_to(bench: Bench, celsius: float) -> None:
+    """Start the chamber toward a temperature, if the station has one, and do not wait for it."""
+    if bench.has("chamber"):
+        chamber = bench.instrument("chamber", Chamber)
+        chamber.set_temperature(nearest_allowed(chamber, celsius))
 
 
 def warm(spec: Spec) -> float:
