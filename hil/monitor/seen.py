@@ -80,7 +80,9 @@ class Seen:
         if default is None:
             return periods
         marked = series._steps(self._timeline.start, math.inf).starts
-        before = Spans.of([-math.inf], [marked[0] if len(marked) else math.inf])
+        if not len(marked):
+            return self.constant(default)
+        before = Spans.of([-math.inf], [marked[0]])
         periods = ~periods if default else periods
         periods = Periods(periods._true, periods._false | before, periods._sources)
         return ~periods if default else periods

@@ -57,6 +57,13 @@ def test_a_glitch_is_found_wherever_it_falls():
         assert 699.9 < found._held.seconds < 700
 
 
+@pytest.mark.parametrize("default", [False, True])
+def test_the_default_of_a_mark_that_is_never_set_does_not_blind_a_rule(bench, default):
+    seen = bench.sample(0, 10, a=pulses([]))
+    hook = seen.periods("hook", default=default)
+    assert never((seen["a"] > 1) & hook)._held.seconds > 9.9
+
+
 def test_noise_near_a_level_is_neither_a_violation_nor_watched(bench):
     seen = bench.sample(0, 2000, noise=0.05, a=lambda t: 0.99)
     found = never(seen["a"] > 1)
