@@ -187,7 +187,9 @@ def largest_rise(capture: Recording, spec: Spec) -> tuple[Reading, float]:
     amps = _whole(means)
     lowest = np.minimum.accumulate(amps)
     allowed = [least_change(spec, float(each)) for each in lowest]
-    later = int((amps - lowest - allowed)[1:].argmax()) + 1
+    # Once the direct path has ended, the other path's start would only widen the reading.
+    excess = np.where(amps > spec.condition("no_current"), amps - lowest - allowed, -math.inf)
+    later = int(excess[1:].argmax()) + 1
     earlier = int(amps[:later].argmin())
 
     def change(signal: Trace) -> Reading:
