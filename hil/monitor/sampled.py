@@ -168,7 +168,6 @@ class _Means(Series):
             raise ValueError(f"cannot take means of {signal.name} over {seconds} s")
         super().__init__(signal.name, signal.unit, Kind.SAMPLES, signal._extent)
         self._signal, self._seconds = signal, seconds
-        self._last: tuple[object, Steps] | None = None
 
     @property
     def _slack(self) -> float:
@@ -182,12 +181,10 @@ class _Means(Series):
         return self._signal._blind()
 
     def _steps(self, start: float, end: float) -> Steps:
-        key = start, end, self._extent.end
-        if self._last is None or self._last[0] != key:
-            self._last = key, self._make(start - 2 * self._resolution, end + 2 * self._resolution)
-        return self._last[1]
+        return self._kept_steps(start, end, self._make)
 
     def _make(self, start: float, end: float) -> Steps:
+        start, end = start - 2 * self._resolution, end + 2 * self._resolution
         parts = []
         for stretch, first, last in self._signal._parts(start, end):
             size = max(_FEWEST, round(self._seconds / stretch.interval))

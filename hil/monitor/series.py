@@ -17,6 +17,8 @@ INSTANT = 1e-6
 WINDOW = 300.0
 #: Nothing is added to a window that ended so many seconds ago.
 _SETTLED = 60.0
+#: The steps of so many windows are kept, if each has no more than so many.
+_KEPT_WINDOWS, _MOST_KEPT_STEPS = 4, 10_000
 Bounds = tuple[Floats, Floats]
 
 
@@ -82,12 +84,21 @@ class Series:
         self.name, self.unit = name, unit
         self._kind, self._extent = kind, extent
         self._derived: dict[object, Series] = {}
+        self._kept: dict[tuple[float, float, float], Steps] = {}
         #: By level and window: the end of the record when it was computed, and the result.
         self._compared: dict[tuple[float, bool, float], tuple[float, Spans, Spans]] = {}
 
     def _steps(self, start: float, end: float) -> Steps:
         """Return the steps between two times, and at least one more on each side if there is."""
         raise NotImplementedError
+
+    def _kept_steps(self, start: float, end: float, make: Callable[[float, float], Steps]) -> Steps:
+        """Return what `make` gives for a window. Short results serve each level of one judging."""
+        key = start, end, self._extent.end
+        steps = self._kept.get(key) or make(start, end)
+        if key not in self._kept and len(steps.starts) <= _MOST_KEPT_STEPS:
+            self._kept = dict([*self._kept.items(), (key, steps)][-_KEPT_WINDOWS:])
+        return steps
 
     @property
     def _sources(self) -> tuple["Series", ...]:
@@ -211,6 +222,9 @@ class _Computed(Series):
         return tuple(dict.fromkeys(source for each in self._both for source in each._sources))
 
     def _steps(self, start: float, end: float) -> Steps:
+        return self._kept_steps(start, end, self._make)
+
+    def _make(self, start: float, end: float) -> Steps:
         parts = [each._steps(start, end) for each in self._both]
         if len(parts) == 1:
             base, constant = parts[0], np.array(self._right, np.float64)
