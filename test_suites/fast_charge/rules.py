@@ -187,7 +187,7 @@ def a_current_that_has_fallen_never_rises_again(seen, spec):
     for low, high in pairwise(levels[2:]):
         above = calm & (pair.direct > high)
         fallen = (above.until(over) & calm & (pair.direct < low)).after_first(spec.poll_period.high)
-        yield never(above, during=fallen.until(over))
+        yield never(above & fallen.until(over), during=calm)
 
 
 @monitor("FC-17")

@@ -224,6 +224,14 @@ class FastCharging(Prober):
         """Clear the pack fault."""
         self.set_fault(False)
 
+    @action(only_in="barred", needs=("pack_fault", "cut_data"))
+    def disturb_the_bar(self) -> None:
+        """Let a pack fault and a cut come and go. Neither may make the phone forget message 5."""
+        self.fake_and_clear_a_fault()
+        self.watch(self.spec.condition("fault_time"))
+        self.cut_and_fix_the_line()
+        self.await_an_answer()
+
     @action(only_in="direct", needs="pack_fault", repeat=True)
     def fake_and_clear_a_fault(self) -> None:
         """Interrupt a fast charge by a pack fault."""

@@ -5,6 +5,7 @@
 
 from ..habits import draw_habits, settings_for
 from .adapter import *
+from .history import *
 from .phone import *
 from .power import *
 
