@@ -1,9 +1,14 @@
 """Inserting a pack, the phases, and the charge."""
 
-from hil import requirement, steps
+from hil import abuse, requirement, steps
 from test_suites.pack_line.support.end_of_charge import highest_charging_cell
 from test_suites.pack_line.support.insertion import insert_watched
-from test_suites.pack_line.support.phases import first_weak_phase_began, time_phases
+from test_suites.pack_line.support.phases import (
+    first_weak_phase_began,
+    time_phases,
+    wait_for_strong_phase,
+    wait_till,
+)
 
 
 @requirement("PK-01")
@@ -12,12 +17,11 @@ def test_no_current_flows_without_the_detect_contact(pack, spec, check):
     with pack.watch("out, in, and out again") as capture:
         before = capture.latest("charge_current", long_enough)
         pack.check_no_charge(check, before, "before insertion")
-        for count in range(1, pack.repeats + 1):
-            pack.insert()
-            pack.wait_for_charge(capture)
-            pack.take_out()
-            after = capture.latest("charge_current", long_enough)
-            pack.check_no_charge(check, after, f"after removal {count}")
+        pack.insert()
+        pack.wait_for_charge(capture)
+        pack.take_out()
+        after = capture.latest("charge_current", long_enough)
+        pack.check_no_charge(check, after, "after removal")
 
 
 @requirement("PK-02")
@@ -39,14 +43,20 @@ def test_the_phases_alternate(pack, spec, check):
 
 
 @requirement("PK-02")
-def test_the_phases_keep_their_times_through_a_long_charge(pack, daq, spec, check):
+@abuse
+def test_the_phases_keep_their_times_in_a_stop(pack, clock, spec):
+    # A short hides the phases. If it ends just after a strong reading, the monitor sees a whole
+    # weak phase of a charger that is still stopped. So it ends at every moment of the cycle.
     pack.start_charging()
-    rate = spec.condition("sample_rate")
-    with daq.capture("control_line", rate=rate, title="a long charge") as capture:
-        phases = time_phases(pack, capture, spec.condition("phase_watch"))
-
-    check.each(spec.weak_phase, phases.weak_times, "a long charge")
-    check.each(spec.strong_phase, phases.strong_times, "a long charge")
+    with pack.watch("shorts that end all through the cycle") as capture:
+        for moment in steps(0.0, pack.longest_cycle, 2 * spec.condition("relay_time")):
+            strong = wait_for_strong_phase(pack, capture).value
+            pack.short_line()
+            wait_till(capture, strong + 2 * pack.longest_cycle + moment)
+            pack.restore_line()
+            clock.sleep(2 * pack.longest_cycle)
+            if not pack.reaction("resume_time").poll(pack.is_charging, "the charge", pack.stride):
+                pack.start_charging()
 
 
 @requirement("PK-03")

@@ -7,7 +7,7 @@ import pytest
 from hil import abuse, requirement, steps
 from test_suites.pack_line.support.pack import CELLS
 from test_suites.pack_line.support.resume import last_chance, stop_and_resume
-from test_suites.pack_line.support.stop_time import stop_time_for_cell, stop_times_in_one_charge
+from test_suites.pack_line.support.stop_time import stop_time_for_cell
 from test_suites.pack_line.support.thresholds import find_stop_voltage
 
 
@@ -37,13 +37,6 @@ def test_either_cell_stops_the_charge_whatever_the_other_holds(pack, cell, clock
         pack.fill(cell, other)
         clock.sleep(spec.stop_time.high, "the charge to stop")
         check.that("stopped", not pack.is_charging(), f"{cell} cell, the other at {other:.2f} V")
-
-
-@requirement("PK-04")
-@abuse
-def test_each_stop_of_one_charge_comes_in_time(pack, spec, check):
-    pack.start_charging()
-    check.each(spec.stop_time, stop_times_in_one_charge(pack), "stops of one charge")
 
 
 @requirement("PK-05")

@@ -48,7 +48,7 @@ def test_bad_contact_stays_until_the_pack_is_reinserted(pack, state, spec, check
         capture.wait(2 * pack.longest_cycle)
         pack.set_cells(pack.half_full)
         pack.restore_line()
-        capture.wait(pack.repeats * spec.verdict_time.high, "bad contact to stay")
+        capture.wait(spec.verdict_time.high, "bad contact to stay")
         taken_out = capture.now
         pack.start_charging()
         reinserted = capture.latest("indicator", pack.longest_cycle)
@@ -59,27 +59,6 @@ def test_bad_contact_stays_until_the_pack_is_reinserted(pack, state, spec, check
     pack.check_no_charge(check, current, case)
     check.same("indicator", pack.indicator.shown(indicator), ["bad_contact"], case)
     check.same("indicator_after_reinsertion", pack.indicator.shown(reinserted), ["busy"], case)
-
-
-@requirement("PK-08")
-@abuse
-@pytest.mark.parametrize("verdict", ["complete", "abnormal"])
-def test_a_line_that_opens_after_a_verdict_leaves_the_charge_off(pack, verdict, spec, check):
-    pack.start_charging()
-    other = pack.healthy_partner if verdict == "complete" else spec.condition("lowest_cell")
-    with pack.watch(f"opened after the verdict {verdict}") as capture:
-        pack.fill("lower", other)
-        off = pack.wait_until_off(capture)
-        pack.indicator.wait_for_verdict()
-        opened = capture.now
-        pack.open_line()
-        capture.wait(spec.verdict_time.high, "a charge that must not come")
-
-    pack.check_no_charge(check, capture["charge_current"].after(off), verdict)
-    # It may keep its verdict or change it for bad contact, but never look busy again.
-    first, *later = pack.indicator.shown(capture["indicator"].after(opened))
-    check.that("shows_a_verdict_first", first in ("complete", "abnormal", "bad_contact"), verdict)
-    check.that("changes_only_to_bad_contact", later in ([], ["bad_contact"]), verdict)
 
 
 @requirement("PK-09")

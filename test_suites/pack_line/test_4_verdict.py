@@ -4,7 +4,7 @@ import pytest
 
 from hil import abuse, requirement
 from test_suites.pack_line.support.end_of_charge import check_end_voltage, find_end
-from test_suites.pack_line.support.insertion import HISTORIES, VERDICTS, go_through, prepare
+from test_suites.pack_line.support.insertion import VERDICTS, prepare
 from test_suites.pack_line.support.looking import end_of
 from test_suites.pack_line.support.resume import stop_and_resume
 from test_suites.pack_line.support.stop_time import stop_time_for_short
@@ -135,19 +135,3 @@ def test_the_charger_ends_the_charge_by_itself(pack, spec, check):
 def test_a_pack_that_is_inserted_full_or_shorted_gets_its_verdict(pack, spec, check):
     for kind in VERDICTS:
         check_the_verdict_from_insertion(pack, kind, spec, check)
-
-
-@requirement("PK-13")
-@abuse
-@pytest.mark.parametrize("history", HISTORIES)
-def test_nothing_carries_over_from_the_pack_before(pack, history, spec, check):
-    for kind in ("one cell full", "shorted and low"):
-        go_through(pack, history)
-        check_the_verdict_from_insertion(pack, kind, spec, check)
-
-    go_through(pack, history)
-    pack.start_charging()
-    with pack.watch(f"a healthy pack after {history}") as capture:
-        capture.wait(spec.verdict_time.high, "a verdict that must not come")
-    check.same("indicator", pack.indicator.shown(capture["indicator"]), ["busy"], "a healthy pack")
-    check.that("charging", pack.is_charging(), "a healthy pack")

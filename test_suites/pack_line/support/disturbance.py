@@ -62,6 +62,7 @@ class Disturbance:
                 f"the phases may have drifted by {drift * 1e3:.0f} ms. Relieve the PC, or use "
                 f"faster relays and lower conditions.relay_time in {pack.spec.path}."
             )
+        pack.bench.event("disturbance", "placed", at=pack.clock.now() + pack.averaging)
 
     def _reads_after(self, capture: Recording, share: float) -> bool:
         """Short the line from this share of each strong phase on. Return True if it stops."""

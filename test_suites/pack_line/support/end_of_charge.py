@@ -47,10 +47,15 @@ class _Terminals:
 
 
 def highest_charging_cell(pack: Pack) -> float:
-    """Return a voltage for both cells that is just short of every good end. Call it in a charge."""
+    """Return a voltage for both cells that is just short of every good end.
+
+    Call it in a charge. It tells the monitors too.
+    """
     drop = (pack.daq.read("pack_voltage", pack.averaging) - pack.cells_voltage()).high
     total = pack.spec.end_voltage.low - pack.spec.condition("pack_margin") - drop
-    return min(total / 2, pack.below_stop)
+    pack.highest_charging = min(total / 2, pack.below_stop)
+    pack.bench.mark("highest_charging_pack", 2 * pack.highest_charging)
+    return pack.highest_charging
 
 
 def find_end(pack: Pack) -> End:

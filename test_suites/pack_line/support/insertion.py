@@ -1,8 +1,7 @@
-"""Packs that are full, shorted or open at insertion, and the packs before them."""
+"""Packs that are full, shorted or open at insertion."""
 
 from fixtures.reaction import GRACE
 from hil import Inconclusive, Reading, Recording
-from test_suites.pack_line.support.end_of_charge import highest_charging_cell
 from test_suites.pack_line.support.pack import Pack
 from test_suites.pack_line.support.phases import first_weak_phase_began, time_phases
 
@@ -14,7 +13,6 @@ VERDICTS = {
     "shorted and healthy": "complete",
     "shorted and low": "abnormal",
 }
-HISTORIES = ("half its wait", "complete", "abnormal", "bad contact", "a charge")
 
 
 def prepare(pack: Pack, kind: str) -> None:
@@ -33,27 +31,6 @@ def prepare(pack: Pack, kind: str) -> None:
     }
     pack.fill("lower", others[kind])
     pack.clock.sleep(pack.spec.stop_time.high, "the pack to ground its line")
-
-
-def go_through(pack: Pack, history: str) -> None:
-    """Insert a healthy pack, and take it as far as one of `HISTORIES`."""
-    pack.start_charging()
-    if history == "a charge":
-        pack.wait_for_full_current()
-        pack.set_cells(highest_charging_cell(pack))
-        pack.clock.sleep(pack.spec.verdict_time.high)
-    elif history == "bad contact":
-        pack.open_line()
-        pack.clock.sleep(pack.spec.stop_time.high)
-    elif history == "complete":
-        pack.fill("upper", pack.healthy_partner)
-        pack.indicator.wait_for_verdict()
-    elif history == "abnormal":
-        pack.short_line()
-        pack.indicator.wait_for_verdict()
-    else:
-        pack.short_line()
-        pack.clock.sleep(pack.spec.stop_time.high + pack.spec.verdict_time.low / 2)
 
 
 def insert_watched(pack: Pack, capture: Recording) -> Reading:

@@ -27,8 +27,10 @@ class Pack:
             "upper": bench.instrument("smu_2", Smu),
         }
         self.indicator = Indicator(spec, daq, bench.clock)
-        self._volts: dict[str, float] = {}
-        self._inserted = False
+        self.supply = bench.instrument("supply", Supply)
+        #: What the bench has set: each cell's voltage, and the relays.
+        self.volts: dict[str, float] = {}
+        self.inserted = self._open = self._shorted = False
         condition = spec.condition
         self._rate = condition("sample_rate")
         self.charge_flows, self.averaging = condition("charge_flows"), condition("averaging_time")
@@ -44,6 +46,18 @@ class Pack:
         self.longest_cycle = spec.weak_phase.high + spec.strong_phase.high
         #: How often a wait looks at the charger, in seconds.
         self.stride = spec.weak_phase.low
+        #: A voltage for both cells at which the charge must not end. A measurement raises it.
+        self.highest_charging = spec.healthy_pack_voltage.low / 2
+
+    @property
+    def line_is_open(self) -> bool:
+        """Whether the bench has opened the line, and has not shorted it."""
+        return self._open and not self._shorted
+
+    @property
+    def may_charge(self) -> bool:
+        """Whether the bench has left the line alone, and both cells below their stop."""
+        return not (self._open or self._shorted) and max(self.volts.values()) <= self.below_stop
 
     def reaction(self, key: str) -> Reaction:
         """Return the reaction time that a condition of the spec file gives."""
@@ -53,20 +67,23 @@ class Pack:
 
     def power_up(self) -> None:
         """Wire a healthy pack without inserting it, power the charger, and let it boot."""
-        condition = self.spec.condition
         self.set_cells(self.half_full)
         self.restore_line()
+        self.switch_on()
+        self.reaction("insertion_time").wait("the charger to boot")
+
+    def switch_on(self) -> None:
+        """Give the charger its supply."""
+        condition = self.spec.condition
         if "charger_power" in self.daq.outputs:
             self.daq.set("charger_power", True)
-        supply = self.bench.instrument("supply", Supply)
-        supply.source(condition("charger_voltage"), limit=condition("charger_current_limit"))
-        self.reaction("insertion_time").wait("the charger to boot")
+        self.supply.source(condition("charger_voltage"), limit=condition("charger_current_limit"))
 
     def set_cell(self, cell: str, volts: float) -> None:
         """Set the voltage of the lower or the upper cell."""
-        if self._volts.get(cell) != volts:
+        if self.volts.get(cell) != volts:
             self.smus[cell].source(volts, limit=self.spec.condition("cell_current_limit"))
-            self._volts[cell] = volts
+            self.volts[cell] = volts
 
     def set_cells(self, volts: float) -> None:
         """Set both cells to one voltage."""
@@ -81,13 +98,17 @@ class Pack:
     def insert(self) -> None:
         """Close the detect contact."""
         self.daq.set("pack_detect", True)
-        self._inserted = True
+        self.inserted = True
+
+    def remove(self) -> None:
+        """Open the detect contact."""
+        self.daq.set("pack_detect", False)
+        self.inserted = False
 
     def take_out(self) -> None:
         """Open the detect contact, and wait until the charger is empty and gives no current."""
-        if self._inserted:
-            self.daq.set("pack_detect", False)
-            self._inserted = False
+        if self.inserted:
+            self.remove()
             removal = self.reaction("removal_time")
             removal.expect(
                 lambda: not self._charges_after_a_stride(), "the charge to end with the pack out"
@@ -98,19 +119,27 @@ class Pack:
     def open_line(self) -> None:
         """Open the control line."""
         self.daq.set("line_contact", False)
+        self._open = True
 
     def short_line(self) -> None:
         """Ground the charger's side of the control line."""
         self.daq.set("line_short", True)
+        self._shorted = True
+
+    def end_short(self) -> None:
+        """Take the short off the line."""
+        self.daq.set("line_short", False)
+        self._shorted = False
 
     def restore_line(self) -> None:
         """Take both faults off the control line."""
         self.daq.set("line_contact", True)
-        self.daq.set("line_short", False)
+        self._open = False
+        self.end_short()
 
     def start_charging(self) -> None:
         """Insert a healthy pack afresh, and wait for its current."""
-        was_full = max(self._volts.values()) > self.below_stop
+        was_full = max(self.volts.values()) > self.below_stop
         self.set_cells(self.half_full)
         self.take_out()
         self.restore_line()

@@ -65,9 +65,9 @@ def wait_for_strong_phase(pack: Pack, capture: Recording) -> Reading:
     raise DeviceFailure(f"no strong phase began in {capture.now - began:.1f} s")
 
 
-def time_phases(pack: Pack, capture: Recording, seconds: float = 0.0) -> Phases:
-    """Watch a charger that is charging, for at least `repeats` cycles and at least `seconds`."""
-    line = capture.latest("control_line", max(seconds, (pack.repeats + 2) * pack.longest_cycle))
+def time_phases(pack: Pack, capture: Recording) -> Phases:
+    """Watch a charger that is charging, for at least `repeats` cycles."""
+    line = capture.latest("control_line", (pack.repeats + 2) * pack.longest_cycle)
     pulses, settling = line.pulses(pack.line_high), pack.spec.condition("line_settling")
     if len(pulses) < 2:
         raise DeviceFailure(

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import cycle, islice
 
 from hil import Inconclusive, Reading, Recording
 from test_suites.pack_line.support.cycle import at_the_worst_moment
 from test_suites.pack_line.support.looking import end_of
-from test_suites.pack_line.support.pack import CELLS, Pack
+from test_suites.pack_line.support.pack import Pack
 from test_suites.pack_line.support.phases import (
     Phases,
     time_phases,
@@ -29,24 +28,6 @@ def stop_time_for_cell(pack: Pack, cell: str) -> Reading:
 
     fill = partial(pack.set_cell, cell, pack.at_stop)
     return _slowest(pack, f"the {cell} cell fills", fill, came, partial(_charge_ends, pack))
-
-
-def stop_times_in_one_charge(pack: Pack) -> list[Reading]:
-    """Fill each cell in turn and let it fall back, `repeats` times. Measure each stop."""
-    times = []
-    with pack.watch("several stops of one charge", "pack_voltage") as capture:
-        for cell in islice(cycle(CELLS), pack.repeats):
-            pack.wait_for_full_current()
-            commanded = pack.timed(capture, partial(pack.set_cell, cell, pack.at_stop))
-            ended = _charge_ends(pack, capture, commanded.low)
-            times.append(ended - _cell_filled(pack, capture, commanded))
-            pack.set_cell(cell, pack.half_full)
-            release = pack.spec.condition("pack_reaction_time") + pack.longest_cycle
-            if not pack.reaction("resume_time").comes(
-                pack.is_charging, "the charge to resume", after=release
-            ):
-                pack.start_charging()  # PK-06 judges that.
-    return times
 
 
 def stop_time_for_short(pack: Pack) -> Reading:
