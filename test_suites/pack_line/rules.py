@@ -2,7 +2,7 @@
 
 from hil.monitor import Watch, always, lasts, monitor, never, within
 from test_suites.pack_line.support.model import Charger
-from test_suites.pack_line.support.periods import Story, states
+from test_suites.pack_line.support.periods import states, story
 
 __all__ = ["Charger"]
 
@@ -16,25 +16,25 @@ WATCH = Watch(
 @monitor("PK-01")
 def no_current_flows_without_the_detect_contact(seen, spec):
     out = (~seen.periods("pack_detect")).after_first(seen.reaction("removal_time"))
-    return Story(seen, spec).no_current(during=out)
+    return story(seen, spec).no_current(during=out)
 
 
 @monitor("PK-02")
 def the_phases_keep_their_times(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     yield lasts(spec.weak_phase, ~it.line_high, during=it.phases_show)
     yield lasts(spec.strong_phase, it.line_high, during=it.phases_show)
 
 
 @monitor("PK-03")
 def no_current_flows_before_a_high_strong_phase(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     return it.no_current(during=it.before_a_high_line)
 
 
 @monitor("PK-03")
 def every_healthy_pack_is_charged(seen, spec):
-    it, delay = Story(seen, spec), seen.reaction("insertion_time")
+    it, delay = story(seen, spec), seen.reaction("insertion_time")
     booted = it.powered.after_first(delay)
     yield within(delay + it.cycle, after=it.inserted & booted, expect=~it.shows("empty"))
     ready = (it.wants_charge & ~it.interrupted).once(it.line_high & it.in_time_for(it.cycle))
@@ -43,7 +43,7 @@ def every_healthy_pack_is_charged(seen, spec):
 
 @monitor("PK-03")
 def a_charge_goes_on_at_charge_current(seen, spec):
-    it, limit, ripple = Story(seen, spec), spec.charge_current, spec.condition("most_ripple")
+    it, limit, ripple = story(seen, spec), spec.charge_current, spec.condition("most_ripple")
     settled = it.steady.after_first(seen.reaction("current_settling"))
     yield always(it.flowing & it.shows("busy"), during=it.steady)
     yield always(seen["smu.charge_current"].inside(limit), during=settled)
@@ -56,20 +56,20 @@ def a_charge_goes_on_at_charge_current(seen, spec):
 
 @monitor("PK-04")
 def a_full_cell_stops_the_charge(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     due = it.stop_is_due(it.by_a_cell)
     return it.no_current(during=due & it.inserted & ~it.from_insertion(due))
 
 
 @monitor("PK-05")
 def a_pack_that_is_inserted_full_is_not_charged(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     return it.no_current(during=it.from_insertion(it.stop_is_due(it.by_a_cell)))
 
 
 @monitor("PK-06")
 def the_charge_resumes_if_the_line_comes_back_in_time(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     in_time = it.in_time_for(it.cycle + spec.condition("resume_time"))
     back = (it.wants_charge & it.interrupted).once(it.line_high & in_time)
     resumed = back.after_first(2 * it.cycle + seen.reaction("resume_time"))
@@ -78,7 +78,7 @@ def the_charge_resumes_if_the_line_comes_back_in_time(seen, spec):
 
 @monitor("PK-07")
 def a_line_open_at_insertion_shows_in_the_first_weak_phase(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     open_line = it.from_insertion(it.line_open)
     phase = spec.weak_phase.high + seen.reaction("indicator_delay")
     began = (open_line & it.noticed).once(it.line_high)
@@ -88,7 +88,7 @@ def a_line_open_at_insertion_shows_in_the_first_weak_phase(seen, spec):
 
 @monitor("PK-08")
 def an_open_line_shows_bad_contact_and_stops_the_charge(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     # A verdict that was about to come may come first.
     watched = (it.line_open & it.inserted).once(it.in_time_for(it.stop_time) & it.below_end)
     yield always(it.shows("bad_contact"), during=watched.after_first(it.stop_time))
@@ -99,7 +99,7 @@ def an_open_line_shows_bad_contact_and_stops_the_charge(seen, spec):
 
 @monitor("PK-08")
 def bad_contact_lasts_from_an_open_line_until_reinsertion(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     latched = it.noticed.once(it.shows("bad_contact"))
     yield always(it.shows("bad_contact"), during=latched)
     yield from it.no_current(during=latched.after_first(it.stop_time))
@@ -108,13 +108,13 @@ def bad_contact_lasts_from_an_open_line_until_reinsertion(seen, spec):
 
 @monitor("PK-10")
 def a_shorted_line_stops_the_charge(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     return it.no_current(during=it.stop_is_due(it.by_a_short) & it.inserted)
 
 
 @monitor("PK-10")
 def a_low_pack_is_abnormal_after_verdict_time(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     stops = [cause & it.low_pack & it.below_end for cause in it.by_a_short + it.by_a_cell]
     yield always(it.shows("abnormal"), during=it.verdict_is_due(stops))
     yield never(it.shows("abnormal"), during=it.too_soon_after(it.charging))
@@ -122,7 +122,7 @@ def a_low_pack_is_abnormal_after_verdict_time(seen, spec):
 
 @monitor("PK-11")
 def a_healthy_pack_is_complete_after_verdict_time(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     stops = [cause & it.healthy_pack for cause in it.by_a_short + it.by_a_cell]
     yield always(it.shows("complete"), during=it.verdict_is_due(stops))
     yield never(it.shows("complete"), during=it.too_soon_after(it.charging) & it.cannot_have_ended)
@@ -130,7 +130,7 @@ def a_healthy_pack_is_complete_after_verdict_time(seen, spec):
 
 @monitor("PK-10", "PK-11")
 def every_stop_gets_a_verdict(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     stopped = it.stop_is_due([cause & it.noticed for cause in it.by_a_short + it.by_a_cell])
     waiting = it.shows("busy") | it.shows("empty")
     return never(waiting, during=stopped.after_first(spec.verdict_time.high))
@@ -138,7 +138,7 @@ def every_stop_gets_a_verdict(seen, spec):
 
 @monitor("PK-12")
 def the_charge_ends_at_end_voltage_and_no_sooner(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     healthy = (it.connected & it.room & it.never_open).after_first(it.stop_time + it.decay)
     begun = healthy.once(it.charging)
     yield never(it.shows("complete"), during=it.steady)
@@ -154,7 +154,7 @@ def the_charge_ends_at_end_voltage_and_no_sooner(seen, spec):
 
 @monitor("PK-13")
 def a_pack_that_is_inserted_stopped_gets_its_own_verdict(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     stopped = it.stop_is_due(it.by_a_cell) | it.by_a_short[0]
     for verdict, pack in (("abnormal", it.low_pack), ("complete", it.healthy_pack)):
         waiting = it.from_insertion(stopped & pack) & it.never_open & it.noticed
@@ -168,7 +168,7 @@ def a_pack_that_is_inserted_stopped_gets_its_own_verdict(seen, spec):
 
 @monitor("PK-14")
 def the_pack_grounds_the_line_while_a_cell_is_full(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     full = it.stop_is_due(it.full_cells) & it.line_contact.after_first(it.averaging)
     line = seen["control_line"].mean_over(it.averaging)
     return never(line > spec.condition("line_grounded"), during=full & it.noticed)
@@ -176,14 +176,14 @@ def the_pack_grounds_the_line_while_a_cell_is_full(seen, spec):
 
 @monitor("PK-14")
 def the_pack_lets_go_once_both_cells_have_room(seen, spec):
-    it = Story(seen, spec)
+    it = story(seen, spec)
     fell = it.wants_charge.once(it.in_time_for(it.cycle + spec.condition("pack_reaction_time")))
     return within(it.cycle + seen.reaction("pack_reaction_time"), after=fell, expect=it.line_high)
 
 
 @monitor("PK-15")
 def a_healthy_line_has_its_two_levels(seen, spec):
-    it, settling = Story(seen, spec), spec.condition("line_settling")
+    it, settling = story(seen, spec), spec.condition("line_settling")
     line = seen["control_line"].mean_over(it.averaging)
     weak, strong = (
         (phase & it.phases_show).after_first(settling) for phase in (~it.line_high, it.line_high)

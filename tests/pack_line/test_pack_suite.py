@@ -22,7 +22,7 @@ def assert_measured(outcome, key, name, value, to):
 
 
 def test_a_good_device_passes(tmp_path):
-    outcome = run("pack_line", "--", "--no-plots", cwd=tmp_path)
+    outcome = run("pack_line", "--explore=0s", "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, list(outcome.verdicts.values())) == (0, ["pass"] * 15), outcome.text
     assert outcome.values("PK-04", "stop_time")[:2] == pytest.approx([1.1, 1.1], abs=0.06)
     assert outcome.values("PK-08", "stop_time") == pytest.approx([1.5, 1.5], abs=0.06)

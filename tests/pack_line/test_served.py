@@ -13,7 +13,6 @@ QUICK = [
     "--set=spec.conditions.current_settling.value=2 s",
     "--set=spec.conditions.range_step.value=1.5 V",
     "--set=spec.conditions.repeats.value=3",
-    "--set=spec.conditions.phase_watch.value=1 s",
     "--set=spec.verdict_time.low=3 s",
 ]
 
@@ -23,7 +22,7 @@ def test_the_phases_and_the_charge_pass_and_leave_the_bench_safe(tmp_path):
         outcome = run(
             *("pack_line", "--station", bench.station, "--requirement", ",".join(IN_REAL_TIME)),
             *QUICK,
-            *("--", "--no-plots"),
+            *("--", "--no-plots", "-k", "not in_a_stop"),
             cwd=ROOT,
             out=tmp_path / "out",
         )

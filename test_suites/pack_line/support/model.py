@@ -309,7 +309,7 @@ class Charger(Model):
     def _wait_for(self, happened: Callable[[], bool], key: str) -> None:
         """Wait for an event, or until the monitors can tell that it never comes."""
         longest = GRACE * self.spec.condition(key) + 4 * self.pack.longest_cycle
-        self.clock.wait_for(happened, "the charger", within=longest, every=self.pack.stride)
+        self.clock.wait_for(happened, "the charger", within=longest, every=self.pack.stride * 1.5)
 
     def _wait_stop_time(self) -> None:
         self.watch(self.spec.stop_time.high + 3 * self.pack.averaging)

@@ -239,11 +239,24 @@ class Story:
         yield never(leak, during=during.after_first(self.decay))
 
 
+_latest: dict[object, Story] = {}
+
+
+def story(seen: Seen, spec: Spec) -> Story:
+    """Return the story of a timeline. The rules share it until the timeline grows."""
+    supply = seen.periods("supply.on")
+    key = seen["supply.on"], *(supply | ~supply).spans
+    if key not in _latest:
+        _latest.clear()
+        _latest[key] = Story(seen, spec)
+    return _latest[key]
+
+
 def states(seen: Seen, spec: Spec) -> dict[str, Periods]:
     """Return the periods of each of the charger's states, for the report."""
-    story = Story(seen, spec)
+    it = story(seen, spec)
     return {
-        **{name: story.shows(name) for name in SHOWS if name != "busy"},
-        "charging": story.charging,
-        "stopped": story.shows("busy") & ~story.flowing,
+        **{name: it.shows(name) for name in SHOWS if name != "busy"},
+        "charging": it.charging,
+        "stopped": it.shows("busy") & ~it.flowing,
     }

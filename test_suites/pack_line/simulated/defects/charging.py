@@ -191,3 +191,12 @@ class ResumesOnlyTwice(Charger):
         self.resumed += self.state is State.STOPPED
         if self.resumed <= 2:
             super().charge()
+
+
+@defect("PK-02")
+class WeakPhaseIsLongInAStop(Charger):
+    """The weak phase lasts 20 % longer while the charge is stopped."""
+
+    def length(self, phase: Phase) -> float:
+        slow = phase is Phase.WEAK and self.state is State.STOPPED
+        return super().length(phase) * (1.2 if slow else 1)
