@@ -9,7 +9,7 @@ from ..power import Charger
 
 @defect("FC-02")
 class FifthFlatPackIsMissed(Charger):
-    """The fifth time that a charging pack falls under the threshold, it keeps the full current."""
+    """Each fifth time that a charging pack falls under the threshold, it keeps the full current."""
 
     falls, was_flat = 0, True
 
@@ -17,7 +17,7 @@ class FifthFlatPackIsMissed(Charger):
         flat = super().is_flat(pack)
         self.falls += flat and not (self.was_flat or self.trickling)
         self.was_flat = flat
-        return flat and self.falls != 5
+        return flat and (self.trickling or self.falls % 5 > 0)
 
 
 @defect("FC-11")
