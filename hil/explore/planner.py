@@ -6,6 +6,7 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from hil.explore.model import Action, Span, Values
 from hil.explore.steps import Step
@@ -140,8 +141,9 @@ class Planner:
             offers["watches"] = _Goal(
                 min(watches, key=lambda p: costs[p] * self._jitter()), "watches"
             )
+        routes_from = cache(lambda start: self._routes(start, ready))
         rounds = {
-            pair: DOZEN * self._round_trip(pair, ready)
+            pair: DOZEN * self._round_trip(pair, ready, routes_from)
             for pair in usual
             if self._actions[pair[1]].repeat and pair not in self.repeated
         }
@@ -193,11 +195,16 @@ class Planner:
                             heapq.heappush(queue, (cost + expected, after, first or pair[1]))
         return found
 
-    def _round_trip(self, pair: Pair, ready: Mapping[str, float]) -> float:
+    def _round_trip(
+        self,
+        pair: Pair,
+        ready: Mapping[str, float],
+        routes_from: Callable[[str], Mapping[str, tuple[float, str]]],
+    ) -> float:
         """Return the seconds that it takes to do an action and to come back to its state."""
         if not (outcomes := self._leads_to.get(pair)):
             return math.inf
-        back = self._routes(outcomes.most_common(1)[0][0], ready).get(pair[0], (math.inf, ""))
+        back = routes_from(outcomes.most_common(1)[0][0]).get(pair[0], (math.inf, ""))
         return self._cost(pair, ready) + back[0]
 
     def _step(self, state: str, name: str) -> Step:
