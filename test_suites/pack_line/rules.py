@@ -104,6 +104,12 @@ def bad_contact_lasts_from_an_open_line_until_reinsertion(seen, spec):
     yield always(it.shows("bad_contact"), during=latched)
     yield from it.no_current(during=latched.after_first(it.stop_time))
     yield never(it.shows("bad_contact"), during=it.never_open & it.noticed)
+    # A line that opens after a verdict does not start a charge either.
+    verdict = (it.shows("complete") | it.shows("abnormal")).after_first(it.stop_time)
+    judged = verdict & it.noticed & it.stop_is_due(it.by_a_cell + it.by_a_short)
+    opened = (it.line_open & it.inserted).once(judged.extended(it.averaging))
+    yield never(it.shows("busy"), during=opened)
+    yield from it.no_current(during=opened)
 
 
 @monitor("PK-10")
