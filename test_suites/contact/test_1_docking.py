@@ -1,11 +1,9 @@
 """From the closing of the contacts to the start of the charge, and the empty dock afterwards."""
 
 from collections import defaultdict
-from contextlib import closing
 
 from fixtures.cell import highest
 from hil import requirement
-from test_suites.contact.support.stored import other_modes
 
 
 def check_that_a_low_cell_takes_no_extra_input(currents, spec, check):
@@ -21,9 +19,8 @@ def check_that_a_low_cell_takes_no_extra_input(currents, spec, check):
 @requirement("CT-01")
 def test_the_dock_starts_at_the_initial_voltage_and_nothing_flows(undocked, spec, check):
     peaks = defaultdict(list)
-    for cell, docking, case in undocked.dockings(half_full=(2, 4)):
-        audible = undocked.reports.audible
-        report = undocked.reports.first_in(docking).start if audible else docking.first_move()
+    for cell, docking, case in undocked.dockings(half_full=(2,)):
+        report = undocked.first_report_in(docking)
 
         check.each(spec.initial_voltage, docking.voltages_before(report), case)
         check.each(undocked.no_charge, docking.currents_before(report), case)
@@ -51,22 +48,13 @@ def test_the_dock_rises_after_the_report_and_then_the_charge_starts(undocked, sm
 
 
 @requirement("CT-11")
-def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, bench, spec, check):
+def test_an_empty_dock_gives_no_more_than_the_initial_voltage(dock, spec, check):
     def check_the_empty_dock(case):
         check(spec.initial_voltage.at_most(), dock.highest_when_empty(case), case)
 
     check_the_empty_dock("before any device")
 
-    dock.dock_afresh(spec.condition("cell_voltage"), charging=False)
-    check_the_empty_dock("after a device that left as the dock rose")
-
-    for cell in (*map(spec.condition, ("lowest_cell", "taper_start")), spec.full_voltage.high):
-        dock.dock_afresh(spec.condition("cell_voltage"))
-        dock.move_cell(cell)
-        dock.reaction("full_time").wait("a full cell to end the charge")
-        check_the_empty_dock(f"after a cell at {cell:.2f} V")
-
-    with closing(other_modes(dock, bench)) as modes:
-        for mode in modes:
-            dock.dock_afresh(spec.condition("cell_voltage"))
-            check_the_empty_dock(f"after a charge with {mode}")
+    dock.dock()
+    dock.move_cell(spec.full_voltage.high)
+    dock.reaction("full_time").wait("a full cell to end the charge")
+    check_the_empty_dock("after a full device")

@@ -28,7 +28,8 @@ def test_the_headroom_holds_and_follows_a_step(docked, spec, check):
 
 @requirement("CT-06")
 def test_the_register_sets_the_headroom(docked, stored, spec, check):
-    for setting in stored.headroom_settings():
+    settings = stored.headroom_settings()
+    for setting in (settings[-1], settings[0], settings[len(settings) // 2]):  # CT-12 tries all.
         stored.store("headroom", setting)
 
         case = f"set to {setting:.2f} V"
@@ -54,8 +55,8 @@ def test_every_setting_holds_over_the_range_and_survives_undocking(docked, store
     for setting in stored.headroom_settings():
         stored.store("headroom", setting)
         is_last = setting == stored.headroom_settings()[-1]
-        for _ in range(round(spec.condition("dockings")) if is_last else 1):
-            docked.dock_afresh(spec.condition("cell_voltage"), charging=False)
+        for _ in range(round(spec.condition("survived_undockings")) if is_last else 1):
+            docked.dock_again()
 
         title = f"set to {setting:.2f} V"
         for point in docked.headroom.across(stored.cells_for(setting), title):

@@ -8,7 +8,7 @@ from test_suites.contact.support.taper import Taper, before_the_taper
 @requirement("CT-04")
 def test_the_current_and_the_heat_in_the_stage(docked, spec, check):
     cells = docked.cells("cell_grid", spec.condition("taper_start"))
-    for point in docked.headroom.across(cells, "across the cell's range", currents=True):
+    for point in docked.headroom.across(cells[::-1], "across the cell's range", currents=True):
         case = f"cell at {point.cell:.2f} V"
         check.each(spec.charge_current, before_the_taper(docked, point), case)
         check(spec.stage_dissipation, highest(point.headrooms) * highest(point.currents), case)
@@ -34,7 +34,7 @@ def test_the_current_tapers_and_the_charge_ends(docked, spec, check):
 
 @requirement("CT-13")
 def test_the_current_follows_its_setting_with_the_headroom_held(docked, stored, spec, check):
-    cells = [spec.condition(name) for name in ("lowest_cell", "cell_voltage", "earliest_taper")]
+    cells = docked.cells("coarse_cell_grid", spec.condition("earliest_taper"))[::-1]
     for amps in stored.current_settings():
         stored.store_current(amps)
 

@@ -1,5 +1,7 @@
 """When the device reports, and what."""
 
+from functools import partial
+
 from hil import Inconclusive, Reading, requirement
 from hil.protocols.pattern import pulse_widths
 from test_suites.contact.support.following import moves_under_a_falling_cell
@@ -7,6 +9,9 @@ from test_suites.contact.support.gate import gated
 from test_suites.contact.support.levels import MOVED
 from test_suites.contact.support.on_demand import OnDemand
 from test_suites.contact.support.reports import intervals, whole_reports
+
+#: So many report periods hold a whole report.
+ONE_REPORT = 1.15
 
 
 def check_the_period_of_heard_reports(dock, spec, check):
@@ -67,43 +72,41 @@ def test_on_demand_it_reports_only_when_the_headroom_falls_short(dock, stored, d
 
 @requirement("CT-09")
 def test_pulse_widths_crc_and_value(docked, smu, spec, check):
-    def check_the_packets(heard, case):
-        reports = whole_reports(heard.certain())
+    def errors_in_whole_reports():
+        case = f"cell at {docked.cell.volts:.2f} V"
+        heard = docked.reports.listen(ONE_REPORT, f"reports, {case}").certain()
+        reports = whole_reports(heard)
         wrong = [r for r in reports if not r.packets or not all(p.valid for p in r.packets)]
-        check.at_least("reports", len(reports), 1, case)
         check.equal("reports_with_a_wrong_crc", len(wrong), 0, case)
-
         measured = smu.voltage()
-        errors = [reported - measured for reported in heard.readings("cell_voltage")]
-        check.each(spec.reported_battery_error, errors, case)
+        return [reported - measured for reported in heard.readings("cell_voltage")]
 
     docked.reports.require_audible()
-    docked.move_cell(spec.condition("cell_voltage"))
-    case = "many reports in a row"
-    check_the_packets(docked.reports.listen(spec.condition("watched_reports"), case), case)
+    limit, layout = spec.reported_battery_error, spec.section("telemetry")
+    docked.move_cell(spec.condition("lowest_cell"))
+    for cell in docked.cells("cell_grid"):
+        errors = docked.reported_errors(cell, limit, errors_in_whole_reports)
+        check.each(limit, errors, f"cell at {cell:.2f} V")
 
-    for cell in docked.cells("coarse_cell_grid"):
+    for cell in map(spec.condition, ("highest_cell", "cell_voltage", "lowest_cell")):
         docked.move_cell(cell)
         case = f"cell at {cell:.2f} V"
-        current = docked.reports.record(periods=2.1, title=f"reports, {case}")
+        current = docked.reports.record(periods=2.1, title=f"pulses, {case}")
 
-        layout = spec.section("telemetry")
         widths = pulse_widths(gated(current, layout), layout)
         check.each(spec.long_pulse, widths.long_pulse, case)
         check.each(spec.short_gap, widths.short_gap, case)
-        check_the_packets(docked.reports.decode(current), case)
 
 
 @requirement("CT-14")
 def test_each_report_gives_the_contact_voltage(dock, spec, check):
     dock.reports.require_audible()
-    docking = dock.watch_docking(spec.condition("cell_voltage"))
+    limit, docking = spec.reported_contact_error, dock.watch_docking(spec.condition("cell_voltage"))
     errors = dock.reports.contact_errors_in(docking.capture, docking.closed)
     # Only the first is sure to come while the dock stands still.
-    check(spec.reported_contact_error, errors[0], "first report")
+    check(limit, errors[0], "first report")
 
-    for cell in dock.cells("coarse_cell_grid"):
-        dock.move_cell(cell)
+    for cell in dock.cells("cell_grid"):
         case = f"cell at {cell:.2f} V"
-        errors = dock.reports.contact_errors(periods=2.1, title=f"reports, {case}")
-        check.each(spec.reported_contact_error, errors, case)
+        listen = partial(dock.reports.contact_errors, ONE_REPORT, f"reports, {case}")
+        check.each(limit, dock.reported_errors(cell, limit, listen), case)

@@ -14,7 +14,7 @@ def test_a_device_with_ripple_a_varying_delay_and_an_early_or_slow_request_passe
         "ask_debounce=4 s",
     )
     changes = [f"--set=sim.{habit}" for habit in habits]
-    outcome = run("contact", *changes, "--", "--no-plots", cwd=tmp_path)
+    outcome = run("contact", *changes, "--explore=0s", "--", "--no-plots", cwd=tmp_path)
 
     assert outcome.code == 0, outcome.text
     assert outcome.verdicts == {f"CT-{number:02}": "pass" for number in range(1, 15)}

@@ -7,4 +7,5 @@ from .charging_defects import *  # noqa: F403
 from .docking_defects import *  # noqa: F403
 from .habits import draw_habits, settings_for  # noqa: F401
 from .headroom_defects import *  # noqa: F403
+from .history_defects import *  # noqa: F403
 from .report_defects import *  # noqa: F403

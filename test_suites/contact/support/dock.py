@@ -1,6 +1,6 @@
 """Docking and undocking the device, and moving its cell."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from fixtures.cell import Cell
 from fixtures.reaction import GRACE, Reaction
@@ -22,12 +22,22 @@ def pytest_hil_spec_sections() -> dict[str, type[ConfigModel]]:
     return {"reports": ReportsTable}
 
 
+class _NotedCell(Cell):
+    """A cell that tells the monitors of each step."""
+
+    def set(self, volts: float) -> None:
+        step = "raised" if volts > self.volts else "lowered"
+        self.bench.event("cell", step)
+        super().set(volts)
+        self.bench.event("cell", step)
+
+
 class Dock:
     """The dock and its device on the bench: docking, undocking and setting the cell."""
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
-        self.spec, self.daq, self.clock = spec, daq, bench.clock
-        self.cell = Cell(
+        self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
+        self.cell = _NotedCell(
             bench,
             spec.condition("cell_current_limit"),
             charging_above=spec.condition("no_charge"),
@@ -75,15 +85,33 @@ class Dock:
         self.daq.set("docked", True)
         self.reaction("docking_time").expect(self.cell.is_charging, "the charge after docking")
 
-    def dock_afresh(self, cell: float, *, charging: bool = True) -> None:
-        """Undock, set the cell and dock. Wait for the charge, or else only for the dock's rise."""
+    def dock_afresh(self, cell: float) -> None:
+        """Undock, set the cell, dock and wait for the charge."""
         self.undock()
         self.cell.set(cell)
-        if charging:
-            self.dock()
-        else:
-            self.daq.set("docked", True)
-            self.reaction("docking_time").expect(self.headroom.dock_is_raised, "the dock to rise")
+        self.dock()
+
+    def dock_again(self) -> None:
+        """Undock until the dock is down, and dock with a half-full cell until it has risen."""
+        self.undock_briefly()
+        self.cell.set(self.spec.condition("cell_voltage"))
+        self.daq.set("docked", True)
+        self.reaction("docking_time").expect(self.headroom.dock_is_raised, "the dock to rise")
+
+    def reported_errors(
+        self, cell: float, limit: Limit, listen: Callable[[], list[Reading]]
+    ) -> list[Reading]:
+        """Set the cell, and return the errors that `listen` finds in the reports.
+
+        It waits for measuring_time only if they are not all within the limit at once.
+        """
+        self.cell.set(cell)
+        self.headroom.let_follow()
+        errors = listen()
+        if all(limit.low <= error.low and error.high <= limit.high for error in errors):
+            return errors
+        self.reaction("measuring_time").wait("the device to measure")
+        return listen()
 
     def dockings(self, half_full: Container[int]) -> Iterator[tuple[float, Docking, str]]:
         """Dock again and again. Yield the cell voltage, the docking and a label for each.
@@ -102,16 +130,20 @@ class Dock:
             yield cell, self.watch_docking(cell, soon=number == count), case
 
     def watch_docking(self, cell: float, *, soon: bool = False) -> Docking:
-        """Dock afresh, and capture until the charge runs. With `soon`, undock only briefly.
+        """Dock afresh, and capture until the charge runs. With `soon`, undock only briefly."""
+        (self.undock_briefly if soon else self.undock)()
+        return self.capture_docking(cell, running=self.spec.charge_current.low / 2)
+
+    def capture_docking(self, cell: float, *, running: float) -> Docking:
+        """Dock from the empty state, and capture until the current is above `running`.
 
         The SMU reads the cell's current throughout. Its readings come at other moments in each
         docking, so that a short charge cannot fall between two of them every time.
         """
-        (self.undock_briefly if soon else self.undock)()
         self.cell.set(cell)
         self._watched += 1
         rate = listening_rate(self.daq, self.spec) if self.reports.audible else 2 * RATE
-        reaction, running = self.reaction("docking_time"), self.spec.charge_current.low / 2
+        reaction = self.reaction("docking_time")
         currents: list[tuple[float, Reading]] = []
         signals = "dock_voltage", "input_current"
         with self.daq.capture(*signals, rate=rate, title=f"docking at {cell:g} V") as capture:
@@ -131,6 +163,12 @@ class Dock:
         if currents[-1][0] > closed + reaction.seconds:
             raise Inconclusive(f"the charge started late after docking. {reaction.advice}")
         return Docking(self.spec, capture, closed + self.spec.condition("bounce_time"), currents)
+
+    def first_report_in(self, docking: Docking) -> Reading:
+        """Return when the first report began, or on a silent link when the dock began to rise."""
+        return (
+            self.reports.first_in(docking).start if self.reports.audible else docking.first_move()
+        )
 
     def highest_when_empty(self, title: str) -> Reading:
         """Undock, and return the dock's highest level during empty_watch_time."""

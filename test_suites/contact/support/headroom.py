@@ -60,15 +60,19 @@ class Headroom:
     ) -> list[Point]:
         """Measure at each cell voltage for so many report periods, after the dock has followed.
 
-        With `currents`, also let the cell's current settle, and read it throughout.
+        With `currents`, also read the cell's current throughout. It gets time to settle at the
+        first voltage and after each large step up, which takes headroom away.
         """
-        held, visits = periods * self.spec.report_period.high, []
+        held = periods * self.spec.report_period.high
+        visits: list[tuple[float, float, list[Reading]]] = []
         with self.capture(title) as capture:
             for cell in cells:
+                disturbed = not visits or cell > self.cell.volts + MOVED
                 self.cell.set(cell)
                 self.let_follow()
-                if currents:
+                if currents and disturbed:
                     Reaction(self.clock, self.spec, "current_time").wait("the current to settle")
+                if currents:
                     visits.append((cell, capture.now, self.cell.currents_for(held)))
                 else:
                     visits.append((cell, capture.now, []))

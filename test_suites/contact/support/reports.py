@@ -1,14 +1,20 @@
 """Hearing the device's reports in the dock's input current."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
 
-from fixtures.telemetry import listening_rate, packets_in
+import numpy as np
+
+from fixtures.telemetry import listening_rate, packets_in, tell_the_monitors
 from hil import Bench, ConfigModel, Daq, DeviceFailure, NotTestable, Reading, Recording, Spec, Trace
-from hil.protocols.pattern import Burst, Telemetry
+from hil.protocols.pattern import Burst, Telemetry, decode
 from test_suites.contact.support.docking import Docking
 from test_suites.contact.support.gate import gated
 from test_suites.contact.support.levels import SPAN, level_of
+
+#: The walk listens with so many samples in a bit, and for at most so many seconds at a time.
+_SAMPLES_A_BIT, _LONGEST = 16, 100.0
 
 
 class ReportsTable(ConfigModel):
@@ -57,7 +63,37 @@ class Reports:
     def decode(self, current: Trace, since: float | None = None) -> Telemetry:
         """Decode the whole reports in a captured input current, from the time `since` if given."""
         current = gated(current, self.spec.section("telemetry"))
-        return packets_in(current if since is None else current.after(since), self.bench, self.spec)
+        current = current if since is None else current.after(since)
+        return self._noted(packets_in(current, self.bench, self.spec), current)
+
+    def overhear(self, periods: float, *others: str) -> None:
+        """Listen for the monitors alone. They also see the `others`, which are signals."""
+        layout, left = self.spec.section("telemetry"), periods * self.spec.report_period.high
+        rate = min(_SAMPLES_A_BIT / layout.bit_time, self.daq.max_rate(1 + len(others)))
+        while left > 0:
+            seconds, left = min(left, _LONGEST), left - _LONGEST
+            if others:
+                with self.daq.capture(
+                    "input_current", *others, rate=rate, title="reports"
+                ) as capture:
+                    capture.wait(seconds, "reports")
+                current = capture["input_current"]
+            else:  # A stream is not kept in the run folder.
+                pieces = list(self.daq.stream("input_current", seconds, rate))
+                current = replace(pieces[0], samples=np.concatenate([p.samples for p in pieces]))
+            heard = decode(gated(current, layout), layout)
+            tell_the_monitors(self._noted(heard, current), current, self.bench)
+
+    def _noted(self, heard: Telemetry, current: Trace) -> Telemetry:
+        """Tell the monitors when each report began, and in which time none can have been missed."""
+        edge = 2 * heard.layout.packet_time
+        if heard.audible and current.end - current.start > 3 * edge:
+            events = [("report", "start", burst.start.value) for burst in whole_reports(heard)]
+            events += [("listening", "start", current.start + edge)]
+            events += [("listening", "stop", current.end - edge)]
+            for name, word, time in events:
+                self.bench.event(name, word, at=time, capture=current.capture)
+        return heard
 
     def first_in(self, docking: Docking) -> Burst:
         """Return the first report after a docking."""

@@ -1,14 +1,12 @@
 """Trying the stored settings: the dock's headroom and the device's charge current."""
 
-from collections.abc import Generator
-
 from fixtures.memory import Memory
-from hil import Bench, BenchError, Dut, Inconclusive, NotTestable, Reading, steps
+from hil import BenchError, Inconclusive, Reading, steps
 from test_suites.contact.support.dock import Dock
 from test_suites.contact.support.headroom import Point
 
 #: A dock that drops up to this many times dock_dropout may only be short of input voltage.
-_DOUBTFUL_DROPOUT = 1.5
+DOUBTFUL_DROPOUT = 1.5
 
 
 class Stored:
@@ -16,11 +14,32 @@ class Stored:
 
     def __init__(self, dock: Dock, memory: Memory) -> None:
         self._dock, self._memory, self._condition = dock, memory, dock.spec.condition
+        #: The names of the values that have been stored.
+        self.changed: set[str] = set()
 
     def store(self, name: str, value: float) -> None:
         """Store a value, and wait until it is in use."""
         self._memory.store(name, value)
+        self.changed.add(name)
+        self._note(name, value)
         self._dock.reaction("setting_time").wait(f"the new {name} to be in use")
+
+    def restore(self) -> None:
+        """Put back every value that was stored."""
+        self._memory.restore()
+        while self.changed:
+            self._note(self.changed.pop(), None)
+
+    def _note(self, name: str, value: float | None) -> None:
+        """Tell the monitors of a stored value. None stands for the factory's."""
+        bench = self._dock.bench
+        bench.event("stored", "value")
+        if name in ("headroom", "charge_current"):
+            bench.mark(f"other_{name}", value is not None)
+            # A new current may wait for the next docking, so its caller says when it is in use.
+            bench.mark(name, value if name == "headroom" else None)
+        else:
+            bench.mark(name, bool(value))
 
     def headroom_settings(self) -> list[float]:
         """Return the settings of the dock's register that are tried."""
@@ -43,11 +62,23 @@ class Stored:
         """Return whether the headroom is short with the dock's output close to its input."""
         short = self.errors_at(point, setting)[0].low < self._dock.spec.headroom_setting_error.low
         dropout = self._condition("input_voltage") - (point.cell + point.headrooms[0].low)
-        return short and dropout < _DOUBTFUL_DROPOUT * self._condition("dock_dropout")
+        return short and dropout < DOUBTFUL_DROPOUT * self._condition("dock_dropout")
 
     def store_current(self, amps: float) -> None:
         """Store a charge current. Dock again if the running charge does not follow it."""
         dock = self._dock
+        self._store_current(amps)
+        error_now = dock.cell.current_at(self._condition("cell_voltage")).value / amps - 1
+        if dock.spec.current_setting_error.margin(error_now) < 0:
+            dock.dock_afresh(dock.cell.volts)
+        dock.bench.mark("charge_current", amps)
+
+    def store_current_undocked(self, amps: float) -> None:
+        """Store a charge current for the next docking."""
+        self._store_current(amps)
+        self._dock.bench.mark("charge_current", amps)
+
+    def _store_current(self, amps: float) -> None:
         try:
             self.store("charge_current", amps)
         except BenchError as error:
@@ -55,29 +86,5 @@ class Stored:
                 raise
             raise Inconclusive(
                 f"{error} Set conditions.lowest_current and conditions.highest_current in "
-                f"{dock.spec.path} to the range that the device takes."
+                f"{self._dock.spec.path} to the range that the device takes."
             ) from None
-        error_now = dock.cell.current_at(self._condition("cell_voltage")).value / amps - 1
-        if dock.spec.current_setting_error.margin(error_now) < 0:
-            dock.dock_afresh(dock.cell.volts)
-
-
-def other_modes(dock: Dock, bench: Bench) -> Generator[str, None, None]:
-    """Store each mode and the highest headroom in turn, and yield a label while it is in use.
-
-    A value that the station's service port cannot change is left out. Close the generator to put
-    back the value that is in use.
-    """
-    if not bench.has("dut"):
-        return
-    highest = dock.spec.condition("highest_setting")
-    for name, value in (("on_demand", 1), ("reports_difference", 1), ("headroom", highest)):
-        memory = Memory(bench.instrument("dut", Dut))
-        try:
-            Stored(dock, memory).store(name, value)
-        except NotTestable:
-            continue
-        try:
-            yield f"{name} = {value:g}"
-        finally:
-            memory.restore()

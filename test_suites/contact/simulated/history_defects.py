@@ -1,0 +1,96 @@
+"""Faults that need a history, many repeats or a long time."""
+
+from collections.abc import Callable
+
+from hil.sim.defects import defect
+from hil.sim.habits import Debounce
+from hil.sim.rig import Rig
+
+from .dock import Dock
+from .settings import Settings
+from .stage import ChargingStage
+from .wearable import Wearable
+
+
+@defect("CT-02")
+class NoChargeAfterAnAbortedDocking(Wearable):
+    """A device that is undocked before its charge began does not charge at the next docking."""
+
+    aborted = False
+
+    def lose_power(self) -> None:
+        self.aborted = self.reported and not self.stage.enabled and not self.aborted
+        super().lose_power()
+
+    def arm(self) -> None:
+        if not self.aborted:
+            super().arm()
+
+
+@defect("CT-03")
+class DipsNowAndThen(Dock):
+    """At every 200th report, the output dips by 0.3 V for 30 ms."""
+
+    reports = 0
+
+    def follow(self, cell: float) -> None:
+        super().follow(cell)
+        self.reports += 1
+        if self.reports % 200 == 0:
+            volts = self.contacts.volts.target
+            self.give(volts - 0.3)
+            self.timeline.timer(lambda: self.give(volts)).start(0.03)
+
+
+@defect("CT-05")
+class TopsUpAfterFourMinutes(ChargingStage):
+    """A fifth of the current flows again when the cell has been full for four minutes."""
+
+    def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
+        super().__init__(rig, settings, changed)
+        self._rested = Debounce(rig.timeline, changed, 240.0)
+
+    def sense(self, cell: float) -> None:
+        super().sense(cell)
+        self._rested.update(self.full)
+
+    def amps(self, contact: float, cell: float) -> float:
+        return self.demand(cell) / 5 if self._rested.state else super().amps(contact, cell)
+
+
+@defect("CT-05")
+class NeverEndsAtALowerCurrent(ChargingStage):
+    """With a lower current setting, the charge never ends."""
+
+    def is_full(self, cell: float) -> bool:
+        return super().is_full(cell) and self.setting > 0.025
+
+    def taper(self, cell: float) -> float:
+        return max(super().taper(cell), 0.05)
+
+
+@defect("CT-07")
+class SkipsAReportWhenItsCounterWraps(Wearable):
+    """The 256th report of a docking is left out."""
+
+    ticks = 0
+
+    def wake(self) -> None:
+        super().wake()
+        self.ticks = 0
+
+    def has_news(self) -> bool:
+        self.ticks += 1
+        return self.ticks % 256 != 0 and super().has_news()
+
+
+@defect("CT-08")
+class HeartbeatEveryFourMinutes(Wearable):
+    """In on-demand mode, a report comes after 240 silent periods."""
+
+    ticks = 0
+
+    def has_news(self) -> bool:
+        news = super().has_news() or self.ticks == 240
+        self.ticks = 0 if news else self.ticks + 1
+        return news
