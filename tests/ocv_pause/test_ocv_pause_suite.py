@@ -25,7 +25,8 @@ def said(outcome, key):
 
 
 def test_the_released_station_passes_everything_and_resolves_the_sleep_current(tmp_path):
-    outcome = try_device(tmp_path, "", f"--station={RELEASED_STATION}", sleep_current="0.95 mA")
+    station = f"--station={RELEASED_STATION}"
+    outcome = try_device(tmp_path, "", station, "--explore=0s", sleep_current="0.95 mA")
 
     assert outcome.verdicts == {f"OC-{number:02}": "pass" for number in range(1, 17)}, outcome.text
     assert measured(outcome, "OC-04", "sleep_current", 0.00095)
