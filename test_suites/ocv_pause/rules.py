@@ -15,13 +15,15 @@ WATCH = Watch(
 @monitor("OC-01")
 def a_steady_charge_has_the_charge_current(seen, spec):
     device, limit = Phases(seen, spec), spec.charge_current
-    settling = max(seen.reaction("reaction_time"), seen.reaction("wake_time"))
-    steady = (device.running & device.charging).after_first(settling).before_last(SMU_PERIOD)
+    charge = (device.running & device.charging).before_last(SMU_PERIOD)
     # A processor that runs from the cell takes a part of the charge before the SMU sees it.
-    too_low = (device.current < limit.low - spec.awake_current.high) | (
-        (device.current < limit.low) & seen.periods("whole_charge_seen", default=False)
-    )
-    return never((too_low | (device.current > limit.high)).lasting(SMU_PERIOD / 2), during=steady)
+    wrong = ~device.current.between(limit.low - spec.awake_current.high, limit.high)
+    steady = charge.after_first(max(seen.reaction("reaction_time"), seen.reaction("wake_time")))
+    yield never(wrong.lasting(SMU_PERIOD / 2), during=steady)
+    # A device that has shown a whole charge in time takes no such part, and is not slow.
+    steady = charge.after_first(spec.condition("reaction_time"))
+    whole = seen.periods("whole_charge_seen", default=False)
+    yield never((~device.current.inside(limit)).lasting(SMU_PERIOD / 2), during=steady & whole)
 
 
 @monitor("OC-01", "OC-02")
@@ -82,9 +84,9 @@ def a_charge_from_above_the_threshold_has_no_pause(seen, spec):
 @monitor("OC-09")
 def above_full_the_charge_stops_for_good(seen, spec):
     device = Phases(seen, spec)
-    full = device.placed & device.above_full
+    full = device.placed & device.above_full & ~device.waking()
     yield never((full & device.charging).after_first(seen.reaction("reaction_time")), during=full)
-    over = device.ended.after_first(seen.reaction("settling_time"))
+    over = device.ended.after_first(SMU_PERIOD + seen.reaction("settling_time"))
     yield never(device.current > spec.condition("no_charge"), during=over)
 
 
@@ -92,8 +94,9 @@ def above_full_the_charge_stops_for_good(seen, spec):
 def the_power_ends_after_a_full_charge(seen, spec):
     device, stop_time = Phases(seen, spec), seen.reaction("stop_time")
     yield within(stop_time, after=device.ended & ~device.jumped, expect=~device.powered)
-    # A device that sleeps need not see a full cell until its pause is over.
-    latest = spec.pause_time.high + seen.reaction("reaction_time") + stop_time
+    # A device that sleeps need not see a full cell until it has woken.
+    asleep = spec.pause_time.high + seen.reaction("wake_time")
+    latest = asleep + seen.reaction("reaction_time") + stop_time
     yield within(latest, after=device.began & device.above_full, expect=~device.powered)
 
 

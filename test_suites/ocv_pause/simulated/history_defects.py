@@ -120,6 +120,39 @@ class ADipArmsASkippedPause(Receiver):
         super().supervise()
 
 
+@defect("OC-08")
+class ADuePauseOutlastsALift(Receiver):
+    """Lifted before its pause, the device pauses in its next charge wherever that starts."""
+
+    lifted_early = False
+
+    def lose_field(self) -> None:
+        self.lifted_early = self.state is State.CHARGING and self.pause_due
+        super().lose_field()
+
+    def plan_pause(self) -> None:
+        super().plan_pause()
+        self.pause_due = self.pause_due or self.lifted_early
+
+
+@defect("OC-09")
+class MissesFullThatComesInThePause(Receiver):
+    """A cell that passes `full_threshold` while the processor sleeps is charged on."""
+
+    missed = False
+
+    def start(self) -> None:
+        self.missed = False
+        super().start()
+
+    def sense_cell(self, volts: float) -> None:
+        super().sense_cell(volts)
+        self.missed = self.missed or (self.state is State.PAUSED and super().is_full())
+
+    def is_full(self) -> bool:
+        return super().is_full() and not self.missed
+
+
 @defect("OC-16")
 class SleepsOnAfterALift(Receiver):
     """A device that is lifted during the pause stays asleep."""

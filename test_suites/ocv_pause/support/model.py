@@ -47,7 +47,7 @@ class CradleModel(Model):
     """A cradle and its device at a mild temperature. The directed tests cover heat and cold."""
 
     states = (LIFTED, BEFORE, PAUSED, WAKING, AFTER, NO_PAUSE, ENDING, FULL, PLACED_FULL)
-    needs = ("smu", "supply", COIL)
+    needs = ("smu", "supply", "gap", COIL)
     episode = 900.0
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
@@ -147,12 +147,12 @@ class CradleModel(Model):
     @action(only_in=(BEFORE, PAUSED, WAKING, AFTER, NO_PAUSE), values=_above_full, abuse=True)
     def fill(self, volts: float) -> None:
         """Take the cell above full. After a running charge, return before the cradle stops."""
-        self.cradle.cell.set(volts)
-        self._await(self.cradle.reaction, self.cradle.has_stopped)
+        cradle, waking = self.cradle, GRACE * self.cradle.waking.seconds
+        cradle.cell.set(volts)
+        self._await(cradle.reaction, cradle.has_stopped, after=waking)
         if self._state in (BEFORE, PAUSED):
-            self._wait_for_the_stop(
-                FULL, after=self.spec.pause_time.high + GRACE * self.cradle.reaction.seconds
-            )
+            noticing = self.spec.pause_time.high + waking + GRACE * cradle.reaction.seconds
+            self._wait_for_the_stop(FULL, after=noticing)
         else:
             self._state = ENDING
 

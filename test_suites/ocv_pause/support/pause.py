@@ -115,9 +115,9 @@ def gauge_error(dut: Dut, seen: Pause) -> Reading:
 
 
 def lift_in_the_pause(cradle: Cradle) -> None:
-    """Start the pause, and lift the device a third of the way through it."""
+    """Start the pause, and lift the device late in it. The walk lifts it early."""
     cradle.stop_at(cradle.above_pause)
-    cradle.clock.sleep(cradle.spec.pause_time.low / 3, "a part of the pause")
+    cradle.clock.sleep(0.75 * cradle.spec.pause_time.low, "a part of the pause")
     cradle.lift()
 
 

@@ -72,7 +72,7 @@ class Phases:
         self.ended = placed.once(
             self.began & self.above_full & ~self.charging & (has_resumed | ~has_paused)
         )
-        self._may_stop = may_stop
+        self._may_stop, self._has_resumed = may_stop, has_resumed
 
     @property
     def coils(self) -> tuple[Series, Series]:
@@ -93,6 +93,10 @@ class Phases:
     def stopped_at_full(self) -> Periods:
         """From when the cradle's power ends after a full charge."""
         return self.placed.once(self.began & self._may_stop & ~self.powered)
+
+    def waking(self) -> Periods:
+        """Return when the charge has resumed, and the processor may still be asleep."""
+        return self._has_resumed & ~self._has_resumed.after_first(self._seen.reaction("wake_time"))
 
     def placed_hot(self) -> Periods:
         """Return when every good device has been too hot, from before it was placed."""
