@@ -247,6 +247,9 @@ class Model(ABC):
         if verdicts <= {Verdict.PASS}:
             outcome.times += 1
             outcome.verdict = outcome.verdict if outcome.violations else Verdict.PASS
+        elif outcome.verdict is Verdict.NOT_TESTED:
+            # Left in, it would count as a rule that never applied, and hold its requirement back.
+            self._checked.pop(key, None)
 
     @classmethod
     def _actions(cls) -> list[Action]:
