@@ -137,7 +137,9 @@ def test_the_direct_path_conducts_only_after_a_match_and_alone(phone, spec, chec
     match = talk.answers(MATCH, "right")[0]
     said = [answer.word for answer in talk.answers(OFFER) if answer.end.high < match.start.low]
     check.same("answer_before_the_match", said[-1:], ["yes"])
-    too_soon = direct_current(talk).before(match.start)
+    # The normal path stops at the yes, and that step would blur a difference of two currents.
+    yes = talk.answers(OFFER, "yes")[0].end + spec.condition("settling")
+    too_soon = direct_current(talk).between(yes, match.start)
     check.at_most("direct_before_the_match", too_soon.max(), phone.no_current)
     for case, capture in (("first charge", talk), ("second charge", again)):
         both = current_on_both_paths(capture)

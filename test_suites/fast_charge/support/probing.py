@@ -175,7 +175,7 @@ class Prober(Driver):
         with self.requirement("FC-17") as check:
             current, volts = self.mean("pack_current"), self.mean("pack_voltage")
             check.that("the_charge_goes_on_above_end_current", current > self.phone.no_current)
-            check(spec.full_voltage, Reading(volts, 0.002 * volts, "V"), "held")
+            check(spec.full_voltage, Reading(volts, 0.001 * volts, "V"), "held")
         self._taper_to(0.7 * limit.low)
         ended = self.wait(
             lambda: self.mean("pack_current") < self.phone.no_current / 2, self.patience("end_time")
