@@ -75,3 +75,13 @@ def test_with_those_keys_changed_a_radio_leaves_only_the_packets_untested(tmp_pa
     assert others == {"CT-09": "not_tested", "CT-14": "not_tested"}, outcome.text
     assert "this variant reports by radio" in outcome.text
     assert outcome.values("CT-07", "report_period") == pytest.approx([1], abs=0.03)
+
+
+def test_a_walk_puts_back_what_it_stored(tmp_path):
+    steps = "--replay=set the headroom to 0.7 V"
+    outcome = run("contact", steps, "--", "-k", "explore", "--no-plots", cwd=tmp_path)
+
+    [log] = (outcome.folder / "wire").glob("explore*.log")
+    lines = log.read_text(encoding="utf-8").splitlines()
+    written = [float(line.split()[-1]) for line in lines if "SET headroom" in line]
+    assert written == pytest.approx([0.7, 0.5]), outcome.text

@@ -22,6 +22,10 @@ def _lower_currents(model: Model) -> Span:
     return Span(lowest, max(lowest, model.spec.charge_current.low - step / 2), "A")
 
 
+def _not_yet(name: str) -> Callable[["DockAndDevice"], bool]:
+    return lambda model: name not in model.watched
+
+
 def _seconds(key: str) -> Callable[[Model], float]:
     return lambda model: model.spec.condition(key)
 
@@ -32,6 +36,9 @@ _CHARGING_CELL = _between("lowest_cell", "earliest_taper", "V")
 
 class DockAndDevice(DockStates):
     """The actions of the walk. The monitors judge what follows from them."""
+
+    #: The long watches that have been done.
+    watched: frozenset[str] = frozenset()
 
     @action(only_in="empty", values=_CHARGING_CELL)
     def dock_with_a_cell_at(self, volts: float) -> None:
@@ -89,7 +96,7 @@ class DockAndDevice(DockStates):
         self.watch(share * self.spec.condition("shortest_undocking"))
         self._dock()
 
-    @action(not_in="empty", values=_ANY_CELL, repeat=True)
+    @action(not_in="empty", values=_ANY_CELL)
     def step_the_cell_to(self, volts: float) -> None:
         """Step the cell, and let the dock follow."""
         self.cell.set(volts)
@@ -97,6 +104,11 @@ class DockAndDevice(DockStates):
             self._dock()
         else:
             self._let_follow()
+
+    @action(only_in=("charging", "difference"), values=_CHARGING_CELL, repeat=True)
+    def step_within_the_charge_to(self, volts: float) -> None:
+        """Step the cell, and stay below the taper, so that steps can follow each other."""
+        self.step_the_cell_to(volts)
 
     @action(only_in=SETTLED, values=_CHARGING_CELL)
     def rest_the_cell_at(self, volts: float) -> None:
@@ -202,19 +214,30 @@ class DockAndDevice(DockStates):
         """Watch the empty dock for long enough to be sure of a level that is too high."""
         self.watch(GRACE * self.spec.condition("undocked_time"))
 
-    @action(only_in=("empty", "full", "on demand"), once=True, takes=_seconds("long_watch"))
-    def watch_for_long(self) -> None:
-        """Leave a resting state alone, for a fault that takes minutes to show."""
-        if (state := self.state()) == "on demand":
-            self._leave_an_excess()
-        elif state == "full" and not self.bench.real_cell:
-            self.cell.set(self._full)
-            self.watch(GRACE * self.spec.condition("full_time"))
-            self.fill_the_cell()
+    @action(only_in="empty", once=True, takes=_seconds("long_watch"))
+    def leave_it_empty_for_long(self) -> None:
+        """Leave the empty dock alone, for a fault that takes minutes to show."""
+        self.watch(self.spec.condition("long_watch"))
+
+    # These two are not marked `once`, which would leave them to whatever time the walk has left.
+    @action(only_in="full", when=_not_yet("full"), takes=_seconds("long_watch"), abuse=True)
+    def leave_it_full_for_long(self) -> None:
+        """Make sure that the charge has ended, and leave the device alone."""
+        self.watched |= {"full"}
+        self.cell.set(self._full)
+        self.watch(GRACE * self.spec.condition("full_time"))
+        self.fill_the_cell()
         self.watch(self.spec.condition("long_watch"))
         self._listen()
 
-    @action(only_in=PERIODIC, needs="input_current", once=True)
+    @action(only_in="on demand", when=_not_yet("silent"), takes=_seconds("long_watch"))
+    def leave_it_silent_for_long(self) -> None:
+        """Give the device more headroom than it needs, and leave it alone."""
+        self.watched |= {"silent"}
+        self._leave_an_excess()
+        self.watch(self.spec.condition("long_watch"))
+
+    @action(only_in=PERIODIC, needs="input_current")
     def listen_to_many_reports(self) -> None:
         """Hear watched_reports in a row."""
         self._listen_for("watched_reports")
