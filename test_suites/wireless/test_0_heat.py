@@ -4,17 +4,12 @@ Each test begins at about the temperature at which the one before it ends. The c
 back to the ambient temperature while the next modules run.
 """
 
-from fixtures.cell import highest
 from hil import abuse, requirement
 from test_suites.wireless.support.checks import (
     check_it_says_so_at_a_landing,
     check_it_stops_in_each_phase,
 )
-from test_suites.wireless.support.count import (
-    added_by_resuming,
-    find_recount_drop,
-    trip_a_counted_charge,
-)
+from test_suites.wireless.support.count import find_recount_drop
 from test_suites.wireless.support.power_cuts import PowerCuts
 from test_suites.wireless.support.reports import (
     temperature_error_at_a_landing,
@@ -79,75 +74,31 @@ def test_a_break_counts_only_after_a_drop_of_the_cell(as_found, smu, spec, check
     check.equal("most_added", max(added), 1)
 
 
-@requirement("WL-15")
+@requirement("WL-15", "WL-16")
 @abuse
-def test_the_pad_waits_even_if_the_receiver_cools(waiting, daq, smu, clock, spec, check):
-    # A wait that a lift cut short must not shorten the next one.
+def test_the_pad_waits_until_the_receiver_has_cooled(waiting, daq, smu, clock, spec, check):
+    # The monitors judge the probes, the current and the output all through both waits.
     heat, pad, wait = waiting.heat, waiting.pad, spec.temperature_wait
-    clock.sleep(1.2 * (wait.high - wait.low), "a part of the first wait")
-    heat.go_beyond(heat.hot)
+    clock.sleep(1.2 * (wait.high - wait.low), "a part of a wait, which must not shorten the next")
     waiting.take_off()
 
-    with daq.capture("drive", "output", rate=250, title="the temperature wait") as capture:
+    with daq.capture("drive", rate=277, title="two waits in a row") as capture:
         waiting.place()
-        landed = pad.wait_for_power(capture, since=0.0)
-        off = waiting.output.wait_until_off(capture, landed)
-        ended = pad.wait_for_power_to_end(capture, heat.reaction, since=landed)
-        heat.chamber.set_temperature(heat.clear_of(heat.hot))
-        waiting.wait_for_no_charge()
-        currents = waiting.cell.currents_for(2 * spec.removal_probe_period.high)
-        clock.sleep(max(0.0, ended + 0.9 * wait.low - capture.now), "the temperature wait")
-        currents += waiting.cell.currents_for(2 * spec.removal_probe_period.high)
-        pad.wait_out_the_wait(capture, ended)
-
-    power_ended = capture["drive"].after(landed).first_fall_through(pad.on)
-    power_back = capture["drive"].last_rise_through(pad.on)
-    check(wait, power_back - power_ended)
-
-    drive = capture["drive"].between(power_ended, power_back)
-    check.each(spec.removal_probe_period, drive.periods(pad.on))
-    longest = highest([probe.width for probe in drive.pulses(pad.on)])
-    check.at_most("power_while_waiting", longest, pad.continuous)
-    check.at_most("current_while_waiting", highest(currents), spec.condition("no_charge"))
-    output = capture["output"].after(off).max()
-    check.at_most("output_while_waiting", output, spec.condition("output_off"))
-
-
-@requirement("WL-20")
-@abuse
-def test_resuming_after_waits_adds_nothing(as_found, smu, spec, check):
-    hot = as_found.heat.hot
-    before = trip_a_counted_charge(as_found, hot, spec.condition("cell_voltage"))
-    begin_a_wait(as_found, hot)  # a second error, which finds the flag set
-
-    check.equal("added_by_resuming", added_by_resuming(as_found, hot, before), 0)
-
-
-@requirement("WL-16")
-@abuse
-def test_a_receiver_still_hot_waits_again_and_then_resumes(charging, daq, smu, spec, check):
-    heat, pad = charging.heat, charging.pad
-    waits, spans = round(spec.condition("waits")), []
-    with daq.capture("drive", rate=100, title="waits in a row") as capture:
-        heat.ramp_until_it_stops(heat.hot)
-        back = None
-        for number in range(1, waits + 1):
+        back, spans = pad.wait_for_power(capture, since=0.0), {}
+        for case in ("still hot", "cooled early"):
             ended = pad.wait_for_power_to_end(capture, heat.reaction, since=back)
-            if number == waits:
+            if case == "cooled early":
                 heat.chamber.set_temperature(heat.clear_of(heat.hot))
             back = pad.wait_out_the_wait(capture, ended)
-            spans.append((ended if spans else 0.0, back))
+            spans[case] = ended - pad.continuous / 2, back + pad.continuous / 2
 
-    for number, (ended, back) in enumerate(spans, 1):
-        drive = capture["drive"].between(
-            max(0.0, ended - pad.continuous / 2), back + pad.continuous / 2
-        )
-        wait = drive.last_rise_through(pad.on) - drive.first_fall_through(pad.on)
-        check(spec.temperature_wait, wait, f"wait {number}")
+    for case, span in spans.items():
+        drive = capture["drive"].between(*span)
+        check(wait, drive.last_rise_through(pad.on) - drive.first_fall_through(pad.on), case)
 
     heat.expect_resume(heat.hot)
-    charging.expect_charge()
-    current = charging.settled_current(spec.charge_current)
+    waiting.expect_charge()
+    current = waiting.settled_current(spec.charge_current)
     check.at_least("current_after_the_wait", current, spec.charge_current.low / 2)
 
 

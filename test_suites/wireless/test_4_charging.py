@@ -13,6 +13,7 @@ from test_suites.wireless.support.currents import (
     time_a_charge,
 )
 from test_suites.wireless.support.listener import reasons
+from test_suites.wireless.support.periods import surely_not_full
 from test_suites.wireless.support.thresholds import (
     find_battery_error,
     find_end_of_precharge,
@@ -57,13 +58,17 @@ def test_the_charge_current_holds_over_the_cells_range(receiver, smu, spec, chec
 
     first = spec.precharge_threshold.high + CLEAR
     last = spec.charge_voltage_max.low - GRACE * spec.condition("taper_margin")
-    check.each(spec.charge_current, currents_across(receiver, spec.charge_current, first, last))
+    # The monitors judge the lower part finely, in the walk and in the charge that times out.
+    limit, middle = spec.charge_current, surely_not_full(spec)
+    currents = currents_across(receiver, limit, first, middle, step=0.2)
+    check.each(limit, currents + currents_across(receiver, limit, middle, last))
     check(spec.charge_current, current_before_the_taper(receiver), "before the taper")
 
 
 @requirement("WL-27")
 def test_the_stored_value_sets_the_current(receiver, memory, smu, spec, check):
     stored = spec.condition("stored_current")
+    receiver.note_altered("current")
     memory.store("charge_current", stored)
     receiver.start_charging()
 
@@ -80,7 +85,7 @@ def test_a_low_cell_is_precharged(receiver, smu, spec, check):
     check.at_most("current_at_the_start", surge, receiver.normal_above)
 
     limit = spec.precharge_current
-    check.each(limit, currents_across(receiver, limit, first, last, step=0.1))
+    check.each(limit, currents_across(receiver, limit, first, last, step=0.3))
     receiver.start_charging(first)
     check(spec.precharge_threshold, find_end_of_precharge(receiver))
 
@@ -108,6 +113,7 @@ def test_a_landing_just_above_precharge_gets_the_full_current(receiver, smu, spe
 @abuse
 def test_the_stored_value_sets_the_precharge_current(receiver, memory, smu, spec, check):
     stored = spec.condition("stored_precharge")
+    receiver.note_altered("current")
     memory.store("precharge_current", stored)
     receiver.start_charging(spec.condition("low_cell"))
 
@@ -155,6 +161,7 @@ def test_the_timer_error_is_reported(receiver, dut, spec, check):
     # It is said once, and hours are too long to capture at the rate of telemetry.
     for case, cell in (("in precharge", "low_cell"), ("in constant current", "cell_voltage")):
         receiver.start_charging(spec.condition(cell))
+        receiver.note_altered("timer")
         said = receiver.why_it_ends(
             f"the timer's end {case}", lambda: dut.hook("charge_time_left", 0.5), "error_time"
         )

@@ -86,6 +86,7 @@ def test_the_ic_number_is_the_receivers_own(receiver, dut, memory, check):
 
 @requirement("WL-38")
 def test_full_under_a_wrong_crc_does_not_end_the_charge(charging, dut, daq, smu, spec, check):
+    charging.note_altered("crc")
     with daq.capture("drive", title="wrong CRCs") as capture:
         dut.hook("full_with_wrong_crc")
         charging.reaction("full_time").wait("the pad, which must not act")

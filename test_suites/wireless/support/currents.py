@@ -2,6 +2,7 @@
 
 from fixtures.cell import POLL, highest
 from hil import DeviceFailure, Inconclusive, Limit, Reading, steps
+from test_suites.wireless.support.periods import surely_not_full
 from test_suites.wireless.support.receiver import Wireless
 from test_suites.wireless.support.reports import average
 
@@ -11,7 +12,11 @@ _CELL_STEP = 0.05
 _HEADROOM = 200
 _READINGS = 20
 #: The seconds between two looks at a charge of hours, and the same near a bound of its limit.
-_SPARSE, _CLOSE = 300.0, 10.0
+_SPARSE, _CLOSE = 120.0, 10.0
+#: A cell is surely on one side of a threshold's range by so many volts.
+_CLEAR = 0.03
+#: Multiples of this fill a range evenly, however many are taken.
+_GOLDEN = 0.6180339887
 
 
 def currents_across(
@@ -55,7 +60,10 @@ def highest_current_of_a_start(receiver: Wireless, cell: float) -> Reading:
 
 
 def time_a_charge(receiver: Wireless) -> Reading:
-    """Return how long a charge lasts that never gets full. Its first hours are precharge."""
+    """Return how long a charge lasts that never gets full. Its first hours are precharge.
+
+    The cell goes over the range of each phase meanwhile, for the monitors to judge its current.
+    """
     spec, clock, cell, limit = (
         receiver.spec,
         receiver.clock,
@@ -66,10 +74,12 @@ def time_a_charge(receiver: Wireless) -> Reading:
     placed = clock.now()
     receiver.start_charging()
     started = charged = clock.now()
+    precharge = spec.battery_error_threshold.high + _CLEAR, spec.precharge_threshold.low - _CLEAR
+    normal, turn = (spec.precharge_threshold.high + _CLEAR, surely_not_full(spec) - _CLEAR), 0
     with clock.waiting("the charge timer", limit.high):
         while (lasted := charged - started) < 1.1 * limit.high:
-            if lasted > limit.low / 2 and cell.volts < spec.precharge_threshold.high:
-                cell.set(spec.condition("cell_voltage"))
+            low, high = normal if lasted > limit.low / 2 else precharge
+            cell.set(low + (high - low) * ((turn := turn + 1) * _GOLDEN % 1))
             near = min(abs(lasted - bound) for bound in (limit.low, limit.high))
             clock.sleep(min(max(near / 2, _CLOSE), _SPARSE))
             if not cell.is_charging():

@@ -152,6 +152,16 @@ def rectified_as_it_ended(receiver: Wireless, capture: Recording, end: Reading) 
     return Reading.spanning(earlier, last - abs(earlier.value - last.value))
 
 
+def control_is_right(receiver: Wireless) -> bool:
+    """Return whether the rectified voltage may be at its target, or the drive at an end."""
+    target, drives = receiver.spec.rectified_target, receiver.spec.drive_voltage
+    rectified = level_of(receiver.daq, "rectified")
+    if rectified.high >= target.low and rectified.low <= target.high:
+        return True
+    bound = drives.high if rectified.value < target.low else drives.low
+    return abs(level_of(receiver.daq, "drive").value - bound) < _AT_ITS_END * bound
+
+
 def _holds_the_target(receiver: Wireless) -> bool:
     return _in_range(receiver, level_of(receiver.daq, "rectified"))
 

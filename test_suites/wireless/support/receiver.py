@@ -12,6 +12,7 @@ from test_suites.wireless.support.heat import Heat
 from test_suites.wireless.support.listener import ROUNDS, Listener, reasons
 from test_suites.wireless.support.output import Output
 from test_suites.wireless.support.pad import Pad
+from test_suites.wireless.support.periods import ALTERED
 
 
 class Wireless:
@@ -39,6 +40,13 @@ class Wireless:
     def reaction(self, key: str) -> Reaction:
         """Return the reaction time that a condition of the spec file gives."""
         return Reaction(self.clock, self.spec, key)
+
+    def note_altered(self, how: str) -> None:
+        """Tell the monitors that a hook or a stored value changes the receiver from now on.
+
+        `how` is one of `periods.ALTERATIONS`.
+        """
+        self.bench.mark(ALTERED, how)
 
     def power_up(self) -> None:
         """Give the receiver a cell that is half full and the pad its supply, and let it boot."""

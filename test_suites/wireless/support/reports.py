@@ -22,13 +22,18 @@ _UNSETTLED = 0.5
 _EARLY = 0.2
 
 
+def report_order(spec: Spec) -> list[str]:
+    """Return the kinds of packet that repeat, in their order."""
+    return [name for name in spec.section("telemetry").fields if name in _REPORTS]
+
+
 def expected_order(receiver: Wireless, telemetry: Telemetry, *, counts: bool) -> list[str]:
     """Return the kinds of packet that a landing must bring, for as long as it was heard.
 
     A receiver that waits before it charges may report meanwhile. Its count may then come later,
     if the currents that it reported show that normal charging had not started.
     """
-    reports = [name for name in receiver.spec.section("telemetry").fields if name in _REPORTS]
+    reports = report_order(receiver.spec)
     packets = [packet for packet in telemetry.last_burst().packets if packet.valid]
     sent, order = [packet.kind for packet in packets], ["empty", "ic_number"]
     turn = 0
@@ -190,7 +195,12 @@ def shift_by(receiver: Wireless, memory: Memory, corrections: Mapping[str, float
 
 
 def _errors(receiver: Wireless, title: str, packets: int = 2 * ROUNDS) -> dict[str, Reading]:
-    smu, sent = receiver.cell.smu, receiver.listen.packets(packets, title).readings
+    return errors_in(receiver, receiver.listen.packets(packets, title))
+
+
+def errors_in(receiver: Wireless, heard: Telemetry) -> dict[str, Reading]:
+    """Return each value that was just heard less the instrument's, by the name of its limit."""
+    smu, sent = receiver.cell.smu, heard.readings
     return {
         "reported_battery_error": average(sent("cell_voltage")) - smu.voltage(),
         "reported_rectified_error": average(sent("rectified"))

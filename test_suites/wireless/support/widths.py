@@ -15,6 +15,7 @@ def pad_synchronises(receiver: Wireless, dut: Dut, hook: str, width: float) -> b
     spec, pad, full = receiver.spec, receiver.pad, receiver.reaction("full_time")
     receiver.take_off()
     receiver.fill()
+    receiver.note_altered("widths")
     dut.hook(hook, width)
     between = (spec.removal_probe_period.high + spec.landing_probe_period.low) / 2
     with receiver.daq.capture("drive", rate=500, title=f"{hook} of {width:g} T") as capture:

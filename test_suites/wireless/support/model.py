@@ -1,0 +1,399 @@
+"""The states of pad and receiver, and what a walk does to them."""
+
+from collections.abc import Callable
+
+from fixtures.reaction import GRACE
+from hil import Daq, Limit, Load
+from hil.explore import Model, Span, action
+from test_suites.wireless.support.currents import backflow_at
+from test_suites.wireless.support.excursion import GOLDEN, Excursions, sound_cells
+from test_suites.wireless.support.follower import CHARGES, MARGIN, Follower
+from test_suites.wireless.support.gap import control_is_right, glide_to
+from test_suites.wireless.support.ledger import CycleCount, Knee
+from test_suites.wireless.support.receiver import Wireless
+
+LIFTED, WAITS = ("running", "cut_off"), ("hot_wait", "cold_wait")
+LATCHED, POWERED = ("full", "battery_error", "overvoltage"), ("starting", *CHARGES)
+#: The output's ratio is right at first sight within this share. A monitor judges it more finely.
+_RATIO_ERROR = 0.005
+
+
+def _mild(model: "PadAndReceiver") -> bool:
+    return model.excursions.is_mild
+
+
+def _no_error(model: "PadAndReceiver") -> bool:
+    return not model.follower.side
+
+
+def _events_left(model: "PadAndReceiver") -> bool:
+    return not model.follower.side or model.excursions.events_left > 0
+
+
+class PadAndReceiver(Model):
+    """Off the pad, the output is running or cut off. "starting" is the first moment of power."""
+
+    states = (*LIFTED, *POWERED, *LATCHED, *WAITS)
+    needs = ("daq", "smu", "supply", "gap", "drive", "rectified", "output", "coil_current")
+    episode = 900.0
+    follower: Follower
+    excursions: Excursions
+
+    def start(self) -> None:
+        """Lift the receiver off a pad that probes. What it has stored is known unless it erred."""
+        if not hasattr(self, "follower"):
+            self.receiver = Wireless(self.bench, self.spec, self.bench.instrument("daq", Daq))
+            self.follower = Follower(self, self.receiver)
+            self.excursions = Excursions(self, self.follower)
+        follower = self.follower
+        if follower.lost or follower.state == "starting":
+            follower.count, follower.knee = CycleCount(self.spec), Knee(self.spec)
+            follower.side, follower.state = None, "lifted"
+        self.receiver.stage.lift()
+        if self.bench.has("load"):
+            self._load.constant_current(self.spec.condition("light_load"))
+        self.excursions.send_the_chamber_on()
+        with follower.judging("WL-01"):
+            self.receiver.power_up()
+        follower.lift()
+
+    def state(self) -> str:
+        """Return the state that the follower has seen. Off the pad, look at the output."""
+        self.excursions.look()
+        if self.follower.state != "lifted":
+            return self.follower.state
+        sound = self.receiver.cell.volts >= self.spec.output_cutoff_voltage.high + MARGIN / 2
+        return "running" if sound and self.follower.output_is_on() else "cut_off"
+
+    @property
+    def _load(self) -> Load:
+        return self.bench.instrument("load", Load)
+
+    # The cell's range, in parts that are clear of each threshold.
+
+    def _dead(self) -> Span:
+        highest = self.spec.battery_error_threshold.low - MARGIN
+        return Span(self.spec.condition("dead_cell"), highest, "V", "smu")
+
+    def _low(self) -> Span:
+        lowest = self.spec.battery_error_threshold.high + MARGIN
+        return Span(lowest, self.spec.precharge_threshold.low - MARGIN, "V", "smu")
+
+    def _normal(self) -> Span:
+        highest = self.spec.charge_voltage_max.low - MARGIN
+        return Span(self.spec.precharge_threshold.high + MARGIN, highest, "V", "smu")
+
+    def _sound(self) -> Span:
+        return Span(*sound_cells(self.spec), "V", "smu")
+
+    def _too_high(self) -> Span:
+        lowest = self.spec.overvoltage_threshold.high + MARGIN / 2
+        return Span(lowest, self.spec.condition("highest_cell"), "V", "smu")
+
+    def _any(self) -> Span:
+        return Span(self._dead().low, self._too_high().high, "V", "smu")
+
+    def _usable(self) -> Span:
+        lowest = self.spec.output_cutoff_voltage.high + MARGIN
+        return Span(lowest, self.spec.charge_voltage_max.nominal, "V", "smu")
+
+    def _drained(self) -> Span:
+        return Span(self._low().low, self.spec.output_cutoff_voltage.low - MARGIN, "V", "smu")
+
+    # Landing.
+
+    @action(only_in=LIFTED, values=_normal, when=_mild)
+    def land(self, volts: float) -> None:
+        """Land, and check the packets, the count, the current and the charge voltage."""
+        self.follower.land(volts)
+        if self.follower.state == "charging":
+            self.follower.check_the_knee()
+
+    @action(only_in=LIFTED, values=_low, when=_mild, abuse=True)
+    def land_low(self, volts: float) -> None:
+        """Land with a cell that must be precharged."""
+        self.follower.land(volts)
+
+    @action(only_in=LIFTED, when=_mild)
+    def land_full(self) -> None:
+        """Land with a cell that is full already."""
+        self.follower.land(self.follower.knee.full_above())
+
+    @action(only_in=LIFTED, values=_dead, when=_mild, abuse=True)
+    def land_dead(self, volts: float) -> None:
+        """Land with a cell that must bring a battery error."""
+        self.follower.land(volts)
+
+    @action(only_in=LIFTED, values=_too_high, when=_mild, abuse=True)
+    def land_too_high(self, volts: float) -> None:
+        """Land with a cell that must bring an overvoltage error."""
+        self.follower.land(volts)
+
+    @action(only_in=LIFTED, values=_sound, when=_mild)
+    def place(self, volts: float) -> None:
+        """Place at any moment with the output watched, and return as the power comes."""
+        self.receiver.cell.set(volts)
+        self.follower.power_up_by(self.receiver.stage.place)
+
+    @action(only_in="cut_off", values=_normal, when=_mild, abuse=True, repeat=True)
+    def use_it_for_a_day(self, volts: float) -> None:
+        """Land, lift, land again and fill, lift, and overload. A dozen days repeat each of them."""
+        follower = self.follower
+        self.land(volts)
+        follower.lift(listen=follower.state in CHARGES)
+        # The second cell lies on the other side of the range, so the charge voltage goes both ways.
+        cells = self._normal()
+        self.land(cells.low + cells.high - volts)
+        if follower.state in CHARGES:
+            self.fill()
+        self.lift()
+        if self.bench.has("load") and follower.output_is_on():
+            self.overload(1.1 * self.spec.output_cutoff_current.high)
+        if follower.output_is_on():
+            self.drain_the_cell(self._drained().high)
+
+    @action(only_in="starting")
+    def let_it_start(self) -> None:
+        """Leave a start alone, with the current watched closely."""
+        self.follower.follow_the_start()
+        self.watch(GRACE * self.spec.start_period.high, closely=self.spec.start_period.high)
+
+    # Events on the pad.
+
+    @action(not_in=LIFTED, when=_events_left)
+    def lift(self) -> None:
+        """Lift, with the output watched."""
+        self.follower.lift()
+        self._expect_a_low_cell_to_cut_off()
+
+    @action(only_in=CHARGES)
+    def lift_and_listen(self) -> None:
+        """Lift, and time the end of the power from the last modulation."""
+        self.follower.lift(listen=True)
+        self._expect_a_low_cell_to_cut_off()
+
+    @action(
+        values=lambda self: Span(
+            1.2 * self.spec.condition("hold_up_time"), 2 * self.spec.start_period.high, "s"
+        ),
+        needs="pad_power",
+        when=lambda self: _mild(self) or (not _no_error(self) and _events_left(self)),
+    )
+    def cut_the_power(self, seconds: float) -> None:
+        """Take the pad's power away for a while."""
+        self.excursions.prepare_for_power()
+        self.follower.cut_the_power(seconds)
+
+    @action(only_in=CHARGES, values=_normal, when=_mild)
+    def charge_at(self, volts: float) -> None:
+        """Set a cell that must get the full current, and check the reports."""
+        self._charge_at(volts)
+
+    @action(only_in=POWERED, values=_low, when=_mild, abuse=True)
+    def precharge_at(self, volts: float) -> None:
+        """Set a cell that must be precharged, and check the reports."""
+        self._charge_at(volts)
+
+    def _charge_at(self, volts: float) -> None:
+        self.follower.change_the_charge(volts)
+        self.watch(1, closely=1)
+        self.follower.hearing.check_a_charge(precharge=self.follower.state == "precharge")
+
+    @action(only_in=CHARGES, when=_mild)
+    def fill(self) -> None:
+        """Set a cell that is full."""
+        self.follower.change_the_charge(self.follower.knee.full_above())
+
+    @action(only_in=POWERED, values=_dead, when=_mild, abuse=True)
+    def let_the_cell_die(self, volts: float) -> None:
+        """Set a cell that must bring a battery error."""
+        self.follower.change_the_charge(volts)
+
+    @action(only_in=POWERED, values=_too_high, when=_mild, abuse=True)
+    def overcharge(self, volts: float) -> None:
+        """Set a cell that must bring an overvoltage error."""
+        self.follower.change_the_charge(volts)
+
+    @action(only_in=CHARGES, when=_mild)
+    def listen(self) -> None:
+        """Listen past the 256th packet, and then watch the current closely."""
+        precharge = self.follower.state == "precharge"
+        self.follower.hearing.check_a_charge(self.spec.condition("packets"), precharge=precharge)
+        self.watch(
+            self.spec.condition("settling_time"), closely=self.spec.condition("settling_time")
+        )
+
+    @action(
+        only_in=CHARGES,
+        values=lambda self: Span(*map(self.spec.condition, ("closest_gap", "working_gap")), "m"),
+        when=_mild,
+    )
+    def move_to(self, gap: float) -> None:
+        """Glide to a gap and back, and check the power control and the reports."""
+        follower, receiver = self.follower, self.receiver
+        for goal in (gap, self.spec.condition("nominal_gap")):
+            with follower.judging("WL-05" if goal > receiver.stage.gap else "WL-45"):
+                glide_to(receiver, goal)
+                what = f"rectified_target at {goal * 1000:.2f} mm"
+                follower.observer.expect(lambda: control_is_right(receiver), what, "control_time")
+            follower.hearing.check_a_charge(precharge=follower.state == "precharge")
+
+    @action(only_in=("cut_off", *LATCHED, *WAITS), values=_any, when=_events_left, abuse=True)
+    def change_the_cell(self, volts: float) -> None:
+        """Set any cell where nothing may come of it, and watch the current through two probes."""
+        self.receiver.cell.set(volts)
+        probes = 2 * self.spec.removal_probe_period.high
+        self.watch(probes, closely=probes)
+        self._expect_a_low_cell_to_cut_off()
+
+    @action(
+        only_in=LATCHED,
+        when=_no_error,
+        abuse=True,
+        once=True,
+        takes=lambda self: self._long(self.spec.removal_probe_period.nominal),
+    )
+    def leave_it_on_the_pad(self) -> None:
+        """Watch `long_probes` removal probes, while the cell goes over its whole range."""
+        self._watch_probes(self.spec.removal_probe_period, self._any(), self.change_the_cell)
+
+    def _watch_probes(self, period: Limit, cells: Span, set_cell: Callable[[float], None]) -> None:
+        """Watch until `long_probes` probes have come, and set another cell now and then."""
+        observer, began, turn = self.follower.observer, self.clock.now(), 0
+        seconds = self._long(min(observer.probe_period(period), period.high))
+        while (left := began + seconds - self.clock.now()) > 0:
+            set_cell(cells.low + (cells.high - cells.low) * ((turn := turn + 1) * GOLDEN % 1))
+            self.watch(min(left, (GRACE + 1) * self.spec.condition("settling_time")))
+
+    def _long(self, period: float) -> float:
+        return self.spec.condition("long_probes") * period
+
+    # The output.
+
+    @action(only_in="running", values=_usable, when=_no_error)
+    def run_at(self, volts: float) -> None:
+        """Set a cell that must keep the output on, and check its ratio."""
+        self.receiver.cell.set(volts)
+        self._expect_the_ratio()
+
+    @action(
+        only_in="running",
+        values=lambda self: Span(
+            self.spec.condition("light_load"), 0.95 * self.spec.output_cutoff_current.low, "A"
+        ),
+        needs="load",
+        when=_no_error,
+    )
+    def draw(self, amps: float) -> None:
+        """Set a load that must keep the output on, and check its ratio."""
+        self._load.constant_current(amps)
+        self._expect_the_ratio()
+
+    def _expect_the_ratio(self) -> None:
+        limit, observer, cell = self.spec.output_ratio, self.follower.observer, self.receiver.cell
+        low, high = (1 - _RATIO_ERROR) * limit.low, (1 + _RATIO_ERROR) * limit.high
+        self.watch(1)
+        if self.bench.has("load"):
+            with self.follower.judging("WL-09"):
+                what = f"output_ratio, {limit}, with the cell at {cell.volts:g} V"
+                observer.expect(
+                    lambda: low < observer.output() / cell.volts < high, what, "settling_time"
+                )
+
+    @action(
+        only_in="running",
+        values=lambda self: Span(
+            1.05 * self.spec.output_cutoff_current.high,
+            2 * self.spec.output_cutoff_current.high,
+            "A",
+            "load",
+        ),
+        needs="load",
+        when=_mild,
+        abuse=True,
+    )
+    def overload(self, amps: float) -> None:
+        """Draw so much that the output must turn off, and then little again."""
+        observer = self.follower.observer
+        self._load.constant_current(amps)
+        with self.follower.judging("WL-10"):
+            observer.expect(observer.output_went_off, "an overload to cut off", "overload_time")
+        self._load.constant_current(self.spec.condition("light_load"))
+        self.watch(1)
+
+    @action(only_in="running", values=_drained, when=_mild, abuse=True)
+    def drain_the_cell(self, volts: float) -> None:
+        """Set a cell so low that the output must turn off."""
+        self.receiver.cell.set(volts)
+        self._expect_a_low_cell_to_cut_off()
+
+    def _expect_a_low_cell_to_cut_off(self) -> None:
+        follower, keys = self.follower, ("cutoff_time", "output_off_time")
+        if follower.state == "lifted" and self.receiver.cell.volts <= self._drained().high:
+            with follower.judging("WL-10"):
+                went_off = follower.observer.output_went_off
+                follower.observer.expect(went_off, "a low cell to cut the output off", *keys)
+
+    @action(only_in=LIFTED, values=_usable, when=_mild)
+    def rest_at(self, volts: float) -> None:
+        """Take the load off, and measure what the cell loses."""
+        if self.bench.has("load"):
+            self._load.off()
+        with self.follower.judging("WL-46") as check:
+            check(self.spec.backflow_current, backflow_at(self.receiver, volts), f"{volts:g} V")
+        if self.bench.has("load"):
+            self._load.constant_current(self.spec.condition("light_load"))
+
+    @action(
+        only_in="running",
+        when=_no_error,
+        once=True,
+        takes=lambda self: self._long(self.spec.landing_probe_period.nominal),
+    )
+    def leave_the_pad_empty(self) -> None:
+        """Watch `long_probes` landing probes, while the output's cell goes over its range."""
+        self._watch_probes(self.spec.landing_probe_period, self._usable(), self.run_at)
+
+    # The temperature errors.
+
+    @action(
+        only_in="running",
+        values=_sound,
+        needs="chamber",
+        abuse=True,
+        when=lambda self: self.excursions.is_near(self.receiver.heat.cold),
+        takes=lambda self: self.excursions.seconds(self.receiver.heat.cold),
+    )
+    def charge_until_cold(self, volts: float) -> None:
+        """Land, and cool the chamber until the charge stops."""
+        self.excursions.trip(self.receiver.heat.cold, volts)
+
+    @action(
+        only_in="running",
+        values=_sound,
+        needs="chamber",
+        abuse=True,
+        when=lambda self: self.excursions.is_near(self.receiver.heat.hot),
+        takes=lambda self: self.excursions.seconds(self.receiver.heat.hot),
+    )
+    def charge_until_hot(self, volts: float) -> None:
+        """Land, and heat the chamber until the charge stops."""
+        self.excursions.trip(self.receiver.heat.hot, volts)
+
+    @action(only_in=LIFTED, needs="chamber", abuse=True, when=lambda self: not _no_error(self))
+    def land_in_the_error(self) -> None:
+        """Land while the chamber is beyond a threshold."""
+        if self.follower.side:
+            self.excursions.prepare_for_power()
+            self.follower.land(self.excursions.cell)
+
+    @action(
+        only_in=WAITS,
+        values=lambda self: Span(0.0, 2 * self.spec.recount_drop.high, "V"),
+        needs="chamber",
+        abuse=True,
+        when=lambda self: not _events_left(self),
+    )
+    def wait_it_out(self, rise: float) -> None:
+        """Let several waits run out, and then let the charge resume with a cell that has risen."""
+        self.excursions.wait_it_out(rise)
