@@ -278,7 +278,8 @@ def with_a_dead_line_the_normal_path_charges_from_5_v(seen, spec):
 
 @monitor("FC-25")
 def damaged_frames_end_fast_charging_until_they_stop(seen, spec):
-    pair, damaged = Pair(seen, spec), seen["damage_data"] > 0.5
+    pair = Pair(seen, spec)
+    damaged = pair.damaged
     spoiled = damaged.once(pair.said("gap"))  # Or the relay may not be wired to any noise.
     yield from adapter_falls_back(pair, during=damaged, provided=spoiled)
     yield from fast_charging_returns(pair, after=damaged)

@@ -42,7 +42,7 @@ def test_a_slow_device_names_the_key_that_cures_it(tmp_path):
     [
         ("FC-18", "unplug_time", {"unplug_debounce": "8 s"}),
         ("FC-06", "rail_time", {"rail_time_constant": "1 s"}),
-        ("FC-08", "offer_gap", {"offer_debounce": "2.9 s"}),
+        ("FC-08", "offer_gap", {"offer_debounce": "2.9 s", "trickle_debounce": "0.2 s"}),
     ],
 )
 def test_a_device_that_is_slower_than_a_wait_is_inconclusive(tmp_path, requirement, key, settings):

@@ -11,7 +11,7 @@ STATIONS = Path(__file__).parents[2] / "stations"
 
 
 def test_a_good_device_passes(tmp_path):
-    outcome = run("fast_charge", "--", "--no-plots", cwd=tmp_path)
+    outcome = run("fast_charge", "--explore=5min", "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, list(outcome.verdicts.values())) == (0, ["pass"] * 27), outcome.text
 
 
