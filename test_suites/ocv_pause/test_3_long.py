@@ -125,8 +125,9 @@ def test_a_charge_has_one_pause(charging, spec, check):
 
 
 @requirement("OC-08")
-def test_a_charge_that_starts_above_the_threshold_has_no_pause(cradle, check):
+def test_a_charge_that_starts_above_the_threshold_has_no_pause(cradle, smu, spec, check):
     cradle.start_charging(cradle.above_pause)
+    check.at_least("current", smu.charge_current(), spec.charge_current.low / 2, "at first")
 
     check_the_charge_goes_on(cradle, check)
 

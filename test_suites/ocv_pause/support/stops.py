@@ -73,17 +73,15 @@ def check_a_placing_is_refused(
         cradle.stopping.wait("the cradle, which must stay off")
 
     coil, no_charge = capture[COIL], condition("no_charge")
-    rises = coil.rises(cradle.loaded)
     if may_charge_for:
-        if rises:
-            lasted = coil.last_fall_through(cradle.loaded) - rises[0]
-            check.at_most("time_of_charge", lasted, may_charge_for, case)
+        # A soft start may end near the level, where no edge can be told.
+        check.at_most("time_of_charge", coil.longest_above(cradle.loaded), may_charge_for, case)
         began = next((time for time, charge in readings if charge.high > no_charge), None)
         if began is not None:
             over = began + may_charge_for + condition("settling_time")
             readings = [(time, charge) for time, charge in readings if not began <= time <= over]
     else:
-        check.equal("charges_in_the_coil_current", len(rises), 0, case)
+        check.equal("charges_in_the_coil_current", len(coil.rises(cradle.loaded)), 0, case)
     check.at_most("charge", highest([charge for _, charge in readings]), no_charge, case)
     check_only_pings(cradle, check, coil.after(ended), case)
 
