@@ -69,7 +69,7 @@ def test_a_disturbance_does_not_touch_the_charge(pack, spec, check):
     pack.wait_for_full_current()
     pack.choose_sample_rate()
     with pack.watch("disturbances while charging") as capture:
-        for _ in range(pack.repeats):
+        for _ in range(2 * pack.repeats):
             wait_for_strong_phase(pack, capture)
             disturbance.apply(capture)
             capture.wait(spec.stop_time.high)
