@@ -161,7 +161,7 @@ class Follower:
         key, reaction, state = _ENDS[outcome]
         with self.judging(key):
             what = f"continuous power to end ({outcome})"
-            observer.expect(lambda: not observer.gives_power(), what, reaction, *keys)
+            observer.expect(observer.power_has_ended, what, reaction, *keys)
         self.state, self.ended_at = state, self._clock.now()
 
     def _break_in(self) -> None:
@@ -213,7 +213,7 @@ class Follower:
                 capture.wait(ROUNDS / 3 * receiver.listen.packet_time)
                 receiver.stage.lift()
                 what = "continuous power to end"
-                observer.expect(lambda: not observer.gives_power(), what, "removal_time")
+                observer.expect(observer.power_has_ended, what, "removal_time")
             self.hearing.check_the_stop_delay(capture)
         else:
             receiver.stage.lift()

@@ -76,9 +76,9 @@ class Observer:
 
         self.expect(came, "continuous power", *keys, after=after)
 
-    def gives_power(self) -> bool:
-        """Return whether the power is continuous at this moment."""
-        return bool(self._drive(2 * self._pad.continuous)[0].mean() > 0.5)
+    def power_has_ended(self) -> bool:
+        """Return whether the drive has just been off for longer than a probe lasts."""
+        return not self._drive(self._pad.continuous)[0].any()
 
     def expect_landing_probes(self) -> None:
         """Wait for a pause that is too long for removal probes."""
@@ -132,7 +132,8 @@ class Observer:
     def _drive(self, seconds: float) -> tuple[NDArray[np.bool_], float]:
         """Return whether the drive was on at each recent sample, and the seconds between two."""
         if self._capture is not None:
-            trace = self._capture.latest("drive", seconds)
-            return trace.samples[::_SPARSE] > self._pad.on, _SPARSE * trace.interval
+            trace = self._capture["drive"]
+            recent = trace.samples[-round(seconds / trace.interval) :: _SPARSE]
+            return recent > self._pad.on, _SPARSE * trace.interval
         samples = self._model.latest("drive", seconds)
         return samples > self._pad.on, seconds / len(samples)

@@ -185,3 +185,30 @@ class WaitsShrinkAfterTheSecond(Pad):
         self.waits += 1
         if self.waits > 2:
             self.wait.start(60)
+
+
+@defect("WL-01")
+class The256thProbeIsLong(Pad):
+    """The 256th probe in a row that gets no answer lasts a second."""
+
+    probes = 0
+
+    def hear_answer(self) -> None:
+        self.probes = 0
+        super().hear_answer()
+
+    def begin_probe(self) -> None:
+        super().begin_probe()
+        self.probes += 1
+        if self.probes == 256:
+            self.probe_end.start(1.0)
+
+
+@defect("WL-30")
+class ForgetsAnOvervoltageAfterFiveMinutes(Pad):
+    """It gives power again after five minutes of an overvoltage error."""
+
+    def hear_status(self, status: int) -> None:
+        super().hear_status(status)
+        if status & Status.OVERVOLTAGE:
+            self.wait.start(300)
