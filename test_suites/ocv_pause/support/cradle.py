@@ -39,8 +39,9 @@ _ABOVE_PINGS = 1.2
 class Cradle:
     """The cradle and its device on the bench: placing, lifting, and reading their state.
 
-    For the monitors it marks "placed_at" (the cell's voltage at the placing), "coil_loaded" and
-    "whole_charge_seen" (the cell alone has taken a whole `charge_current`).
+    For the monitors it marks "placed_at" (the cell's voltage at the placing), "charge_seen" (a
+    charge has started, however briefly), "coil_loaded" and "whole_charge_seen" (the cell alone has
+    taken a whole `charge_current`).
     """
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq, smu: Smu) -> None:
@@ -107,6 +108,7 @@ class Cradle:
     def place(self) -> None:
         """Place the device in the cradle."""
         self.bench.mark("placed_at", self.cell.volts)
+        self.bench.mark("charge_seen", False)
         self.stage.place()
         self._lifted_at = None
 
@@ -133,7 +135,9 @@ class Cradle:
     def accepts_a_placing(self) -> bool:
         """Place the device, and return whether a charge starts."""
         self.place()
-        return self.starting.comes(self.cell.is_charging, "charging to start")
+        started = self.starting.comes(self.cell.is_charging, "charging to start")
+        self.bench.mark("charge_seen", started)
+        return started
 
     def start_charging(self, volts: float, *, settle: bool = True) -> None:
         """Start a new charge from this cell voltage. With `settle`, wait until it is steady."""

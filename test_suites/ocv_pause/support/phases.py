@@ -51,7 +51,7 @@ class Phases:
         self.may_pause = placed.once(cell > below_pause)
         may_stop = placed.once(cell > below_full)
 
-        self.began = placed.once(self.charging)
+        self.began = placed.once(self.charging | seen.periods("charge_seen", default=False))
         self.placed_full = placed & (placed_at > above_full)
         #: A charge has begun, and nothing allows it to end.
         self.running = self.began & ~may_stop & self.mild
