@@ -5,8 +5,9 @@ from collections.abc import Callable
 from fixtures.reaction import GRACE
 from hil import Daq, Limit, Load
 from hil.explore import Model, Span, action
+from test_suites.wireless.support import ranges
 from test_suites.wireless.support.currents import backflow_at
-from test_suites.wireless.support.excursion import GOLDEN, Excursions, sound_cells
+from test_suites.wireless.support.excursion import GOLDEN, Excursions
 from test_suites.wireless.support.follower import CHARGES, MARGIN, Follower
 from test_suites.wireless.support.gap import control_is_right, glide_to
 from test_suites.wireless.support.ledger import CycleCount, Knee
@@ -69,47 +70,16 @@ class PadAndReceiver(Model):
     def _load(self) -> Load:
         return self.bench.instrument("load", Load)
 
-    # The cell's range, in parts that are clear of each threshold.
-
-    def _dead(self) -> Span:
-        highest = self.spec.battery_error_threshold.low - MARGIN
-        return Span(self.spec.condition("dead_cell"), highest, "V", "smu")
-
-    def _low(self) -> Span:
-        lowest = self.spec.battery_error_threshold.high + MARGIN
-        return Span(lowest, self.spec.precharge_threshold.low - MARGIN, "V", "smu")
-
-    def _normal(self) -> Span:
-        highest = self.spec.charge_voltage_max.low - MARGIN
-        return Span(self.spec.precharge_threshold.high + MARGIN, highest, "V", "smu")
-
-    def _sound(self) -> Span:
-        return Span(*sound_cells(self.spec), "V", "smu")
-
-    def _too_high(self) -> Span:
-        lowest = self.spec.overvoltage_threshold.high + MARGIN / 2
-        return Span(lowest, self.spec.condition("highest_cell"), "V", "smu")
-
-    def _any(self) -> Span:
-        return Span(self._dead().low, self._too_high().high, "V", "smu")
-
-    def _usable(self) -> Span:
-        lowest = self.spec.output_cutoff_voltage.high + MARGIN
-        return Span(lowest, self.spec.charge_voltage_max.nominal, "V", "smu")
-
-    def _drained(self) -> Span:
-        return Span(self._low().low, self.spec.output_cutoff_voltage.low - MARGIN, "V", "smu")
-
     # Landing.
 
-    @action(only_in=LIFTED, values=_normal, when=_mild)
+    @action(only_in=LIFTED, values=ranges.normal_cell, when=_mild)
     def land(self, volts: float) -> None:
         """Land, and check the packets, the count, the current and the charge voltage."""
         self.follower.land(volts)
         if self.follower.state == "charging":
             self.follower.check_the_knee()
 
-    @action(only_in=LIFTED, values=_low, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.low_cell, when=_mild, abuse=True)
     def land_low(self, volts: float) -> None:
         """Land with a cell that must be precharged."""
         self.follower.land(volts)
@@ -119,30 +89,30 @@ class PadAndReceiver(Model):
         """Land with a cell that is full already."""
         self.follower.land(self.follower.knee.full_above())
 
-    @action(only_in=LIFTED, values=_dead, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.dead_cell, when=_mild, abuse=True)
     def land_dead(self, volts: float) -> None:
         """Land with a cell that must bring a battery error."""
         self.follower.land(volts)
 
-    @action(only_in=LIFTED, values=_too_high, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.too_high_cell, when=_mild, abuse=True)
     def land_too_high(self, volts: float) -> None:
         """Land with a cell that must bring an overvoltage error."""
         self.follower.land(volts)
 
-    @action(only_in=LIFTED, values=_sound, when=_mild)
+    @action(only_in=LIFTED, values=ranges.sound_cell, when=_mild)
     def place(self, volts: float) -> None:
         """Place at any moment with the output watched, and return as the power comes."""
         self.receiver.cell.set(volts)
         self.follower.power_up_by(self.receiver.stage.place)
 
-    @action(only_in="cut_off", values=_normal, when=_mild, abuse=True, repeat=True)
+    @action(only_in="cut_off", values=ranges.normal_cell, when=_mild, abuse=True, repeat=True)
     def use_it_for_a_day(self, volts: float) -> None:
         """Land, lift, land again and fill, lift, and overload. A dozen days repeat each of them."""
         follower = self.follower
         self.land(volts)
         follower.lift(listen=follower.state in CHARGES)
         # The second cell lies on the other side of the range, so the charge voltage goes both ways.
-        cells = self._normal()
+        cells = ranges.normal_cell(self)
         self.land(cells.low + cells.high - volts)
         if follower.state in CHARGES:
             self.fill()
@@ -150,7 +120,7 @@ class PadAndReceiver(Model):
         if self.bench.has("load") and follower.output_is_on():
             self.overload(1.1 * self.spec.output_cutoff_current.high)
         if follower.output_is_on():
-            self.drain_the_cell(self._drained().high)
+            self.drain_the_cell(ranges.drained_cell(self).high)
 
     @action(only_in="starting")
     def let_it_start(self) -> None:
@@ -173,9 +143,7 @@ class PadAndReceiver(Model):
         self._expect_a_low_cell_to_cut_off()
 
     @action(
-        values=lambda self: Span(
-            1.2 * self.spec.condition("hold_up_time"), 2 * self.spec.start_period.high, "s"
-        ),
+        values=ranges.power_cut,
         needs="pad_power",
         when=lambda self: _mild(self) or (not _no_error(self) and _events_left(self)),
     )
@@ -184,12 +152,12 @@ class PadAndReceiver(Model):
         self.excursions.prepare_for_power()
         self.follower.cut_the_power(seconds)
 
-    @action(only_in=CHARGES, values=_normal, when=_mild)
+    @action(only_in=CHARGES, values=ranges.normal_cell, when=_mild)
     def charge_at(self, volts: float) -> None:
         """Set a cell that must get the full current, and check the reports."""
         self._charge_at(volts)
 
-    @action(only_in=POWERED, values=_low, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.low_cell, when=_mild, abuse=True)
     def precharge_at(self, volts: float) -> None:
         """Set a cell that must be precharged, and check the reports."""
         self._charge_at(volts)
@@ -197,19 +165,20 @@ class PadAndReceiver(Model):
     def _charge_at(self, volts: float) -> None:
         self.follower.change_the_charge(volts)
         self.watch(1, closely=1)
-        self.follower.hearing.check_a_charge(precharge=self.follower.state == "precharge")
+        if self.follower.state in CHARGES:  # A cell above a lowered charge voltage is full.
+            self.follower.hearing.check_a_charge(precharge=self.follower.state == "precharge")
 
     @action(only_in=CHARGES, when=_mild)
     def fill(self) -> None:
         """Set a cell that is full."""
         self.follower.change_the_charge(self.follower.knee.full_above())
 
-    @action(only_in=POWERED, values=_dead, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.dead_cell, when=_mild, abuse=True)
     def let_the_cell_die(self, volts: float) -> None:
         """Set a cell that must bring a battery error."""
         self.follower.change_the_charge(volts)
 
-    @action(only_in=POWERED, values=_too_high, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.too_high_cell, when=_mild, abuse=True)
     def overcharge(self, volts: float) -> None:
         """Set a cell that must bring an overvoltage error."""
         self.follower.change_the_charge(volts)
@@ -223,11 +192,7 @@ class PadAndReceiver(Model):
             self.spec.condition("settling_time"), closely=self.spec.condition("settling_time")
         )
 
-    @action(
-        only_in=CHARGES,
-        values=lambda self: Span(*map(self.spec.condition, ("closest_gap", "working_gap")), "m"),
-        when=_mild,
-    )
+    @action(only_in=CHARGES, values=ranges.working_gap, when=_mild)
     def move_to(self, gap: float) -> None:
         """Glide to a gap and back, and check the power control and the reports."""
         follower, receiver = self.follower, self.receiver
@@ -238,7 +203,9 @@ class PadAndReceiver(Model):
                 follower.observer.expect(lambda: control_is_right(receiver), what, "control_time")
             follower.hearing.check_a_charge(precharge=follower.state == "precharge")
 
-    @action(only_in=("cut_off", *LATCHED, *WAITS), values=_any, when=_events_left, abuse=True)
+    @action(
+        only_in=("cut_off", *LATCHED, *WAITS), values=ranges.any_cell, when=_events_left, abuse=True
+    )
     def change_the_cell(self, volts: float) -> None:
         """Set any cell where nothing may come of it, and watch the current through two probes."""
         self.receiver.cell.set(volts)
@@ -255,7 +222,9 @@ class PadAndReceiver(Model):
     )
     def leave_it_on_the_pad(self) -> None:
         """Watch `long_probes` removal probes, while the cell goes over its whole range."""
-        self._watch_probes(self.spec.removal_probe_period, self._any(), self.change_the_cell)
+        self._watch_probes(
+            self.spec.removal_probe_period, ranges.any_cell(self), self.change_the_cell
+        )
 
     def _watch_probes(self, period: Limit, cells: Span, set_cell: Callable[[float], None]) -> None:
         """Watch until `long_probes` probes have come, and set another cell now and then."""
@@ -270,20 +239,13 @@ class PadAndReceiver(Model):
 
     # The output.
 
-    @action(only_in="running", values=_usable, when=_no_error)
+    @action(only_in="running", values=ranges.usable_cell, when=_no_error)
     def run_at(self, volts: float) -> None:
         """Set a cell that must keep the output on, and check its ratio."""
         self.receiver.cell.set(volts)
         self._expect_the_ratio()
 
-    @action(
-        only_in="running",
-        values=lambda self: Span(
-            self.spec.condition("light_load"), 0.95 * self.spec.output_cutoff_current.low, "A"
-        ),
-        needs="load",
-        when=_no_error,
-    )
+    @action(only_in="running", values=ranges.allowed_load, needs="load", when=_no_error)
     def draw(self, amps: float) -> None:
         """Set a load that must keep the output on, and check its ratio."""
         self._load.constant_current(amps)
@@ -300,18 +262,7 @@ class PadAndReceiver(Model):
                     lambda: low < observer.output() / cell.volts < high, what, "settling_time"
                 )
 
-    @action(
-        only_in="running",
-        values=lambda self: Span(
-            1.05 * self.spec.output_cutoff_current.high,
-            2 * self.spec.output_cutoff_current.high,
-            "A",
-            "load",
-        ),
-        needs="load",
-        when=_mild,
-        abuse=True,
-    )
+    @action(only_in="running", values=ranges.overload, needs="load", when=_mild, abuse=True)
     def overload(self, amps: float) -> None:
         """Draw so much that the output must turn off, and then little again."""
         observer = self.follower.observer
@@ -321,7 +272,7 @@ class PadAndReceiver(Model):
         self._load.constant_current(self.spec.condition("light_load"))
         self.watch(1)
 
-    @action(only_in="running", values=_drained, when=_mild, abuse=True)
+    @action(only_in="running", values=ranges.drained_cell, when=_mild, abuse=True)
     def drain_the_cell(self, volts: float) -> None:
         """Set a cell so low that the output must turn off."""
         self.receiver.cell.set(volts)
@@ -329,12 +280,15 @@ class PadAndReceiver(Model):
 
     def _expect_a_low_cell_to_cut_off(self) -> None:
         follower, keys = self.follower, ("cutoff_time", "output_off_time")
-        if follower.state == "lifted" and self.receiver.cell.volts <= self._drained().high:
+        if (
+            follower.state == "lifted"
+            and self.receiver.cell.volts <= ranges.drained_cell(self).high
+        ):
             with follower.judging("WL-10"):
                 went_off = follower.observer.output_went_off
                 follower.observer.expect(went_off, "a low cell to cut the output off", *keys)
 
-    @action(only_in=LIFTED, values=_usable, when=_mild)
+    @action(only_in=LIFTED, values=ranges.usable_cell, when=_mild)
     def rest_at(self, volts: float) -> None:
         """Take the load off, and measure what the cell loses."""
         if self.bench.has("load"):
@@ -352,13 +306,13 @@ class PadAndReceiver(Model):
     )
     def leave_the_pad_empty(self) -> None:
         """Watch `long_probes` landing probes, while the output's cell goes over its range."""
-        self._watch_probes(self.spec.landing_probe_period, self._usable(), self.run_at)
+        self._watch_probes(self.spec.landing_probe_period, ranges.usable_cell(self), self.run_at)
 
     # The temperature errors.
 
     @action(
         only_in="running",
-        values=_sound,
+        values=ranges.sound_cell,
         needs="chamber",
         abuse=True,
         when=lambda self: self.excursions.is_near(self.receiver.heat.cold),
@@ -370,7 +324,7 @@ class PadAndReceiver(Model):
 
     @action(
         only_in="running",
-        values=_sound,
+        values=ranges.sound_cell,
         needs="chamber",
         abuse=True,
         when=lambda self: self.excursions.is_near(self.receiver.heat.hot),
@@ -389,7 +343,7 @@ class PadAndReceiver(Model):
 
     @action(
         only_in=WAITS,
-        values=lambda self: Span(0.0, 2 * self.spec.recount_drop.high, "V"),
+        values=ranges.rise_of_the_cell,
         needs="chamber",
         abuse=True,
         when=lambda self: not _events_left(self),
