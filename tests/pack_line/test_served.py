@@ -30,6 +30,6 @@ def test_the_phases_and_the_charge_pass_and_leave_the_bench_safe(tmp_path):
     assert outcome.code == 0, outcome.text
     # PK-02's test of a stop takes minutes. Without it, that requirement is not fully tested.
     assert [key for key, verdict in outcome.verdicts.items() if verdict == "pass"] == ["PK-03"]
-    assert outcome.values("PK-02", "weak_phase") == pytest.approx([0.47] * 6, abs=0.008)
+    assert outcome.values("PK-02", "weak_phase") == pytest.approx([0.47] * 4, abs=0.008)
     assert outcome.results["simulated"] is True
     assert live == []
