@@ -13,7 +13,7 @@ Put them in the suite's rules.py, with one `Watch`:
 
 from hil.monitor.declare import Watch, monitor
 from hil.monitor.periods import Periods
-from hil.monitor.rules import Judgement, always, every, in_order, lasts, never, within
+from hil.monitor.rules import Judgement, Judgements, always, every, in_order, lasts, never, within
 from hil.monitor.seen import Seen
 from hil.monitor.series import Series
 from hil.monitor.timeline import Event
@@ -21,6 +21,7 @@ from hil.monitor.timeline import Event
 __all__ = [
     "Event",
     "Judgement",
+    "Judgements",
     "Periods",
     "Seen",
     "Series",

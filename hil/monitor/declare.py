@@ -1,15 +1,15 @@
 """What a suite's rules.py declares: its monitors, and what the bench watches for them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hil.monitor.periods import Periods
-from hil.monitor.rules import Judgement
+from hil.monitor.rules import Judgements
 from hil.monitor.seen import Seen
 from hil.spec import Spec
 
 #: A monitor's function.
-Rule = Callable[[Seen, Spec], Judgement | Iterable[Judgement]]
+Rule = Callable[[Seen, Spec], Judgements]
 _POLLED = ("voltage", "current", "charge_current", "temperature")
 
 

@@ -1,7 +1,7 @@
 """The words that a rule is stated in: never, always, within, lasts, every and in_order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -39,6 +39,10 @@ class Judgement:
     _sources: tuple[Series, ...]
     #: Whether it applied while the bench was looking, even if that was too close to call.
     _applied: bool = False
+
+
+#: What a monitor gives: one judgement, or several.
+Judgements = Judgement | Iterable[Judgement]
 
 
 def never(condition: Periods, *, during: Periods = _ALWAYS) -> Judgement:

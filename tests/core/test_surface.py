@@ -24,8 +24,8 @@ NAMES = {
         serial_line stored_value DaqEmulator""",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",
-    "hil.monitor": """Event Judgement Periods Seen Series Watch always every in_order lasts monitor
-        never within""",
+    "hil.monitor": """Event Judgement Judgements Periods Seen Series Watch always every in_order
+        lasts monitor never within""",
     "hil.explore": "Model Span action",
     "hil.protocols.qi": "Breach QiCapture QiPacket breaches decode_qi",
     "hil.signals.readers": "CaptureSource CaptureWriter Channel open_capture",
