@@ -132,9 +132,14 @@ def every_report_is_whole_and_right(seen: Seen, spec: Spec) -> Iterator[Judgemen
     yield never(seen.happened("packet", "damaged"), during=when.started() & when.listening())
 
     measured = when.followed(spec.condition("measuring_time"))
-    for field, true in (("cell_voltage", when.cell), ("difference", when.headroom())):
-        error = seen.values(f"packet.{field}") - true
-        yield always(error.between(limit.low - SET_ERROR, limit.high + SET_ERROR), during=measured)
+    low, high = limit.low - SET_ERROR, limit.high + SET_ERROR
+    error = seen.values("packet.cell_voltage") - when.cell
+    yield always(error.between(low, high), during=measured)
+
+    # A difference of two measurements may have the errors of both.
+    contact = spec.reported_contact_error
+    error = seen.values("packet.difference") - when.headroom()
+    yield always(error.between(contact.low - high, contact.high - low), during=measured)
 
 
 @monitor("CT-10")
