@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hil.monitor.periods import Periods
-from hil.monitor.rules import Judgements
+from hil.monitor.rules import Judgement, Judgements
 from hil.monitor.seen import Seen
 from hil.spec import Spec
 
 #: A monitor's function.
-Rule = Callable[[Seen, Spec], Judgements]
+Rule = Callable[[Seen, Spec], Judgement | Judgements]
 _POLLED = ("voltage", "current", "charge_current", "temperature")
 
 

@@ -1,7 +1,7 @@
 """The words that a rule is stated in: never, always, within, lasts, every and in_order."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -41,8 +41,8 @@ class Judgement:
     _applied: bool = False
 
 
-#: What a monitor gives: one judgement, or several.
-Judgements = Judgement | Iterable[Judgement]
+#: What a monitor gives that yields several judgements.
+Judgements = Iterator[Judgement]
 
 
 def never(condition: Periods, *, during: Periods = _ALWAYS) -> Judgement:

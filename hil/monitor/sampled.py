@@ -73,7 +73,7 @@ class Stretch:
 
     def time_of(self, scans: NDArray[Any]) -> Floats:
         """Return the times of some scans on the station's clock."""
-        beyond = np.maximum(scans - self.scans[-1], 0) * self.interval
+        beyond: Floats = np.maximum(scans - self.scans[-1], 0) * self.interval
         return beyond + (np.interp(scans, self.scans, self.times) if self.scans[1:] else self.times)
 
     def scan_at(self, time: float) -> int:

@@ -1,6 +1,7 @@
 """The rules that are judged in every test of the pack_line suite, and the model for its walk."""
 
-from hil.monitor import Watch, always, lasts, monitor, never, within
+from hil import Spec
+from hil.monitor import Judgement, Judgements, Seen, Watch, always, lasts, monitor, never, within
 from test_suites.pack_line.support.model import Charger
 from test_suites.pack_line.support.periods import states, story
 
@@ -14,26 +15,26 @@ WATCH = Watch(
 
 
 @monitor("PK-01")
-def no_current_flows_without_the_detect_contact(seen, spec):
+def no_current_flows_without_the_detect_contact(seen: Seen, spec: Spec) -> Judgements:
     out = (~seen.periods("pack_detect")).after_first(seen.reaction("removal_time"))
     return story(seen, spec).no_current(during=out)
 
 
 @monitor("PK-02")
-def the_phases_keep_their_times(seen, spec):
+def the_phases_keep_their_times(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     yield lasts(spec.weak_phase, ~it.line_high, during=it.phases_show)
     yield lasts(spec.strong_phase, it.line_high, during=it.phases_show)
 
 
 @monitor("PK-03")
-def no_current_flows_before_a_high_strong_phase(seen, spec):
+def no_current_flows_before_a_high_strong_phase(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     return it.no_current(during=it.before_a_high_line)
 
 
 @monitor("PK-03")
-def every_healthy_pack_is_charged(seen, spec):
+def every_healthy_pack_is_charged(seen: Seen, spec: Spec) -> Judgements:
     it, delay = story(seen, spec), seen.reaction("insertion_time")
     booted = it.powered.after_first(delay)
     yield within(delay + it.cycle, after=it.inserted & booted, expect=~it.shows("empty"))
@@ -42,7 +43,7 @@ def every_healthy_pack_is_charged(seen, spec):
 
 
 @monitor("PK-03")
-def a_charge_goes_on_at_charge_current(seen, spec):
+def a_charge_goes_on_at_charge_current(seen: Seen, spec: Spec) -> Judgements:
     it, limit, ripple = story(seen, spec), spec.charge_current, spec.condition("most_ripple")
     settled = it.steady.after_first(seen.reaction("current_settling"))
     yield always(it.flowing & it.shows("busy"), during=it.steady)
@@ -55,20 +56,20 @@ def a_charge_goes_on_at_charge_current(seen, spec):
 
 
 @monitor("PK-04")
-def a_full_cell_stops_the_charge(seen, spec):
+def a_full_cell_stops_the_charge(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     due = it.stop_is_due(it.by_a_cell)
     return it.no_current(during=due & it.inserted & ~it.from_insertion(due))
 
 
 @monitor("PK-05")
-def a_pack_that_is_inserted_full_is_not_charged(seen, spec):
+def a_pack_that_is_inserted_full_is_not_charged(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     return it.no_current(during=it.from_insertion(it.stop_is_due(it.by_a_cell)))
 
 
 @monitor("PK-06")
-def the_charge_resumes_if_the_line_comes_back_in_time(seen, spec):
+def the_charge_resumes_if_the_line_comes_back_in_time(seen: Seen, spec: Spec) -> Judgement:
     it = story(seen, spec)
     in_time = it.in_time_for(it.cycle + spec.condition("resume_time"))
     back = (it.wants_charge & it.interrupted).once(it.line_high & in_time)
@@ -77,7 +78,7 @@ def the_charge_resumes_if_the_line_comes_back_in_time(seen, spec):
 
 
 @monitor("PK-07")
-def a_line_open_at_insertion_shows_in_the_first_weak_phase(seen, spec):
+def a_line_open_at_insertion_shows_in_the_first_weak_phase(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     open_line = it.from_insertion(it.line_open)
     phase = spec.weak_phase.high + seen.reaction("indicator_delay")
@@ -87,7 +88,7 @@ def a_line_open_at_insertion_shows_in_the_first_weak_phase(seen, spec):
 
 
 @monitor("PK-08")
-def an_open_line_shows_bad_contact_and_stops_the_charge(seen, spec):
+def an_open_line_shows_bad_contact_and_stops_the_charge(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     # A verdict that was about to come may come first.
     watched = (it.line_open & it.inserted).once(it.in_time_for(it.stop_time) & it.below_end)
@@ -98,7 +99,7 @@ def an_open_line_shows_bad_contact_and_stops_the_charge(seen, spec):
 
 
 @monitor("PK-08")
-def bad_contact_lasts_from_an_open_line_until_reinsertion(seen, spec):
+def bad_contact_lasts_from_an_open_line_until_reinsertion(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     latched = it.noticed.once(it.shows("bad_contact"))
     yield always(it.shows("bad_contact"), during=latched)
@@ -113,13 +114,13 @@ def bad_contact_lasts_from_an_open_line_until_reinsertion(seen, spec):
 
 
 @monitor("PK-10")
-def a_shorted_line_stops_the_charge(seen, spec):
+def a_shorted_line_stops_the_charge(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     return it.no_current(during=it.stop_is_due(it.by_a_short) & it.inserted)
 
 
 @monitor("PK-10")
-def a_low_pack_is_abnormal_after_verdict_time(seen, spec):
+def a_low_pack_is_abnormal_after_verdict_time(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     stops = [cause & it.low_pack & it.below_end for cause in it.by_a_short + it.by_a_cell]
     yield always(it.shows("abnormal"), during=it.verdict_is_due(stops))
@@ -127,7 +128,7 @@ def a_low_pack_is_abnormal_after_verdict_time(seen, spec):
 
 
 @monitor("PK-11")
-def a_healthy_pack_is_complete_after_verdict_time(seen, spec):
+def a_healthy_pack_is_complete_after_verdict_time(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     stops = [cause & it.healthy_pack for cause in it.by_a_short + it.by_a_cell]
     yield always(it.shows("complete"), during=it.verdict_is_due(stops))
@@ -135,7 +136,7 @@ def a_healthy_pack_is_complete_after_verdict_time(seen, spec):
 
 
 @monitor("PK-10", "PK-11")
-def every_stop_gets_a_verdict(seen, spec):
+def every_stop_gets_a_verdict(seen: Seen, spec: Spec) -> Judgement:
     it = story(seen, spec)
     stopped = it.stop_is_due([cause & it.noticed for cause in it.by_a_short + it.by_a_cell])
     waiting = it.shows("busy") | it.shows("empty")
@@ -143,7 +144,7 @@ def every_stop_gets_a_verdict(seen, spec):
 
 
 @monitor("PK-12")
-def the_charge_ends_at_end_voltage_and_no_sooner(seen, spec):
+def the_charge_ends_at_end_voltage_and_no_sooner(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     healthy = (it.connected & it.room & it.never_open).after_first(it.stop_time + it.decay)
     begun = healthy.once(it.charging)
@@ -159,7 +160,7 @@ def the_charge_ends_at_end_voltage_and_no_sooner(seen, spec):
 
 
 @monitor("PK-13")
-def a_pack_that_is_inserted_stopped_gets_its_own_verdict(seen, spec):
+def a_pack_that_is_inserted_stopped_gets_its_own_verdict(seen: Seen, spec: Spec) -> Judgements:
     it = story(seen, spec)
     stopped = it.stop_is_due(it.by_a_cell) | it.by_a_short[0]
     for verdict, pack in (("abnormal", it.low_pack), ("complete", it.healthy_pack)):
@@ -173,7 +174,7 @@ def a_pack_that_is_inserted_stopped_gets_its_own_verdict(seen, spec):
 
 
 @monitor("PK-14")
-def the_pack_grounds_the_line_while_a_cell_is_full(seen, spec):
+def the_pack_grounds_the_line_while_a_cell_is_full(seen: Seen, spec: Spec) -> Judgement:
     it = story(seen, spec)
     full = it.stop_is_due(it.full_cells) & it.line_contact.after_first(it.averaging)
     line = seen["control_line"].mean_over(it.averaging)
@@ -181,14 +182,14 @@ def the_pack_grounds_the_line_while_a_cell_is_full(seen, spec):
 
 
 @monitor("PK-14")
-def the_pack_lets_go_once_both_cells_have_room(seen, spec):
+def the_pack_lets_go_once_both_cells_have_room(seen: Seen, spec: Spec) -> Judgement:
     it = story(seen, spec)
     fell = it.wants_charge.once(it.in_time_for(it.cycle + spec.condition("pack_reaction_time")))
     return within(it.cycle + seen.reaction("pack_reaction_time"), after=fell, expect=it.line_high)
 
 
 @monitor("PK-15")
-def a_healthy_line_has_its_two_levels(seen, spec):
+def a_healthy_line_has_its_two_levels(seen: Seen, spec: Spec) -> Judgements:
     it, settling = story(seen, spec), spec.condition("line_settling")
     line = seen["control_line"].mean_over(it.averaging)
     weak, strong = (

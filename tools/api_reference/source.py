@@ -138,7 +138,8 @@ def missing_docstrings(packages: ModulesCollection) -> list[str]:
     """Return the full name of each public definition that has no docstring.
 
     This covers modules, classes, functions, methods and properties, but not the suites' test
-    modules. A method that overrides a documented one needs no docstring of its own.
+    modules or monitors, whose names are sentences. A method that overrides a documented one needs
+    no docstring of its own.
     """
     return [
         each.path
@@ -146,5 +147,5 @@ def missing_docstrings(packages: ModulesCollection) -> list[str]:
         for module in modules_in(package)
         if isinstance(module.filepath, Path) and not module.name.startswith("test_")
         for each in (module, *_public_definitions(module))
-        if docstring_of(each) is None
+        if docstring_of(each) is None and not is_decorated(each, "hil.monitor.monitor")
     ]

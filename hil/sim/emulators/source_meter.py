@@ -72,7 +72,7 @@ class SourceMeter(ScpiEmulator):
         def finish() -> None:
             times = starts[:, None] + (np.arange(_SAMPLES) + 0.5) * aperture / _SAMPLES
             true = self._terminals.amps.sample(times.ravel()).reshape(times.shape)
-            limited = ((true >= setting.gives) | (true <= -setting.takes)).any(axis=1)
+            limited = np.asarray(((true >= setting.gives) | (true <= -setting.takes)).any(axis=1))
             amps = [
                 OVERFLOW if abs(mean) > 1.002 * REACH * span else measure(mean, noisier)
                 for mean in true.mean(axis=1).tolist()
