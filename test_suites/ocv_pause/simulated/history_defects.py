@@ -57,7 +57,7 @@ class PausesAtEveryCrossing(Receiver):
         self.pause_due = self.pause_due or not self.is_past_the_pause()
 
 
-@defect("OC-07")
+@defect("OC-02", "OC-07")
 class PausesOnlyInItsFirstCharge(Receiver):
     """Later charges have no pause."""
 
