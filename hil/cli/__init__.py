@@ -1,59 +1,27 @@
-"""The `hil` command. Each subcommand imports what it needs, so that --help is quick."""
+"""The `hil` command. It imports little at first, so that `hil run` can be stopped at once."""
 
 import atexit
 import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from hil.cli import decode, doctor, init, inspect, qualify, rejudge, report, run, safe, sim, trend
-from hil.errors import BenchError, InputError
-
-app = typer.Typer(
-    help="Hardware-in-the-loop tests for battery chargers.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-app.command(cls=run.WithPytestArguments)(run.run)
-app.command()(report.report)
-app.command()(trend.trend)
-app.command()(rejudge.rejudge)
-app.command()(qualify.qualify)
-app.command()(init.init)
-app.command()(doctor.doctor)
-app.command()(safe.safe)
-app.command()(inspect.inspect)
-app.command()(decode.decode)
-app.add_typer(sim.app, name="sim")
+from hil.stopping import stops
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from hil.cli.commands import app
 
-        print(f"hil {version('hil')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
-        ),
-    ] = False,
-) -> None:
-    pass
+    return app
 
 
 def main() -> None:
     """Run the `hil` command, and exit with its code."""
+    if sys.argv[1:2] == ["run"]:
+        stops.own_process()
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collect garbage less often, and not at exit. Most objects are modules and records that live
@@ -63,6 +31,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    import typer
+
+    from hil.cli.commands import app
+    from hil.errors import BenchError, InputError
+
     try:
         sys.exit(app(standalone_mode=False))
     except (InputError, BenchError) as error:

@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from hil.project import bundled_project, find_project, suite_folders
+from hil.stopping import stops
 
 Suites = Annotated[list[str] | None, typer.Argument(metavar="[SUITE]...", help="Default: all.")]
 Settings = Annotated[
@@ -109,7 +110,6 @@ def run(
     import pytest
 
     from hil.cli.report import report_after_run
-    from hil.station.interrupts import stops_interrupt
 
     brief = _Brief(keep_tracebacks=any(flag.startswith("--tb") for flag in flags))
     own = ["-q", "-rN", f"--rootdir={project}"]
@@ -118,8 +118,10 @@ def run(
     code = pytest.main([*paths, *own, *flags], plugins=[brief])
     # An interrupted run ends at once. `hil report` can build its report later.
     if brief.folder and not no_report and code != pytest.ExitCode.INTERRUPTED:
-        with suppress(KeyboardInterrupt), stops_interrupt():
+        with suppress(KeyboardInterrupt), stops.running(), stops.interruptible():
             report_after_run(brief.folder)
+    if stops.poll():
+        return 2
     if brief.unreadable and not brief.folder:
         return 4
     unjudged = (pytest.ExitCode.NO_TESTS_COLLECTED, pytest.ExitCode.INTERNAL_ERROR)

@@ -1,5 +1,8 @@
 """The pytest plugin. A bench project's conftest.py loads it, so other projects never see it."""
 
+from hil.plugin import early  # noqa: F401  # It must come before the slow imports.
+
+# isort: split
 from collections.abc import Mapping
 
 import pytest

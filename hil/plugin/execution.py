@@ -23,6 +23,7 @@ from hil.results.text import encodable
 from hil.results.watched import Coverage
 from hil.spec import Verdict
 from hil.station import Bench
+from hil.stopping import stops
 
 
 class TestExecution:
@@ -80,7 +81,7 @@ class TestExecution:
     def find(self, verdict: Verdict, text: str, *, spoils: bool = False) -> None:
         """Record a reason why the test is no pass. With `spoils`, no failure in this try counts."""
         finding = Finding(verdict, encodable(text), spoils, self.attempt)
-        with self._lock:
+        with stops.deferred(), self._lock:
             if finding not in self._findings:
                 self._findings.append(finding)
                 self._write(finding=finding)
@@ -207,7 +208,7 @@ class TestExecution:
         return record
 
     def _measured(self, measurement: Measurement) -> None:
-        with self._lock:
+        with stops.deferred(), self._lock:
             self._measurements.append(measurement)
             self._write(measurement=measurement)
             self._announce(measurement.verdict)

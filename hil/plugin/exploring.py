@@ -22,6 +22,7 @@ from hil.plugin.rules_file import is_rules_file, load_rules
 from hil.results.watched import Coverage, RuleRecord
 from hil.spec import Verdict
 from hil.station import Bench
+from hil.stopping import stops
 
 #: The most steps that a message lists.
 _LISTED = 14
@@ -80,9 +81,13 @@ class _Exploration:
         episodes = walk.replay(self._given(typed)) if typed else walk.explore(budget, self._seed)
         self._execution.cover(None if typed else coverage)
         for episode in episodes:
-            self._report(episode)
-            self._earlier += episode.steps
-            self._count(coverage)
+            with stops.deferred():
+                self._report(episode)
+                self._earlier += episode.steps
+                self._count(coverage)
+                if stops.reason and self._monitoring.recorder:
+                    self._monitoring.recorder.begin_afresh()  # Or it would be judged again.
+            stops.check()
             if self._session.shouldfail:
                 break
         assert self._monitoring.recorder is not None
@@ -150,7 +155,15 @@ class _Exploration:
 
     def _shrink(self, steps: Sequence[Step], rule: str) -> list[Step] | None:
         end = self._replayed + _SHRINKING
-        return shrink(steps, lambda some: self._trial(some, rule), lambda: self._replayed < end)
+        try:
+            with stops.interruptible():
+                return shrink(
+                    steps, lambda some: self._trial(some, rule), lambda: self._replayed < end
+                )
+        except KeyboardInterrupt:
+            if not stops.reason:
+                raise
+            return None  # The violation is kept with all of its steps, and then the run ends.
 
     def _trial(self, steps: Sequence[Step], rule: str) -> list[Step] | None:
         """Do steps on a new simulated bench, and return those up to a violation of the rule."""

@@ -16,7 +16,7 @@ from hil.results.judging import Finding
 from hil.results.record import Problem, StationRecord, TestRecord
 from hil.results.text import encodable
 from hil.spec import Verdict
-from hil.station.interrupts import stops_deferred
+from hil.stopping import stops
 
 
 class OutcomeGuard:
@@ -30,11 +30,11 @@ class OutcomeGuard:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> Generator[None]:
         """Store what a report carries. If the run folder cannot be written, end the run."""
         if records := getattr(report, "hil_records", None):
-            with stops_deferred():
+            with stops.deferred():
                 self._folder.add(*adapter(tuple[TestRecord, StationRecord]).validate_json(records))
         yield
         if not (report.passed or report.skipped):  # A plugin may have renamed it, to "rerun".
-            with stops_deferred():
+            with stops.deferred():
                 self._note_failure(report)
         if self._folder.trouble and report.when == "teardown":
             raise pytest.exit.Exception(self._folder.trouble)

@@ -10,6 +10,7 @@ import pytest
 from hil.clock import RealClock, Wait
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.results.text import duration, fitted, printable
+from hil.stopping import stops
 
 _REDRAW = 0.25  # s of the PC's time between two draws on a terminal
 _LONG = 60.0  # s of bench time that a wait must last before a log shows it
@@ -71,7 +72,7 @@ class Progress:
         capture = self._config.pluginmanager.get_plugin("capturemanager")
         shown = capture.global_and_fixture_disabled() if capture else contextlib.nullcontext()
         # A terminal that has gone away must not keep the bench from being made safe.
-        with contextlib.suppress(OSError), shown:
+        with stops.deferred(), contextlib.suppress(OSError), shown:
             writer = self._config.get_terminal_writer()
             if writer.width_of_current_line and not self._drawn:
                 writer.line()

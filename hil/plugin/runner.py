@@ -30,7 +30,7 @@ from hil.results.record import UNFINISHED, StationRecord, TestRecord
 from hil.signals import Capture
 from hil.spec import Verdict
 from hil.station import Station
-from hil.station.interrupts import stops_deferred
+from hil.stopping import stops
 
 _ERRORS = {
     Verdict.FAIL: DeviceFailure,
@@ -140,20 +140,21 @@ class Runner:
 
     def _phase(self, phase: str) -> Generator[None]:
         execution = self._execution
+        # A test that has come as far as its teardown gets a moment to finish.
+        interruptible = partial(stops.interruptible, at_once=phase != "teardown")
         if execution is None:
-            return (yield)
+            with interruptible():
+                return (yield)
         station_session, cause = self._session_of(execution.job.station), None
         before = len(execution.check.measurements), execution.judge_try()
         self._inside = True
         try:
-            yield
+            with interruptible():
+                yield
         except BaseException as error:
             stop = next((each for each in leaves(error) if isinstance(each, INTERRUPTS)), None)
             if stop:
-                # At once: whoever sent the signal may follow it with SIGKILL.
-                if execution.monitoring:
-                    execution.monitoring.interrupt()
-                station_session.make_safe()
+                self._abort(execution)
             execution.note(error, _during(phase))
             self._shared.note(error)
             if stop:
@@ -164,10 +165,10 @@ class Runner:
         if phase == "call" or (phase == "setup" and cause):
             if execution.monitoring:
                 execution.monitoring.stop()
-            execution.note_bench(completed=cause is None)
+            self._confirm(execution, completed=cause is None)
         if phase == "teardown":
             if before != (len(execution.check.measurements), execution.judge_try()):
-                execution.note_bench(completed=False)  # A fixture judged the device just now.
+                self._confirm(execution, completed=False)  # A fixture judged the device just now.
             for problem in station_session.make_safe():
                 execution.note(problem)
             self._background.end_test()
@@ -178,6 +179,21 @@ class Runner:
             __tracebackhide__ = True
             raise self._raised from cause
         return None
+
+    def _abort(self, execution: TestExecution) -> None:
+        """Make the bench safe at once, since whoever sent a signal may follow it with SIGKILL."""
+        if execution.monitoring:
+            execution.monitoring.interrupt()
+        self._session_of(execution.job.station).make_safe()
+
+    def _confirm(self, execution: TestExecution, *, completed: bool) -> None:
+        """Confirm the bench. That can be slow while the bench is live, so a stop may end it."""
+        try:
+            with stops.interruptible(at_once=False):
+                execution.note_bench(completed=completed)
+        except KeyboardInterrupt:
+            self._abort(execution)
+            raise
 
     def _is_news(self, phase: str, judged: tuple[Verdict, str]) -> bool:
         """Return whether a phase that raised nothing must still report this verdict."""
@@ -214,9 +230,8 @@ class Runner:
             verdict, message = execution.judge()
             vars(report)["hil_all_tries"] = [str(verdict), f"{self._progress.label} {message}"]
         if call.when == "teardown":
-            with stops_deferred():
-                records = self._finish(execution)
-                del item.stash[EXECUTION]
+            records = self._finish(execution)
+            del item.stash[EXECUTION]
             if self._folder is None:  # As text, which pytest-xdist can send.
                 data = adapter(tuple[TestRecord, StationRecord]).dump_json(records)
                 vars(report)["hil_records"] = data.decode()
@@ -258,7 +273,8 @@ class Runner:
 
     def _show_failure(self, unfinished: TestRecord) -> None:
         if self._folder:
-            self._folder.show(unfinished)
+            with stops.deferred():
+                self._folder.show(unfinished)
 
     def note_final_teardown(self, error: BaseException) -> bool:
         """Give the last test an exception from the end of the session. False if there is none."""

@@ -5,7 +5,7 @@ import random
 import subprocess
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,13 +22,14 @@ from hil.plugin.isolation import NO_STATION, SuiteIsolation
 from hil.plugin.outcome import OutcomeGuard
 from hil.plugin.plan import Job, Plan, plan, station_record, suite_record
 from hil.plugin.runner import Runner
+from hil.plugin.stopping import StopPoints
 from hil.results.allure import finish_results
 from hil.results.folder import RunFolder, claim_folder
 from hil.results.record import Problem, RunRecord, StationRecord
 from hil.results.table import SIMULATED, render, summary
 from hil.results.text import fitted, printable
 from hil.spec import Verdict
-from hil.station.interrupts import stops_deferred, stops_interrupt
+from hil.stopping import stops
 
 _CUT_SHORT = (
     pytest.ExitCode.INTERRUPTED,
@@ -72,8 +73,8 @@ class HilSession:
         self.shown: Path | None = None
         self._runner: Runner | None = None
         self._interrupted = False
-        self._cleanup = ExitStack()
-        config.add_cleanup(self._cleanup.close)
+        self._stop_points = StopPoints(config)
+        config.pluginmanager.register(self._stop_points, "hil-stop-points")
         self.folder: RunFolder | None = None
 
     @pytest.hookimpl(tryfirst=True)
@@ -123,7 +124,9 @@ class HilSession:
                     f"{job.station.path}: {len(specs)} workers would drive the same instruments "
                     "at once, and spoil each other's measurements. Leave out -n."
                 )
+        self._stop_points.begin()
         self._open_folder()
+        self._stop_points.shield_workers()
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -134,8 +137,8 @@ class HilSession:
     def pytest_begin_the_run(self) -> Generator[None, object, object]:
         """Open the run folder, and start a Runner if tests run in this process."""
         config = self._config
+        self._stop_points.begin()
         if self._jobs:
-            self._cleanup.enter_context(stops_interrupt())
             _freeze_what_is_loaded()
         if worker := getattr(config, "workerinput", None):
             self._run_here(Path(worker["hil_folder"]).absolute(), worker.get("hil_orders"))
@@ -220,18 +223,22 @@ class HilSession:
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None]:
         """Close the run. This wraps the teardown of fixtures still open, which may fail."""
+        if stops.owns_process:
+            self._stop_points.begin()
         try:
-            return (yield)
+            with stops.interruptible(at_once=False, insist=False):
+                return (yield)
+        except KeyboardInterrupt:
+            self._interrupted = True
         except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
             if not (self._runner and self._runner.note_final_teardown(error)):
                 raise
         finally:
-            with stops_deferred(deliver=False):
-                self._finish(session)
+            self._finish(session)
 
     def _finish(self, session: pytest.Session) -> None:
         self._interrupted |= bool(self._runner and self._runner.under_way)
-        self._interrupted |= session.exitstatus in _CUT_SHORT
+        self._interrupted |= session.exitstatus in _CUT_SHORT or bool(stops.poll())
         stations = self._runner.close(interrupted=self._interrupted) if self._runner else []
         if self._worker_channel:
             self._worker_channel.close(stations)
@@ -264,6 +271,8 @@ class HilSession:
         self._settle_exit_code()
         for problem in self.folder.run.problems[known:] if self.folder else ():
             print(f"ERROR: {problem.message}. The run does not pass.", file=sys.stderr)
+        if stops.reason and hasattr(self, "_session"):  # It may have come during the summary.
+            self._session.exitstatus = pytest.ExitCode.INTERRUPTED
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:

@@ -15,6 +15,7 @@ from hil.sim.observation import Observer
 from hil.sim.parts import built_by
 from hil.spec import Verdict
 from hil.station import Station
+from hil.stopping import stops
 
 #: A simulation hangs if its time stands still for so many seconds of CPU.
 _STALL = 10.0
@@ -54,6 +55,10 @@ class Probe:
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """Note a real interrupt. pytest also uses a subclass of it to stop a run early."""
         self.interrupted |= excinfo.type is KeyboardInterrupt
+
+    def pytest_unconfigure(self) -> None:
+        """Note a signal that came after the last test."""
+        self.interrupted |= bool(stops.reason)
 
 
 @contextmanager

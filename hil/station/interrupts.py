@@ -6,12 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-#: Ctrl-C, a cancelled CI job, a closed terminal, and Ctrl-Break on Windows.
-STOPS = tuple(
-    getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    if hasattr(signal, name)
-)
+from hil.stopping import STOPS as STOPS
+from hil.stopping import stops
 
 
 @contextmanager
@@ -40,7 +36,14 @@ def stops_interrupt() -> Iterator[None]:
 
 @contextmanager
 def stops_deferred(*, deliver: bool = True) -> Iterator[None]:
-    """Delay stop signals until the block ends. With `deliver` false, drop them."""
+    """Delay stop signals until the block ends. With `deliver` false, raise nothing then.
+
+    A run remembers the signal either way, and ends at its next safe point.
+    """
+    if stops.in_charge:
+        with stops.deferred(deliver=deliver):
+            yield
+        return
     arrived: list[int] = []
     with _handling(lambda number, frame: arrived.append(number)):
         yield

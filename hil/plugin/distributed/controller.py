@@ -24,8 +24,9 @@ from hil.plugin.progress import Progress
 from hil.results.folder import ALLURE, RunFolder, adapter
 from hil.results.record import StationRecord
 from hil.station import Station
-from hil.station.interrupts import stops_deferred
 from hil.station.remote import open_gateway
+from hil.stopping import stops
+from hil.stopping.signals import stops_blocked
 
 #: How long interrupted workers get to make their benches safe and send their files.
 _GRACE = 60.0
@@ -63,18 +64,17 @@ class MultiStationController:
                     self._start(station, pending)
                 except BenchError as error:
                     self._fail_pending(station, pending, str(error))
-            self._serve(lambda: False)
+            self._serve(lambda: bool(stops.reason))
+            stops.check()
         except BaseException:
             self._stopping, clock = True, RealClock()
-            with stops_deferred(deliver=False):
-                for worker in self._workers.values():
-                    with suppress(OSError):
-                        worker.channel.send("stop")
-                self._serve(lambda: clock.now() > _GRACE)
+            for worker in self._workers.values():
+                with suppress(OSError):
+                    worker.channel.send("stop")
+            self._serve(lambda: clock.now() > _GRACE)
             raise
         finally:
-            with stops_deferred(deliver=False):
-                self._manager.teardown_nodes()
+            self._manager.teardown_nodes()
 
     def _start(self, station: Station, pending: dict[str, Job]) -> None:
         config, group = self._config, self._manager.group
@@ -82,14 +82,14 @@ class MultiStationController:
             str(each) for each in config.invocation_params.args if each != "--clean-alluredir"
         ]
         if station.remote:
-            gateway, path = open_gateway(group, station, config.rootpath)
+            with stops.interruptible():
+                gateway, path = open_gateway(group, station, config.rootpath)
             arguments = [_relocated(each, config.rootpath) for each in arguments]
             folder, overrides = "run", {}
         else:
-            gateway, path = (
-                group.makegateway("execmodel=main_thread_only//popen"),
-                str(station.path),
-            )
+            with stops_blocked():  # Ctrl-C reaches the worker too, which is not ready for it.
+                gateway = group.makegateway("execmodel=main_thread_only//popen")
+            path = str(station.path)
             folder, overrides = str(self._folder.path), dict(station.overrides)
         node = WorkerController(self._manager, gateway, config, self._events.put)
         channel = gateway.newchannel()
@@ -119,8 +119,7 @@ class MultiStationController:
             with suppress(queue.Empty):
                 name, details = self._events.get(timeout=0.25)
                 if (node := details.pop("node", None)) in self._workers:
-                    with stops_deferred():
-                        self._handle(name, node, self._workers[node], details)
+                    self._handle(name, node, self._workers[node], details)
 
     def _handle(
         self, name: str, node: WorkerController, worker: _Worker, details: dict[str, Any]
