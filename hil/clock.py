@@ -33,6 +33,8 @@ class Clock(ABC):
 
     #: The longest stretch that passes with no background task run and no progress shown.
     stride: float
+    #: The most seconds for which a long measurement may keep its instrument without a break.
+    _longest_operation = math.inf
 
     def __init__(self) -> None:
         #: Called with the outermost wait and its seconds left, and with None when the wait ends.

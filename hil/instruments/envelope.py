@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hil.aliases import with_old_names
 from hil.files import Amps, Celsius, ConfigModel, KeyProblem, Volts
@@ -31,9 +31,27 @@ class Ceilings(ConfigModel):
     current: Annotated[Amps, Field(gt=0)] = math.inf
 
 
+def _names(given: object) -> object:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            'this takes a signal\'s name, a reading such as "chamber.temperature", or a list of '
+            "them. Write each in quotes, and put the limit itself under [envelope]."
+        )
+    return tuple(names)
+
+
+class Watched(ConfigModel):
+    """A station's [envelope.watch]: the signals or readings that show the cell's state."""
+
+    cell_voltage: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    cell_current: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    temperature: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+
+
 @with_old_names
 class Envelope(ConfigModel):
-    """The limits on a station's settings. The defaults suit one Li-ion cell."""
+    """The limits on a station's settings and watched values. The defaults suit one Li-ion cell."""
 
     #: The highest voltage of an SMU, in volts.
     cell_voltage: Annotated[Volts, Field(gt=0)] = 4.5
@@ -45,12 +63,26 @@ class Envelope(ConfigModel):
     lowest_temperature: Celsius = -20.0
     #: The limits of single instruments, by their keys in the station file.
     instruments: dict[str, Ceilings] = {}  # noqa: RUF012 (pydantic copies a default)
+    #: The lowest voltage of a watched cell, in volts. It limits no setting.
+    lowest_cell_voltage: Annotated[Volts, Field(gt=0)] | None = None
+    #: What is measured against these limits while the bench is in use.
+    watch: Watched = Watched()
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
         if self.lowest_temperature >= self.temperature:
             raise KeyProblem("lowest_temperature", "this is not below `temperature`. Fix one.")
+        if (self.lowest_cell_voltage or 0.0) >= self.cell_voltage:
+            raise KeyProblem("lowest_cell_voltage", "this is not below `cell_voltage`. Fix one.")
         return self
+
+    def watched_range(self, kind: str) -> SettingLimit:
+        """Return the limits for a key of [envelope.watch]. A current is limited both ways."""
+        high, key = getattr(self, kind), f"envelope.{kind}"
+        if kind == "cell_current":
+            return SettingLimit(-high, high, key, key)
+        low = getattr(self, f"lowest_{kind}")
+        return SettingLimit(-math.inf if low is None else low, high, f"envelope.lowest_{kind}", key)
 
     def setting_limits(self, name: str, role: str) -> dict[str, SettingLimit]:
         """Return the limits for one instrument, by the unit of the setting."""

@@ -134,6 +134,8 @@ class Instrument(Operations, ABC):
     emulator: ClassVar[str] = ""
     #: What is told of its readings and settings, while monitors watch a test.
     _observer: Observer | None = None
+    #: What the bench does first in an operation, given its name. It may refuse by raising.
+    _before_use: tuple[Callable[[str], None], ...] = ()
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         self.context = context

@@ -76,6 +76,8 @@ def _locked(method: Callable[..., Any], name: str, *, unknown: bool) -> Callable
         lock = self._operation_lock
         taken = lock.owner != get_ident() and lock.acquire(self.fault, patience, take_over=urgent)
         try:
+            for prepare in self._before_use if taken and not urgent else ():
+                prepare(name)
             if forgets:
                 self._forget_settings()
             elif unknown and taken:

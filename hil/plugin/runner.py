@@ -14,6 +14,7 @@ from hil.instruments.daq.role import Daq
 from hil.plugin.background import BackgroundErrors
 from hil.plugin.blame import INTERRUPTS, leaves
 from hil.plugin.distributed.worker import WorkerChannel
+from hil.plugin.envelope_stop import stop_the_run
 from hil.plugin.execution import TestExecution
 from hil.plugin.fixtures import EXECUTION
 from hil.plugin.monitoring import Monitoring
@@ -315,10 +316,16 @@ class Runner:
             session = StationSession(self._config, station, self._path, self._progress, self._log)
             for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
+            session.bench._envelope.on_trip = self._stop_for_the_envelope
             session.bench.attach = self._attach
             session.bench._on_missing = self._refuse_a_misspelling
             self._sessions[station.name] = session
         return self._sessions[station.name]
+
+    def _stop_for_the_envelope(self, text: str) -> None:
+        if execution := self._execution or self._background.current:
+            stop_the_run(execution, text, lambda: self._inside and self._execution is execution)
+        self._progress.relay(f"STOPPED: {text}", alarm=True)
 
     def _refuse_a_misspelling(self, name: str) -> None:
         """Raise for a misspelt name in `bench.has`, which would leave out part of a test."""

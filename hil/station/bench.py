@@ -16,6 +16,7 @@ from hil.instruments.operations import SAFE_STATE_PATIENCE
 from hil.instruments.roles.electrical import Load
 from hil.instruments.roles.source import Doubt, Source
 from hil.reading import Reading
+from hil.station.envelope_watch import EnvelopeWatch
 from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
@@ -78,6 +79,9 @@ class Bench:
         self.attach: Callable[[str, str], None] = lambda title, text: None
         self._on_missing: Callable[[str], None] = lambda name: None
         self._observer: Observer | None = None
+        self._envelope = EnvelopeWatch(self)
+        for instrument in self._instruments.values() if self._envelope.enabled else ():
+            instrument._before_use = (lambda operation: self._envelope.check(),)
 
     @property
     def real_cell(self) -> bool:
@@ -114,7 +118,8 @@ class Bench:
 
         Raises:
             NotTestable: The station has no such instrument.
-            BenchError: It does not answer, or did not confirm its last safe state.
+            BenchError: It does not answer, or did not confirm its last safe state, or the
+                envelope has stopped the bench.
         """
         instrument = self._instruments.get(name)
         if not isinstance(instrument, role):
@@ -123,6 +128,7 @@ class Bench:
             raise NotOnStation(lacks, "instruments", name)
         if name in self._unsafe:
             raise BenchError(str(self._unsafe[name]))
+        self._envelope.start()
         self._connect(name)
         self.in_use.add(name)
         if threading.current_thread() not in instrument._leftover_threads:
@@ -183,6 +189,7 @@ class Bench:
             BenchError: One is not, or cannot be asked. This includes a change that was found
                 earlier in the test, even if the test caught the error.
         """
+        self._envelope.check()
         for name in sorted(self.in_use - set(self._unsafe)):
             instrument = self._instruments[name]
             with instrument._operation_lock.held(instrument.fault, _CONFIRM_PATIENCE):
@@ -230,9 +237,9 @@ class Bench:
         with stops_deferred():
             for step in steps:
                 if self.station.simulation:  # Virtual time runs one operation at a time.
-                    step()
+                    self._exempt(step)
                 else:
-                    threads.append(threading.Thread(target=step))
+                    threads.append(threading.Thread(target=self._exempt, args=(step,)))
                     threads[-1].start()
                     threads[-1].join(_HEAD_START)
             for thread in threads:
@@ -243,9 +250,14 @@ class Bench:
 
     def close(self) -> None:
         """Close every link. It does not make the bench safe."""
+        self._envelope.stop()
         for instrument in self._instruments.values():
             instrument.close()
         self._connected.clear()
+
+    def _exempt(self, step: Callable[[], None]) -> None:
+        with self._envelope.exempt():
+            step()
 
     def _safe_order(self, name: str) -> int:
         role = self._instruments[name].role

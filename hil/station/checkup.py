@@ -1,5 +1,6 @@
 """What `hil doctor` can learn from a bench in its safe state."""
 
+import math
 from dataclasses import dataclass
 
 from hil.errors import HilError
@@ -7,6 +8,7 @@ from hil.instruments.daq.role import Daq
 from hil.instruments.roles.chamber import Chamber
 from hil.station.bench import Bench
 from hil.station.file import Station
+from hil.station.sensors import Sensor
 from hil.units import show
 
 #: At the DAQ's terminal, in volts: how far a resting signal may be off, and how much it may swing.
@@ -25,8 +27,12 @@ class Finding:
 
 
 def check_wiring(bench: Bench, twin: Station | None) -> list[Finding]:
-    """Check that each signal is steady, in range, and near its value on the station's twin."""
+    """Check that each signal is steady, in range, and near its value on the station's twin.
+
+    It also reads each value that the envelope watches.
+    """
     expected = _resting(twin) if twin else {}
+    bench._envelope.enabled = False  # Its values are to be shown, and must stop nothing.
     findings = []
     for name, slot in bench.station.slots.items():
         try:
@@ -41,11 +47,30 @@ def check_wiring(bench: Bench, twin: Station | None) -> list[Finding]:
                 findings.append(Finding(f"{name} sensor", str(reading), problem))
         except HilError:
             findings.append(Finding(name, "", "its wiring could not be read"))
-    return findings
+    return findings + [_watched(bench, sensor) for sensor in bench._envelope.sensors]
+
+
+def _watched(bench: Bench, sensor: Sensor) -> Finding:
+    subject, limit = f"{sensor.key}: {sensor.name}", sensor.limit
+    allowed = f"up to {show(limit.high, sensor.unit, 4)}"
+    if math.isfinite(limit.low):
+        allowed = f"from {show(limit.low, sensor.unit, 4)} {allowed}"
+    try:
+        instrument = bench.instrument(
+            sensor.instrument, bench.station.slots[sensor.instrument].driver
+        )
+        reading = sensor.read(instrument)
+    except HilError:
+        return Finding(subject, "", "it could not be read, so every run would stop")
+    if reading is None:
+        return Finding(subject, f"watched while {sensor.instrument} is on, {allowed}")
+    problem = sensor.objection(reading)
+    return Finding(subject, f"{reading}, {allowed}", problem and f"{problem}: a run would stop")
 
 
 def _resting(twin: Station) -> dict[str, float]:
     bench = Bench(twin)
+    bench._envelope.enabled = False
     bench.make_safe()
     bench.clock.sleep(_REST)
     return {key: daq.read(key).value for daq in bench.all(Daq) for key in daq.signals}

@@ -17,6 +17,7 @@ from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import Envelope
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
 from hil.instruments.roles.chamber import ChamberOptions
+from hil.station.sensors import sensors_of
 
 if TYPE_CHECKING:
     from hil.sim.daq import DaqEmulator
@@ -108,7 +109,7 @@ class Station:
         slots: Each table under [instruments], by its key.
         signals: The DAQ's analog inputs, by name.
         outputs: The DAQ's outputs, by name.
-        envelope: The limits that no setting may exceed.
+        envelope: The limits that no setting and no watched value may exceed.
         cell: The real cell in the device, or None.
         remote: The PC that the instruments are connected to, or None for this one.
         overrides: The `--set` values that the file was read with.
@@ -174,6 +175,7 @@ def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Stat
     )
     _check_daq(station)
     _check_safety(station)
+    sensors_of(station)
     return station
 
 

@@ -19,8 +19,15 @@ def twin_of(station: Station, simulated: Station) -> Station:
             slots[name] = slot
         elif name in simulated.slots:
             slots[name] = simulated.slots[name]
+    # A simulated device need not drive a sensor that only the envelope reads.
+    envelope = station.envelope.model_copy(update={"lowest_cell_voltage": None})
     return replace(
-        station, slots=slots, simulation=simulated.simulation, simulated=True, remote=None
+        station,
+        slots=slots,
+        envelope=envelope,
+        simulation=simulated.simulation,
+        simulated=True,
+        remote=None,
     )
 
 

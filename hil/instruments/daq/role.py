@@ -14,6 +14,7 @@ from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
+from hil.instruments.daq.stream_tap import StreamTap
 from hil.instruments.daq.watch import StreamWatch
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import InstrumentContext
@@ -70,6 +71,8 @@ class Daq(Rated):
         #: For each output that was set: a DAC's volts, or a line's level as 1 or 0.
         self._output_levels: dict[str, float] = {}
         self._watch: StreamWatch | None = None
+        #: Adds the signals that the envelope watches to every stream.
+        self._tap: StreamTap | None = None
         #: For each analog output, the values between which what it moves may be, and until when.
         self._travels: dict[str, tuple[float, float, float]] = {}
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
@@ -86,8 +89,12 @@ class Daq(Rated):
 
     @unlocked
     def max_rate(self, n_signals: int) -> float:
-        """Return the most scans a second for `n_signals` signals on the widest range."""
-        return self.model.fastest([max(self.model.ranges)] * n_signals)
+        """Return the most scans a second for `n_signals` signals on the widest range.
+
+        It leaves room for the signals that the station's envelope watches.
+        """
+        watched = [wire.range for wire in self._tap.wires.values()] if self._tap else []
+        return self.model.fastest([max(self.model.ranges)] * n_signals + watched)
 
     def set(self, output: str, value: float | bool) -> None:
         """Set an output.
@@ -299,6 +306,23 @@ class Daq(Rated):
                 f"{', '.join(signals)} at {show(rate, 'Hz')}, and a {self.model.name} reaches "
                 f"{show(fastest, 'Hz')} {why}"
             )
+        if self._tap and rate is not None and rate > (left := self._fastest(signals)) * (1 + 1e-6):
+            raise NotTestable(
+                f"{self.context.source}: envelope.watch: the test needs {', '.join(signals)} at "
+                f"{show(rate, 'Hz')}, and beside the watched {', '.join(self._tap.wires)} a "
+                f"{self.model.name} reaches {show(left, 'Hz')}. Watch an instrument's reading "
+                "instead, or use a faster DAQ."
+            )
+
+    def _fastest(self, names: Sequence[str]) -> float:
+        """Return the most scans a second for some signals, beside those of the envelope."""
+        wires = [self.signals[name] for name in names]
+        return self.model.fastest_scan(self._tap.widen(wires) if self._tap else wires)
+
+    def _open_stream(self, names: Sequence[str], rate: float, *, slow: bool = False) -> Stream:
+        wires = [self.signals[name] for name in names]
+        start = self._start_slow_stream if slow else self._start_stream
+        return self._tap.start(wires, rate, start) if self._tap else start(wires, rate)
 
     def _end_iterations(self) -> None:
         """Close each unfinished `stream` iteration, which would keep the DAQ's only stream."""
@@ -315,6 +339,8 @@ class Daq(Rated):
     def make_safe(self) -> None:
         if self._watch is not None:
             self._watch.forget()
+        if self._tap is not None:
+            self._tap.forget()
         self._watch, self._travels = None, {}
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
@@ -339,10 +365,10 @@ class Daq(Rated):
                 self._require_stream(names, rate)
                 self._captures += 1
             signals = {name: self.signals[name] for name in names}
-            rate = min(rate or math.inf, self.model.fastest_scan(list(signals.values())))
+            rate = min(rate or math.inf, self._fastest(names))
             number = self._captures if deliver else 0
             if self._watch is None:
-                stream = self._start_stream(list(signals.values()), rate)
+                stream = self._open_stream(list(signals), rate)
             else:
                 stream = self._watch.share(list(signals), rate, number)
             buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number, lock)

@@ -43,13 +43,12 @@ class StreamWatch:
     def share(self, names: Sequence[str], rate: float, capture: int) -> Stream:
         """Start a test's stream in place of the watch's own. `capture` is 0 for a reading."""
         self.pause()
-        wires = self._daq.signals
         if not capture:
-            return self._daq._start_stream([wires[name] for name in names], rate)
+            return self._daq._open_stream(names, rate)
         wider = list(dict.fromkeys([*names, *self._names]))
         if rate > min(_FASTEST_SHARED, self._fastest(wider)):
             wider = list(names)
-        stream = self._daq._start_stream([wires[name] for name in wider], rate)
+        stream = self._daq._open_stream(wider, rate)
         return self._shared(stream, wider, len(names), capture)
 
     def resume(self, spare: float = math.inf) -> None:
@@ -60,8 +59,7 @@ class StreamWatch:
             return
         with self._lock.held(self._daq.fault):
             if self._daq._buffer is None and self._daq._watch is self:
-                wires = [self._daq.signals[name] for name in self._names]
-                stream = self._daq._start_slow_stream(wires, self._rate)
+                stream = self._daq._open_stream(self._names, self._rate, slow=True)
                 self._own = self._shared(stream, self._names, 0, 0)
 
     def drain_now_and_then(self) -> None:
@@ -94,7 +92,7 @@ class StreamWatch:
         self._own = None
 
     def _fastest(self, names: Sequence[str]) -> float:
-        return self._daq.model.fastest_scan([self._daq.signals[name] for name in names])
+        return self._daq._fastest(names)
 
     def _shared(
         self, stream: Stream, names: Sequence[str], own: int, capture: int

@@ -217,7 +217,7 @@ class Smu(Source):
         while True:
             began = clock.now()
             with self._operation_lock.held(self.fault):
-                bursts.append(log := self._log_burst(left))
+                bursts.append(log := self._log_burst(min(left, clock._longest_operation)))
             if observer := self._observer:
                 name, times = self.context.name, (log.starts, log.ends)
                 observer.readings(f"{name}.charge_current", "A", *times, log.lows, log.highs)
