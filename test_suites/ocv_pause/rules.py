@@ -1,7 +1,7 @@
 """The rules that are judged in every test of the ocv_pause suite, and in the walk of its model."""
 
-from hil import Limit
-from hil.monitor import Watch, always, lasts, monitor, never, within
+from hil import Limit, Spec
+from hil.monitor import Judgement, Judgements, Seen, Watch, always, lasts, monitor, never, within
 from test_suites.ocv_pause.support.model import CradleModel  # noqa: F401 - hil finds it here
 from test_suites.ocv_pause.support.phases import SMU_PERIOD, Phases, states
 
@@ -13,7 +13,7 @@ WATCH = Watch(
 
 
 @monitor("OC-01")
-def a_steady_charge_has_the_charge_current(seen, spec):
+def a_steady_charge_has_the_charge_current(seen: Seen, spec: Spec) -> Judgements:
     device, limit = Phases(seen, spec), spec.charge_current
     charge = (device.running & device.charging).before_last(SMU_PERIOD)
     # A processor that runs from the cell takes a part of the charge before the SMU sees it.
@@ -27,14 +27,14 @@ def a_steady_charge_has_the_charge_current(seen, spec):
 
 
 @monitor("OC-01", "OC-02")
-def the_charge_goes_on_below_the_pause_threshold(seen, spec):
+def the_charge_goes_on_below_the_pause_threshold(seen: Seen, spec: Spec) -> Judgement:
     device = Phases(seen, spec)
     below = device.from_below & ~device.may_pause
     return never(device.interrupted(below), during=below)
 
 
 @monitor("OC-02")
-def charging_stops_above_the_pause_threshold(seen, spec):
+def charging_stops_above_the_pause_threshold(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     due = device.from_below & device.above_pause & ~device.resumed
     yield within(seen.reaction("reaction_time"), after=due, expect=~device.charging)
@@ -45,7 +45,7 @@ def charging_stops_above_the_pause_threshold(seen, spec):
 
 
 @monitor("OC-03")
-def the_power_never_drops_in_the_pause(seen, spec):
+def the_power_never_drops_in_the_pause(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     pause = device.from_below & device.may_pause & ~device.resumed.after_first(SMU_PERIOD)
     for coil in device.coils:
@@ -53,7 +53,7 @@ def the_power_never_drops_in_the_pause(seen, spec):
 
 
 @monitor("OC-04")
-def the_device_sleeps_in_the_pause(seen, spec):
+def the_device_sleeps_in_the_pause(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     asleep = device.paused.after_first(seen.reaction("sleep_time")).before_last(SMU_PERIOD)
     awake = -device.current > spec.sleep_current.high
@@ -63,26 +63,26 @@ def the_device_sleeps_in_the_pause(seen, spec):
 
 
 @monitor("OC-05")
-def every_pause_lasts_the_pause_time(seen, spec):
+def every_pause_lasts_the_pause_time(seen: Seen, spec: Spec) -> Judgement:
     device = Phases(seen, spec)
     first = device.from_below & ~device.resumed.after_first(3 * SMU_PERIOD)
     return lasts(spec.pause_time, device.unloaded_in(device.placed), during=first)
 
 
 @monitor("OC-07")
-def no_second_pause_comes(seen, spec):
+def no_second_pause_comes(seen: Seen, spec: Spec) -> Judgement:
     device = Phases(seen, spec)
     return never(device.interrupted(device.resumed), during=device.resumed)
 
 
 @monitor("OC-08")
-def a_charge_from_above_the_threshold_has_no_pause(seen, spec):
+def a_charge_from_above_the_threshold_has_no_pause(seen: Seen, spec: Spec) -> Judgement:
     device = Phases(seen, spec)
     return never(device.interrupted(device.from_above), during=device.from_above)
 
 
 @monitor("OC-09")
-def above_full_the_charge_stops_for_good(seen, spec):
+def above_full_the_charge_stops_for_good(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     full = device.placed & device.above_full & ~device.waking()
     yield never((full & device.charging).after_first(seen.reaction("reaction_time")), during=full)
@@ -91,7 +91,7 @@ def above_full_the_charge_stops_for_good(seen, spec):
 
 
 @monitor("OC-09")
-def the_power_ends_after_a_full_charge(seen, spec):
+def the_power_ends_after_a_full_charge(seen: Seen, spec: Spec) -> Judgements:
     device, stop_time = Phases(seen, spec), seen.reaction("stop_time")
     yield within(stop_time, after=device.ended & ~device.jumped, expect=~device.powered)
     # A device that sleeps need not see a full cell until it has woken.
@@ -101,7 +101,7 @@ def the_power_ends_after_a_full_charge(seen, spec):
 
 
 @monitor("OC-09")
-def placed_full_it_only_looks_and_stops_the_cradle(seen, spec):
+def placed_full_it_only_looks_and_stops_the_cradle(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     look = Limit("first_look_time", "s", high=spec.condition("first_look_time"))
     for coil in device.coils:
@@ -111,47 +111,47 @@ def placed_full_it_only_looks_and_stops_the_cradle(seen, spec):
 
 
 @monitor("OC-10", "OC-15")
-def after_a_full_charge_the_cradle_stays_off(seen, spec):
+def after_a_full_charge_the_cradle_stays_off(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     return device.only_pings(during=device.stopped_at_full)
 
 
 @monitor("OC-11")
-def placed_hot_it_never_charges_and_stops_the_cradle(seen, spec):
+def placed_hot_it_never_charges_and_stops_the_cradle(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     yield from device.no_charge(during=device.placed_hot())
     yield from device.stops_the_cradle(device.placed_hot())
 
 
 @monitor("OC-12")
-def the_empty_cradle_only_pings(seen, spec):
+def the_empty_cradle_only_pings(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     return device.only_pings(during=device.lifted.after_first(seen.reaction("detection_time")))
 
 
 @monitor("OC-13")
-def a_jump_to_above_full_brings_no_pause(seen, spec):
+def a_jump_to_above_full_brings_no_pause(seen: Seen, spec: Spec) -> Judgement:
     device = Phases(seen, spec)
     waiting = device.jumped & device.powered & ~device.loaded
     return never(waiting.lasting(spec.pause_time.low), during=device.jumped)
 
 
 @monitor("OC-14")
-def placed_cold_it_never_charges_and_stops_the_cradle(seen, spec):
+def placed_cold_it_never_charges_and_stops_the_cradle(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     yield from device.no_charge(during=device.placed_cold())
     yield from device.stops_the_cradle(device.placed_cold())
 
 
 @monitor("OC-15")
-def after_a_refused_placing_the_cradle_stays_off(seen, spec):
+def after_a_refused_placing_the_cradle_stays_off(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     refusal = device.placed_full | device.placed_hot() | device.placed_cold()
     return device.only_pings(during=device.stopped_after(refusal))
 
 
 @monitor("OC-16")
-def lifted_in_the_pause_it_wakes_and_pauses_afresh(seen, spec):
+def lifted_in_the_pause_it_wakes_and_pauses_afresh(seen: Seen, spec: Spec) -> Judgements:
     device = Phases(seen, spec)
     lifted = device.lifted.once(device.paused.extended(3 * SMU_PERIOD))
     awake = (-device.current).inside(spec.awake_current)
