@@ -20,6 +20,10 @@ class Disturbed(BenchError):
     """The bench changed during a test, so not even a failed check can be blamed on the device."""
 
 
+class WrongAnswer(BenchError):
+    """An instrument answered, so it has power, but it refused a command or is another model."""
+
+
 class DeviceFailure(HilError, AssertionError):
     """A working bench saw the device misbehave, such as an edge that never came. Verdict: fail."""
 

@@ -26,6 +26,7 @@ def doctor(name: StationName, here: Here = False) -> int:
     from hil.station import Bench
     from hil.station.checkup import check_wiring
     from hil.station.interrupts import stops_interrupt
+    from hil.station.port_power import UNPOWERED
     from hil.station.reservation import Reservation
 
     station, project = open_station(name), find_project()
@@ -48,6 +49,8 @@ def doctor(name: StationName, here: Here = False) -> int:
     show_table(
         ("Wire", "At rest", "State"), [(f.subject, f.seen, f.problem or "ok") for f in wiring]
     )
+    for key in bench._unpowered:
+        print(f"NOTE: {key}: {UNPOWERED}. If it has its own power, check its cable and address.")
     for key, warnings in bench.warnings.items():
         for warning in warnings:
             print(printable(f"WARNING: {key}: {warning}"))
@@ -64,6 +67,8 @@ def _instrument(bench: "Bench", name: str, problems: dict[str, str]) -> tuple[st
     identity = (
         f"{who.maker} {who.model}, serial {who.serial}, firmware {who.firmware}" if who else ""
     )
+    if name in bench._unpowered and not who:
+        identity = "not known until it has power"
     due = str(slot.options.calibration_due or ("" if slot.driver.role == "dut" else "not stated"))
     state = problems.get(name, "ok")
     if slot.overdue and slot.options.calibration_waiver:

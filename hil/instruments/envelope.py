@@ -44,8 +44,11 @@ def _names(given: object) -> object:
 class Watched(ConfigModel):
     """A station's [envelope.watch]: the signals or readings that show the cell's state."""
 
+    #: What shows the voltage of each cell.
     cell_voltage: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    #: What shows the current into or out of each cell.
     cell_current: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    #: What shows the temperature of the cell, or of the air around it.
     temperature: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
 
 

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from hil.aliases import with_old_names
 from hil.clock import Clock
-from hil.errors import BenchError, Disturbed
+from hil.errors import BenchError, Disturbed, WrongAnswer
 from hil.files import ConfigModel, Seconds
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.observer import Observer
@@ -146,6 +146,8 @@ class Instrument(Operations, ABC):
         self._disturbances: list[BenchError] = []
         #: What its ports do at the end of a test, to find a reply that was one too many.
         self._final_checks: list[Callable[[], None]] = []
+        #: The `Port` of each of its links.
+        self._ports: list[object] = []
         #: Lets the bench look at its sources before a setting changes the circuit.
         self._before_a_change: Callable[[], None] = lambda: None
         #: The threads that outlived a safe state. They may read it, but not set it.
@@ -224,7 +226,8 @@ class Instrument(Operations, ABC):
         """
         if not self.options.accept_unknown_identity:
             raise self.fault(
-                f"{found}. {fix}. If it is compatible, set `accept_unknown_identity = true`."
+                f"{found}. {fix}. If it is compatible, set `accept_unknown_identity = true`.",
+                WrongAnswer,
             )
         self.warn(
             f"the station accepts an unknown identity: {found}. "

@@ -1,5 +1,6 @@
 """The base class of instrument emulators, and the link to an emulator in the same process."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -36,7 +37,11 @@ class Emulator(ABC):
         options: The instrument's options.
         pending: The received bytes of a command that is not complete yet.
         send_unasked: Call this to send bytes that answer no command. The link sets it.
+        present: False while its port does not exist, as that of an unpowered USB device.
+        on_presence: Call this after changing `present`. The link sets it.
     """
+
+    present = True
 
     def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:
         self.rig = rig
@@ -44,6 +49,7 @@ class Emulator(ABC):
         self.options = options or {}
         self.pending = b""
         self.send_unasked: Callable[[bytes], None] = lambda data: None
+        self.on_presence: Callable[[], None] = lambda: None
 
     @abstractmethod
     def receive(self, data: bytes) -> Answer:
@@ -74,10 +80,15 @@ class DirectLink:
         self._emulator, self._clock = emulator, clock
         self._unread = b""
         self._open = False
+        #: The longest wait for a reply, whatever the driver asks for.
+        self._timeout = math.inf
 
     def open(self) -> None:
-        """Start a new connection, with nothing to read."""
+        """Start a new connection, with nothing to read. Raises OSError if there is no port."""
         self.close()
+        if not self._emulator.present:
+            raise FileNotFoundError("there is no such device")
+        self._emulator.on_presence = self.close
         self._open = True
         self._emulator.send_unasked = self._arrive
 
@@ -109,7 +120,7 @@ class DirectLink:
     def read_exactly(self, count: int, timeout: float) -> bytes:
         """Return `count` bytes. With fewer, wait `timeout` seconds and raise TimeoutError."""
         if len(self._unread) < count:
-            self._clock.block(timeout)
+            self._clock.block(min(timeout, self._timeout))
             raise TimeoutError
         data, self._unread = self._unread[:count], self._unread[count:]
         return data

@@ -13,6 +13,7 @@ from hil.instruments.daq.role import Daq
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext
 from hil.instruments.observer import Observer
 from hil.instruments.operations import SAFE_STATE_PATIENCE
+from hil.instruments.roles.dut import Dut
 from hil.instruments.roles.electrical import Load
 from hil.instruments.roles.source import Doubt, Source
 from hil.reading import Reading
@@ -20,6 +21,7 @@ from hil.station.envelope_watch import EnvelopeWatch
 from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
+from hil.station.port_power import MOMENT, DevicePort
 
 Role = TypeVar("Role", bound=Instrument)
 #: Takes the station's time, an instrument's name, ">", "<" or "!", and the text.
@@ -82,6 +84,7 @@ class Bench:
         self._envelope = EnvelopeWatch(self)
         for instrument in self._instruments.values() if self._envelope.enabled else ():
             instrument._before_use = (lambda operation: self._envelope.check(),)
+        self._ports = {dut.context.name: DevicePort(self, dut) for dut in self.all(Dut)}
 
     @property
     def real_cell(self) -> bool:
@@ -93,6 +96,11 @@ class Bench:
         """The instruments that answered earlier in this run, but did not confirm a safe state."""
         reached = (name for name in self._unsafe if name in self.identities)
         return [name for name in reached if self._instruments[name].role != "dut"]
+
+    @property
+    def _unpowered(self) -> list[str]:
+        """The device's ports that did not answer in the last safe state, as is normal for them."""
+        return [name for name, port in self._ports.items() if port.silent]
 
     @property
     def warnings(self) -> dict[str, list[str]]:
@@ -112,6 +120,8 @@ class Bench:
     def instrument(self, name: str, role: type[Role]) -> Role:
         """Return an instrument, connected and ready for use.
 
+        A `Dut` whose port needs the bench's power connects later, when it is used.
+
         Args:
             name: Its key under [instruments] in the station file.
             role: Its role's class, such as `Supply`.
@@ -129,7 +139,10 @@ class Bench:
         if name in self._unsafe:
             raise BenchError(str(self._unsafe[name]))
         self._envelope.start()
-        self._connect(name)
+        if port := self._ports.get(name):
+            port.hand_out()
+        else:
+            self._connect(name)
         self.in_use.add(name)
         if threading.current_thread() not in instrument._leftover_threads:
             instrument._leftover_threads = frozenset()
@@ -193,9 +206,10 @@ class Bench:
         for name in sorted(self.in_use - set(self._unsafe)):
             instrument = self._instruments[name]
             with instrument._operation_lock.held(instrument.fault, _CONFIRM_PATIENCE):
-                instrument.confirm()
-                for check in instrument._final_checks:
-                    check()
+                if not (name in self._ports and self._ports[name].may_have_restarted):
+                    instrument.confirm()
+                    for check in instrument._final_checks:
+                        check()
             if instrument._disturbances:
                 raise Disturbed(str(instrument._disturbances[0]))
 
@@ -228,7 +242,8 @@ class Bench:
         others = set(threading.enumerate()) - {threading.current_thread(), threading.main_thread()}
         for instrument in self._instruments.values():
             instrument._leftover_threads = frozenset(others)
-        steps = [partial(self._cut_power, daq) for daq in self.all(Daq)]
+        hooks = [partial(self._turn_hooks_off, name) for name in self._ports]
+        steps = hooks + [partial(self._cut_power, daq) for daq in self.all(Daq)]
         steps += [
             partial(self._secure, name, failed)
             for name in sorted(self._instruments, key=self._safe_order)
@@ -241,7 +256,7 @@ class Bench:
                 else:
                     threads.append(threading.Thread(target=self._exempt, args=(step,)))
                     threads[-1].start()
-                    threads[-1].join(_HEAD_START)
+                    threads[-1].join(MOMENT if step in hooks else _HEAD_START)
             for thread in threads:
                 thread.join()
             self._unsafe = failed
@@ -263,6 +278,11 @@ class Bench:
         role = self._instruments[name].role
         return SAFE_ORDER.index(role) if role in SAFE_ORDER else len(SAFE_ORDER)
 
+    def _turn_hooks_off(self, name: str) -> None:
+        # A driver's bug, even a SystemExit, must not leave the power on.
+        with self._turns[name], suppress(BaseException), _taken_over(self._instruments[name]):
+            self._ports[name].before_the_power_goes()
+
     def _cut_power(self, daq: Daq) -> None:
         """Open the outputs marked `opens_first`. A failure is reported in the DAQ's own step."""
         for output in (output for output, wire in daq.outputs.items() if wire.opens_first):
@@ -273,12 +293,15 @@ class Bench:
     def _secure(self, name: str, failed: dict[str, BenchError]) -> None:
         instrument = self._instruments[name]
         with self._turns[name]:
-            self._try_twice(name, failed)
+            if name not in self._ports:
+                self._try_twice(name, failed)
+            elif self._ports[name].after_the_power_has_gone(partial(self._try_twice, name, failed)):
+                failed.pop(name, None)
             instrument._disturbances.clear()
             if isinstance(instrument, Source):
                 instrument._doubts = ()
 
-    def _try_twice(self, name: str, failed: dict[str, BenchError]) -> None:
+    def _try_twice(self, name: str, failed: dict[str, BenchError]) -> BenchError | None:
         instrument = self._instruments[name]
         # A connection that fails gets a second chance as a new one.
         for _ in range(2 if name in self.identities else 1):
@@ -290,9 +313,11 @@ class Bench:
                 self._connected.discard(name)
                 known = isinstance(error, BenchError)
                 failed[name] = BenchError(str(error)) if known else instrument.fault(repr(error))
+                failed[name].__cause__ = error
             else:
                 failed.pop(name, None)
-                return
+                break
+        return failed.get(name)
 
     def _connect(self, name: str) -> None:
         if name in self._connected:

@@ -1,7 +1,8 @@
 """Station files: which instruments a bench has, where they are, and how the DAQ is wired."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -10,7 +11,7 @@ from pydantic import Field, StrictBool
 from hil import files
 from hil.clock import RealClock, utc_now
 from hil.errors import InputError, suggest
-from hil.files import ConfigModel, KeyProblem, quantity
+from hil.files import ConfigModel, KeyProblem, Seconds, quantity
 from hil.instruments.daq.role import Daq
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.drivers import find_driver
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from hil.sim.daq import DaqEmulator
     from hil.sim.device import Device
     from hil.sim.emulator import Emulator
+    from hil.sim.port_power import PortPowerSettings
 
 FORMAT = 1
 Found = TypeVar("Found")
@@ -44,6 +46,15 @@ class Remote(ConfigModel):
     python: Annotated[str, Field(min_length=1)] = "python3"
     #: An ssh configuration file, relative to the station file.
     config: str = ""
+
+
+class PortKeys(ConfigModel):
+    """The keys that every [instruments.dut] table may have, whatever its driver."""
+
+    #: The most seconds from power-on until the port answers.
+    boot_time: Annotated[Seconds, Field(ge=0, le=3600)] = 10.0
+    #: Whether the port is dead while the bench is off. With None, that is found out.
+    powered_by_bench: StrictBool | None = None
 
 
 class _StationFile(ConfigModel):
@@ -70,6 +81,8 @@ class Slot:
     driver: type[Instrument]
     #: The table's other keys.
     options: Options
+    #: For a device's port, how it gets its power.
+    power: PortKeys = field(default_factory=PortKeys)
 
     @property
     def overdue(self) -> bool:
@@ -96,6 +109,8 @@ class Simulation:
     settings: ConfigModel
     #: A seeded defect.
     faulty_part: type | None = None
+    #: What powers the device's service port. With None it always answers.
+    port_power: "PortPowerSettings | None" = None
 
 
 @dataclass(frozen=True)
@@ -206,12 +221,20 @@ def _slot(path: Path, name: str, table: dict[str, Any]) -> Slot:
             f"{path}: {within}: {driver_name} fills the role '{driver.role}', so its table must be "
             f"[instruments.{driver.role}], or begin so, as in [instruments.{driver.role}_2]."
         )
+    power = {}
+    for key in PortKeys.model_fields if driver.role == "dut" else ():
+        if key in table and key not in driver.options_table.model_fields:
+            power[key] = table.pop(key)
+        for typed in table.keys() - driver.options_table.model_fields.keys():
+            if typed not in PortKeys.model_fields and get_close_matches(typed, [key], cutoff=0.7):
+                raise InputError(f"{path}: {within}.{typed}: unknown key. Did you mean '{key}'?")
     options = files.validate(driver.options_table, table, path, within)
-    return Slot(str(driver_name), driver, options)
+    return Slot(str(driver_name), driver, options, files.validate(PortKeys, power, path, within))
 
 
 def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) -> Simulation:
     from hil.sim.devices import find_device
+    from hil.sim.port_power import PortPowerSettings
 
     for name, slot in slots.items():
         try:
@@ -222,7 +245,12 @@ def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) ->
     table = dict(table)
     named = _take(path, table, "device", "sim")
     device = _named(path, "sim.device", named, lambda name: find_device(name, path))
-    return Simulation(device, files.validate(device.settings_table, table, path, "sim"))
+    power = None
+    if "port_power" in table and "port_power" not in device.settings_table.model_fields:
+        power = files.validate(PortPowerSettings, table.pop("port_power"), path, "sim.port_power")
+    return Simulation(
+        device, files.validate(device.settings_table, table, path, "sim"), None, power
+    )
 
 
 def _check_daq(station: Station) -> None:

@@ -1,9 +1,10 @@
 """Builds the simulated bench that a station file describes."""
 
-from hil.errors import InputError
+from hil.errors import InputError, suggest
 from hil.sim.cell import Cell, fit_cell
 from hil.sim.daq import DaqEmulator
 from hil.sim.emulator import Emulator
+from hil.sim.port_power import PortPower, PortPowerSettings
 from hil.sim.rig import Rig
 from hil.sim.timeline import VirtualClock
 from hil.station.file import Slot, Station
@@ -40,6 +41,21 @@ class SimulatedBench:
                 self.emulators[name] = kind(self.rig, name, options).port()
             else:
                 self.library = kind(self.rig, name, options).library()
+        if power := station.simulation.port_power:
+            self._power_the_ports(station, power)
+
+    def _power_the_ports(self, station: Station, power: PortPowerSettings) -> None:
+        roles = {name: slot.driver.role for name, slot in station.slots.items()}
+        relays = {name for name, output in station.outputs.items() if not output.analog}
+        valid = relays | {name for name, role in roles.items() if role in ("supply", "smu")}
+        for name in power.needs:
+            if name not in valid:
+                raise InputError(
+                    f"{station.path}: sim.port_power.needs: the station has no supply, SMU or "
+                    f"relay '{name}'. {suggest(name, valid)}"
+                )
+        for name in (name for name, role in roles.items() if role == "dut"):
+            PortPower(self.emulators[name], power, relays)
 
 
 def remote_library(slot: Slot) -> object:

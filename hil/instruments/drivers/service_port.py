@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
+from hil.errors import WrongAnswer
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.roles.dut import Dut
 from hil.instruments.transport.addresses import LineOptions
@@ -87,4 +88,4 @@ class ServicePort(Dut):
             return reply
         if reply.text == "unknown" and name is not None:
             raise self.lacks(f"{verb} {name}")
-        raise self.fault(f"the device refused '{line}': {reply.text}.")
+        raise self.fault(f"the device refused '{line}': {reply.text}.", WrongAnswer)

@@ -11,6 +11,9 @@ class Dut(Instrument):
     A driver implements `connect`, `make_safe` (which turns the test hooks off) and `close`, and
     those other methods that the firmware supports. The rest raise NotTestable, so a test that needs
     them is not tested.
+
+    The bench may be what powers the device. So after each power cycle the bench calls `connect`
+    until it succeeds. It must raise while the device does not answer, and must not restart it.
     """
 
     role = "dut"

@@ -24,6 +24,7 @@ class Port:
 
     def __init__(self, instrument: Instrument, link: Link) -> None:
         self._instrument, self._link = instrument, link
+        instrument._ports.append(self)
         self._log = instrument.context.log
         self._address: str = instrument.options.address
         self._timeout: float = instrument.options.timeout

@@ -51,6 +51,7 @@ class InstrumentServer:
         self._queue: deque[tuple[_Client, bytes | None]] = deque()
         self._free_at = 0.0
         emulator.send_unasked = self._send_unasked
+        emulator.on_presence = lambda: self.plug() if emulator.present else self._unplug()
         self.plug()
 
     @property
@@ -61,7 +62,7 @@ class InstrumentServer:
     def plug(self) -> None:
         """Plug the cable in, if it is out."""
         self._replug.stop()
-        if not self.plugged:
+        if not self.plugged and self.emulator.present:
             self.plugged = True
             if line := self.endpoint.plug():
                 self._clients.append(_Client(line))
@@ -188,16 +189,19 @@ class InstrumentServer:
         if not self.faults.begun:
             return
         if fault := self._strike(command, "unplug"):
-            for client in tuple(self._clients):
-                self._drop(client)
-            self.endpoint.unplug()
-            self.plugged = False
+            self._unplug()
             if fault.seconds:
                 self._replug.start(fault.seconds)
         daq = getattr(self.emulator, "device", None)
         if daq and getattr(daq, "streaming", False):
             while fault := self._strike(command, "lose_scans"):
                 daq.lose_scans(fault.seconds)
+
+    def _unplug(self) -> None:
+        for client in tuple(self._clients):
+            self._drop(client)
+        self.endpoint.unplug()
+        self.plugged = False
 
     def _flush(self, client: _Client) -> None:
         client.full = False
