@@ -8,6 +8,7 @@ from hil.station.bench import Bench
 from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.lock import lock
+from hil.station.port_power import UNPOWERED
 from hil.station.stop_request import GRACE, request_stop, withdraw_stop
 
 #: The seconds that a run has to act alone, before this process turns off what it can reach.
@@ -49,7 +50,10 @@ def make_station_safe(
                     guardian = lock(station, bench.clock, wait=_GUARDIAN_WAIT, kind="guardian")
                     held.enter_context(guardian)
         with closing(bench):
-            return bench.make_safe(), holder
+            problems = bench.make_safe()
+        for name in bench._unpowered:
+            say(f"{name}: {UNPOWERED}.")
+        return problems, holder
 
 
 def _take_over(bench: Bench, held: ExitStack) -> str:
