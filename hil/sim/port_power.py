@@ -51,7 +51,11 @@ class PortPower:
         self._look()
 
     def _and_look(self, changed: Callable[[], object]) -> Callable[[], object]:
-        return lambda: (changed(), self._look())
+        def both() -> None:
+            changed()
+            self._look()
+
+        return both
 
     def _look(self) -> None:
         settings = [terminals.setting for terminals in self._sources]
