@@ -101,7 +101,8 @@ class DevicePort:
             self._own_power, self._left_over, self._used, self.silent = True, False, False, False
         else:
             self._left_over = self._left_over or not reset
-            if self._certain or (own and used) or _is_not_silence(error):
+            needed = used or self._name in self._bench.in_use
+            if self._certain or (own and needed) or _is_not_silence(error):
                 return False
             self._own_power, self.silent = False, not reset
         if not self._own_power:

@@ -98,7 +98,7 @@ def test_the_next_run_waits_for_the_guardian(bench):
         first.until_live()
         # The guardian now needs several time-outs to get through.
         bench.fault("load", "late", pattern="IDN", seconds=1.5, once=True)
-        bench.fault("dut", "silence", pattern="ID", once=True)
+        bench.fault("supply", "silence", pattern="IDN", once=True)
         with started(bench, "DONE", "second", "--wait=2 min") as second:
             first.process.kill()
             outcome = second.outcome()
