@@ -54,7 +54,7 @@ class Readings(_Logged):
 
     def add_all(self, *columns: Floats) -> None:
         """Add many values, given as the four arrays of what `add` takes."""
-        self._rows.frombytes(np.column_stack(columns).astype(np.float64).tobytes())
+        self._rows.frombytes(np.array(columns, np.float64).T.tobytes())
 
     @property
     def _slack(self) -> float:

@@ -1,13 +1,30 @@
 """The periods in which a condition held. At each moment it is true, false or not known."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from hil.monitor.spans import Spans
 
 if TYPE_CHECKING:
     from hil.monitor.series import Series
+
+
+Method = TypeVar("Method", bound=Callable[..., "Periods"])
+
+
+def _remembered(method: Method) -> Method:
+    """Keep a method's results with its object, since many rules derive the same periods."""
+
+    @wraps(method)
+    def remembering(self: "Periods", *arguments: Any, **keywords: Any) -> "Periods":
+        key = method, arguments, *keywords.items()
+        if key not in self._results:
+            self._results[key] = method(self, *arguments, **keywords)
+        return self._results[key]
+
+    return cast(Method, remembering)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +41,18 @@ class Periods:
     _false: Spans
     #: The recorded series that it was computed from.
     _sources: tuple["Series", ...] = ()
+    _results: dict[object, "Periods"] = field(default_factory=dict, repr=False)
 
+    @_remembered
     def __invert__(self) -> "Periods":
         return Periods(self._false, self._true, self._sources)
 
+    @_remembered
     def __and__(self, other: "Periods") -> "Periods":
         sources = self._with(other)
         return Periods(self._true & other._true, self._false | other._false, sources)
 
+    @_remembered
     def __or__(self, other: "Periods") -> "Periods":
         sources = self._with(other)
         return Periods(self._true | other._true, self._false & other._false, sources)
@@ -47,22 +68,27 @@ class Periods:
         """The start and end of each period in which it surely held, on the station's clock."""
         return list(self._true)
 
+    @_remembered
     def after_first(self, seconds: float) -> "Periods":
         """Return each period without its first `seconds`: it has held for at least so long."""
         return self._each(lambda spans: spans.moved(seconds, 0.0))
 
+    @_remembered
     def before_last(self, seconds: float) -> "Periods":
         """Return each period without its last `seconds`: it goes on for at least so long."""
         return self._each(lambda spans: spans.moved(0.0, -seconds))
 
+    @_remembered
     def extended(self, seconds: float) -> "Periods":
         """Return each period with `seconds` added to its end: it held at most so long ago."""
         return self._each(lambda spans: spans.moved(0.0, seconds))
 
+    @_remembered
     def lasting(self, seconds: float) -> "Periods":
         """Return the whole of those periods that last for `seconds` or longer."""
         return self._each(lambda spans: spans.where(spans.lengths >= seconds))
 
+    @_remembered
     def until(self, stop: "Periods") -> "Periods":
         """Return the time from when this first holds until `stop` holds, as a latch would.
 
@@ -76,6 +102,7 @@ class Periods:
         """Return the rest of each period, from the moment at which `effect` first holds in it."""
         return (self & effect).until(~self)
 
+    @_remembered
     def bridged(self, seconds: float) -> "Periods":
         """Assume no change in a gap of up to `seconds` that has the same state on both sides.
 

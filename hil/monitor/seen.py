@@ -70,6 +70,12 @@ class Seen:
             *words: For a mark that holds words: the words that count as true.
             default: Whether it is true before it is first marked. None means not known.
         """
+        key, known = (name, words, default), self._timeline.periods
+        if key not in known or known[key][0] != self._timeline.end:
+            known[key] = self._timeline.end, self._periods(name, words, default)
+        return known[key][1]
+
+    def _periods(self, name: str, words: tuple[str, ...], default: bool | None) -> Periods:
         series = self[name] if name.endswith(".on") else self.values(name)
         periods = series > 0.5
         if words:

@@ -84,6 +84,8 @@ class Series:
         self.name, self.unit = name, unit
         self._kind, self._extent = kind, extent
         self._derived: dict[object, Series] = {}
+        #: By level: the end of the record at the latest comparison, and its result.
+        self._latest: dict[tuple[float, bool], tuple[float, Periods]] = {}
         self._kept: dict[tuple[float, float, float], Steps] = {}
         #: By level and window: the end of the record when it was computed, and the result.
         self._compared: dict[tuple[float, bool, float], tuple[float, Spans, Spans]] = {}
@@ -183,6 +185,8 @@ class Series:
         if math.isnan(level):
             raise ValueError(f"{self.name} cannot be compared with a level that is not a number")
         now, parts = self._extent.end, []
+        if (latest := self._latest.get((level, or_equal))) and latest[0] == now:
+            return latest[1]
         for start in np.arange(self._extent.start, now, WINDOW).tolist():
             key = level, or_equal, start
             known = self._compared.get(key)
@@ -191,7 +195,8 @@ class Series:
                 self._compared[key] = known
             parts.append(known)
         true, false = (Spans.union(part[side] for part in parts) for side in (1, 2))  # type: ignore[misc]
-        return Periods(true, false, self._sources)
+        self._latest[level, or_equal] = now, (periods := Periods(true, false, self._sources))
+        return periods
 
     def _split(self, level: float, or_equal: bool, start: float, end: float) -> tuple[Spans, Spans]:
         """Return when it is surely above a level and when surely not, in one window."""

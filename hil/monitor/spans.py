@@ -26,10 +26,11 @@ class Spans:
         first, last = first[kept], last[kept]
         if len(first) < 2:
             return cls(first, last)
-        order = first.argsort(kind="stable")
-        first, last = first[order], np.maximum.accumulate(last[order])
-        apart = first[1:] > last[:-1]
-        return cls(first[np.append(True, apart)], last[np.append(apart, True)])
+        first.sort()
+        last.sort()  # A gap lies wherever as many spans have ended as have begun.
+        apart = np.ones(len(first) + 1, bool)
+        np.greater(first[1:], last[:-1], out=apart[1:-1])
+        return cls(first[apart[:-1]], last[apart[1:]])
 
     @classmethod
     def union(cls, parts: Iterable["Spans"]) -> "Spans":
@@ -85,7 +86,10 @@ class Spans:
         """Return the spans with each start and each end later by so many seconds."""
         if not (self and (start or end)):
             return self
-        return Spans.of(self.starts + start, self.ends + end)
+        starts, ends = self.starts + start, self.ends + end
+        if start >= end:  # They shrink, so none can come to touch another.
+            return Spans(starts, ends).where(starts < ends)
+        return Spans.of(starts, ends)
 
     def covers(self, starts: Floats, ends: Floats) -> Flags:
         """Return, for each stretch from a start to an end, whether one span holds all of it."""

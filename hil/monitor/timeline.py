@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hil.clock import Clock
 from hil.instruments.observer import Channel
 from hil.monitor.logged import Readings, Settings
+from hil.monitor.periods import Periods
 from hil.monitor.sampled import Sampled, Stretch
 from hil.monitor.spans import Floats
 from hil.reading import Reading
@@ -52,6 +53,8 @@ class Timeline:
         self.events: dict[str, list[Event]] = {}
         #: For each mark that holds words, its words. Its series holds their indices.
         self.words: dict[str, list[str]] = {}
+        #: The periods that rules have asked for, each with the timeline's end at that time.
+        self.periods: dict[object, tuple[float, Periods]] = {}
         self._origins: dict[int, Reading] = {}
         self._latest: dict[tuple[str, int], float] = {}
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - see `close`
