@@ -103,6 +103,9 @@ class TestExecution:
 
     def note_bench(self, *, completed: bool) -> None:
         """Record whether the bench held its settings, and whether its calibration is valid."""
+        if stopped := self.bench._envelope.tripped:  # The bench is off, and has nothing to confirm.
+            self.find(Verdict.ERROR, stopped, spoils=self.judge_try()[0] is not Verdict.FAIL)
+            return
         confirmed = True
         try:
             self.bench.confirm()

@@ -1,6 +1,7 @@
 """Watches the cell against the station's envelope, and stops the bench when it goes beyond."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -164,11 +165,10 @@ class EnvelopeWatch:
 
     def _supervise(self, closing: threading.Event) -> None:
         # It counts its own ticks, so that a PC which stalls does not look like a lost sensor.
-        while not self.tripped:
-            if closing.wait(_TICK):
-                return
+        while not (self.tripped or closing.wait(_TICK)):
             self._count_silence(_TICK)
-        self._act()
+        if self.tripped:
+            self._act()
 
     def _count_silence(self, seconds: float, *names: str) -> None:
         for name in names or self._silence:
@@ -248,5 +248,11 @@ class EnvelopeWatch:
             report = threading.Thread(target=self.on_trip, args=(self.tripped,), daemon=True)
             report.start()
             report.join(None if self._virtual else _TICK)
-            self._bench.make_safe()
+            # A test that computes would keep Python to itself for 5 ms after each exchange.
+            interval = sys.getswitchinterval()
+            sys.setswitchinterval(min(interval, 2e-4))
+            try:
+                self._bench.make_safe()
+            finally:
+                sys.setswitchinterval(interval)
             report.join(_LOST_AFTER)

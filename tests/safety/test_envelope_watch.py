@@ -209,6 +209,11 @@ SUITE = """
             pathlib.Path("live").touch()
             time.sleep(600)
 
+    @requirement("T-05")
+    def test_fails_first(smu, supply, daq, clock, spec, check):
+        check.that("good", False)
+        test_catches(smu, supply, daq, clock, spec, check)
+
     @requirement("T-04")
     def test_last(check):
         check.that("ran", True)
@@ -224,24 +229,30 @@ def the_drive_stays_low(seen, spec):
 """
 
 
-@pytest.mark.parametrize("rules", ["", RULES], ids=["plain", "monitored"])
-def test_the_run_ends_and_keeps_its_results_though_the_test_catches_the_error(tmp_path, rules):
-    project(tmp_path, SUITE, "T-01 T-02 T-03 T-04")
+@pytest.mark.parametrize(
+    ("rules", "key", "verdict"),
+    [("", "T-05", "fail"), (RULES, "T-02", "error")],
+    ids=["plain", "rules"],
+)
+def test_the_run_ends_and_keeps_its_results_though_the_test_catches_it(
+    tmp_path, rules, key, verdict
+):
+    project(tmp_path, SUITE, "T-01 T-02 T-03 T-04 T-05")
     if rules:
         (tmp_path / "test_suites/demo/rules.py").write_text(rules)
     watch = (
         "--set=station.envelope.watch.cell_voltage=rectified",
         "--set=station.envelope.cell_voltage=3.8 V",
     )
-    done = run("demo", *watch, "--requirement=T-01,T-02,T-04", "--", "--no-plots", cwd=tmp_path)
-    assert done.code == 10, done.text
-    assert done.verdicts == {"T-01": "pass", "T-02": "error", "T-04": "not_tested"}
-    assert "rectified is" in done.requirement("T-02")["tests"][0]["message"]
-    assert done.values("T-02", "level")
+    done = run("demo", *watch, f"--requirement=T-01,{key},T-04", "--", "--no-plots", cwd=tmp_path)
+    assert done.code == {"error": 10, "fail": 1}[verdict], done.text
+    assert done.verdicts == {"T-01": "pass", key: verdict, "T-04": "not_tested"}
+    assert done.requirement(key)["tests"][0]["message"].count("rectified is") == 1
+    assert done.values(key, "level")
 
 
 def test_in_real_time_a_test_that_blocks_is_stopped(tmp_path):
-    project(tmp_path, SUITE, "T-01 T-02 T-03 T-04")
+    project(tmp_path, SUITE, "T-01 T-02 T-03 T-04 T-05")
     settings = [f"station.{key}={value}" for key, value in (PROBE | HEAT).items()]
     with served(tmp_path, "demo", settings=settings) as bench:
         with started(bench, "T-01,T-03,T-04", "hot") as running:
