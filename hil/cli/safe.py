@@ -41,6 +41,13 @@ def safe(
         bool, typer.Option("--force", help="In an emergency: end a run that holds the station.")
     ] = False,
     here: Here = False,
+    release: Annotated[
+        bool,
+        typer.Option(
+            "--release",
+            help="Unlock a station that could not be made safe, once you have turned it off.",
+        ),
+    ] = False,
 ) -> int:
     """Turn sources and loads off, open the SMU and the relays, and send the chamber to ambient."""
     from hil.results.text import printable
@@ -48,8 +55,10 @@ def safe(
 
     station = open_station(name)
     if station.remote and not here:
-        return on_its_own_pc(station, "safe", *["--force"] * force)
-    problems, holder = make_station_safe(station, force=force, say=print)
+        return on_its_own_pc(station, "safe", *["--force"] * force, *["--release"] * release)
+    problems, holder = make_station_safe(
+        station, force=force, release=release, say=lambda text: print(printable(text))
+    )
     safe_state = "safe for now" if holder else "safe"
     for key in station.slots:
         state = f"NOT SAFE: {problems[key]}" if key in problems else safe_state

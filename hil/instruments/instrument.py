@@ -1,5 +1,6 @@
 """What every driver is given, and what it must do."""
 
+import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from hil.aliases import with_old_names
 from hil.clock import Clock
 from hil.errors import BenchError, Disturbed, WrongAnswer
 from hil.files import ConfigModel, Seconds
+from hil.instruments import access
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.observer import Observer
 from hil.instruments.operations import Operations, unlocked
@@ -152,6 +154,7 @@ class Instrument(Operations, ABC):
         self._before_a_change: Callable[[], None] = lambda: None
         #: The threads that outlived a safe state. They may read it, but not set it.
         self._leftover_threads: frozenset[threading.Thread] = frozenset()
+        self._pid, self._released = os.getpid(), False
 
     @abstractmethod
     def connect(self) -> Identity:
@@ -252,6 +255,26 @@ class Instrument(Operations, ABC):
         return self.fault(
             f"{what}. Check its panel, and that nothing else is controlling it.", Disturbed
         )
+
+    def _admit(self, operation: str) -> None:
+        """Raise BenchError unless this thread of this process may begin an operation."""
+        access.users.add(threading.get_ident())
+        if self._released:
+            raise self.fault(f"refused `{operation}`, since the bench has been released.")
+        if self._pid != os.getpid():
+            raise self.fault(
+                f"refused `{operation}` from a forked process. Use a thread of the test instead."
+            )
+        if operation in access.READS:
+            return
+        if (permit := access.current_permit()) and permit.ended:
+            raise self.fault(
+                f"refused `{operation}` from a thread that outlived its test, {permit.test}. "
+                "Nothing was sent. End the test's threads before the test ends, or start them in "
+                "a fixture of wider scope."
+            )
+        if operation in ("write", "write_word", "hook"):
+            self._refuse_a_leftover_thread()
 
     def _refuse_a_leftover_thread(self) -> None:
         if self._leftover_threads and threading.current_thread() in self._leftover_threads:

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
+from os import getpid
 from threading import get_ident
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -68,14 +69,21 @@ def _observed(method: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 def _locked(method: Callable[..., Any], name: str, *, unknown: bool) -> Callable[..., Any]:
     """Wrap a method. An `unknown` one is a driver's own addition, and may change any setting."""
-    urgent, forgets = name in _URGENT, name == "make_safe"
+    urgent, forgets, checked = name in _URGENT, name == "make_safe", name != "close"
     patience = SAFE_STATE_PATIENCE if urgent else None
 
     @wraps(method)
     def operation(self: "Instrument", /, *arguments: Any, **keywords: Any) -> Any:
         lock = self._operation_lock
-        taken = lock.owner != get_ident() and lock.acquire(self.fault, patience, take_over=urgent)
+        if lock.owner == get_ident():
+            taken = False
+        else:
+            if checked and (urgent or self._pid != getpid()):
+                self._admit(name)  # It must not take the lock over, or wait for a parent's thread.
+            taken = lock.acquire(self.fault, patience, take_over=urgent)
         try:
+            if taken and checked:
+                self._admit(name)
             for prepare in self._before_use if taken and not urgent else ():
                 prepare(name)
             if forgets:

@@ -11,8 +11,11 @@ from pydantic import BaseModel
 from hil.plugin.deselected import pytest_make_collect_report
 from hil.plugin.exploring import pytest_collect_file
 from hil.plugin.fixtures import bench, check, clock, spec
+from hil.plugin.hangs import Hangs
 from hil.plugin.options import pytest_addoption
 from hil.plugin.session import HilSession
+from hil.plugin.station_session import RunStart
+from hil.plugin.thread_permits import ThreadPermits
 from hil.spec import Spec
 from hil.station import Station
 
@@ -51,8 +54,11 @@ def pytest_hil_spec_sections() -> Mapping[str, type[BaseModel]]:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    """Register the markers, and the plugin that manages the run."""
+    """Register the markers, and the plugins that manage the run."""
     config.addinivalue_line("markers", "requirement(*ids): the requirements that a test checks")
     config.addinivalue_line("markers", "long: takes hours on a real bench")
     config.addinivalue_line("markers", "abuse: would harm a real cell, so it needs an SMU instead")
     config.pluginmanager.register(HilSession(config), "hil-session")
+    config.pluginmanager.register(RunStart(config), "hil-run-start")
+    config.pluginmanager.register(ThreadPermits(config), "hil-thread-permits")
+    config.pluginmanager.register(Hangs(config), "hil-hangs")

@@ -1,14 +1,17 @@
 """One station, for the length of a run."""
 
 import os
+import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import pytest
 
+from hil.clock import utc_now
 from hil.errors import BenchError
 from hil.plugin.plan import station_record
 from hil.plugin.progress import Progress
@@ -17,6 +20,24 @@ from hil.results.text import file_name
 from hil.station import Bench, Station
 from hil.station.bench import WireLog
 from hil.station.reservation import Reservation
+
+_BEGAN = pytest.StashKey[float]()
+
+
+class RunStart:
+    """A pytest plugin that notes when the run began, so that an emergency stop since then holds.
+
+    A worker on this PC takes its controller's time, since it may replace one that was stopped.
+    """
+
+    def __init__(self, config: pytest.Config) -> None:
+        host, began = getattr(config, "workerinput", {}).get("hil_began", ("", 0.0))
+        config.stash[_BEGAN] = began if host == socket.gethostname() else utc_now().timestamp()
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        """Tell a worker when the run began."""
+        node.workerinput["hil_began"] = socket.gethostname(), node.config.stash[_BEGAN]
 
 
 class StationSession:
@@ -38,6 +59,8 @@ class StationSession:
         self._problems: dict[str, str] = {}
         #: Why no further test may run here.
         self._halt = ""
+        #: Why the guardian has told this run to end, if it has.
+        self._ended = ""
         if station.simulation is None and not (config.getoption("unattended") or os.getenv("CI")):
             self.bench.operator.terminal = lambda: _terminal(config)
             with _terminal(config):
@@ -64,7 +87,11 @@ class StationSession:
     def make_safe(self) -> list[BenchError]:
         """Make the bench safe, and return the errors of the instruments that the test used."""
         used = set(self.bench.in_use)
-        return [error for name, error in self._report(self.bench.make_safe).items() if name in used]
+        failed = self._report(self.bench.make_safe)
+        errors = [error for name, error in failed.items() if name in used]
+        if self._ended:  # The test may have caught the guardian's signal.
+            errors.append(BenchError(self._ended))
+        return errors
 
     def release(self) -> None:
         """Make the bench safe, and give up the reservation."""
@@ -86,19 +113,27 @@ class StationSession:
 
     def _reserve(self) -> None:
         if self._reservation is None:
-            wait = self._config.getoption("wait")
-            self._reservation = Reservation(self.bench, wait=wait, log=self._guardian_log)
+            wait, began = self._config.getoption("wait"), self._config.stash.get(_BEGAN, None)
+            log = self._guardian_log
+            self._reservation = Reservation(self.bench, wait=wait, log=log, began=began)
         self._reservation.renew()
 
     def _report(self, make_safe: Callable[[], dict[str, BenchError]]) -> dict[str, BenchError]:
         # Without a reservation another run may hold the bench, so nothing may be sent to it.
-        failed = make_safe() if self._reservation else {}
+        reservation = self._reservation
+        ended = reservation.ended if reservation else ""
+        failed = make_safe() if reservation else {}
         for name, error in failed.items():
             if name not in self._problems:
                 self._problems[name] = str(error)
                 self._progress.relay(f"NOT SAFE: {error}", alarm=True)
         if live := self.bench.may_be_live:
             self._halt = f"not run, because {' and '.join(live)} could not be made safe"
+        if reservation:
+            reservation.keep_trying()
+        if ended and not self._ended:
+            self._ended, self._halt = ended, f"not run, because {ended}"
+            self._progress.relay(f"STOPPED: {ended}", alarm=True)
         return failed
 
 

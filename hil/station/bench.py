@@ -1,5 +1,6 @@
 """A station's instruments: connecting them, giving them to tests, and making them safe."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -64,6 +65,8 @@ class Bench:
         #: The instruments that a test has asked for since they were last known to be safe.
         self.in_use: set[str] = set()
         self._log = log
+        #: The process that may drive the bench. None once the bench has been released.
+        self._pid: int | None = os.getpid()
         self._connected: set[str] = set()
         self._unsafe: dict[str, BenchError] = {}
         self.clock: Clock = RealClock()
@@ -136,8 +139,9 @@ class Bench:
             cell = ": it holds a real cell" if self.real_cell and name.startswith("smu") else ""
             lacks = f"{self.station.path} has no [instruments.{name}]{cell}"
             raise NotOnStation(lacks, "instruments", name)
-        if name in self._unsafe:
-            raise BenchError(str(self._unsafe[name]))
+        instrument._admit("instrument")
+        if error := self._unsafe.get(name):
+            raise BenchError(str(error))
         self._envelope.start()
         if port := self._ports.get(name):
             port.hand_out()
@@ -239,6 +243,8 @@ class Bench:
             The error of each instrument that failed, by name.
         """
         failed: dict[str, BenchError] = {}
+        if os.getpid() != self._pid:  # Released, or in a forked child: another run may hold it.
+            return failed
         others = set(threading.enumerate()) - {threading.current_thread(), threading.main_thread()}
         for instrument in self._instruments.values():
             instrument._leftover_threads = frozenset(others)
@@ -262,6 +268,25 @@ class Bench:
             self._unsafe = failed
             self.in_use &= set(failed)
         return dict(failed)
+
+    def _make_safe_for_good(self) -> dict[str, BenchError]:
+        """Make the bench safe for the last time. Its instruments refuse every later call."""
+        for instrument in self._instruments.values():
+            instrument._released = True
+        try:
+            return self.make_safe()
+        finally:
+            self._pid = None
+
+    def _secure_again(self, name: str) -> bool:
+        """Try once more to make one instrument safe. Returns whether it is safe."""
+        failed: dict[str, BenchError] = {}
+        if name in self._unsafe:
+            self._secure(name, failed)
+        if not failed:
+            self._unsafe = {key: error for key, error in self._unsafe.items() if key != name}
+            self.in_use = self.in_use - {name}
+        return not failed
 
     def close(self) -> None:
         """Close every link. It does not make the bench safe."""

@@ -3,7 +3,8 @@
 The run holds one end of a pipe. However it dies, the system closes that end. The guardian has a
 lock of its own, which the next run must get too, so nobody takes over a bench that is still live.
 
-The guardian also ends its run when `hil safe --force` asks for that.
+The guardian also ends its run if the heartbeat on that pipe stops, or if `hil safe --force` asks
+for that. It outlives the run for as long as an instrument cannot be made safe.
 """
 
 import json
@@ -12,29 +13,37 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from hil.clock import RealClock, utc_now
+from hil.clock import Clock, RealClock, utc_now
 from hil.errors import BenchError, HilError
 from hil.station.bench import Bench
 from hil.station.file import Station, load_station
 from hil.station.forks import ForkedChildren
+from hil.station.heartbeat import Heartbeat, HeartbeatListener
 from hil.station.interrupts import STOPS
-from hil.station.lock import lock
+from hil.station.lock import is_held, lock, read_notes, remove_notes, write_notes
+from hil.station.retries import Retries
 from hil.station.stop_request import RunStopper
 
-_READY, _SAFE = b"ready\n", b"safe\n"
-#: How long an earlier guardian may take over a bench whose instruments do not answer.
-_PATIENCE = 60.0
-#: The seconds before each try. The system may take a moment to free a dead run's ports.
-_PAUSES = (0.0, 0.5, 2.0)
+#: The seconds that an earlier guardian may need for its first try at every instrument.
+PATIENCE = 60.0
+#: The seconds to wait for a guardian that keeps trying, in case the link has just come back.
+RETRY_PATIENCE = 3.0
+#: The seconds for which any instrument is tried. The system may be slow to free a dead run's ports.
+_SETTLING = 2.5
+_LOG_LINES = 1000
+_READY = b"ready\n"
+_UNSAFE, _RELEASE = "unsafe", "release"
 
 
 class Guardian:
     """Starts the guardian process. The constructor returns when that is ready to act."""
 
-    def __init__(self, station: Station, log: Path | None) -> None:
+    def __init__(self, bench: Bench, log: Path | None) -> None:
+        station = bench.station
         orders = {
             "station": str(station.path.absolute()),
             "overrides": dict(station.overrides),
@@ -46,7 +55,7 @@ class Guardian:
         flags = 0
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-        self._station = station
+        self._heartbeat: Heartbeat | None = None
         self._children: ForkedChildren | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-c", f"from {__name__} import guard; guard()"],
@@ -65,6 +74,7 @@ class Guardian:
         for line in self._process.stdout:
             if line == _READY:
                 self._children = ForkedChildren()
+                self._heartbeat = Heartbeat(bench, self._process.stdin.fileno())
                 return
             last = line
         self.dismiss(safe=True)
@@ -79,63 +89,133 @@ class Guardian:
         return self._process.poll() is None
 
     def dismiss(self, *, safe: bool) -> None:
-        """End the guardian. Unless `safe` is true, it first tries to make the bench safe."""
+        """End the guardian. Unless `safe` is true, it stays until it has made the bench safe."""
         children, self._children = self._children, None
         if children is not None:
             children.release()
-        with suppress(OSError, subprocess.TimeoutExpired):
-            self._process.communicate(_SAFE if safe else b"", timeout=_PATIENCE)
+        heartbeat, self._heartbeat = self._heartbeat, None
+        if heartbeat is not None:
+            heartbeat.stop(safe=safe)
+        for pipe in (self._process.stdin, self._process.stdout):
+            assert pipe is not None
+            with suppress(OSError):
+                pipe.close()
+        waiter = threading.Thread(target=self._process.wait, name="hil guardian", daemon=True)
+        with suppress(RuntimeError):  # No thread can start while Python exits.
+            waiter.start()
+            waiter.join(PATIENCE if safe else 1.0)
+
+
+def why_unsafe(station: Station) -> str:
+    """Return why a guardian keeps the station locked after its run, or "" if none does."""
+    notes = read_notes(station, _UNSAFE)
+    return notes[0] if notes and is_held(station, "guardian") else ""
+
+
+def request_release(station: Station, clock: Clock) -> bool:
+    """Tell a guardian to give up the instruments that it cannot make safe. Returns if it has."""
+    write_notes(station, _RELEASE, "")
+    try:
+        return clock.wait_for(lambda: not why_unsafe(station), "", within=10)
+    finally:
+        remove_notes(station, _RELEASE)
 
 
 def guard() -> None:
-    """Run the guardian process: wait for the run to end, then make the bench safe if need be."""
+    """Run the guardian process: watch the run to its end, and make the bench safe if need be."""
     for number in STOPS:
         signal.signal(number, signal.SIG_IGN)
     run = os.getppid()
     orders = json.loads(sys.stdin.buffer.readline())
     sys.path[:] = orders["path"]
-    lines: list[str] = []
+    lines: deque[str] = deque(maxlen=_LOG_LINES)
     try:
         station = load_station(Path(orders["station"]), orders["overrides"])
         bench = Bench(station, log=lambda *entry: lines.append("{:8.3f} {} {} {}".format(*entry)))
-        held = lock(station, RealClock(), wait=_PATIENCE, kind="guardian")
+        held = lock(station, RealClock(), wait=PATIENCE, kind="guardian")
     except HilError as error:
         sys.exit(" ".join(str(error).splitlines()))
     # Loaded now, to spare the time when it counts.
     for module in ("pyvisa_py", "pymodbus.client", "serial"):
         __import__(module)
     with held:
-        stopper = RunStopper(station, orders["pid"], lines.append)
+        remove_notes(station, _UNSAFE)
+        remove_notes(station, _RELEASE)
+        served = station.simulated and is_held(station, "served")
+        log, heartbeat = _Log(orders["log"], lines), HeartbeatListener(orders["pid"])
+        stopper = RunStopper(station, orders["pid"], heartbeat, log.events.append)
         with suppress(OSError):
             os.write(sys.stdout.fileno(), _READY)
         # Nobody may be reading any more, and a driver that prints must not fail for that.
         for stream in (sys.stdout, sys.stderr):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if _wait_for_the_run(run, stopper) != _SAFE:
-            _make_safe(bench, lines, Path(orders["log"]) if orders["log"] else None)
+        _wait_for_the_run(run, heartbeat, stopper)
+        if not heartbeat.safe:
+            _make_safe(bench, heartbeat.absent, log, served=served)
     os._exit(0)  # The thread that reads the pipe may still be blocked.
 
 
-def _wait_for_the_run(run: int, stopper: RunStopper) -> bytes:
-    words: list[bytes] = []
-    reader = threading.Thread(target=lambda: words.append(sys.stdin.buffer.readline()), daemon=True)
+class _Log:
+    """The guardian's log: what happened, the latest lines on the wire, and the bench's state."""
+
+    def __init__(self, path: str, wire: deque[str]) -> None:
+        self._path, self._wire = path, wire
+        self.events: list[str] = []
+
+    def write(self, problems: dict[str, BenchError], *more: str) -> None:
+        state = [f"NOT SAFE: {problem}" for problem in problems.values()] or ["The bench is safe."]
+        text = "\n".join([*self.events, *self._wire.copy(), *state, *more]) + "\n"
+        with suppress(OSError):
+            if self._path:
+                Path(self._path).write_text(text, encoding="utf-8", errors="replace")
+
+
+def _wait_for_the_run(run: int, heartbeat: HeartbeatListener, stopper: RunStopper) -> None:
+    def read() -> None:
+        for line in sys.stdin.buffer:
+            if heartbeat.hear(line):
+                return
+
+    reader = threading.Thread(target=read, daemon=True)
     reader.start()
     # A child that the run forked would keep the pipe open after the run's death.
     while reader.is_alive() and os.getppid() == run:
         stopper.poll()
         reader.join(0.2)
     reader.join(0.1)
-    return b"".join(words)
 
 
-def _make_safe(bench: Bench, lines: list[str], log: Path | None) -> None:
-    lines.append(f"{utc_now():%Y-%m-%d %H:%M:%S} UTC: the run ended without a safe bench")
-    for pause in _PAUSES:
-        bench.clock.block(pause)
-        if not (problems := bench.make_safe()):
+def _make_safe(bench: Bench, absent: list[str], log: _Log, *, served: bool) -> None:
+    """Make the bench safe, and go on trying each instrument that may be live until it answers."""
+    station, clock, retries = bench.station, bench.clock, Retries(bench)
+    since = f"{utc_now():%Y-%m-%d %H:%M:%S} UTC"
+    log.events.append(f"{since}: the run ended without a safe bench")
+    failed = bench.make_safe()
+    retries.start(failed)
+    # A device's own port may be dead because the bench is off.
+    vital = {n for n in failed if n not in absent and station.slots[n].driver.role != "dut"}
+    end, told, last_words = clock.now() + _SETTLING, set[str](), []
+    while pending := set(retries.pending):
+        live = pending & vital
+        if served and not is_held(station, "served"):
+            last_words = ["The served bench has stopped."]
             break
+        if read_notes(station, _RELEASE):
+            last_words = ["`hil safe --release` released the station."]
+            break
+        if not live and clock.now() > end:
+            break
+        if live and live != told:
+            told = live
+            why = (
+                f"{' and '.join(sorted(live))} could not be made safe at {since}, and may be live. "
+                f"The guardian (process {os.getpid()}) tries until it succeeds. Restore the link, "
+                f'or turn it off by hand and run `hil safe --station "{station.path}" --release`.'
+            )
+            write_notes(station, _UNSAFE, why)
+            log.write(dict(bench._unsafe), why)
+        clock.block(0.1)
+    retries.stop()
+    log.write(dict(bench._unsafe), *last_words)
     bench.close()
-    lines += [f"NOT SAFE: {problem}" for problem in problems.values()] or ["The bench is safe."]
-    with suppress(OSError):
-        if log:
-            log.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    remove_notes(station, _UNSAFE)

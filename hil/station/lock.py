@@ -9,6 +9,7 @@ import hashlib
 import os
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -41,14 +42,18 @@ def lock(
     wait: float,
     kind: str = "run",
     fix: str = "Nothing was sent. Let that end, or give --wait.",
+    check: Callable[[], None] = lambda: None,
 ) -> ExitStack:
-    """Take the station's locks, or raise a BenchError that names their holder. Close to release."""
+    """Take the station's locks, or raise a BenchError that names their holder. Close to release.
+
+    `check` is called before each try, and may raise to end the wait.
+    """
     folder, end = lock_folder(), clock.now() + wait
     with ExitStack() as held:
         try:
             _make_shared(folder)
             for path in lock_paths(station, kind):
-                held.callback(_take(path, station, clock, end, fix).release)
+                held.callback(_take(path, station, clock, end, fix, check).release)
         except OSError as error:
             raise BenchError(
                 f"{station.path}: cannot lock the station in {folder}: {error}. "
@@ -57,10 +62,61 @@ def lock(
         return held.pop_all()
 
 
-def _take(path: Path, station: Station, clock: Clock, end: float, fix: str) -> FileLock:
+def is_held(station: Station, kind: str) -> bool:
+    """Return whether some process holds a lock of this kind on one of the station's addresses."""
+    for path in filter(Path.exists, _note_paths(station, kind)):
+        try:
+            with FileLock(path, mode=0o666).acquire(blocking=False):
+                pass
+        except Timeout:
+            return True
+        except OSError:  # Taking the lock in earnest meets the same error, and reports it.
+            pass
+    return False
+
+
+def write_notes(station: Station, kind: str, text: str) -> None:
+    """Leave a text beside each of the station's locks, for other processes to read."""
+    with suppress(OSError):
+        _make_shared(lock_folder())
+    for path in _note_paths(station, kind):
+        draft = Path(f"{path}.{os.getpid()}")
+        with suppress(OSError):  # The note may be another user's, and somebody may be reading it.
+            draft.write_text(text, encoding="utf-8", errors="replace")
+            draft.chmod(0o666)
+            draft.replace(path)
+
+
+def read_notes(station: Station, kind: str) -> list[str]:
+    """Return the texts of this kind that lie beside the station's locks."""
+    notes = []
+    for path in _note_paths(station, kind):
+        with suppress(OSError):
+            notes.append(path.read_text(encoding="utf-8", errors="replace"))
+    return notes
+
+
+def remove_notes(station: Station, kind: str) -> None:
+    """Remove the station's notes of this kind."""
+    for path in _note_paths(station, kind):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _note_paths(station: Station, kind: str) -> list[Path]:
+    """Return the same paths each time, though a port that is plugged in again may be renamed."""
+    if "_lock_names" not in vars(station):
+        vars(station)["_lock_names"] = [path.stem for path in lock_paths(station, kind)]
+    return [lock_folder() / f"{name}.{kind}" for name in vars(station)["_lock_names"]]
+
+
+def _take(
+    path: Path, station: Station, clock: Clock, end: float, fix: str, check: Callable[[], None]
+) -> FileLock:
     file, note = FileLock(path, mode=0o666, thread_local=False), Path(f"{path}.holder")
 
     def taken() -> bool:
+        check()
         with suppress(Timeout):
             file.acquire(blocking=False)
         return file.is_locked

@@ -6,10 +6,11 @@ from contextlib import ExitStack, closing, suppress
 from hil.errors import BenchError
 from hil.station.bench import Bench
 from hil.station.file import Station
+from hil.station.guardian import RETRY_PATIENCE, request_release, why_unsafe
 from hil.station.interrupts import stops_deferred
-from hil.station.lock import lock
+from hil.station.lock import lock, remove_notes
 from hil.station.port_power import UNPOWERED
-from hil.station.stop_request import GRACE, request_stop, withdraw_stop
+from hil.station.stop_request import GRACE, note_emergency, request_stop, withdraw_stop
 
 #: The seconds that a run has to act alone, before this process turns off what it can reach.
 _HEAD_START = 1.0
@@ -17,14 +18,16 @@ _GUARDIAN_WAIT = 10.0
 
 
 def make_station_safe(
-    station: Station, *, force: bool, say: Callable[[str], None]
+    station: Station, *, force: bool, say: Callable[[str], None], release: bool = False
 ) -> tuple[dict[str, BenchError], str]:
     """Bring every instrument of a station to its safe state.
 
     Args:
         station: The station, on this PC.
         force: End a run that holds the station. That frees the ports that take only one client.
-        say: Told when a run is being ended.
+            A run that is waiting for the station ends too.
+        say: Told when a run is being ended, and when the station is released or stays locked.
+        release: Unlock a station whose guardian cannot make an instrument safe.
 
     Returns:
         The error of each instrument that did not confirm its safe state, and why the bench may
@@ -36,6 +39,8 @@ def make_station_safe(
     bench, holder = Bench(station), ""
     with stops_deferred(deliver=False), ExitStack() as held:
         if not station.simulation:
+            if force:
+                note_emergency(station)
             try:
                 fix = "Nothing was sent. Stop that run, or give --force to end it."
                 held.enter_context(lock(station, bench.clock, wait=0, fix=fix))
@@ -44,16 +49,34 @@ def make_station_safe(
                     raise
                 say("Ending the run that holds the station.")
                 holder = _take_over(bench, held)
+            if force:
+                held.callback(note_emergency, station)  # For a run that has begun meanwhile.
             if not holder:
-                # A dead run's guardian may still be at work, and some instruments take one client.
-                with suppress(BenchError):
-                    guardian = lock(station, bench.clock, wait=_GUARDIAN_WAIT, kind="guardian")
-                    held.enter_context(guardian)
+                _wait_for_the_guardian(bench, held)
+            if release and why_unsafe(station) and request_release(station, bench.clock):
+                say("The station is released. Nothing tries to make it safe any more.")
         with closing(bench):
             problems = bench.make_safe()
         for name in bench._unpowered:
             say(f"{name}: {UNPOWERED}.")
+        if not station.simulation and problems and (why := why_unsafe(station)):
+            say(f"The station stays locked: {why}")
         return problems, holder
+
+
+def _wait_for_the_guardian(bench: Bench, held: ExitStack) -> None:
+    """Let a dead run's guardian finish, since some instruments take one client."""
+    station, clock = bench.station, bench.clock
+    start = clock.now()
+
+    def done() -> bool:
+        with suppress(BenchError):
+            held.enter_context(lock(station, clock, wait=0, kind="guardian"))
+            remove_notes(station, "unsafe")  # A guardian that was killed has left it.
+            return True
+        return clock.now() - start > RETRY_PATIENCE and bool(why_unsafe(station))
+
+    clock.wait_for(done, "", within=_GUARDIAN_WAIT)
 
 
 def _take_over(bench: Bench, held: ExitStack) -> str:

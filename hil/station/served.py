@@ -1,16 +1,18 @@
 """Serves a simulated station, and writes the station file that reaches it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import tomli_w
 
 from hil import files
-from hil.errors import InputError
+from hil.clock import RealClock
+from hil.errors import HilError, InputError
 from hil.results.replace import write_whole
 from hil.sim.serve.server import Server
 from hil.station.file import FORMAT, Station, load_station
+from hil.station.lock import lock
 from hil.station.simulated import SimulatedBench
 
 _MARK = "# Written by `hil sim serve`"
@@ -43,7 +45,11 @@ def serving(
         for name, table in data["instruments"].items():
             table["address"] = server.station_address(name)
         _write(target, _HEADING + tomli_w.dumps(data))
-        yield server
+        with ExitStack() as held:
+            # A guardian stops trying when this lock is free, since the ports may go to others.
+            with suppress(HilError):
+                held.enter_context(lock(load_station(target), RealClock(), wait=2, kind="served"))
+            yield server
 
 
 def _require_servable(station: Station, suite: str) -> None:

@@ -39,7 +39,7 @@ OPTIONS = {
     "qualify": "seeds only full derived sample seed good curve jobs journal json",
     "init": "suite",
     "doctor": "station here",
-    "safe": "station force here",
+    "safe": "station force here release",
     "inspect": "rate json",
     "decode": "protocol channel rate carrier spec plot json",
     "sim serve": "write set seed station no-ptys",

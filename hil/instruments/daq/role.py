@@ -193,6 +193,7 @@ class Daq(Rated):
             BenchError: A capture is running, and the signal is not part of it.
             Inconclusive: More than a tenth of the samples were lost.
         """
+        self._admit("read")
         self._find("signals", self.signals, signal)
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot read a signal for {seconds} s")
@@ -359,6 +360,7 @@ class Daq(Rated):
         self, names: Sequence[str], rate: float | None, deliver: Callable[[Capture], None] | None
     ) -> Iterator[ScanBuffer]:
         """Run a stream. Without `deliver` it is a reading's: unnumbered, and at any rate."""
+        self._admit("capture" if deliver else "read")
         clock, lock = self.context.clock, self._operation_lock
         with lock.held(self.fault):
             if deliver:

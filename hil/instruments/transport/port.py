@@ -41,6 +41,8 @@ class Port:
         Raises:
             BenchError: It cannot be opened.
         """
+        if self._lock.owner != get_ident():
+            self._instrument._admit("open")
         with self._lock.held(self._instrument.fault):
             self._open()
 
@@ -97,6 +99,8 @@ class Port:
     def _exchange(self, what: str, talk: Callable[[], Result]) -> Result:
         taken = self._lock.acquire(self._instrument.fault)
         try:
+            if taken:
+                self._instrument._admit(what)
             return self._exchange_alone(what, talk)
         finally:
             if taken:
