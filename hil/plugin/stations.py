@@ -81,7 +81,7 @@ def _defaults(
 def _with_settings(stations: dict[Path, Station], settings: Settings) -> list[Station]:
     """Apply `--set sim.*` to the stations whose device has that setting."""
     names = {
-        path: set(type(station.simulation.settings).model_fields)
+        path: {*type(station.simulation.settings).model_fields, "port_power"}
         for path, station in stations.items()
         if station.simulation
     }
