@@ -98,6 +98,12 @@ class StationSession:
         if reservation := self._reservation:
             self._report(reservation.release)
             self._reservation = None
+            if (live := self.bench.may_be_live) and self.bench.station.simulation is None:
+                self._progress.relay(
+                    f"The guardian goes on trying to make {' and '.join(live)} safe. The station "
+                    "stays locked until it succeeds, or until `hil safe --release`.",
+                    alarm=True,
+                )
 
     def record(self) -> StationRecord:
         """Return the station's record, with what its instruments have reported so far."""

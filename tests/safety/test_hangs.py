@@ -3,12 +3,15 @@
 import os
 import signal
 import sys
+from contextlib import closing
 
 import pytest
 
-from hil.station import load_station
+from hil import Supply
+from hil.station import Bench, load_station
 from hil.station.guardian import why_unsafe
 from hil.station.lock import is_held
+from hil.station.reservation import Reservation
 from tests.command import hil, project, run
 from tests.safety import running
 from tests.safety.running import started, wait_for
@@ -217,3 +220,25 @@ def test_a_lost_instrument_is_tried_until_it_answers_or_is_released(bench):
     assert (released.code, "The station is released" in released.text) == (10, True)
     assert not is_held(station, "guardian")
     bench.fix("load")
+
+
+def test_a_run_keeps_trying_and_its_guardian_ends_with_a_served_bench(tmp_path):
+    with served(running.demo(tmp_path), "demo") as own:
+        station = load_station(own.station)
+        first, second = Bench(station), Bench(station)
+        reservation = Reservation(first)
+        try:
+            first.make_safe()
+            with closing(second):  # A pseudo-terminal takes one client, as a COM port does.
+                assert {"daq", "dut"} <= set(second.make_safe())
+            first.instrument("supply", Supply).source(5, limit=1)
+            own.fault("supply", "unplug")
+            assert list(first.make_safe()) == ["supply"]
+            reservation.keep_trying()
+            own.fix("supply")
+            own.wait_until(lambda state: not state["live"])
+            own.fault("supply", "unplug")
+        finally:
+            reservation.release()
+        wait_for(lambda: why_unsafe(station))
+    wait_for(lambda: not is_held(station, "guardian"))
