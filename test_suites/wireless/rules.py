@@ -1,10 +1,9 @@
 """The rules that hold in every test and in the walk. support/periods.py defines the states."""
 
-from collections.abc import Iterator
-
 from hil import Limit, Spec
 from hil.monitor import (
     Judgement,
+    Judgements,
     Periods,
     Seen,
     Watch,
@@ -32,7 +31,6 @@ WATCH = Watch(
     readings={"smu.charge_current": CURRENT_EVERY, "chamber.temperature": CHAMBER_EVERY},
     states=states_of,
 )
-Judgements = Iterator[Judgement]
 
 
 def _landing_probes(spec: Spec, it: States, during: Periods) -> Judgements:

@@ -1,44 +1,30 @@
-"""The states of pad and receiver, and what a walk does to them."""
-
-from collections.abc import Callable
+"""The states of pad and receiver, and what a walk does on the pad. off_pad.py has the rest."""
 
 from fixtures.reaction import GRACE
-from hil import Daq, Limit, Load
-from hil.explore import Model, Span, action
+from hil import Daq
+from hil.explore import action
 from test_suites.wireless.support import ranges
-from test_suites.wireless.support.currents import backflow_at
-from test_suites.wireless.support.excursion import GOLDEN, Excursions
+from test_suites.wireless.support.excursion import Excursions
 from test_suites.wireless.support.follower import CHARGES, MARGIN, Follower
 from test_suites.wireless.support.gap import control_is_right, glide_to
 from test_suites.wireless.support.ledger import CycleCount, Knee
+from test_suites.wireless.support.off_pad import LIFTED, OffThePad, is_mild, no_error
 from test_suites.wireless.support.receiver import Wireless
 
-LIFTED, WAITS = ("running", "cut_off"), ("hot_wait", "cold_wait")
+WAITS = ("hot_wait", "cold_wait")
 LATCHED, POWERED = ("full", "battery_error", "overvoltage"), ("starting", *CHARGES)
-#: The output's ratio is right at first sight within this share. A monitor judges it more finely.
-_RATIO_ERROR = 0.005
-
-
-def _mild(model: "PadAndReceiver") -> bool:
-    return model.excursions.is_mild
-
-
-def _no_error(model: "PadAndReceiver") -> bool:
-    return not model.follower.side
 
 
 def _events_left(model: "PadAndReceiver") -> bool:
     return not model.follower.side or model.excursions.events_left > 0
 
 
-class PadAndReceiver(Model):
+class PadAndReceiver(OffThePad):
     """Off the pad, the output is running or cut off. "starting" is the first moment of power."""
 
     states = (*LIFTED, *POWERED, *LATCHED, *WAITS)
     needs = ("daq", "smu", "supply", "gap", "drive", "rectified", "output", "coil_current")
     episode = 900.0
-    follower: Follower
-    excursions: Excursions
 
     def start(self) -> None:
         """Lift the receiver off a pad that probes. What it has stored is known unless it erred."""
@@ -66,46 +52,42 @@ class PadAndReceiver(Model):
         sound = self.receiver.cell.volts >= self.spec.output_cutoff_voltage.high + MARGIN / 2
         return "running" if sound and self.follower.output_is_on() else "cut_off"
 
-    @property
-    def _load(self) -> Load:
-        return self.bench.instrument("load", Load)
-
     # Landing.
 
-    @action(only_in=LIFTED, values=ranges.normal_cell, when=_mild)
+    @action(only_in=LIFTED, values=ranges.normal_cell, when=is_mild)
     def land(self, volts: float) -> None:
         """Land, and check the packets, the count, the current and the charge voltage."""
         self.follower.land(volts)
         if self.follower.state == "charging":
             self.follower.check_the_knee()
 
-    @action(only_in=LIFTED, values=ranges.low_cell, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.low_cell, when=is_mild, abuse=True)
     def land_low(self, volts: float) -> None:
         """Land with a cell that must be precharged."""
         self.follower.land(volts)
 
-    @action(only_in=LIFTED, when=_mild)
+    @action(only_in=LIFTED, when=is_mild)
     def land_full(self) -> None:
         """Land with a cell that is full already."""
         self.follower.land(self.follower.knee.full_above())
 
-    @action(only_in=LIFTED, values=ranges.dead_cell, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.dead_cell, when=is_mild, abuse=True)
     def land_dead(self, volts: float) -> None:
         """Land with a cell that must bring a battery error."""
         self.follower.land(volts)
 
-    @action(only_in=LIFTED, values=ranges.too_high_cell, when=_mild, abuse=True)
+    @action(only_in=LIFTED, values=ranges.too_high_cell, when=is_mild, abuse=True)
     def land_too_high(self, volts: float) -> None:
         """Land with a cell that must bring an overvoltage error."""
         self.follower.land(volts)
 
-    @action(only_in=LIFTED, values=ranges.sound_cell, when=_mild)
+    @action(only_in=LIFTED, values=ranges.sound_cell, when=is_mild)
     def place(self, volts: float) -> None:
         """Place at any moment with the output watched, and return as the power comes."""
         self.receiver.cell.set(volts)
         self.follower.power_up_by(self.receiver.stage.place)
 
-    @action(only_in="cut_off", values=ranges.normal_cell, when=_mild, abuse=True, repeat=True)
+    @action(only_in="cut_off", values=ranges.normal_cell, when=is_mild, abuse=True, repeat=True)
     def use_it_for_a_day(self, volts: float) -> None:
         """Land, lift, land again and fill, lift, and overload. A dozen days repeat each of them."""
         follower = self.follower
@@ -145,19 +127,19 @@ class PadAndReceiver(Model):
     @action(
         values=ranges.power_cut,
         needs="pad_power",
-        when=lambda self: _mild(self) or (not _no_error(self) and _events_left(self)),
+        when=lambda self: is_mild(self) or (not no_error(self) and _events_left(self)),
     )
     def cut_the_power(self, seconds: float) -> None:
         """Take the pad's power away for a while."""
         self.excursions.prepare_for_power()
         self.follower.cut_the_power(seconds)
 
-    @action(only_in=CHARGES, values=ranges.normal_cell, when=_mild)
+    @action(only_in=CHARGES, values=ranges.normal_cell, when=is_mild)
     def charge_at(self, volts: float) -> None:
         """Set a cell that must get the full current, and check the reports."""
         self._charge_at(volts)
 
-    @action(only_in=POWERED, values=ranges.low_cell, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.low_cell, when=is_mild, abuse=True)
     def precharge_at(self, volts: float) -> None:
         """Set a cell that must be precharged, and check the reports."""
         self._charge_at(volts)
@@ -168,22 +150,22 @@ class PadAndReceiver(Model):
         if self.follower.state in CHARGES:  # A cell above a lowered charge voltage is full.
             self.follower.hearing.check_a_charge(precharge=self.follower.state == "precharge")
 
-    @action(only_in=CHARGES, when=_mild)
+    @action(only_in=CHARGES, when=is_mild)
     def fill(self) -> None:
         """Set a cell that is full."""
         self.follower.change_the_charge(self.follower.knee.full_above())
 
-    @action(only_in=POWERED, values=ranges.dead_cell, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.dead_cell, when=is_mild, abuse=True)
     def let_the_cell_die(self, volts: float) -> None:
         """Set a cell that must bring a battery error."""
         self.follower.change_the_charge(volts)
 
-    @action(only_in=POWERED, values=ranges.too_high_cell, when=_mild, abuse=True)
+    @action(only_in=POWERED, values=ranges.too_high_cell, when=is_mild, abuse=True)
     def overcharge(self, volts: float) -> None:
         """Set a cell that must bring an overvoltage error."""
         self.follower.change_the_charge(volts)
 
-    @action(only_in=CHARGES, when=_mild)
+    @action(only_in=CHARGES, when=is_mild)
     def listen(self) -> None:
         """Listen past the 256th packet, and then watch the current closely."""
         precharge = self.follower.state == "precharge"
@@ -192,7 +174,7 @@ class PadAndReceiver(Model):
             self.spec.condition("settling_time"), closely=self.spec.condition("settling_time")
         )
 
-    @action(only_in=CHARGES, values=ranges.working_gap, when=_mild)
+    @action(only_in=CHARGES, values=ranges.working_gap, when=is_mild)
     def move_to(self, gap: float) -> None:
         """Glide to a gap and back, and check the power control and the reports."""
         follower, receiver = self.follower, self.receiver
@@ -215,7 +197,7 @@ class PadAndReceiver(Model):
 
     @action(
         only_in=LATCHED,
-        when=_no_error,
+        when=no_error,
         abuse=True,
         once=True,
         takes=lambda self: self._long(self.spec.removal_probe_period.nominal),
@@ -225,88 +207,6 @@ class PadAndReceiver(Model):
         self._watch_probes(
             self.spec.removal_probe_period, ranges.any_cell(self), self.change_the_cell
         )
-
-    def _watch_probes(self, period: Limit, cells: Span, set_cell: Callable[[float], None]) -> None:
-        """Watch until `long_probes` probes have come, and set another cell now and then."""
-        observer, began, turn = self.follower.observer, self.clock.now(), 0
-        seconds = self._long(min(observer.probe_period(period), period.high))
-        while (left := began + seconds - self.clock.now()) > 0:
-            set_cell(cells.low + (cells.high - cells.low) * ((turn := turn + 1) * GOLDEN % 1))
-            self.watch(min(left, (GRACE + 1) * self.spec.condition("settling_time")))
-
-    def _long(self, period: float) -> float:
-        return self.spec.condition("long_probes") * period
-
-    # The output.
-
-    @action(only_in="running", values=ranges.usable_cell, when=_no_error)
-    def run_at(self, volts: float) -> None:
-        """Set a cell that must keep the output on, and check its ratio."""
-        self.receiver.cell.set(volts)
-        self._expect_the_ratio()
-
-    @action(only_in="running", values=ranges.allowed_load, needs="load", when=_no_error)
-    def draw(self, amps: float) -> None:
-        """Set a load that must keep the output on, and check its ratio."""
-        self._load.constant_current(amps)
-        self._expect_the_ratio()
-
-    def _expect_the_ratio(self) -> None:
-        limit, observer, cell = self.spec.output_ratio, self.follower.observer, self.receiver.cell
-        low, high = (1 - _RATIO_ERROR) * limit.low, (1 + _RATIO_ERROR) * limit.high
-        self.watch(1)
-        if self.bench.has("load"):
-            with self.follower.judging("WL-09"):
-                what = f"output_ratio, {limit}, with the cell at {cell.volts:g} V"
-                observer.expect(
-                    lambda: low < observer.output() / cell.volts < high, what, "settling_time"
-                )
-
-    @action(only_in="running", values=ranges.overload, needs="load", when=_mild, abuse=True)
-    def overload(self, amps: float) -> None:
-        """Draw so much that the output must turn off, and then little again."""
-        observer = self.follower.observer
-        self._load.constant_current(amps)
-        with self.follower.judging("WL-10"):
-            observer.expect(observer.output_went_off, "an overload to cut off", "overload_time")
-        self._load.constant_current(self.spec.condition("light_load"))
-        self.watch(1)
-
-    @action(only_in="running", values=ranges.drained_cell, when=_mild, abuse=True)
-    def drain_the_cell(self, volts: float) -> None:
-        """Set a cell so low that the output must turn off."""
-        self.receiver.cell.set(volts)
-        self._expect_a_low_cell_to_cut_off()
-
-    def _expect_a_low_cell_to_cut_off(self) -> None:
-        follower, keys = self.follower, ("cutoff_time", "output_off_time")
-        if (
-            follower.state == "lifted"
-            and self.receiver.cell.volts <= ranges.drained_cell(self).high
-        ):
-            with follower.judging("WL-10"):
-                went_off = follower.observer.output_went_off
-                follower.observer.expect(went_off, "a low cell to cut the output off", *keys)
-
-    @action(only_in=LIFTED, values=ranges.usable_cell, when=_mild)
-    def rest_at(self, volts: float) -> None:
-        """Take the load off, and measure what the cell loses."""
-        if self.bench.has("load"):
-            self._load.off()
-        with self.follower.judging("WL-46") as check:
-            check(self.spec.backflow_current, backflow_at(self.receiver, volts), f"{volts:g} V")
-        if self.bench.has("load"):
-            self._load.constant_current(self.spec.condition("light_load"))
-
-    @action(
-        only_in="running",
-        when=_no_error,
-        once=True,
-        takes=lambda self: self._long(self.spec.landing_probe_period.nominal),
-    )
-    def leave_the_pad_empty(self) -> None:
-        """Watch `long_probes` landing probes, while the output's cell goes over its range."""
-        self._watch_probes(self.spec.landing_probe_period, ranges.usable_cell(self), self.run_at)
 
     # The temperature errors.
 
@@ -334,7 +234,7 @@ class PadAndReceiver(Model):
         """Land, and heat the chamber until the charge stops."""
         self.excursions.trip(self.receiver.heat.hot, volts)
 
-    @action(only_in=LIFTED, needs="chamber", abuse=True, when=lambda self: not _no_error(self))
+    @action(only_in=LIFTED, needs="chamber", abuse=True, when=lambda self: not no_error(self))
     def land_in_the_error(self) -> None:
         """Land while the chamber is beyond a threshold."""
         if self.follower.side:
