@@ -86,12 +86,14 @@ def the_output_stays_off_on_the_pad(seen: Seen, spec: Spec) -> Judgement:
 
 @monitor("WL-05")
 def the_pad_holds_the_rectified_voltage(seen: Seen, spec: Spec) -> Judgements:
-    """It may leave its target only for as long as the control loop takes."""
+    """It may leave its target only while the control loop acts. The drive never overshoots."""
     it, drive = States(seen, spec), seen["drive"].mean_over(0.5)
     powered, control = it.power & it.on_pad & it.unaltered, it.reactions("control_time")
     held = seen["rectified"].mean_over(0.5).inside(spec.rectified_target)
     yield always(held.extended(control), during=powered.after_first(control))
     yield always(drive.inside(spec.drive_voltage), during=powered.after_first(1).before_last(1))
+    peak = spec.drive_voltage.high + spec.condition("drive_ripple")
+    yield never(seen["drive"] > peak, during=it.supplied)
 
 
 @monitor("WL-07")

@@ -103,4 +103,24 @@ def test_an_unpowered_receiver_takes_little_from_its_cell(charging, smu, supply,
     check(spec.backflow_current, drain, "on a pad with no power")
 
     charging.lift()
-    check.each(spec.backflow_current, [backflow_at(charging, cell) for cell in CELLS], "lifted")
+    drains = [backflow_at(charging, cell) for cell in (CELLS[0], CELLS[-1])]
+    check.each(spec.backflow_current, drains, "lifted")
+
+
+@requirement("WL-46")
+@abuse
+def test_a_cut_off_receiver_takes_little_from_its_cell(running, smu, spec, check):
+    for cell in (spec.output_cutoff_voltage.low - CLEAR, spec.condition("flat_cell")):
+        running.cell.set(cell)
+        running.output.goes_off(spec.condition("cutoff_time"))  # WL-10 judges that it does.
+        check(spec.backflow_current, backflow_at(running, cell), f"cut off at {cell:.2f} V")
+
+
+@requirement("WL-46")
+@abuse
+def test_an_overloaded_receiver_takes_little_from_its_cell(running, smu, load, spec, check):
+    cell, amps = spec.condition("cell_voltage"), 1.05 * spec.output_cutoff_current.high
+    output_goes_off_at(running, load, cell, amps, "overload_time", expected=True)
+    load.off()
+
+    check(spec.backflow_current, backflow_at(running, cell), "after an overload")

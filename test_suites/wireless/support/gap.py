@@ -1,5 +1,6 @@
 """Moving the receiver over the pad: landing, power control and the slow lift."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hil import Inconclusive, Reading, Recording, Spec, bisect, steps
@@ -84,18 +85,22 @@ def probes_wasted_by_a_landing(receiver: Wireless) -> int:
     return sum(met_the_receiver(*probe) for probe in capture["drive"].pulses(pad.on))
 
 
-def glide_to(receiver: Wireless, gap: float) -> None:
+def glide_to(receiver: Wireless, gap: float, rectified: Callable[[], float] | None = None) -> None:
     """Move in small steps, so that a slow pad keeps up and the receiver keeps its power.
 
     On the way out it stops early where the pad can no longer hold the rectified voltage.
+    `rectified` reads that voltage, in place of a reading of the DAQ that blinds the monitors.
     """
+    volts = rectified or (lambda: level_of(receiver.daq, "rectified").value)
     target, control = receiver.spec.rectified_target, receiver.reaction("control_time")
     sagged = target.low - (target.high - target.low) / 2
     outward = gap > receiver.stage.gap
     for step in steps(receiver.stage.gap, gap, _COARSE)[1:]:
         receiver.move(step)
-        held = control.poll(lambda: _holds_the_target(receiver), "power control", control.seconds)
-        if outward and not held and level_of(receiver.daq, "rectified").value < sagged:
+        held = control.poll(
+            lambda: target.low <= volts() <= target.high, "power control", control.seconds
+        )
+        if outward and not held and volts() < sagged:
             return
 
 

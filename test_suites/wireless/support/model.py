@@ -10,6 +10,7 @@ from test_suites.wireless.support.gap import control_is_right, glide_to
 from test_suites.wireless.support.ledger import CycleCount, Knee
 from test_suites.wireless.support.off_pad import LIFTED, OffThePad, is_mild, no_error
 from test_suites.wireless.support.receiver import Wireless
+from test_suites.wireless.support.watch import MAINS_CYCLES
 
 WAITS = ("hot_wait", "cold_wait")
 LATCHED, POWERED = ("full", "battery_error", "overvoltage"), ("starting", *CHARGES)
@@ -176,11 +177,18 @@ class PadAndReceiver(OffThePad):
 
     @action(only_in=CHARGES, values=ranges.working_gap, when=is_mild)
     def move_to(self, gap: float) -> None:
-        """Glide to a gap and back, and check the power control and the reports."""
-        follower, receiver = self.follower, self.receiver
-        for goal in (gap, self.spec.condition("nominal_gap")):
+        """Glide over all gaps to one and back, and check the power control and the reports."""
+        follower, receiver, condition = self.follower, self.receiver, self.spec.condition
+
+        def rectified() -> float:
+            self.watch(MAINS_CYCLES)
+            return self.latest_mean("rectified", MAINS_CYCLES)
+
+        for end in ("working_gap", "closest_gap"):
+            glide_to(receiver, condition(end), rectified)
+        for goal in (gap, condition("nominal_gap")):
             with follower.judging("WL-05" if goal > receiver.stage.gap else "WL-45"):
-                glide_to(receiver, goal)
+                glide_to(receiver, goal, rectified)
                 what = f"rectified_target at {goal * 1000:.2f} mm"
                 follower.observer.expect(lambda: control_is_right(receiver), what, "control_time")
             follower.hearing.check_a_charge(precharge=follower.state == "precharge")

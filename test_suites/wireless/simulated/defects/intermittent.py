@@ -212,3 +212,26 @@ class ForgetsAnOvervoltageAfterFiveMinutes(Pad):
         super().hear_status(status)
         if status & Status.OVERVOLTAGE:
             self.wait.start(300)
+
+
+@defect("WL-05")
+class DriveOvershootsOnItsWayUp(Pad):
+    """As the drive rises through 10.5 V, it jumps to 16.5 V for 25 ms."""
+
+    overshoots = False
+
+    def regulate(self, rectified: float) -> None:
+        if self.overshoots:
+            return
+        before = self.coil.drive
+        super().regulate(rectified)
+        if before < 10.5 <= (wanted := self.coil.drive):
+            self.overshoots = True
+            self.coil.drive_at(16.5)
+            self.timeline.timer(lambda: self.settle(wanted)).start(0.025)
+
+    def settle(self, drive: float) -> None:
+        """End the overshoot. The next reports still show it, so they are passed over."""
+        if self.state is State.CONTINUOUS:
+            self.coil.drive_at(drive)
+        self.timeline.timer(lambda: setattr(self, "overshoots", False)).start(0.15)

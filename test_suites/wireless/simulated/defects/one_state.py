@@ -218,3 +218,11 @@ class FlagLeaksIntoTheIcNumber(Firmware):
     def opening(self) -> list[bytes]:
         number = self.receiver.ic_number ^ self.memory.read("flag")
         return [EMPTY, self.packet(Code.IC_NUMBER, number)]
+
+
+@defect("WL-46")
+class LeaksOnceTheOutputIsCutOff(Receiver):
+    """A cell that is too low for the output loses nine times as much."""
+
+    def backflow(self, cell: float) -> float:
+        return super().backflow(cell) * (9 if cell < self.settings.output_cutoff_voltage else 1)
