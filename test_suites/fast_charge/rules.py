@@ -150,7 +150,7 @@ def the_current_is_never_more_than_asked(seen: Seen, spec: Spec) -> Judgements:
 @monitor("FC-12")
 def the_direct_current_rises_no_faster_than_the_ramp(seen: Seen, spec: Spec) -> Judgements:
     pair, levels = Pair(seen, spec), current_levels(spec)
-    calm = pair.left_alone(4 * spec.poll_period.high, "pack", "load", "contact") & pair.raised
+    calm = pair.left_alone(4 * spec.poll_period.high, "jump", "load", "contact") & pair.raised
     for apart in (2, 5):
         for low, high in zip(levels, levels[apart:], strict=False):
             seconds = (high * (1 - pair.slack) - low * (1 + pair.slack)) / spec.current_ramp.high
@@ -191,6 +191,13 @@ def a_current_that_has_fallen_never_rises_again(seen: Seen, spec: Spec) -> Judge
         above = calm & (pair.direct > high)
         fallen = (above.until(over) & calm & (pair.direct < low)).after_first(spec.poll_period.high)
         yield never(above & fallen.until(over), during=calm)
+    # A deeper fall counts however brief it is, and also while the pack rises into a new stage.
+    gentle = charge & pair.left_alone(4 * spec.poll_period.high, "jump", "contact")
+    gentle &= pair.left_alone(seen.reaction("load_time"), "load")
+    for low, high in zip(levels[2:], levels[4:], strict=False):
+        above = gentle & (pair.direct > high)
+        dipped = above.until(~gentle) & (pair.direct < low)
+        yield never(above & dipped.until(~gentle), during=gentle)
 
 
 @monitor("FC-17")

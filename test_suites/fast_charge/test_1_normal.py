@@ -17,6 +17,21 @@ pytestmark = abuse
 each_path = pytest.mark.parametrize("path", ["normal", "direct"])
 
 
+# It comes first, so that it also sees a phone that has not been plugged in yet.
+@requirement("FC-06")
+def test_unplugged_the_rail_is_a_share_of_the_pack(phone, spec, check):
+    def ratio():
+        return phone.steady("system_voltage") / phone.steady("pack_voltage")
+
+    limit = spec.system_ratio
+    lowest = spec.trickle_threshold.high + spec.condition("trickle_margin")
+    phone.load_rail(spec.condition("light_load"))
+    for volts in steps(lowest, spec.full_voltage.nominal, spec.condition("range_step")):
+        phone.set_pack(volts)
+        phone.wait_for_the_rail(lambda: limit.low <= ratio().value <= limit.high)
+        check(limit, ratio(), f"at {volts:.1f} V")
+
+
 @requirement("FC-01")
 def test_plain_5_v_charges_the_pack_over_its_range(phone, spec, check):
     lowest = spec.trickle_threshold.high + spec.condition("trickle_margin")
@@ -105,20 +120,6 @@ def test_the_rail_comes_up_with_a_flat_pack(phone, spec, check):
 def test_the_adapter_feeds_a_load_on_the_rail(phone, path, check):
     phone.charge_on(path)
     check_the_adapter_feeds_the_rail(phone, check, f"{path} path", may_ask_first=path == "direct")
-
-
-@requirement("FC-06")
-def test_unplugged_the_rail_is_a_share_of_the_pack(phone, spec, check):
-    def ratio():
-        return phone.steady("system_voltage") / phone.steady("pack_voltage")
-
-    limit = spec.system_ratio
-    lowest = spec.trickle_threshold.high + spec.condition("trickle_margin")
-    phone.load_rail(spec.condition("light_load"))
-    for volts in steps(lowest, spec.full_voltage.nominal, spec.condition("range_step")):
-        phone.set_pack(volts)
-        phone.wait_for_the_rail(lambda: limit.low <= ratio().value <= limit.high)
-        check(limit, ratio(), f"at {volts:.1f} V")
 
 
 @requirement("FC-06")

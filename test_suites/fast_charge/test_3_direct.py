@@ -9,6 +9,7 @@ from test_suites.fast_charge.support.currents import (
     count_stages,
     current_on_both_paths,
     direct_current,
+    direct_current_between,
     end_of_the_direct_path,
     largest_rise,
     most_above_asked,
@@ -139,7 +140,7 @@ def test_the_direct_path_conducts_only_after_a_match_and_alone(phone, spec, chec
     check.same("answer_before_the_match", said[-1:], ["yes"])
     # The normal path stops at the yes, and that step would blur a difference of two currents.
     yes = talk.answers(OFFER, "yes")[0].end + spec.condition("settling")
-    too_soon = direct_current(talk).between(yes, match.start)
+    too_soon = direct_current_between(talk, yes, match.start)
     check.at_most("direct_before_the_match", too_soon.max(), phone.no_current)
     for case, capture in (("first charge", talk), ("second charge", again)):
         both = current_on_both_paths(capture)

@@ -4,7 +4,11 @@ from fixtures import PATIENCE
 from fixtures.reaction import GRACE
 from hil import Check, Inconclusive, Reading
 from hil.spec import Verdict
-from test_suites.fast_charge.support.currents import deepest_fall, direct_current
+from test_suites.fast_charge.support.currents import (
+    deepest_fall,
+    direct_current,
+    direct_current_between,
+)
 from test_suites.fast_charge.support.filling import time_to_end
 from test_suites.fast_charge.support.line import Listener
 from test_suites.fast_charge.support.messages import BAD_CONTACT, Message
@@ -67,7 +71,8 @@ def check_silence_ends_fast_charging(phone: Phone, check: Check, *, damage: bool
     check(spec.silence_timeout, stopped - last_word, "current ends")
     fell = talk["adapter_voltage"].last_fall_through(under_the_pack, spec.match_headroom.low)
     check(spec.silence_timeout, fell - last_word, "adapter falls back")
-    check.at_most("direct_current_afterwards", direct.after(ended).max(), phone.no_current)
+    afterwards = direct_current_between(talk, ended, direct.end)
+    check.at_most("direct_current_afterwards", afterwards.max(), phone.no_current)
 
 
 def check_end_current(phone: Phone, check: Check, found: Reading, case: str = "") -> None:

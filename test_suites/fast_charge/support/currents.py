@@ -42,6 +42,16 @@ def direct_current(capture: Recording | Talk) -> Trace:
     return (capture["pack_current"] - capture["normal_current"]).smoothed(_SKEW)
 
 
+def direct_current_between(
+    capture: Recording | Talk, start: Reading | float, end: Reading | float
+) -> Trace:
+    """Return the direct current in a window. The currents outside it add nothing to its error."""
+    pack, normal = (
+        capture[name].between(start, end) for name in ("pack_current", "normal_current")
+    )
+    return (pack - normal).smoothed(_SKEW)
+
+
 def end_of_the_direct_path(talk: Talk, flowing: float) -> Reading:
     """Return the capture time at which the direct path last carried more than `flowing`."""
     direct = direct_current(talk)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from hil import steps
 from hil.explore import Span, action
 from test_suites.fast_charge.support.driving import Driver
 from test_suites.fast_charge.support.phone import ALONE, CONTACTS
@@ -274,14 +275,25 @@ class FastCharging(Prober):
         self.set_hook("never_right", 0)
         self.settle()
 
-    @action(at=0.4, takes=_long_watch, abuse=True)
+    @action(at=0.35, takes=_long_watch, abuse=True)
     def watch_a_long_fast_charge(self) -> None:
         """Begin a fast charge, time its polls, and watch it for long."""
         self.unplug()
         self.plug_in_at(self.spec.condition("pack_voltage"))
         self.check_a_long_fast_charge()
 
-    @action(at=0.6, values=lambda self: [*ALONE], takes=_long_watch, needs=CONTACTS, abuse=True)
+    @action(at=0.5, takes=_long_watch, needs="cut_data", abuse=True)
+    def watch_a_long_charge_with_a_dead_line(self) -> None:
+        """Let the normal path charge through its range, with no frame ever heard."""
+        self.unplug()
+        self.plug_in_with_a_dead_line(self.lowest_pack)
+        condition = self.spec.condition
+        packs = list(steps(self.lowest_pack, condition("high_pack"), condition("poll_step")))
+        for volts in packs:
+            self.move_pack(volts)
+            self.watch(condition("long_watch") / len(packs))
+
+    @action(at=0.65, values=lambda self: [*ALONE], takes=_long_watch, needs=CONTACTS, abuse=True)
     def watch_long_after_message_5_from(self, finder: str) -> None:
         """Let one side find a bad contact, and watch for long that fast charging stays off."""
         self.unplug()

@@ -56,7 +56,10 @@ class Pair:
         return ~self.seen.periods("load_2.on") | (self.seen["load_2.set_current"] < amps + _SAME)
 
     def left_alone(self, seconds: float, *what: str) -> Periods:
-        """Return when the "pack", the "load" or the "contact" had not changed for so long."""
+        """Return when the "pack", the "load" or the "contact" had not changed for so long.
+
+        With "jump" in place of "pack", the pack may have risen gently, as in a real charge.
+        """
         return ~self.seen.happened("change", *what).extended(seconds)
 
     def until_forgotten(self, cause: Periods) -> Periods:

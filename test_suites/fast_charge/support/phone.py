@@ -44,7 +44,7 @@ class Phone:
         self.until_match = self.until_offer + spec.match_timeout.high
         self.repeats = round(spec.condition("repeats"))
         self._pack = bench.instrument("load", Load)
-        self._contacts = 0
+        self._contacts, self._pack_volts = 0, -math.inf
         bench.mark("contact", 0.0)
 
     @cached_property
@@ -72,8 +72,11 @@ class Phone:
         self._stay_unplugged(GRACE)
 
     def set_pack(self, volts: float) -> None:
-        """Set the pack's voltage, behind its resistor."""
+        """Set the pack's voltage, behind its resistor. All but a rise of fill_step is a jump."""
         self.bench.event("change", "pack")
+        if not 0 <= volts - self._pack_volts < 1.01 * self.spec.condition("fill_step"):
+            self.bench.event("change", "jump")
+        self._pack_volts = volts
         self._pack.constant_voltage(volts)
 
     def load_rail(self, amps: float) -> None:

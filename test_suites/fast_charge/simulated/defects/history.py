@@ -1,8 +1,11 @@
 """Defects that show only in one state, the nth time or after a long time."""
 
+from typing import Any
+
 from hil.sim.defects import defect
 
 from ..adapter import Adapter, State
+from ..cable import Frame
 from ..phone import Mode, Phone
 from ..power import Charger
 
@@ -85,3 +88,41 @@ class AFaultClearsTheBar(Phone):
     def sense_fault(self, fault: bool) -> None:
         self.barred &= fault or not self.fault
         super().sense_fault(fault)
+
+
+@defect("FC-24")
+class NormalChargeNeedsAFrame(Phone):
+    """The normal path stops if no frame has come within five minutes of plugging in."""
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        self.watchdog = self.timeline.timer(self.charger.end)
+
+    def boot(self) -> None:
+        self.watchdog.start(300)
+        super().boot()
+
+    def lose_input(self) -> None:
+        self.watchdog.stop()
+        super().lose_input()
+
+    def hear(self, frame: Frame) -> None:
+        self.watchdog.stop()
+        super().hear(frame)
+
+
+@defect("FC-16")
+class CurrentDipsAtANewStage(Adapter):
+    """At a change of stage the current falls 1.5 A too far, and comes back within 0.1 s."""
+
+    def regulate(self) -> None:
+        before = self.goal
+        super().regulate()
+        if self.goal < before - 0.8 and self.amps > self.goal:
+            self.put_out(self.set_volts, self.goal - 1.5)
+            self.ramp_timer.start(0.1)
+            self.timeline.timer(self.come_back).start(0.09)
+
+    def come_back(self) -> None:
+        if self.state is State.DIRECT:
+            self.put_out(self.set_volts, self.goal)
