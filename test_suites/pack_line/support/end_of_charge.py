@@ -49,10 +49,15 @@ class _Terminals:
 def highest_charging_cell(pack: Pack) -> float:
     """Return a voltage for both cells that is just short of every good end.
 
-    Call it in a charge. It tells the monitors too.
+    Call it in a charge. It also sets `pack.topped_up`, and tells the monitors of both.
     """
-    drop = (pack.daq.read("pack_voltage", pack.averaging) - pack.cells_voltage()).high
-    total = pack.spec.end_voltage.low - pack.spec.condition("pack_margin") - drop
+    spec, margin = pack.spec, pack.spec.condition("pack_margin")
+    drop = pack.daq.read("pack_voltage", pack.averaging) - pack.cells_voltage()
+    compensated = spec.charge_current.high * spec.condition("compensated_resistance")
+    beyond = spec.end_voltage.high + margin / 2 - drop.low + compensated
+    pack.topped_up = min(beyond / 2, pack.below_stop)
+    pack.bench.mark("topped_up_pack", 2 * pack.topped_up)
+    total = spec.end_voltage.low - margin - drop.high
     pack.highest_charging = min(total / 2, pack.below_stop)
     pack.bench.mark("highest_charging_pack", 2 * pack.highest_charging)
     return pack.highest_charging

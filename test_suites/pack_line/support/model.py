@@ -128,14 +128,15 @@ class Charger(Moves):
 
     @action(only_in="charging", abuse=True, repeat=True)
     def charge_to_the_end(self) -> None:
-        """Raise both cells as far as they go without a stop, and wait for the charger's own end."""
+        """Raise both cells just beyond end_voltage, short of a stop, and wait for the end."""
         pack, longest = self.pack, self.spec.verdict_time.high
         if not self._ends_when_topped_up:
-            pack.set_cells(pack.below_stop - self.spec.condition("pack_margin") / 2)
+            margin = self.spec.condition("pack_margin")
+            pack.set_cells(min(pack.topped_up - margin / 4, pack.below_stop - margin / 2))
             self.watch(self.spec.verdict_time.low - pack.longest_cycle)
             self._ends_when_topped_up = self._shown() == "complete"
             self.bench.mark("ends_when_topped_up", self._ends_when_topped_up)
-        pack.set_cells(pack.below_stop)
+        pack.set_cells(pack.topped_up)
         self.watch(longest + self.spec.stop_time.high)
 
     # The line.
@@ -229,7 +230,7 @@ class Charger(Moves):
 
     @action(only_in="charging", once=True, takes=watch_time("phase_watch"))
     def watch_a_long_charge(self) -> None:
-        """Let a charge go on through the cells' range, and see that it still stops and resumes."""
+        """Charge through the cells' range, and see that it still stops, resumes and ends."""
         pack, count = self.pack, 60
         low, high = self.spec.condition("lowest_cell"), pack.highest_charging
         for index in range(count):
@@ -238,6 +239,14 @@ class Charger(Moves):
         if not self.bench.real_cell:
             for cause in _CAUSES:
                 self.stop_and_resume_twice(cause)
+            self.charge_to_the_end()
+
+    @action(only_in="charging", once=True, abuse=True, takes=watch_time("latch_watch"))
+    def watch_an_unbroken_charge_to_its_end(self) -> None:
+        """Hold the pack just short of end_voltage for minutes, and then take it beyond."""
+        self.pack.set_cells(self.pack.highest_charging)
+        self.watch(self.spec.condition("latch_watch"))
+        self.charge_to_the_end()
 
     @action(only_in="bad_contact", once=True, takes=watch_time("latch_watch"))
     def watch_bad_contact(self) -> None:

@@ -48,6 +48,9 @@ class Pack:
         self.stride = spec.weak_phase.low
         #: A voltage for both cells at which the charge must not end. A measurement raises it.
         self.highest_charging = spec.healthy_pack_voltage.low / 2
+        #: A voltage for both cells that is beyond every good end, or else as near as they can go.
+        #: A measurement lowers it.
+        self.topped_up = self.below_stop
 
     @property
     def line_is_open(self) -> bool:

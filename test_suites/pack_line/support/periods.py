@@ -109,8 +109,9 @@ class Story:
 
     @cached_property
     def topped_up(self) -> Periods:
-        """Both cells are as high as they can be set without a stop, on a connected line."""
-        return (self.total > 2 * self._below_stop - _ROUNDING) & self.room & self.connected
+        """The pack is beyond end_voltage, or as high as it gets with no stop, on a good line."""
+        beyond = self.total > self.seen.values("topped_up_pack") - _ROUNDING
+        return beyond & self.room & self.connected
 
     # Why the charger must stop. Each cause is timed by itself, since each has its own debounce.
 

@@ -200,3 +200,20 @@ class WeakPhaseIsLongInAStop(Charger):
     def length(self, phase: Phase) -> float:
         slow = phase is Phase.WEAK and self.state is State.STOPPED
         return super().length(phase) * (1.2 if slow else 1)
+
+
+@defect("PK-12")
+class EndDriftsUpInALongCharge(Charger):
+    """After five minutes of an unbroken charge, it ends 0.1 V higher."""
+
+    began = 0.0
+
+    def charge(self) -> None:
+        if self.state is not State.CHARGING:
+            self.began = self.timeline.now
+        super().charge()
+
+    def is_at_end(self) -> bool:
+        drifted = self.state is State.CHARGING and self.timeline.now > self.began + 300
+        too_low = drifted and self.pack.value < self.settings.end_voltage + 0.1
+        return super().is_at_end() and not too_low
