@@ -143,7 +143,7 @@ def test_the_empty_cradle_only_pings(cradle, spec, check):
     send_the_chamber_to(cradle.bench, cool(spec))
     with cradle.long_capture("empty") as capture:
         ended = cradle.wait_for_power_to_end(capture, after=cradle.detection.seconds)
-        capture.wait(spec.condition("watch_time"), "the empty cradle, which must only ping")
+        capture.wait(spec.condition("stay_off_time"), "the empty cradle, which must only ping")
 
     check_only_pings(cradle, check, capture["coil_current"].after(ended), "after a lift")
 

@@ -197,3 +197,16 @@ class CountsAnInterruptedPauseAsDone(Receiver):
     def plan_pause(self) -> None:
         super().plan_pause()
         self.pause_due = self.pause_due and not self.interrupted
+
+
+@defect("OC-05")
+class EveryEleventhPauseIsLong(Receiver):
+    """One pause in eleven lasts 5 s too long."""
+
+    pauses = 0
+
+    def pause(self) -> None:
+        super().pause()
+        self.pauses += 1
+        if self.pauses % 11 == 0:
+            self.after(self.settings.pause_time + 5.0, self.end_pause)

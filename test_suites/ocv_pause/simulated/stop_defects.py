@@ -163,6 +163,21 @@ class EveryHundredthPingLastsASecond(Cradle):
         return super().ping_time() if self.pings % 100 else 1.0
 
 
+@defect("OC-12")
+class PowersAfterFiveEmptyMinutes(Cradle):
+    """After five minutes without a device, a ping stays on."""
+
+    entered = 0.0
+
+    def enter(self, state: cradle.State) -> None:
+        self.entered = self.timeline.now
+        super().enter(state)
+
+    def ping_time(self) -> float:
+        stuck = self.state is cradle.State.EMPTY and self.timeline.now - self.entered > 300
+        return 3600.0 if stuck else super().ping_time()
+
+
 @defect("OC-13")
 class PausesBeforeItLooksForFull(Receiver):
     """A cell that jumps to above full gets a pause first."""

@@ -39,8 +39,9 @@ def _above_full(model: "CradleModel") -> Span:
 
 
 def _time_of_full_placings(model: "CradleModel") -> float:
-    keys = ("detection_time", "start_time", "stop_time")
-    return model.spec.condition("repeats") * sum(map(model.spec.condition, keys))
+    # The cradle has usually stopped by the end of start_time.
+    each = model.cradle.detection.seconds + model.cradle.starting.seconds + 2 * SMU_PERIOD
+    return model.spec.condition("repeats") * each
 
 
 class CradleModel(Model):
@@ -197,11 +198,11 @@ class CradleModel(Model):
         for _ in range(round(self.spec.condition("repeats"))):
             self.place_full(self.cradle.above_full)
 
-    @action(only_in=PLACED_FULL, once=True, takes=lambda self: self.spec.condition("stay_off_time"))
+    @action(only_in=PLACED_FULL, once=True, takes=lambda self: self.spec.condition("watch_time"))
     def watch_the_cradle(self) -> None:
         """Watch the stopped cradle, with a cell that has run down."""
         self.cradle.cell.set(self.cradle.half_full)
-        self.watch(self.spec.condition("stay_off_time"))
+        self.watch(self.spec.condition("watch_time"))
 
     def _start_charging(self, volts: float, state: str) -> None:
         with self.requirement("OC-10" if self.cradle.was_stopped else "OC-01"):
