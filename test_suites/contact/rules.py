@@ -151,9 +151,9 @@ def the_dock_keeps_the_headroom_from_differences(seen: Seen, spec: Spec) -> Iter
 
 @monitor("CT-11")
 def an_empty_dock_stays_down(seen: Seen, spec: Spec) -> Iterator[Judgement]:
-    """An empty dock gives no more than initial_voltage, not even briefly."""
+    """An empty dock comes down to initial_voltage, and then gives no more, not even briefly."""
     when, most = When(seen, spec), spec.initial_voltage.high
-    empty = when.empty.after_first(seen.reaction("undocked_time"))
+    empty = when.empty.after_first(seen.reaction("undocked_time")) | when.came_down()
     yield never(when.level() > most, during=empty)
     yield never(when.dock_glitches_above(most), during=empty)
 

@@ -52,7 +52,7 @@ def test_the_same_holds_when_the_device_reports_the_difference(dock, stored, spe
 @requirement("CT-12")
 def test_every_setting_holds_over_the_range_and_survives_undocking(docked, stored, spec, check):
     doubtful = []
-    for setting in stored.headroom_settings():
+    for setting in stored.headroom_settings_in_jumps():
         stored.store("headroom", setting)
         is_last = setting == stored.headroom_settings()[-1]
         for _ in range(round(spec.condition("survived_undockings")) if is_last else 1):

@@ -138,3 +138,17 @@ class StaysUpAfterDifferenceReports(Dock):
     def lose_device(self) -> None:
         if self.code != Code.DIFFERENCE:
             super().lose_device()
+
+
+@defect("CT-11")
+class BouncesBackAfterComingDown(Dock):
+    """Three seconds after it has come down, the empty dock gives 4.2 V for 40 ms."""
+
+    def lose_device(self) -> None:
+        super().lose_device()
+        self.timeline.timer(lambda: self._bounce(4.2)).start(3.0)
+        self.timeline.timer(lambda: self._bounce(self.settings.initial_voltage)).start(3.04)
+
+    def _bounce(self, volts: float) -> None:
+        if not self.occupied and not self._emptied.running:
+            self.give(volts)

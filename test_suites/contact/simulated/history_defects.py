@@ -94,3 +94,33 @@ class HeartbeatEveryFourMinutes(Wearable):
         news = super().has_news() or self.ticks == 240
         self.ticks = 0 if news else self.ticks + 1
         return news
+
+
+@defect("CT-03")
+class WrongInABandLateInADocking(Dock):
+    """From five minutes after docking, the headroom is 0.15 V too low for a cell near 3.45 V."""
+
+    docked_at = 0.0
+
+    def find_device(self) -> None:
+        self.docked_at = self.timeline.now
+        super().find_device()
+
+    def follow(self, cell: float) -> None:
+        late = self.timeline.now - self.docked_at > 300
+        super().follow(cell - 0.15 * (late and 3.42 < cell < 3.48))
+
+
+@defect("CT-12")
+class SixthWriteIsNotUsed(Dock):
+    """Every sixth write of the register reads back, but the dock keeps the setting before it."""
+
+    writes, stale = 0, 0.0
+
+    def write_register(self, volts: float) -> None:
+        self.writes += 1
+        self.stale = self.register - volts if self.writes % 6 == 0 else 0.0
+        super().write_register(volts)
+
+    def headroom(self) -> float:
+        return super().headroom() + self.stale

@@ -30,6 +30,11 @@ def _seconds(key: str) -> Callable[[Model], float]:
     return lambda model: model.spec.condition(key)
 
 
+def _time_of_a_long_charge(model: "DockAndDevice") -> float:
+    crossing = len(model.device.cells("cell_grid")) * (model.follow_time + HOLD)
+    return model.spec.condition("long_watch") + model.spec.condition("current_time") + crossing
+
+
 _ANY_CELL = _between("lowest_cell", "highest_cell", "V")
 _CHARGING_CELL = _between("lowest_cell", "earliest_taper", "V")
 
@@ -219,7 +224,7 @@ class DockAndDevice(DockStates):
         """Leave the empty dock alone, for a fault that takes minutes to show."""
         self.watch(self.spec.condition("long_watch"))
 
-    # These two are not marked `once`, which would leave them to whatever time the walk has left.
+    # These three are not marked `once`, which would leave them to whatever time the walk has left.
     @action(only_in="full", when=_not_yet("full"), takes=_seconds("long_watch"), abuse=True)
     def leave_it_full_for_long(self) -> None:
         """Make sure that the charge has ended, and leave the device alone."""
@@ -237,15 +242,21 @@ class DockAndDevice(DockStates):
         self._leave_an_excess()
         self.watch(self.spec.condition("long_watch"))
 
+    @action(only_in="charging", when=_not_yet("charging"), takes=_time_of_a_long_charge)
+    def charge_for_long(self) -> None:
+        """Hear more reports in a row than a byte can count. Then cross the cell's whole range."""
+        self.watched |= {"charging"}
+        condition, began = self.spec.condition, self.clock.now()
+        self._listen_for("counted_reports")
+        self.watch(max(0.0, began + condition("long_watch") - self.clock.now()))
+        self.rest_the_cell_at(condition("lowest_cell"))
+        for volts in self.device.cells("cell_grid")[1:]:
+            self.step_the_cell_to(volts)
+
     @action(only_in=PERIODIC, needs="input_current")
     def listen_to_many_reports(self) -> None:
         """Hear watched_reports in a row."""
         self._listen_for("watched_reports")
-
-    @action(only_in="charging", needs="input_current", once=True, takes=_seconds("long_watch"))
-    def listen_for_long(self) -> None:
-        """Hear more reports in a row than a byte can count, and then look at the charge."""
-        self._listen_for("counted_reports")
 
     def _leave_an_excess(self) -> None:
         """Lower the cell until a device in on-demand mode has surely stopped asking."""

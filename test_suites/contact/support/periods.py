@@ -57,6 +57,14 @@ class When:
         seconds = self._seen.reaction("asking_time") + self._follow + later
         return self._at_rest(seconds) & self.docked.after_first(seconds) & self.on_demand
 
+    def came_down(self) -> Periods:
+        """Return when the empty dock had come down, and had no report left to answer."""
+        late = self._follow
+        if self._spec.section("reports").link != "load_modulation":
+            late += self._condition("shortest_undocking")  # The device may report off the dock.
+        down = (self.level() < self._spec.initial_voltage.high).after_first(2 * _LEVEL)
+        return self.empty.after_first(late).once(down)
+
     def may_be_full(self) -> Periods:
         """Return when the charge may have ended. The spec does not say when a new one begins."""
         return (self.cell > self._condition("taper_start") + 1e-6).until(self.reset)

@@ -66,7 +66,7 @@ class DockStates(Model):
         return "taper" if self.cell.volts > self.spec.condition("taper_start") else "charging"
 
     def _listen_for(self, key: str) -> None:
-        if self.device.reports.audible:
+        if self._can_listen():
             self.device.reports.overhear(self.spec.condition(key))
         else:
             self.watch(self.spec.condition(key) * self.spec.report_period.high)
@@ -111,10 +111,8 @@ class DockStates(Model):
             self._wait("asking_time", lambda: self.latest_mean("dock_voltage") > least)
 
     def _listen(self) -> None:
-        reports = self.device.reports
-        if (
-            reports.audible
-            and "input_current" in self.bench.station.signals
-            and self.state() in PERIODIC
-        ):
-            reports.overhear(_FEW_REPORTS, "dock_voltage")
+        if self._can_listen() and self.state() in PERIODIC:
+            self.device.reports.overhear(_FEW_REPORTS, "dock_voltage")
+
+    def _can_listen(self) -> bool:
+        return self.device.reports.audible and "input_current" in self.bench.station.signals

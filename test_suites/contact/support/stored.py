@@ -45,6 +45,16 @@ class Stored:
         """Return the settings of the dock's register that are tried."""
         return steps(*map(self._condition, ("lowest_setting", "highest_setting", "setting_step")))
 
+    def headroom_settings_in_jumps(self) -> list[float]:
+        """Return the same settings, each far from the one before it, and the highest last.
+
+        Neighbours are within each other's tolerance, and would hide a write that has no effect.
+        """
+        settings = self.headroom_settings()
+        half = len(settings) // 2
+        pairs = zip(settings[:half], settings[-half:], strict=False)
+        return settings[half : len(settings) - half] + [each for pair in pairs for each in pair]
+
     def current_settings(self) -> list[float]:
         """Return the settings of the charge current that are tried."""
         return steps(*map(self._condition, ("lowest_current", "highest_current", "current_step")))
