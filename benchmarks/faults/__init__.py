@@ -1,0 +1,1 @@
+"""A seeded campaign of random faults and stops, judged from outside hil."""
