@@ -14,6 +14,7 @@ from types import FrameType
 from typing import Any
 
 import pytest
+from allure_pytest import plugin as allure_plugin
 
 from benchmarks.faults.device import FLAWS
 from benchmarks.faults.links import GARBLES, LinkFault, send_from_elsewhere
@@ -36,7 +37,7 @@ _PANEL = (
 #: Each plugin of pytest costs every case time.
 _UNUSED = """
     faulthandler doctest unittest pastebin legacypath tmpdir recwarn junitxml logging stepwise
-    monkeypatch setupplan subtests warnings
+    monkeypatch setupplan subtests warnings unraisableexception threadexception
 """
 _LIMIT = 5.0  # s of bench time
 
@@ -206,11 +207,11 @@ def _run(result: Result, case: Case, sabotage: str) -> None:
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         patch.delenv("PYTEST_ADDOPTS", raising=False)
         words = [str(PROJECT), f"--out={work / 'run'}", f"--seed={result.seed}", "--no-plots", "-q"]
-        words += ["--tb=no", "--assert=plain", "--capture=no", "-p", "allure_pytest.plugin"]
+        words += ["--tb=no", "--assert=plain", "--capture=no"]
         words += [f"-pno:{name}" for name in _UNUSED.split()]
         with redirect_stdout(said), redirect_stderr(said):
             try:
-                result.code = int(pytest.main(words, plugins=[case]))
+                result.code = int(pytest.main(words, plugins=[case, allure_plugin]))
             except BaseException as error:
                 if not result.struck:
                     raise

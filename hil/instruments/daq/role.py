@@ -111,10 +111,15 @@ class Daq(Rated):
         self.confirm()
         self._before_a_change()
         began = self.context.clock.now()
-        self._set(output, value)
-        if observer := self._observer:
-            arrived = self.context.clock.now() + self._travel_time(output, float(value))
-            observer.setting(output, float(value), self.outputs[output].unit, began, arrived)
+        try:
+            self._set(output, value)
+            if observer := self._observer:
+                arrived = self.context.clock.now() + self._travel_time(output, float(value))
+                observer.setting(output, float(value), self.outputs[output].unit, began, arrived)
+        except BaseException:  # The DAQ may or may not have taken it.
+            if (observer := self._observer) and output in self.outputs:
+                observer.setting(output, math.nan, self.outputs[output].unit, began, began)
+            raise
 
     def _travel_time(self, output: str, value: float) -> float:
         """Return the most seconds until what an output moves is at a value that was just set."""

@@ -5,7 +5,8 @@ A driver fills in the abstract methods. The others check a setting before anythi
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Literal, NamedTuple
 
 from hil.aliases import with_old_names
@@ -70,10 +71,9 @@ class Electrical(Rated):
             self._look_for_doubts()
             self._before_a_change()
         finally:
-            began = self.context.clock.now()
-            self.stand_down()
+            with self._observed_setting(None):
+                self.stand_down()
         self._turned_off = True
-        self._observe_setting(None, began)
 
     def confirm(self) -> None:
         self._confirm_output_state()
@@ -102,17 +102,26 @@ class Electrical(Rated):
         self._look_for_doubts()
         self._before_a_change()
         self._last_setting, self._turned_off = None, False
-        began = self.context.clock.now()
-        send()
-        self._observe_setting(setting, began)
+        with self._observed_setting(setting):
+            send()
         self._last_setting = setting._replace(time=self.context.clock.now())
         self._driving = True
 
-    def _observe_setting(self, setting: LastSetting | None, began: float) -> None:
-        """Tell the observer of a setting that has just been made. None means off."""
+    @contextmanager
+    def _observed_setting(self, setting: LastSetting | None) -> Iterator[None]:
+        """Tell the observer of the setting that the block makes. None means off."""
+        began = self.context.clock.now()
+        try:
+            yield
+            self._observe_setting(setting, float(setting is not None), began)
+        except BaseException:  # The instrument may or may not have taken it.
+            self._observe_setting(None, math.nan, began)
+            raise
+
+    def _observe_setting(self, setting: LastSetting | None, on: float, began: float) -> None:
         if observer := self._observer:
             name, times = self.context.name, (began, self.context.clock.now())
-            observer.setting(f"{name}.on", float(setting is not None), "", *times)
+            observer.setting(f"{name}.on", on, "", *times)
             chosen = setting and setting.mode.replace("source", "voltage")
             for mode, unit in (("voltage", "V"), ("current", "A"), ("resistance", "Ω")):
                 level = setting.level if setting and mode == chosen else math.nan
