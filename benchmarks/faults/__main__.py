@@ -4,8 +4,9 @@ import argparse
 import gc
 import os
 import sys
-import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import median
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -44,19 +45,20 @@ def main() -> int:
     parser.add_argument("--virtual", type=int, default=1000, help="cases in virtual time")
     parser.add_argument("--real", type=int, default=108, help="cases on the served bench")
     parser.add_argument("--seed", type=int, default=0, help="of the first case of each part")
-    parser.add_argument("--benches", type=int, default=4, help="served at once")
+    parser.add_argument("--jobs", type=int, default=4, help="how many cases run at once")
     parser.add_argument("--sabotage", choices=SABOTAGES, default="", help="break hil on purpose")
     parser.add_argument("--verbose", action="store_true", help="show the output of each run")
     options = parser.parse_args()
     gc.set_threshold(50_000)  # As the `hil` command does.
     results: list[Result] = []
     if seeds := range(options.seed, options.seed + options.virtual):
-        began = time.process_time()
-        results = [_show(virtual.run_case(s, options.sabotage), options.verbose) for s in seeds]
+        with ProcessPoolExecutor(options.jobs) as pool:
+            done = pool.map(partial(virtual.run_case, sabotage=options.sabotage), seeds)
+            results = [_show(each, options.verbose) for each in done]
         _table("Virtual time", results)
-        print(f"{(time.process_time() - began) / len(seeds):.3f} s of CPU a case.")
+        print(f"The median case took {median(r.cpu_seconds for r in results):.2f} s of CPU.")
     if (seeds := range(options.seed, options.seed + options.real)) and sys.platform != "win32":
-        cases = real.run_cases(seeds, options.benches, options.sabotage)
+        cases = real.run_cases(seeds, options.jobs, options.sabotage)
         served = sorted((_show(each, options.verbose) for each in cases), key=lambda r: r.seed)
         _table("Real time", served)
         results += served

@@ -37,6 +37,7 @@ class Result:
     text: str = ""
     #: The seconds from the stop, or from the link's return, to a safe bench.
     safe_after: float | None = None
+    cpu_seconds: float = 0.0
     #: Remarks that are counted, but are no violation.
     remarks: list[str] = field(default_factory=list)
     #: Each violated check, and why.

@@ -6,6 +6,7 @@ import random
 import signal
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Generator
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
@@ -165,7 +166,8 @@ class Case:
         result, now = self._result, self.bench.clock.now()
         down = {name for name, link in self._links.items() if link.struck_at > now - _LIMIT}
         result.struck |= any(link.struck_at >= 0 for link in self._links.values())
-        if live := self.live():
+        # An SMU powers up live. A run that is stopped before its first command leaves it so.
+        if self.exchanges and (live := self.live()):
             # The guardian takes over from here, and only the cases in real time have one.
             excused = set(live) <= down and "NOT SAFE" in result.text and result.code != 0
             result.require(LIVE, excused, f"{live} at the end")
@@ -183,7 +185,9 @@ def run_case(seed: int, sabotage: str = "", kind: str = "") -> Result:
     rng = random.Random(seed)
     flaw = rng.choice(FLAWS[1:]) if rng.random() < 0.6 else ""
     result = Result(seed, kind or KINDS[seed % len(KINDS)], flaw)
-    _run(result, Case(result, rng, _size_of_a_run()), sabotage)
+    case, began = Case(result, rng, _size_of_a_run()), time.process_time()
+    _run(result, case, sabotage)
+    result.cpu_seconds = time.process_time() - began
     return result
 
 

@@ -59,6 +59,8 @@ class TestExecution:
         self._base = job.record()
         self._measurements: list[Measurement] = []
         self._findings: list[Finding] = []
+        #: What was wrong with the bench when the test was interrupted.
+        self._excuses: list[Exception] = []
         self._entries = 0
         self._began = 0.0
         self._failed = False
@@ -109,8 +111,7 @@ class TestExecution:
         confirmed = True
         try:
             self.bench.confirm()
-            rules = self.monitoring.records if self.monitoring else []
-            if Verdict.FAIL in (self.judge_try()[0], *(each.verdict for each in rules)):
+            if self._has_failed():
                 for doubt in self.bench._doubts():
                     self.note(doubt, spoils=True)
         except BenchError as error:
@@ -128,6 +129,16 @@ class TestExecution:
                     f"the calibration of {name} ran out on {slot.options.calibration_due}. Have it "
                     f"calibrated, or give a reason in instruments.{name}.calibration_waiver.",
                 )
+
+    def look_for_excuses(self) -> None:
+        """Ask the bench of an interrupted test what would spoil a failure, if there is one."""
+        if self.monitoring or self.judge_try()[0] is Verdict.FAIL:
+            with suppress(Exception):  # The interrupt may have left a driver in any state.
+                try:
+                    self.bench.confirm()
+                    self._excuses += self.bench._doubts()
+                except Disturbed as error:
+                    self._excuses.append(error)
 
     def require_measurement(self) -> None:
         """Make this try inconclusive if it would otherwise pass without a measurement."""
@@ -186,9 +197,16 @@ class TestExecution:
             self.running = False
             return self._record()
 
+    def _has_failed(self) -> bool:
+        rules = self.monitoring.records if self.monitoring else []
+        return Verdict.FAIL in (self.judge_try()[0], *(each.verdict for each in rules))
+
     def _finish_monitoring(self) -> None:
         if self.monitoring is not None:
             self.monitoring.stop()
+        for excuse in self._excuses if self._has_failed() else ():
+            self.note(excuse, spoils=True)
+        if self.monitoring is not None:
             if spoilt := {each.verdict for each in self._findings if each.spoils}:
                 doubtful = spoilt == {Verdict.INCONCLUSIVE}
                 self.monitoring.excuse(Verdict.INCONCLUSIVE if doubtful else Verdict.ERROR)

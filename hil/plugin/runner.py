@@ -155,7 +155,7 @@ class Runner:
         except BaseException as error:
             stop = next((each for each in leaves(error) if isinstance(each, INTERRUPTS)), None)
             if stop:
-                self._abort(execution)
+                self._abort(execution, look=phase == "call")
             execution.note(error, _during(phase))
             self._shared.note(error)
             if stop:
@@ -181,11 +181,20 @@ class Runner:
             raise self._raised from cause
         return None
 
-    def _abort(self, execution: TestExecution) -> None:
-        """Make the bench safe at once, since whoever sent a signal may follow it with SIGKILL."""
+    def _abort(self, execution: TestExecution, *, look: bool = False) -> None:
+        """Make the bench safe at once, since whoever sent a signal may follow it with SIGKILL.
+
+        With `look`, first take a second at most to see whether the bench was disturbed. The safe
+        state would hide that, and a failure so far would be laid on the device.
+        """
         if execution.monitoring:
             execution.monitoring.interrupt()
-        self._session_of(execution.job.station).make_safe()
+        try:
+            if look and stops.reason:
+                with suppress(KeyboardInterrupt), stops.interruptible(at_once=False):
+                    execution.look_for_excuses()
+        finally:
+            self._session_of(execution.job.station).make_safe()
 
     def _confirm(self, execution: TestExecution, *, completed: bool) -> None:
         """Confirm the bench. That can be slow while the bench is live, so a stop may end it."""
