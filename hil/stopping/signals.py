@@ -149,6 +149,14 @@ class Stops:
             signal.signal(*self._previous.popitem())
         self.reason, self._block = "", None
 
+    def _leave_to_child(self) -> None:
+        """Give a forked child the usual handlers, since the run is not its own."""
+        for number, previous in self._previous.items():
+            if signal.getsignal(number) == self._handle:
+                signal.signal(number, previous)
+        self._previous, self._output, self._block, self.reason = {}, None, None, ""
+        atexit.unregister(self._at_exit)
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
         modules = _modules(frame)
         debugging = "pdb" in modules
@@ -282,3 +290,5 @@ def unblock_stops() -> None:
 
 
 stops = Stops()
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=stops._leave_to_child)

@@ -143,6 +143,14 @@ def test_a_stop_waits_for_a_safe_point_and_is_not_forgotten():
     assert (stops.reason, stops.in_charge) == ("", False)
 
 
+def test_a_forked_child_can_be_terminated_as_usual():
+    with stops.running():
+        if not (child := os.fork()):
+            signal.raise_signal(signal.SIGTERM)
+            os._exit(0)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGTERM
+
+
 def test_an_error_that_follows_from_an_interrupt_is_that_interrupt():
     def careless():
         with suppress(KeyboardInterrupt):
