@@ -277,10 +277,13 @@ class FastCharging(Prober):
 
     @action(at=0.35, takes=_long_watch, abuse=True)
     def watch_a_long_fast_charge(self) -> None:
-        """Begin a fast charge, time its polls, and watch it for long."""
+        """Time the polls of a long fast charge, and then load it and interrupt it."""
         self.unplug()
         self.plug_in_at(self.spec.condition("pack_voltage"))
         self.check_a_long_fast_charge()
+        self.check_a_load()
+        if "cut_data" in self.phone.daq.outputs:
+            self.cut_and_fix_the_line()
 
     @action(at=0.5, takes=_long_watch, needs="cut_data", abuse=True)
     def watch_a_long_charge_with_a_dead_line(self) -> None:
