@@ -49,7 +49,7 @@ def test_a_power_cut_in_an_error_leaves_the_old_value_or_the_new(as_found, memor
 
 @requirement("WL-17")
 @abuse
-def test_a_lift_ends_the_wait(waiting, daq, spec, check):
+def test_a_lift_ends_the_wait(waiting, daq, clock, spec, check):
     with daq.capture("drive", "rectified", "output", title="lifted during the wait") as capture:
         waiting.pad.wait_for_probes(capture, 3, spec.removal_probe_period)
         waiting.lift()
@@ -62,6 +62,11 @@ def test_a_lift_ends_the_wait(waiting, daq, spec, check):
     check.each(spec.probe_width, probes.widths)
     # A landing probe is one that turns into power when it is answered.
     begin_a_wait(waiting, waiting.heat.hot)
+
+    # The monitors judge the empty pad, past the moment at which this wait would have ended.
+    waiting.take_off()
+    waiting.heat.chamber.set_temperature(waiting.heat.hot.near_bound)
+    clock.sleep(spec.temperature_wait.high, "a wait, which must not go on after the lift")
 
 
 @requirement("WL-21")
