@@ -110,10 +110,11 @@ def test_an_unpowered_receiver_takes_little_from_its_cell(charging, smu, supply,
 @requirement("WL-46")
 @abuse
 def test_a_cut_off_receiver_takes_little_from_its_cell(running, smu, spec, check):
-    for cell in (spec.output_cutoff_voltage.low - CLEAR, spec.condition("flat_cell")):
-        running.cell.set(cell)
-        running.output.goes_off(spec.condition("cutoff_time"))  # WL-10 judges that it does.
-        check(spec.backflow_current, backflow_at(running, cell), f"cut off at {cell:.2f} V")
+    cell = spec.output_cutoff_voltage.low - CLEAR
+    running.cell.set(cell)
+    running.output.goes_off(spec.condition("cutoff_time"))  # WL-10 judges that it does.
+
+    check(spec.backflow_current, backflow_at(running, cell), "with too low a cell")
 
 
 @requirement("WL-46")

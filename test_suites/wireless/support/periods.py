@@ -289,7 +289,7 @@ class States:
         """The receiver has left the field, and no cut-off can have latched since its landing."""
         allowed = self._good_cell & self.light_load
         ready = allowed.once(self._power_begins(allowed)).once(self._drained)
-        return ready & self.dark & allowed.after_first(self.reactions("cutoff_time"))
+        return ready & self.dark & self._good_cell.after_first(self.reactions("cutoff_time"))
 
     @cached_property
     def running(self) -> Periods:
