@@ -8,7 +8,11 @@ from tests.command import ROOT, run
 
 
 def test_a_good_device_passes_and_every_listed_limit_is_measured(tmp_path):
-    outcome = run("wireless", "--", "--no-plots", cwd=tmp_path)
+    # `hil qualify` runs the walk and the 7-hour timer, which cost as much as all the rest.
+    timer = {"low": "30 min", "nominal": "35 min", "high": "40 min"}
+    short = [f"--set=spec.charge_timeout.{key}={value}" for key, value in timer.items()]
+    short += ["--set=sim.charge_timeout=35 min", "--explore=0s"]
+    outcome = run("wireless", *short, "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, set(outcome.verdicts.values())) == (0, {"pass"}), outcome.text
     assert len(outcome.verdicts) == 47
     assert outcome.values("WL-08", "start_period") == pytest.approx([3] * 4, abs=0.02)
@@ -62,9 +66,9 @@ def test_a_changed_device_is_measured_and_judged(tmp_path, values, verdict, code
 
 
 def test_a_seed_repeats_its_run_and_another_differs(tmp_path):
-    first, again, other = (
-        run("wireless", "--requirement=WL-09", f"--seed={seed}", cwd=tmp_path, out=f"run{index}")
-        for index, seed in enumerate((1, 1, 2))
-    )
-    ratios = [outcome.values("WL-09", "output_ratio") for outcome in (first, again, other)]
+    ratios = []
+    for index, seed in enumerate((1, 1, 2)):
+        flags = "--requirement=WL-09", f"--seed={seed}", "--", "--no-plots"
+        outcome = run("wireless", *flags, cwd=tmp_path, out=f"run{index}")
+        ratios.append(outcome.values("WL-09", "output_ratio"))
     assert ratios[0] == ratios[1] != ratios[2]
