@@ -192,6 +192,7 @@ class Runner:
         given = {
             **dict.fromkeys(["STATION", "matrix_station"], "bench-1"),
             **dict.fromkeys(["CI_JOB_ID", "github_run_id"], night),
+            **dict.fromkeys(["CI_PIPELINE_IID", "github_run_number"], night),
             **dict.fromkeys(["CI_PROJECT_PATH", "github_repository"], "lab/chargers"),
             "github_run_attempt": 1,
         }

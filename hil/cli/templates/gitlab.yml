@@ -28,7 +28,7 @@ stages: [bench, report]
   tags: [$BENCH_RUNNER]
   resource_group: hil-bench-$STATION
   interruptible: false
-  # Allows a 10-hour run and the wait for its bench. The default would end it after an hour.
+  # Allows a 13-hour run and the wait for its bench. The default would end it after an hour.
   timeout: 14h
   variables:
     RUN: runs/$CI_JOB_ID-$STATION
