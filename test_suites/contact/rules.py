@@ -45,7 +45,14 @@ def every_docking_starts_a_charge(seen: Seen, spec: Spec) -> Judgement:
 def the_dock_keeps_the_headroom(seen: Seen, spec: Spec) -> Iterator[Judgement]:
     """The headroom is back within follow_time of every step, and stays."""
     when = When(seen, spec)
-    return the_headroom_holds(when, spec, ~when.difference & ~when.other_current)
+    case = ~when.difference & ~when.other_current
+    yield from the_headroom_holds(when, spec, case)
+
+    # After a brief lift the dock may start again from below, but it may not give too much.
+    changed = seen.happened("cell", "lowered") | seen.happened("stored", "value") | when.reset
+    following = (when.followed() & case & ~when.other_headroom).until(changed)
+    again = following & when.docked & ~when.started()
+    yield never(when.headroom() > spec.headroom.high + SET_ERROR, during=again)
 
 
 @monitor("CT-04")

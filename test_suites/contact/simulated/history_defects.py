@@ -124,3 +124,13 @@ class SixthWriteIsNotUsed(Dock):
 
     def headroom(self) -> float:
         return super().headroom() + self.stale
+
+
+@defect("CT-03")
+class JumpsUpAfterABriefLift(Dock):
+    """When a device is back before the dock has come down, it gets 4.5 V until its next report."""
+
+    def find_device(self) -> None:
+        super().find_device()
+        if self.contacts.volts.target > self.settings.initial_voltage:
+            self.give(4.5)

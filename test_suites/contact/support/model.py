@@ -94,12 +94,19 @@ class DockAndDevice(DockStates):
         highest = self.spec.initial_voltage.high + MOVED
         self._wait("undocked_time", lambda: self.latest_mean("dock_voltage") < highest)
 
-    @action(not_in="empty", values=lambda self: Span(0.05, 1.0, ""))
-    def lift_briefly(self, share: float) -> None:
-        """Undock for a share of shortest_undocking. Dock and device may or may not notice."""
+    @action(not_in="empty", values=lambda self: (2, 30, 5, 60, 10, 100))
+    def lift_briefly(self, percent: int) -> None:
+        """Undock for a percentage of shortest_undocking. Dock and device may not notice."""
         self.device.daq.set("docked", False)
-        self.watch(share * self.spec.condition("shortest_undocking"))
+        self.watch(percent / 100 * self.spec.condition("shortest_undocking"))
         self._dock()
+
+    @action(only_in="charging")
+    def lift_briefly_with_a_flat_cell(self) -> None:
+        """Lift briefly where any voltage that the dock falls back on is most likely too high."""
+        self.step_the_cell_to(self.spec.condition("lowest_cell"))
+        for percent in (2, 4, 7, 12):
+            self.lift_briefly(percent)
 
     @action(not_in="empty", values=_ANY_CELL)
     def step_the_cell_to(self, volts: float) -> None:
