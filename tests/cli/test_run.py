@@ -48,7 +48,9 @@ def test_init_overwrites_nothing(tmp_path):
 def test_workers_share_a_simulated_run(tmp_path):
     outcome = run("wireless", "--requirement=WL-08,WL-09", "--", "-n", "2", cwd=tmp_path)
     assert (outcome.code, outcome.verdicts) == (0, {"WL-08": "pass", "WL-09": "pass"})
-    assert len(outcome.allure) == 3
+    names = [test["name"] for key in outcome.verdicts for test in outcome.requirement(key)["tests"]]
+    assert len(outcome.allure) == len(set(names))
+    assert sum("rules.py" not in name for name in names) == 3
 
 
 @pytest.mark.parametrize(
