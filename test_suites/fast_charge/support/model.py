@@ -287,14 +287,17 @@ class FastCharging(Prober):
 
     @action(at=0.5, takes=_long_watch, needs="cut_data", abuse=True)
     def watch_a_long_charge_with_a_dead_line(self) -> None:
-        """Let the normal path charge through its range, with no frame ever heard."""
+        """Let the normal path trickle, and charge through its range, with no frame ever heard."""
         self.unplug()
-        self.plug_in_with_a_dead_line(self.lowest_pack)
         condition = self.spec.condition
+        end = self.clock.now() + condition("long_watch")
+        self.plug_in_with_a_dead_line(condition("flat_pack"))
+        self.watch(condition("state_watch"))
         packs = list(steps(self.lowest_pack, condition("high_pack"), condition("poll_step")))
+        seconds = max(end - self.clock.now(), condition("state_watch")) + condition("start_time")
         for volts in packs:
             self.move_pack(volts)
-            self.watch(condition("long_watch") / len(packs))
+            self.watch(seconds / len(packs))
 
     @action(at=0.65, values=lambda self: [*ALONE], takes=_long_watch, needs=CONTACTS, abuse=True)
     def watch_long_after_message_5_from(self, finder: str) -> None:
@@ -306,7 +309,7 @@ class FastCharging(Prober):
         self.watch_with_offers(self.spec.condition("long_watch"))
 
     @action(
-        not_in=("unplugged", "matching", "direct", "barred"),
+        only_in=("refused", "later stage", "full", "fault", "silent"),
         once=True,
         takes=lambda self: self.spec.condition("state_watch"),
     )

@@ -63,6 +63,14 @@ class Charger(Moves):
         self._wait_for(lambda: self._shown() != "empty", "insertion_time")
         self._settle()
 
+    @action(only_in="empty")
+    def insert_a_good_pack(self) -> None:
+        """Insert a half full pack on a good line, and go on before its charge begins."""
+        self.pack.restore_line()
+        self.pack.set_cells(self.pack.half_full)
+        self.watch(self.pack.longest_cycle)
+        self.insert()
+
     @action(values=any_cell, repeat=True)
     def swap_for_a_good_pack(self, volts: float) -> None:
         """Insert a pack with room in its cells, and wait for the charge."""
@@ -228,7 +236,7 @@ class Charger(Moves):
         """Do nothing, so that the next step falls anywhere in a stop."""
         self.watch(seconds)
 
-    @action(only_in="charging", once=True, takes=watch_time("phase_watch"))
+    @action(only_in="charging", at=0.55, takes=watch_time("phase_watch"))
     def watch_a_long_charge(self) -> None:
         """Charge through the cells' range, and see that it still stops, resumes and ends."""
         pack, count = self.pack, 60
@@ -241,7 +249,7 @@ class Charger(Moves):
                 self.stop_and_resume_twice(cause)
             self.charge_to_the_end()
 
-    @action(only_in="charging", once=True, abuse=True, takes=watch_time("latch_watch"))
+    @action(only_in="charging", at=0.4, abuse=True, takes=watch_time("latch_watch"))
     def watch_an_unbroken_charge_to_its_end(self) -> None:
         """Hold the pack just short of end_voltage for minutes, and then take it beyond."""
         self.pack.set_cells(self.pack.highest_charging)
