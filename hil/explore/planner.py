@@ -84,6 +84,8 @@ class Planner:
         """
         for each in self._planned:
             if (each.at or 0.0) <= used and each.applies_in(state):
+                if each.takes and self._takes(each) > left:
+                    continue
                 self._planned.remove(each)
                 return self._step(state, each.name)
         ready = {
