@@ -199,7 +199,10 @@ class _Case:
 
     def _force_safe(self) -> None:
         words = [sys.executable, "-m", "hil", "safe", "--force", f"--station={self._bench.station}"]
-        done = subprocess.run(words, cwd=self._project, env=self._env, capture_output=True)
+        # In a session of its own, as from another terminal. Its start counts toward the limit.
+        done = subprocess.run(
+            words, cwd=self._project, env=self._env, capture_output=True, start_new_session=True
+        )
         self._result.text += done.stderr.decode()
 
     def _close_output(self) -> None:
