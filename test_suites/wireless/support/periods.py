@@ -222,6 +222,9 @@ class States:
         return self._until_lifted(self._timer_may_end.extended(_AT_ONCE) | shortened)
 
     def _waiting(self, beyond: Periods) -> Periods:
+        # The chamber is not read while the walk watches the current closely for a wait's end.
+        wait = self._spec.temperature_wait
+        beyond = beyond.bridged(2 * (wait.high - wait.low) + self._condition("temperature_time"))
         began = self._power_ends & self._sound_cell & self.unaltered & beyond
         return began.until(self.power | ~self.on_pad)
 
