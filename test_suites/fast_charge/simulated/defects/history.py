@@ -124,5 +124,6 @@ class CurrentDipsAtANewStage(Adapter):
             self.timeline.timer(self.come_back).start(0.09)
 
     def come_back(self) -> None:
+        """End the dip."""
         if self.state is State.DIRECT:
             self.put_out(self.set_volts, self.goal)
