@@ -20,7 +20,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 SAFE_STATE_PATIENCE = 0.8
 _URGENT = ("make_safe", "stand_down", "close")
 #: The methods whose readings go onto the timeline.
-_READINGS = ("voltage", "current", "temperature")
+_READINGS = ("voltage", "current", "charge_current", "temperature")
 
 
 def unlocked(method: Method) -> Method:

@@ -247,3 +247,22 @@ def test_a_monitor_watches_the_served_bench_in_real_time(tmp_path):
         outcome = run("demo", f"--station={bench.station}", cwd=tmp_path)
         assert (outcome.code, bench.live()) == (0, []), outcome.text
     assert outcome.results["monitors"][0]["seconds"] > 2.7
+
+
+def test_the_monitors_see_a_tests_own_readings(tmp_path):
+    rules = """
+        @monitor("T-02")
+        def both_signs(seen, spec):
+            yield never(seen["smu.charge_current"] > 1)
+            yield never(seen["smu.current"] > 1)
+        """
+    tests = """
+        @requirement("T-01")
+        def test_it(smu, clock, check):
+            smu.source(3.7, limit=0.05)
+            for _ in range(50):  # These sleeps are too short for the Watch's readings.
+                check.at_most("current", smu.charge_current(), 1)
+                clock.sleep(0.1)
+        """
+    outcome = run("demo", "--", "--no-plots", cwd=suite(tmp_path, rules, tests))
+    assert (outcome.code, outcome.results["monitors"][0]["seconds"] > 4.9) == (0, True)

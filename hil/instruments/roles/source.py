@@ -190,8 +190,8 @@ class Smu(Source):
 
     def _observe(self, quantity: str, reading: Reading, began: float) -> None:
         super()._observe(quantity, reading, began)
-        if quantity == "current":
-            super()._observe("charge_current", -reading, began)
+        if other := {"current": "charge_current", "charge_current": "current"}.get(quantity):
+            super()._observe(other, -reading, began)
 
     @unlocked
     def log_charge_current(self, seconds: float) -> CurrentLog:
