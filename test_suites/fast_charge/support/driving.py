@@ -194,7 +194,20 @@ class Driver(Model):
         self.bench.mark("charge_ended", full)
 
     def load(self, amps: float) -> None:
-        """Set the load on the rail."""
+        """Set the load on the rail. In a direct charge, a heavy one is taken away in steps.
+
+        Until the adapter has followed, the load's current goes into the pack. A real pack takes
+        that, but the bench's would reach its current limit, and its voltage would jump.
+        """
+        step = 1.5 * self.spec.condition("rail_load")
+        while (
+            self.rail_amps - amps > step
+            and self.source == "adapter"
+            and self.direct_current() > self.phone.no_current
+        ):
+            self.rail_amps -= step
+            self.phone.load_rail(self.rail_amps)
+            self.watch(4 * self.spec.poll_period.high)
         if amps != self.rail_amps:
             self.phone.load_rail(amps)
         self.rail_amps = amps
