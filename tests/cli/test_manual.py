@@ -37,8 +37,8 @@ def blocks(page, language):
 def carry_out(page, folder):
     """Follow a page as a reader would, and return the folder that it ends in.
 
-    A block with a title is written or added to that file, and an `sh` block is run. A `text` block must be
-    part of the output of the command before it.
+    A block with a title is written or added to that file, and an `sh` block is run. A `text`
+    block must be part of the output of the command before it.
     """
     text, output = (ROOT / "docs" / page).read_text(encoding="utf-8"), ""
     for language, name, body in BLOCK.findall(text):
