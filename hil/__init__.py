@@ -22,8 +22,9 @@ Import these from `hil`:
   `BenchError` and `InputError`.
 - Tables of a TOML file: `ConfigModel`, with field types such as `Volts` and `Seconds`.
 
-`hil.instruments` has the parts for a driver, `hil.sim` those for a simulated device,
-`hil.protocols` the decoders, and `hil.signals.readers` the readers of capture files.
+`hil.monitor` and `hil.explore` have the parts for a suite's rules and model, `hil.instruments` those
+for a driver, and `hil.sim` those for a simulated device. `hil.protocols` has the decoders, and
+`hil.signals.readers` the readers of capture files.
 """
 
 # Each name is imported on first use, so that the `hil` command starts quickly.
