@@ -22,7 +22,7 @@ Import these from `hil`:
   `BenchError` and `InputError`.
 - Tables of a TOML file: `ConfigModel`, with field types such as `Volts` and `Seconds`.
 
-`hil.monitor` and `hil.explore` have the parts for a suite's rules and model, `hil.instruments` those
+`hil.monitor` and `hil.explore` have the parts for rules and models, `hil.instruments` those
 for a driver, and `hil.sim` those for a simulated device. `hil.protocols` has the decoders, and
 `hil.signals.readers` the readers of capture files.
 """

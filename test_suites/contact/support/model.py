@@ -66,6 +66,20 @@ class DockAndDevice(DockStates):
         self.watch(seconds)
         self.phase = "starting"
 
+    @action(only_in="empty", when=_not_yet("aborts"))
+    def abort_dockings(self) -> None:
+        """Undock later and later in a docking, until the charge had begun. Dock well after each."""
+        self.watched |= {"aborts"}
+        self.cell.set(self.spec.condition("cell_voltage"))
+        seconds, began = 0.1, False
+        while not began and seconds < 2 * self.spec.follow_time.high:
+            self.dock_and_go_on_after(seconds)
+            began = self._charges()
+            self.undock()
+            self._dock()
+            self.undock()
+            seconds = 1.3 * seconds + 0.05
+
     @action(only_in="starting")
     def let_it_start(self) -> None:
         """Wait until the docking is over."""
