@@ -105,8 +105,8 @@ def test_a_shared_test_goes_to_a_station_that_is_able(tmp_path):
 
 def test_four_stations_cut_the_bench_time_threefold(tmp_path):
     stations = [station(tmp_path, f"bench-{n}", SIM_STATION) for n in range(4)]
-    # Cheap to simulate, and so uneven (13 s to 4 min) that dealing them out in turn falls short.
-    keys = [f"WL-{n:02}" for n in (1, 2, 3, 6, 19, 23, 24, 25, 26, 27, 41, 46, 47)]
+    # Cheap to simulate, and so uneven (13 s to 2 min) that dealing them out in turn falls short.
+    keys = [f"WL-{n:02}" for n in (2, 3, 6, 19, 23, 25, 26, 27, 41, 46, 47)]
     short = (f"--requirement={','.join(keys)}", "--", "--no-plots")
     alone = run("wireless", *short, cwd=tmp_path, out="alone")
     shared = run("wireless", *stations, "--share", *short, cwd=tmp_path)

@@ -72,7 +72,8 @@ def test_qa_tells_a_seeded_defect_from_a_dead_instrument(browser, tmp_path):
         expect(page.locator("#hil .alarm")).to_contain_text(re.compile("NOT SAFE.*smu"))
         found = categories(page)
         assert set(found) == {"Device failures", "Bench errors"}
-        assert found["Device failures"] == [f"{name} @ sim-wireless"]
+        rule = "WL-08 the output turns on after the start period"
+        assert sorted(found["Device failures"]) == [f"{x} @ sim-wireless" for x in (name, rule)]
         assert [each.partition(" @ ")[2] for each in found["Bench errors"]] == [
             "served-wireless"
         ] * 2

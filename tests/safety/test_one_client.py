@@ -28,11 +28,11 @@ def bench(tmp_path_factory):
 def test_a_second_client_is_refused_until_the_first_has_gone(bench):
     first, second = (Bench(load_station(bench.station)) for _ in range(2))
     try:
-        first.instrument("daq", Daq), first.instrument("dut", Dut)
+        first.instrument("daq", Daq), first.instrument("dut", Dut).read("cycle_count")
         with pytest.raises(BenchError, match=r"1230.*Another program has it open"):
             second.instrument("daq", Daq)
         with pytest.raises(BenchError, match="no other program holds it"):
-            second.instrument("dut", Dut)
+            second.instrument("dut", Dut).read("cycle_count")  # It connects on first use.
         assert first.make_safe() == {}
         first.close()
         assert second.make_safe() == {}
