@@ -15,7 +15,7 @@ class CurrentSagsWithTheCell(ChargingStage):
     """The charge current falls as the cell rises above 3.8 V."""
 
     def demand(self, cell: float) -> float:
-        return super().demand(cell) * min(1.0, 3.8 / cell)
+        return super().demand(cell) * 3.8 / max(cell, 3.8)
 
 
 @defect("CT-04")
