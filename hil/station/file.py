@@ -149,16 +149,24 @@ class Station:
         """Return whether the station is wired for the suite named `suite`."""
         return not self.suites or suite in self.suites
 
+    def _wires_of(self, name: str) -> tuple[dict[str, Signal], dict[str, Output]]:
+        """Return the signals and the outputs that one instrument serves."""
+        keys = (name, "") if issubclass(self.slots[name].driver, Daq) else (name,)
+        return (
+            {key: wire for key, wire in self.signals.items() if wire.instrument in keys},
+            {key: wire for key, wire in self.outputs.items() if wire.instrument in keys},
+        )
+
     def make(self, context: InstrumentContext) -> Instrument:
         """Construct the driver of the instrument that `context` names. It does not connect."""
         slot = self.slots[context.name]
         instrument = slot.driver(context, slot.options)
         if isinstance(instrument, Daq):
-            signals = dict(self.signals)
-            for name, signal in self.signals.items():
+            signals, outputs = self._wires_of(context.name)
+            for name, signal in signals.items():
                 if self.simulated and signal.impedance is None:  # The emulator's source is ideal.
                     signals[name] = signal.model_copy(update={"impedance": 0.0})
-            instrument.wire(signals, self.outputs)
+            instrument.wire(signals, outputs)
         return instrument
 
 
@@ -260,7 +268,8 @@ def _check_daq(station: Station) -> None:
             f"{station.path}: instruments.{daqs[1]}: a station has one DAQ, so that all its "
             "signals share one sample clock. Remove this one."
         )
-    if not daqs and (station.signals or station.outputs):
+    wires = [*station.signals.values(), *station.outputs.values()]
+    if not daqs and not all(wire.instrument for wire in wires):
         raise InputError(
             f"{station.path}: instruments.daq: signals and outputs need a DAQ. Add this table."
         )

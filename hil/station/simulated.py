@@ -26,8 +26,9 @@ class SimulatedBench:
         self.library: object = None
         for name, slot in station.slots.items():
             options = dict(slot.options)
-            if slot.driver.role == "daq":
-                options |= {"signals": station.signals, "outputs": station.outputs}
+            signals, outputs = station._wires_of(name)
+            if signals or outputs or slot.driver.role == "daq":
+                options |= {"signals": signals, "outputs": outputs}
             if name in self.device.ports:
                 self.emulators[name] = self.device.ports[name]
             elif slot.driver.role == "dut":

@@ -1,4 +1,4 @@
-"""A station's [signals.NAME] and [outputs.NAME]: what is wired to which terminal of the DAQ."""
+"""A station's [signals.NAME] and [outputs.NAME]: what is wired to which instrument's terminal."""
 
 from typing import Annotated, Self
 
@@ -51,8 +51,15 @@ def _speed(text: object, info: ValidationInfo) -> float | None:
     return speed
 
 
+def _number_as_text(channel: object) -> object:
+    return str(channel) if type(channel) is int else channel
+
+
 class _Wire(ConfigModel):
-    channel: Annotated[str, Field(min_length=1), AfterValidator(str.upper)]
+    instrument: str = ""
+    channel: Annotated[
+        str, Field(min_length=1), BeforeValidator(_number_as_text), AfterValidator(str.upper)
+    ]
     scale: Annotated[Quantity, PlainValidator(_scale)] = Quantity(1.0, "")
     offset: Annotated[float, BeforeValidator(_level)] = 0.0
 
@@ -77,10 +84,11 @@ class _Wire(ConfigModel):
 
 
 class Signal(_Wire):
-    """An analog input of the DAQ: one [signals.NAME] table. Its value is volts × gain + offset.
+    """An analog input: one [signals.NAME] table. Its value is volts × gain + offset.
 
     Attributes:
-        channel: The DAQ's terminal.
+        instrument: The key of the meter or scope that serves it. Empty means the DAQ.
+        channel: The terminal, in capitals. A meter has "VOLTAGE" and "CURRENT".
         scale: What one volt at the terminal stands for.
         offset: The value at 0 V, in `unit`.
         tolerance: The gain error of the sense amplifier or divider, as a fraction.
@@ -93,14 +101,19 @@ class Signal(_Wire):
     range: Annotated[Volts, Field(gt=0)] = 10.0
     impedance: Annotated[Ohms, Field(ge=0, le=500e3)] | None = None
 
+    @property
+    def unit(self) -> str:
+        return "A" if self.channel == "CURRENT" else super().unit
+
 
 class Output(_Wire):
-    """An output of the DAQ: one [outputs.NAME] table.
+    """An output: one [outputs.NAME] table.
 
     It is a DAC, whose value is volts × gain + offset, or a digital line, which is 1 when closed.
 
     Attributes:
-        channel: The DAQ's terminal.
+        instrument: The key of the relay board that serves it. Empty means the DAQ.
+        channel: The terminal, in capitals, or a relay's number as text.
         scale: What one volt at a DAC stands for.
         offset: A DAC's value at 0 V, in `unit`.
         safe: A DAC's value in the safe state, in `unit`.
