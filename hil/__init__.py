@@ -15,7 +15,8 @@ Import these from `hil`:
 - Marking tests: `requirement` and `abuse`.
 - Limits and results: `Spec`, `Limit`, `Check` and `Reading`.
 - The bench: `Bench`, `Station` and `Clock`.
-- Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Tap` and `Dut`.
+- Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Dmm`, `Relay`,
+  `Tap` and `Dut`.
 - Waveforms: `Recording` and `Trace`.
 - Searching for a threshold: `sweep`, `bisect`, `steps` and `steps_across`.
 - Errors, each with its own verdict or exit code: `DeviceFailure`, `Inconclusive`, `NotTestable`,
@@ -40,8 +41,10 @@ if TYPE_CHECKING:
     from hil.instruments.daq.recording import Recording
     from hil.instruments.daq.role import Daq
     from hil.instruments.roles.chamber import Chamber
+    from hil.instruments.roles.dmm import Dmm
     from hil.instruments.roles.dut import Dut
     from hil.instruments.roles.electrical import Load
+    from hil.instruments.roles.relay import Relay
     from hil.instruments.roles.source import Smu, Supply
     from hil.instruments.roles.tap import Tap
     from hil.plugin.markers import abuse, requirement
@@ -72,6 +75,7 @@ __all__ = [
     "ConfigModel",
     "Daq",
     "DeviceFailure",
+    "Dmm",
     "Dut",
     "Hertz",
     "Inconclusive",
@@ -84,6 +88,7 @@ __all__ = [
     "Ratio",
     "Reading",
     "Recording",
+    "Relay",
     "Seconds",
     "Smu",
     "Spec",
@@ -109,6 +114,8 @@ _HOMES = {
         "errors": "BenchError DeviceFailure Inconclusive InputError NotTestable",
         "files": "Amps Celsius Hertz Kelvins Ohms Ratio Seconds ConfigModel Volts",
         "instruments.daq.role": "Daq",
+        "instruments.roles.dmm": "Dmm",
+        "instruments.roles.relay": "Relay",
         "instruments.roles.dut": "Dut",
         "instruments.daq.recording": "Recording",
         "instruments.roles.chamber": "Chamber",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 READS = frozenset(
     (
         *("instrument", "voltage", "current", "charge_current", "is_on", "temperature"),
-        *("set_point", "read", "read_word", "received"),
+        *("set_point", "read", "read_word", "received", "is_closed"),
     )
 )
 #: The threads that have used an instrument. Whoever watches for a hang takes them out again.

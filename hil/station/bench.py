@@ -29,7 +29,7 @@ Role = TypeVar("Role", bound=Instrument)
 WireLog = Callable[[float, str, str, str], None]
 
 #: Power goes first, so that no relay opens under load and no charger runs without its cell.
-SAFE_ORDER = ("supply", "load", "smu", "daq", "chamber", "dut")
+SAFE_ORDER = ("supply", "load", "smu", "daq", "relay", "chamber", "dut", "dmm", "scope")
 #: How long one instrument may hold up the next on the way to the safe state.
 _HEAD_START = 1.0
 #: The most real seconds that the checks at the end of a test wait for another thread.

@@ -12,7 +12,7 @@ NAMES = {
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
         Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
-        sweep""",
+        sweep Dmm Relay""",
     "hil.instruments": """Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
         Instrument
         InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
