@@ -15,7 +15,7 @@ Import these from `hil`:
 - Marking tests: `requirement` and `abuse`.
 - Limits and results: `Spec`, `Limit`, `Check` and `Reading`.
 - The bench: `Bench`, `Station` and `Clock`.
-- Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Dmm`, `Relay`,
+- Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Scope`, `Dmm`, `Relay`,
   `Tap` and `Dut`.
 - Waveforms: `Recording` and `Trace`.
 - Searching for a threshold: `sweep`, `bisect`, `steps` and `steps_across`.
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from hil.instruments.roles.dut import Dut
     from hil.instruments.roles.electrical import Load
     from hil.instruments.roles.relay import Relay
+    from hil.instruments.roles.scope import Scope
     from hil.instruments.roles.source import Smu, Supply
     from hil.instruments.roles.tap import Tap
     from hil.plugin.markers import abuse, requirement
@@ -89,6 +90,7 @@ __all__ = [
     "Reading",
     "Recording",
     "Relay",
+    "Scope",
     "Seconds",
     "Smu",
     "Spec",
@@ -120,6 +122,7 @@ _HOMES = {
         "instruments.daq.recording": "Recording",
         "instruments.roles.chamber": "Chamber",
         "instruments.roles.electrical": "Load",
+        "instruments.roles.scope": "Scope",
         "instruments.roles.source": "Smu Supply",
         "instruments.roles.tap": "Tap",
         "plugin.markers": "abuse requirement",

@@ -11,6 +11,7 @@ from hil.instruments.instrument import Identity, Instrument, InstrumentContext, 
 from hil.instruments.roles.chamber import ChamberOptions
 from hil.instruments.roles.current_log import CurrentLog
 from hil.instruments.roles.rated import Range
+from hil.instruments.roles.scope_setup import ScopeSetup, Waveform
 from hil.instruments.roles.tap import TapOptions
 from hil.instruments.transport.addresses import LineOptions, VisaOptions
 from hil.instruments.transport.lines import Landmark, Lines
@@ -36,6 +37,7 @@ __all__ = [
     "Options",
     "Output",
     "Range",
+    "ScopeSetup",
     "ScpiInstrument",
     "SerialLink",
     "Signal",
@@ -44,6 +46,7 @@ __all__ = [
     "TcpLink",
     "VisaLink",
     "VisaOptions",
+    "Waveform",
 ]
 
 

@@ -10,11 +10,11 @@ from hil.cli import app
 NAMES = {
     "hil": """Amps Bench BenchError Celsius Chamber Check Clock Daq DeviceFailure Dut Hertz
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
-        Smu Spec Station Supply ConfigModel Table
+        Scope Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
         sweep Dmm Relay""",
     "hil.instruments": """Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
-        Instrument
+        Instrument ScopeSetup Waveform
         InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
         ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
     "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device
