@@ -17,6 +17,11 @@ def drivers_of(*roles):
     return [name for name in BUILT_IN if find_driver(name).role in roles]
 
 
+def with_terminators(drivers):
+    """Those of `drivers` that end their commands with a terminator: all but the Korad."""
+    return [name for name in drivers if name != "korad_ka3005p"]
+
+
 @dataclass
 class Emulated:
     driver: object

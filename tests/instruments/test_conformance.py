@@ -9,7 +9,7 @@ import pytest
 from hil.errors import BenchError
 from hil.instruments.transport.scpi import ScpiInstrument
 from hil.sim.emulator import Answer
-from tests.instruments.emulated import drivers_of, emulated, running
+from tests.instruments.emulated import drivers_of, emulated, running, with_terminators
 
 EVERY = drivers_of("smu", "supply", "load", "chamber")
 every_driver = pytest.mark.parametrize("model", EVERY)
@@ -184,7 +184,7 @@ def test_an_emergency_stop_costs_little_instrument_time_even_with_junk_queued(mo
     assert_safe(bench)
 
 
-@of("smu", "supply", "load")
+@pytest.mark.parametrize("model", with_terminators(drivers_of("smu", "supply", "load")))
 def test_errors_left_by_others_are_not_ours_but_a_new_one_is(model):
     bench = emulated(model)
     for _ in range(30):

@@ -6,9 +6,9 @@ from hil.errors import BenchError, Inconclusive, InputError
 from hil.files import validate
 from hil.instruments.drivers import find_driver
 from hil.sim.emulator import Answer
-from tests.instruments.emulated import drivers_of, emulated, running
+from tests.instruments.emulated import drivers_of, emulated, running, with_terminators
 
-ELECTRICAL = drivers_of("smu", "load", "supply")
+ELECTRICAL = with_terminators(drivers_of("smu", "load", "supply"))
 every_model = pytest.mark.parametrize("model", ELECTRICAL)
 
 

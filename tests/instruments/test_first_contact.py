@@ -5,9 +5,9 @@ import pytest
 from hil.errors import BenchError
 from hil.sim.emulator import Answer
 from tests.instruments.daq_bench import make_bench
-from tests.instruments.emulated import drivers_of, emulated, running
+from tests.instruments.emulated import drivers_of, emulated, running, with_terminators
 
-SCPI = drivers_of("smu", "load", "supply")
+SCPI = with_terminators(drivers_of("smu", "load", "supply"))
 ACCEPT = {"accept_unknown_identity": True}
 
 

@@ -15,7 +15,7 @@ from hil.errors import BenchError
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
 from hil.instruments.transport.lines import Landmark, Lines
 from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
-from tests.instruments.emulated import drivers_of, emulated
+from tests.instruments.emulated import drivers_of, emulated, with_terminators
 
 LINKS = {
     "visa": lambda port: VisaLink(f"TCPIP0::127.0.0.1::{port}::SOCKET"),
@@ -267,7 +267,7 @@ def test_only_one_printable_line_is_ever_sent(text):
     assert [direction for direction, _ in log] == ["!", "!"]
 
 
-@pytest.mark.parametrize("model", drivers_of("smu", "load", "supply", "chamber"))
+@pytest.mark.parametrize("model", with_terminators(drivers_of("smu", "load", "supply", "chamber")))
 def test_a_driver_sends_the_same_bytes_over_its_real_link(model, serve, stack):
     forms = {
         "visa": "TCPIP0::127.0.0.1::{}::SOCKET",

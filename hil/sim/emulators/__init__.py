@@ -11,6 +11,7 @@ BUILT_IN = {
     "watlow_f4": f"{_HERE}.watlow_f4:WatlowF4",
     "espec": f"{_HERE}.espec:Espec",
     "rigol_dl3021": f"{_HERE}.rigol_dl3021:RigolDl3021",
+    "korad_ka3005p": f"{_HERE}.korad_ka3005p:KoradKa3005p",
     "rigol_dp832": f"{_HERE}.rigol_dp832:RigolDp832",
     "watlow_f4t": f"{_HERE}.watlow_f4t:WatlowF4t",
     "serial_tap": f"{_HERE}.serial_tap:SerialTap",

@@ -12,7 +12,7 @@ Kind = Literal[
 ]
 #: These change a reply, so they wait for a command that has one.
 ON_REPLY = ("late", "empty", "overflow")
-_OFF = re.compile(r"\b(OUTP|INP)\w*(:STAT\w*)?\s+(CH\d\s*,\s*)?(OFF|0)$", re.IGNORECASE)
+_OFF = re.compile(r"\b(OUTP|INP)\w*(:STAT\w*)?\s+(CH\d\s*,\s*)?(OFF|0)$|^OUT0$", re.IGNORECASE)
 _TEXT = re.compile(rb"[\t\r\n -~]*")
 _LINE = re.compile(rb"[^\r\n]*[\r\n]+|[^\r\n]+")
 
@@ -91,7 +91,7 @@ def spell(command: bytes) -> str:
 
 
 def turns_off(command: str) -> bool:
-    """Return whether a SCPI command turns an output or an input off."""
+    """Return whether a command turns an output or an input off."""
     return bool(_OFF.search(command))
 
 

@@ -147,7 +147,8 @@ class InstrumentServer:
                 client.queued += 1
 
     def _exchange(self, client: _Client, piece: bytes) -> None:
-        if command := spell(client.pending + piece):
+        end = b"\n" if getattr(self.emulator, "unterminated", False) else b""
+        if command := spell(client.pending + piece + end):
             self.commands += 1
             self.faults.hear(command)
             self._strike_unasked(command)
