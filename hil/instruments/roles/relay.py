@@ -70,6 +70,7 @@ class Relay(Instrument):
 
     def make_safe(self) -> None:
         self._open_all()
+        self.context.clock.block(self.switch_time)
         if closed := self._closed_channels():
             raise self.fault(
                 f"{_named(closed)} did not open. Cut the power of the circuit, and check the board."
@@ -83,7 +84,7 @@ class Relay(Instrument):
         try:
             self._switch(channel, closed)
             if wanted != before:
-                clock.sleep(self.switch_time)
+                clock.block(self.switch_time)
             found = frozenset(self._closed_channels())
             if (channel in found) != closed:
                 raise self.fault(

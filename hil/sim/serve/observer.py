@@ -28,6 +28,7 @@ class Observer:
             if isinstance(chamber := getattr(emulator, "chamber", None), ThermalChamber)
         }
         self._ports = {n: e for n, e in emulators.items() if isinstance(e, ServiceEmulator)}
+        self._relays = {name for e in emulators.values() for name in getattr(e, "contacts", ())}
         self.history: deque[dict[str, Any]] = deque(maxlen=_KEPT)
         self._seen = self._view()
         # One exchange can move several outputs, and their order matters.
@@ -86,7 +87,8 @@ class Observer:
 
     def _is_safe(self, name: str, value: float) -> bool:
         if (output := self._outputs.get(name)) is None:
-            return True  # The station cannot move it, so it has no safe state.
+            # Unless it is a board's relay, the station cannot move it, so it has no safe state.
+            return not (value and name in self._relays)
         if output.analog:
             return abs(value - output.safe) <= _DAC_SLACK * abs(output.gain)
         return not value
