@@ -3,12 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar
 
-from pydantic import BeforeValidator, Field, model_validator
-
-from hil import units
-from hil.files import KeyProblem, Volts
 from hil.instruments.drivers.keysight_dmm_models import (
     PER_KELVIN_34465A,
     RANGES_34461A,
@@ -16,9 +12,9 @@ from hil.instruments.drivers.keysight_dmm_models import (
     MeterRange,
     Ranges,
 )
+from hil.instruments.drivers.keysight_dmm_options import KeysightDmmOptions
 from hil.instruments.instrument import InstrumentContext
 from hil.instruments.roles.dmm import UNITS, Dmm, Quantity, overload
-from hil.instruments.transport.addresses import VisaOptions
 from hil.instruments.transport.scpi import ScpiInstrument, parse_error, parse_number
 from hil.reading import Reading
 from hil.units import show
@@ -35,39 +31,6 @@ _NODES: Mapping[Quantity, str] = {
 #: The seconds of a reading on 60 Hz mains: 10 cycles for the input, and 10 for the autozero.
 _SHORTEST_READING = 20 / 60
 _OVERLOAD = 9.9e37
-
-
-def _amps_or_auto(text: object) -> object:
-    if text == "auto":
-        return text
-    try:
-        return units.parse_as(text, "A")
-    except ValueError:
-        raise ValueError(f'{text!r} is no range. Write it like "100 mA", or "auto".') from None
-
-
-class KeysightDmmOptions(VisaOptions):
-    """The station keys of a Keysight multimeter."""
-
-    #: The largest current expected. Left out, the meter stays on its highest range.
-    current_range: Annotated[float | Literal["auto"], BeforeValidator(_amps_or_auto)] | None = None
-    current_terminal: Literal["3 A", "10 A"] = "3 A"
-    terminals: Literal["front", "rear"] = "front"
-    #: The voltage across the meter above which a current reading gives a warning.
-    allowed_burden: Annotated[Volts, Field(gt=0)] = 0.05
-
-    @model_validator(mode="after")
-    def _fits_the_terminal(self) -> Self:
-        most = 10 if self.current_terminal == "10 A" else 3
-        if isinstance(self.current_range, float) and not 0 < self.current_range <= most:
-            raise KeyProblem(
-                "current_range",
-                f"the {most} A terminal has no such range. Give a current above zero and up to "
-                f"{most} A. For the other terminal, move the lead and change `current_terminal`.",
-            )
-        if most == 10 and self.terminals == "rear":
-            raise KeyProblem("terminals", 'the 10 A terminal is at the front. Write "front".')
-        return self
 
 
 class Keysight34461A(ScpiInstrument, Dmm):
@@ -303,6 +266,11 @@ class Keysight34465A(Keysight34461A):
                 "away, so its uncertainty is wider. Run ACAL from its panel."
             )
         super()._prepare()
+
+    def _range_settings(self, quantity: Quantity, full_scale: float | None) -> dict[str, str]:
+        # In its other mode, a change of range breaks the circuit for a moment.
+        unbroken = {":CURR:SWIT:MODE": "CONT"} if quantity == "current" else {}
+        return unbroken | super()._range_settings(quantity, full_scale)
 
     def _reading_settings(self, quantity: Quantity, full_scale: float | None) -> dict[str, str]:
         return {

@@ -1,8 +1,7 @@
-"""Keysight's 34461A and 34465A multimeters: DC voltage, DC current and two-wire resistance."""
+"""Keysight's 34461A multimeter: DC voltage, DC current and two-wire resistance."""
 
 import math
 from collections.abc import Mapping
-from datetime import date, timedelta
 from functools import partial
 from typing import ClassVar
 
@@ -14,9 +13,9 @@ from hil.sim.emulators.scpi_syntax import MESSAGES, Choice, Number, Refusal, Swi
 from hil.sim.net import MEMORY
 
 #: For each function and range: the percent of the reading, and the percent of the range.
-_Accuracies = Mapping[str, Mapping[float, tuple[float, float]]]
+Accuracies = Mapping[str, Mapping[float, tuple[float, float]]]
 
-_PATHS = {"VOLT": ":VOLTage[:DC]", "CURR": ":CURRent[:DC]", "RES": ":RESistance"}
+PATHS = {"VOLT": ":VOLTage[:DC]", "CURR": ":CURRent[:DC]", "RES": ":RESistance"}
 _INPUTS = {"VOLT": "voltage", "CURR": "current", "RES": "resistance"}
 _MESSAGES = {
     **MESSAGES,
@@ -26,7 +25,7 @@ _MESSAGES = {
     -214: "Trigger deadlock",
     -230: "Data corrupt or stale",
 }
-_STYLE = "+.8E"
+STYLE = "+.8E"
 _MAINS = 50
 _OVERLOAD = 9.9e37
 _MOST_READINGS = 10_000
@@ -48,7 +47,7 @@ class Keysight34461A(ScpiEmulator):
     identity = "Keysight Technologies,34461A,SIMULATED,A.03.01-02.40-03.01-00.52-01-01"
     query_time = 1e-3
     command_time = 2e-3
-    _accuracies: ClassVar[_Accuracies] = {
+    _accuracies: ClassVar[Accuracies] = {
         "VOLT": {0.1: (0.005, 0.0035), 1: (0.004, 0.0007), 10: (0.0035, 0.0005),
                  100: (0.0045, 0.0006), 1000: (0.0045, 0.001)},
         "CURR": {1e-4: (0.05, 0.025), 1e-3: (0.05, 0.006), 0.01: (0.05, 0.02), 0.1: (0.05, 0.005),
@@ -72,7 +71,7 @@ class Keysight34461A(ScpiEmulator):
         self._done = self.rig.timeline.timer(self._store)
         self._memory: list[float] = []
         self._began, self._armed = 0.0, False
-        for function in _PATHS:
+        for function in PATHS:
             self._define_function(function)
         self.defaults |= {"function": "VOLT", "terminal": 3, "text": ""}
         self.command("[:SENSe]:FUNCtion[:ON]", self._select, 1)
@@ -81,11 +80,11 @@ class Keysight34461A(ScpiEmulator):
         self.command("[:SENSe]:CURRent[:DC]:TERMinals?", lambda: f"{self.state['terminal']:+d}")
         self.setting("[:SENSe]:VOLTage[:DC]:IMPedance:AUTO", "high_impedance", Switch())
         self.setting(":CALCulate:SCALe[:STATe]", "scaled", Switch())
-        self.setting(":CALCulate:SCALe:GAIN", "gain", Number(-1e15, 1e15, 1, _STYLE))
+        self.setting(":CALCulate:SCALe:GAIN", "gain", Number(-1e15, 1e15, 1, STYLE))
         self.setting(":TRIGger:SOURce", "source", Choice("IMMediate", "BUS", "EXTernal"))
         self.setting(":TRIGger:SLOPe", "slope", Choice("NEGative", "POSitive"))
-        self.setting(":TRIGger:COUNt", "triggers", Number(1, 1e6, 1, _STYLE))
-        self.setting(":TRIGger:DELay", "delay", Number(0, 3600, 0, _STYLE), self._set_delay)
+        self.setting(":TRIGger:COUNt", "triggers", Number(1, 1e6, 1, STYLE))
+        self.setting(":TRIGger:DELay", "delay", Number(0, 3600, 0, STYLE), self._set_delay)
         self.setting(":TRIGger:DELay:AUTO", "auto_delay", Switch(True))
         self.setting(":SAMPle:COUNt", "samples", Number(1, 1e6, 1, "+.0f"))
         self.setting(":DISPlay[:STATe]", "display", Switch(True))
@@ -105,19 +104,19 @@ class Keysight34461A(ScpiEmulator):
         self.command(":DATA:POINts?", lambda: f"{len(self._memory):+d}")
 
     def _define_function(self, function: str) -> None:
-        path, ranges = _PATHS[function], self._ranges(function)
+        path, ranges = PATHS[function], self._ranges(function)
         sense, key = f"[:SENSe]{path}", f"{function}."
         self.setting(
-            f"{sense}:RANGe", key + "range", Number(ranges[0], ranges[-1], ranges[-1], _STYLE)
+            f"{sense}:RANGe", key + "range", Number(ranges[0], ranges[-1], ranges[-1], STYLE)
         )
         self.command(f"{sense}:RANGe", partial(self._set_range, function), 1)
         self.setting(f"{sense}:RANGe:AUTO", key + "auto", Switch(True))
-        cycles = Number(min(self._resolutions), 100, 10, _STYLE)
-        self.setting(f"{sense}:NPLCycles", key + "nplc", cycles, partial(self._set_nplc, function))
+        cycles = Number(min(self._resolutions), 100, 10, STYLE)
+        self.setting(f"{sense}:NPLC", key + "nplc", cycles, partial(self._set_nplc, function))
         self.command(f"{sense}:RESolution?", partial(self._resolution, function))
         self.setting(f"{sense}:ZERO:AUTO", key + "zero", Switch(True))
         self.setting(f"{sense}:NULL[:STATe]", key + "null", Switch())
-        self.setting(f"{sense}:NULL:VALue", key + "null_value", Number(-1e9, 1e9, 0, _STYLE))
+        self.setting(f"{sense}:NULL:VALue", key + "null_value", Number(-1e9, 1e9, 0, STYLE))
         path = "[:VOLTage][:DC]" if function == "VOLT" else path
         self.command(f":CONFigure{path}", partial(self._configure, function), 0, 2)
         self.command(f":MEASure{path}?", partial(self._measure, function), 0, 2)
@@ -141,7 +140,7 @@ class Keysight34461A(ScpiEmulator):
 
     def _select(self, word: str) -> None:
         name = unquote(word).upper()
-        found = [function for function, path in _PATHS.items() if match(path, name) is not None]
+        found = [function for function, path in PATHS.items() if match(path, name) is not None]
         if not found and name not in ("VOLT:AC", "CURR:AC", "FRES"):
             raise Refusal(-224)
         function = found[0] if found else name
@@ -171,7 +170,7 @@ class Keysight34461A(ScpiEmulator):
 
     def _resolution(self, function: str) -> str:
         share = self._resolutions[self.state[f"{function}.nplc"]]
-        return format(share * self.state[f"{function}.range"], _STYLE)
+        return format(share * self.state[f"{function}.range"], STYLE)
 
     def _configure(self, function: str, largest: str = "DEF", resolution: str = "DEF") -> None:
         """Do as CONFigure does: restore a function's defaults and the trigger's."""
@@ -230,7 +229,7 @@ class Keysight34461A(ScpiEmulator):
             self._store()
         if not self._memory:
             raise Refusal(-230)
-        return ",".join(format(value + 0.0, _STYLE) for value in self._memory)
+        return ",".join(format(value + 0.0, STYLE) for value in self._memory)
 
     def _count(self) -> int:
         return min(int(self.state["samples"] * self.state["triggers"]), _MOST_READINGS)
@@ -273,7 +272,7 @@ class Keysight34461A(ScpiEmulator):
         return float(signals[name].volts_for(value)) if name in signals else value
 
     def _convert(self, function: str, true: float) -> float:
-        if function not in _PATHS:
+        if function not in PATHS:
             return min(true, _OVERLOAD)
         full_scale = self._range_for(function, abs(true))
         if abs(true) > _top(function, full_scale):
@@ -305,58 +304,7 @@ class Keysight34461A(ScpiEmulator):
         return ranges[place]
 
 
-class Keysight34465A(Keysight34461A):
-    """An emulated Keysight 34465A.
-
-    Attributes:
-        days_since_acal: The age of its last autocalibration.
-        warmer: By how many kelvins it has warmed since then.
-    """
-
-    identity = "Keysight Technologies,34465A,SIMULATED,A.03.01-03.15-03.01-00.52-04-02"
-    days_since_acal, warmer = 0, 0.0
-    _accuracies: ClassVar[_Accuracies] = {
-        "VOLT": {0.1: (0.005, 0.0035), 1: (0.0035, 0.0004), 10: (0.003, 0.0004),
-                 100: (0.004, 0.0006), 1000: (0.004, 0.0006)},
-        "CURR": {1e-6: (0.05, 0.005), 1e-5: (0.05, 0.002), 1e-4: (0.05, 0.001), 1e-3: (0.05, 0.005),
-                 0.01: (0.05, 0.02), 0.1: (0.05, 0.005), 1: (0.08, 0.01), 3: (0.2, 0.02),
-                 10: (0.12, 0.01)},
-        "RES": {1e2: (0.006, 0.004), 1e3: (0.004, 0.0005), 1e4: (0.004, 0.0005),
-                1e5: (0.004, 0.0005), 1e6: (0.007, 0.0005), 1e7: (0.025, 0.001), 1e8: (0.3, 0.001),
-                1e9: (3, 0.001)},
-    }  # fmt: skip
-    _shunts: ClassVar[Mapping[float, float]] = {
-        1e-6: 1100, 1e-5: 1100, 1e-4: 1100, 1e-3: 110, 0.01: 2.7, 0.1: 2.7, 1: 0.66, 3: 0.66,
-        10: 0.05,
-    }  # fmt: skip
-    _resolutions: ClassVar[Mapping[float, float]] = {
-        0.001: 3e-5, 0.002: 1.5e-5, 0.006: 6e-6, 0.02: 3e-6, 0.06: 1.5e-6, 0.2: 7e-7, 1: 3e-7,
-        10: 1e-7, 100: 3e-8,
-    }  # fmt: skip
-
-    def define(self) -> None:
-        super().define()
-        for function, path in _PATHS.items():
-            sense, seconds = f"[:SENSe]{path}:APERture", Number(2e-5, 2, 0.1, _STYLE)
-            self.setting(f"{sense}:ENABled", f"{function}.timed", Switch())
-            self.setting(sense, f"{function}.aperture", seconds, partial(self._time, function))
-        self.setting("[:SENSe]:RESistance:POWer:LIMit[:STATe]", "low_power", Switch())
-        self.setting(":CALCulate:SMOothing[:STATe]", "smoothed", Switch())
-        self.command(":SYSTem:TEMPerature?", lambda: format(31 + self.warmer, _STYLE))
-        self.command(":SYSTem:ACALibration:TEMPerature?", lambda: format(31, _STYLE))
-        self.command(":SYSTem:DATE?", partial(_date, 0))
-        self.command(":SYSTem:ACALibration:DATE?", lambda: _date(self.days_since_acal))
-
-    def _time(self, function: str, seconds: float) -> None:
-        self.state.update({f"{function}.aperture": seconds, f"{function}.timed": True})
-
-
 def _top(function: str, full_scale: float) -> float:
     """The largest value that a range shows. Three ranges have no overrange."""
     plain = (function, full_scale) in (("VOLT", 1000), ("CURR", 3), ("CURR", 10))
     return full_scale if plain else 1.2 * full_scale
-
-
-def _date(days_ago: int) -> str:
-    day = date(2025, 6, 15) - timedelta(days_ago)
-    return f"{day.year:+d},{day.month:+d},{day.day:+d}"
