@@ -10,7 +10,7 @@ from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext, Link, Options
 from hil.instruments.roles.chamber import ChamberOptions
 from hil.instruments.roles.current_log import CurrentLog
-from hil.instruments.roles.rated import Range
+from hil.instruments.roles.rated import Range, Rated
 from hil.instruments.roles.scope_setup import ScopeSetup, Waveform
 from hil.instruments.roles.tap import TapOptions
 from hil.instruments.transport.addresses import LineOptions, VisaOptions
@@ -37,6 +37,7 @@ __all__ = [
     "Options",
     "Output",
     "Range",
+    "Rated",
     "ScopeSetup",
     "ScpiInstrument",
     "SerialLink",

@@ -125,6 +125,8 @@ class Instrument(Operations, ABC):
 
     Attributes:
         role: The role's name. The instrument's key in the station file must begin with it.
+        made_safe_with: For a role of your own, the built-in role whose place in the safe order it
+            shares. Give "supply" for a source of power. By default it is made safe last.
         options_table: The subclass of `Options` that lists the driver's keys.
         emulator: Its emulator as "module:Class", unless one is registered under the driver's own
             name.
@@ -132,6 +134,7 @@ class Instrument(Operations, ABC):
     """
 
     role: ClassVar[str]
+    made_safe_with: ClassVar[str] = ""
     options_table: ClassVar[type[Options]] = Options
     emulator: ClassVar[str] = ""
     #: What is told of its readings and settings, while monitors watch a test.

@@ -3,8 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from hil.errors import NotOnStation
 from hil.monitor.declare import Monitor, Watch
 from hil.monitor.evidence import stretch_around, values_at
+from hil.monitor.polled import Polled
 from hil.monitor.rules import Judgement, Violation
 from hil.monitor.seen import Seen
 from hil.monitor.series import Series
@@ -85,6 +87,11 @@ def _outcome(
             sure = _violations(_judgements(monitor, Seen(timeline, spec, wired, GRACE), spec))
     except Exception as error:
         outcome.error = error
+        return outcome
+    sources = (source for each in found for source in each._sources)
+    slow = [each.too_slow for each in sources if isinstance(each, Polled) and each.too_slow]
+    if slow and not broken:
+        outcome.error = NotOnStation(slow[0])
         return outcome
     held = Spans.union(each._held for each in found) & Spans.of([timeline.start], [timeline.end])
     outcome.applied = any(each._applied for each in found)

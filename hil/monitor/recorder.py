@@ -7,12 +7,15 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.instruments.daq.metered import MeterSignal, timeline_key
 from hil.instruments.daq.role import Daq
 from hil.instruments.daq.watch import StreamWatch
 from hil.instruments.instrument import Instrument
 from hil.instruments.roles.electrical import Electrical
+from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.source import Smu
 from hil.monitor.declare import Watch
+from hil.monitor.polled import Polled
 from hil.monitor.sampled import Sampled
 from hil.monitor.spans import Floats
 from hil.monitor.timeline import Timeline
@@ -41,6 +44,10 @@ class Recorder:
         self.timeline = Timeline(self._clock, watch.readings)
         #: The names of the station's signals, outputs and instruments.
         self.wired = {*station.signals, *station.outputs, *station.slots}
+        self.wired |= {"daq"} if bench._routed else set()
+        #: Each signal that a meter is polled for, with the seconds between two readings.
+        self._polled: dict[MeterSignal, float] = {}
+        self._polled_at: dict[MeterSignal, float] = {}
         self._usable = {each.context.name: each for each in bench._ready_to_watch()}
         self._due = {name: 0.0 for name in watch.readings if name.split(".")[0] in self._usable}
         self._stream: StreamWatch | None = None
@@ -50,14 +57,19 @@ class Recorder:
             self.timeline.setting(f"{each.context.name}.on", 0.0, "", now, now)
         for daq in bench.all(Daq):
             for name, wire in daq.outputs.items():
-                arrived = now + daq._travel_time(name, wire.safe)
+                arrived = daq._travel.arrival(daq.model, wire, wire.safe, now)
                 self.timeline.setting(name, wire.safe, wire.unit, now, arrived)
+        for board in bench.all(Relay):
+            for name in board._outputs:
+                self.timeline.setting(name, 0.0, "", now, now + board.switch_time)
 
     def start(self) -> None:
         """Begin to record."""
         self._frozen = False
         timeline, wires = self.timeline, self._bench.station.signals
         names = [name for name in self._watch.signals if name in wires]
+        if self._bench._routed:
+            names = [name for name in names if not self._served_otherwise(name)]
         timeline.signals = {name: Sampled(name, wires[name].unit, timeline) for name in names}
         self._running.enter_context(self._bench._observed_by(timeline))
         self._running.enter_context(self._clock._idle_task(self._use_idle_time))
@@ -70,6 +82,27 @@ class Recorder:
             )
             self._stream.resume()
 
+    def _served_otherwise(self, name: str) -> bool:
+        """Prepare to watch a signal as far as its meter or scope can. False if the DAQ has it."""
+        routed, timeline = self._bench._routed, self.timeline
+        assert routed is not None
+        if any(name in daq.signals for daq in self._bench.all(Daq)):
+            return False
+        signal = routed.meters.get(name)
+        if signal is None:
+            timeline.unwatched[name] = f"{name} is on a scope, which does not sample all the time"
+        elif sum(each.meter is signal.meter for each in routed.meters.values()) > 1:
+            # A change of function would move the meter's shunt under the test.
+            timeline.unwatched[name] = f"{name} shares its meter with another signal"
+        else:
+            seconds = signal.meter.reading_time
+            fastest = 1 / (2 * seconds + _SPARE)
+            series = Polled(name, signal.wire.unit, timeline, self._watch.rate, fastest, seconds)
+            timeline.values[timeline_key(name)] = series
+            if signal.meter.context.name in self._usable:
+                self._polled[signal] = series.every
+        return True
+
     def catch_up(self) -> None:
         """Bring the timeline up to this moment."""
         if self._stream is not None:
@@ -79,6 +112,8 @@ class Recorder:
 
     def latest(self, name: str, seconds: float) -> Floats:
         """Wait until a signal has been sampled up to now, and return its last `seconds`."""
+        if name in self.timeline.unwatched or timeline_key(name) in self.timeline.values:
+            raise NotTestable(f"the walk needs a stream of {name}. Wire that signal to a DAQ.")
         if self._stream is None or name not in self.timeline.signals:
             raise NotTestable(f"{name} is not being sampled. Add it to the Watch's signals.")
         self._stream.resume()
@@ -129,10 +164,23 @@ class Recorder:
                 self._due[name] = now + self._watch.readings[name]
                 owner, _, quantity = name.partition(".")
                 _read(self._usable[owner], quantity)
+        polls = [self._poll(signal, end) for signal in self._polled]
         if spare >= _SPARE:
             self._when_idle()
-        pause = min(self._due.values(), default=math.inf) - self._clock.now()
+        pause = min((*self._due.values(), *polls), default=math.inf) - self._clock.now()
         return pause if pause > 0 else _SPARE
+
+    def _poll(self, signal: MeterSignal, end: float) -> float:
+        """Read a meter's signal if that is due, and fits before `end`. Return when it is next."""
+        now, meter, every = self._clock.now(), signal.meter, self._polled[signal]
+        due = self._polled_at.get(signal, -math.inf) + every
+        busy = signal.buffer is not None or meter._operation_lock.owner
+        if busy or not due <= now <= end - _SPARE - meter.reading_time:
+            return due
+        self._polled_at[signal] = now
+        with suppress(Inconclusive, NotTestable):
+            signal.sample()
+        return now + every
 
 
 def _read(instrument: Instrument, quantity: str) -> None:

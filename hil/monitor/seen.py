@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection
 
 from hil.errors import InputError, NotOnStation, suggest
+from hil.instruments.daq.metered import timeline_key
 from hil.monitor.logged import Settings
 from hil.monitor.periods import Periods
+from hil.monitor.polled import Polled
 from hil.monitor.series import Series
 from hil.monitor.spans import ALWAYS, NEVER, Spans
 from hil.monitor.timeline import Event, Timeline
@@ -30,6 +32,7 @@ class Seen:
       `"load.set_resistance"`. It is not known while the instrument is off or in another mode.
 
     If the station lacks the signal, output or instrument, the rule is reported as not watched.
+    So is a rule that needs a scope's signal, or more than a signal's meter can give.
     """
 
     def __init__(
@@ -48,13 +51,17 @@ class Seen:
             raise NotOnStation(f"the station has no {owner}", table, owner)
         if name in timeline.signals:
             return timeline.signals[name]
+        if isinstance(polled := timeline.values.get(timeline_key(name)), Polled):
+            return polled
+        if name in timeline.unwatched:
+            raise NotOnStation(timeline.unwatched[name])
         if not (dot or name in timeline.settings):
             raise InputError(f"seen['{name}']: it is not sampled. Add it to the Watch's signals.")
         return self.values(name)
 
     def has(self, name: str) -> bool:
         """Return whether the station has a signal, an output or an instrument of this `name`."""
-        return name in self._wired
+        return name in self._wired and name not in self._timeline.unwatched
 
     def values(self, name: str) -> Series:
         """Return the numbers that `Bench.mark` or `Bench.event` was given under this `name`."""

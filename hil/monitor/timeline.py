@@ -48,6 +48,8 @@ class Timeline:
         #: Held while the record is changed or judged.
         self.lock = threading.RLock()
         self.signals: dict[str, Sampled] = {}
+        #: For each signal of the `Watch` that cannot be sampled, why not.
+        self.unwatched: dict[str, str] = {}
         self.values: dict[str, Readings] = {}
         self.settings: dict[str, Settings] = {}
         self.events: dict[str, list[Event]] = {}

@@ -325,6 +325,8 @@ class Runner:
             session = StationSession(self._config, station, self._path, self._progress, self._log)
             for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
+            if routed := session.bench._routed:
+                routed.on_capture = self._keep
             session.bench._envelope.on_trip = self._stop_for_the_envelope
             session.bench.attach = self._attach
             session.bench._on_missing = self._refuse_a_misspelling

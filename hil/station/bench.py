@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from hil.clock import Clock, RealClock
 from hil.errors import BenchError, Disturbed, NotOnStation
@@ -16,6 +16,7 @@ from hil.instruments.observer import Observer
 from hil.instruments.operations import SAFE_STATE_PATIENCE
 from hil.instruments.roles.dut import Dut
 from hil.instruments.roles.electrical import Load
+from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.source import Doubt, Source
 from hil.reading import Reading
 from hil.station.envelope_watch import EnvelopeWatch
@@ -23,13 +24,15 @@ from hil.station.file import Station
 from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
 from hil.station.port_power import MOMENT, DevicePort
+from hil.station.safe_order import safe_step
+
+if TYPE_CHECKING:
+    from hil.instruments.daq.routed import RoutedDaq
 
 Role = TypeVar("Role", bound=Instrument)
 #: Takes the station's time, an instrument's name, ">", "<" or "!", and the text.
 WireLog = Callable[[float, str, str, str], None]
 
-#: Power goes first, so that no relay opens under load and no charger runs without its cell.
-SAFE_ORDER = ("supply", "load", "smu", "daq", "relay", "chamber", "dut", "dmm", "scope")
 #: How long one instrument may hold up the next on the way to the safe state.
 _HEAD_START = 1.0
 #: The most real seconds that the checks at the end of a test wait for another thread.
@@ -88,6 +91,8 @@ class Bench:
         for instrument in self._instruments.values() if self._envelope.enabled else ():
             instrument._before_use = (lambda operation: self._envelope.check(),)
         self._ports = {dut.context.name: DevicePort(self, dut) for dut in self.all(Dut)}
+        #: What a test gets as the DAQ, if other instruments serve some of the names.
+        self._routed = self._route() if station._routes else None
 
     @property
     def real_cell(self) -> bool:
@@ -112,6 +117,8 @@ class Bench:
 
     def has(self, name: str) -> bool:
         """Return whether the station has an instrument under the key `name`."""
+        if name == "daq" and self._routed:
+            return True
         if name not in self._instruments:
             self._on_missing(name)
         return name in self._instruments
@@ -123,7 +130,9 @@ class Bench:
     def instrument(self, name: str, role: type[Role]) -> Role:
         """Return an instrument, connected and ready for use.
 
-        A `Dut` whose port needs the bench's power connects later, when it is used.
+        A `Dut` whose port needs the bench's power connects later, when it is used. The `Daq` has
+        every named signal and output, also those on a meter, a scope or a relay board. A station
+        with such names has a `Daq` even if it has no [instruments.daq].
 
         Args:
             name: Its key under [instruments] in the station file.
@@ -134,6 +143,15 @@ class Bench:
             BenchError: It does not answer, or did not confirm its last safe state, or the
                 envelope has stopped the bench.
         """
+        routed = self._routed
+        if routed and isinstance(routed, role) and name in ("daq", routed.context.name):
+            self._envelope.start()
+            routed._hand_out()
+            return routed
+        return self._claim(name, role)
+
+    def _claim(self, name: str, role: type[Role]) -> Role:
+        """Connect an instrument, and count it as in use."""
         instrument = self._instruments.get(name)
         if not isinstance(instrument, role):
             cell = ": it holds a real cell" if self.real_cell and name.startswith("smu") else ""
@@ -249,7 +267,8 @@ class Bench:
         for instrument in self._instruments.values():
             instrument._leftover_threads = frozenset(others)
         hooks = [partial(self._turn_hooks_off, name) for name in self._ports]
-        steps = hooks + [partial(self._cut_power, daq) for daq in self.all(Daq)]
+        switches: list[Daq | Relay] = [*self.all(Daq), *self.all(Relay)]
+        steps = hooks + [partial(self._cut_power, each) for each in switches]
         steps += [
             partial(self._secure, name, failed)
             for name in sorted(self._instruments, key=self._safe_order)
@@ -300,20 +319,25 @@ class Bench:
             step()
 
     def _safe_order(self, name: str) -> int:
-        role = self._instruments[name].role
-        return SAFE_ORDER.index(role) if role in SAFE_ORDER else len(SAFE_ORDER)
+        return safe_step(type(self._instruments[name]))
 
     def _turn_hooks_off(self, name: str) -> None:
         # A driver's bug, even a SystemExit, must not leave the power on.
         with self._turns[name], suppress(BaseException), _taken_over(self._instruments[name]):
             self._ports[name].before_the_power_goes()
 
-    def _cut_power(self, daq: Daq) -> None:
-        """Open the outputs marked `opens_first`. A failure is reported in the DAQ's own step."""
-        for output in (output for output, wire in daq.outputs.items() if wire.opens_first):
-            with self._turns[daq.context.name], suppress(Exception), _taken_over(daq):
-                self._connect(daq.context.name)
-                daq._set(output, daq.outputs[output].safe)  # No check may come first.
+    def _cut_power(self, switch: Daq | Relay) -> None:
+        """Open the outputs marked `opens_first`. A failure is reported in the instrument's step."""
+        name = switch.context.name
+        for output, wire in self.station._wires_of(name)[1].items():
+            if wire.opens_first:
+                with self._turns[name], suppress(Exception), _taken_over(switch):
+                    self._connect(name)
+                    if isinstance(switch, Daq):  # No check may come first.
+                        switch._set(output, wire.safe)
+                    else:
+                        switch._switch(int(wire.channel), wire.active_low)
+                        self.clock.block(switch.switch_time)
 
     def _secure(self, name: str, failed: dict[str, BenchError]) -> None:
         instrument = self._instruments[name]
@@ -365,6 +389,19 @@ class Bench:
     def _note(self, name: str, direction: str, text: str) -> None:
         if self._log is not None:
             self._log(self.clock.now(), name, direction, text)
+
+    def _route(self) -> "RoutedDaq":
+        from hil.instruments.daq.routed import RoutedDaq
+
+        station = self.station
+        context = next((daq.context for daq in self.all(Daq)), None) or InstrumentContext(
+            "daq", self.clock, source=str(station.path)
+        )
+
+        def claim(name: str) -> Instrument:
+            return self._claim(name, station.slots[name].driver)
+
+        return RoutedDaq(context, station.signals, station.outputs, self._instruments, claim)
 
     def _real(self) -> dict[str, Instrument]:
         instruments = {name: self.station.make(self._context(name)) for name in self.station.slots}

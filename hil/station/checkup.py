@@ -13,6 +13,8 @@ from hil.units import show
 
 #: At the DAQ's terminal, in volts: how far a resting signal may be off, and how much it may swing.
 _OFF, _SWING = 0.25, 0.25
+#: How far a resting current through a meter may be off, in amperes.
+_OFF_AMPS = 0.005
 #: Longer than any start timer of a device that has its own cell.
 _REST = 30.0
 
@@ -37,8 +39,11 @@ def check_wiring(bench: Bench, twin: Station | None) -> list[Finding]:
     for name, slot in bench.station.slots.items():
         try:
             if issubclass(slot.driver, Daq):
-                daq = bench.instrument(name, Daq)
+                daq = bench._claim(name, Daq)
                 findings += [_signal(daq, key, expected.get(key)) for key in daq.signals]
+            elif signals := bench.station._wires_of(name)[0]:
+                daq = bench._routed or bench.instrument("daq", Daq)
+                findings += [_routed_signal(daq, key, expected.get(key)) for key in signals]
             elif issubclass(slot.driver, Chamber):
                 reading = bench.instrument(name, Chamber).temperature()
                 envelope = bench.station.envelope
@@ -73,7 +78,22 @@ def _resting(twin: Station) -> dict[str, float]:
     bench._envelope.enabled = False
     bench.make_safe()
     bench.clock.sleep(_REST)
-    return {key: daq.read(key).value for daq in bench.all(Daq) for key in daq.signals}
+    daqs = [bench._routed] if bench._routed else bench.all(Daq)
+    return {key: daq.read(key).value for daq in daqs for key in daq.signals}
+
+
+def _routed_signal(daq: Daq, name: str, expected: float | None) -> Finding:
+    """Check a signal on a meter or a scope, by its mean."""
+    wire, subject, mean = daq.signals[name], f"signals.{name}", daq.read(name, 0.1)
+    place = f"{wire.instrument} {wire.channel}"
+    if not mean.valid:
+        return Finding(subject, "beyond the range", f"{place} is open or overdriven")
+    problem, margin = "", _OFF_AMPS if wire.channel == "CURRENT" else _OFF * abs(wire.gain)
+    margin += mean.uncertainty
+    if expected is not None and abs(mean.value - expected) > margin + abs(expected) / 4:
+        resting = show(round(expected, 2), wire.unit, 3)
+        problem = f"it should rest near {resting}: check {place}, its scale and its offset"
+    return Finding(subject, str(mean), problem)
 
 
 def _signal(daq: Daq, name: str, expected: float | None) -> Finding:

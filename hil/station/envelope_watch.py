@@ -61,6 +61,7 @@ class EnvelopeWatch:
         self._started, self._acted, self._refusals = False, False, 0
         self._running, self._closing = ExitStack(), threading.Event()
         self._due = -math.inf
+        self._metered = any(sensor.wire for sensor in self.sensors)
         #: For each instrument, the seconds since it last gave a value.
         self._silence = {sensor.instrument: 0.0 for sensor in self.sensors}
         self._judges: list[tuple[Sensor, SignalJudge]] = []
@@ -121,6 +122,8 @@ class EnvelopeWatch:
                 with self.exempt():
                     for name in self._silence:
                         self._look(name)
+                if self._metered:  # Its slow reading must not come before every operation.
+                    self._due = self._clock.now() + _PERIOD / 2
                 self._count_silence(passed + _PERIOD / 2)
             if self.tripped:
                 self._act()

@@ -1,4 +1,4 @@
-"""Station files: which instruments a bench has, where they are, and how the DAQ is wired."""
+"""Station files: which instruments a bench has, where they are, and how they are wired."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -18,6 +18,11 @@ from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import Envelope
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
 from hil.instruments.roles.chamber import ChamberOptions
+from hil.instruments.roles.dmm import Dmm
+from hil.instruments.roles.relay import Relay
+from hil.instruments.roles.scope import Scope
+from hil.station.routes import check_board, check_meter, check_routes
+from hil.station.safe_order import SAFE_ORDER
 from hil.station.sensors import sensors_of
 
 if TYPE_CHECKING:
@@ -122,8 +127,8 @@ class Station:
         name: The station's name.
         suites: The suites that it is wired for. Empty means any.
         slots: Each table under [instruments], by its key.
-        signals: The DAQ's analog inputs, by name.
-        outputs: The DAQ's outputs, by name.
+        signals: The analog inputs, by name.
+        outputs: The outputs, by name.
         envelope: The limits that no setting and no watched value may exceed.
         cell: The real cell in the device, or None.
         remote: The PC that the instruments are connected to, or None for this one.
@@ -149,6 +154,12 @@ class Station:
         """Return whether the station is wired for the suite named `suite`."""
         return not self.suites or suite in self.suites
 
+    @property
+    def _routes(self) -> bool:
+        """Whether a signal or an output is served by another instrument than the DAQ."""
+        keys = {wire.instrument for wire in (*self.signals.values(), *self.outputs.values())}
+        return any(key and not issubclass(self.slots[key].driver, Daq) for key in keys)
+
     def _wires_of(self, name: str) -> tuple[dict[str, Signal], dict[str, Output]]:
         """Return the signals and the outputs that one instrument serves."""
         keys = (name, "") if issubclass(self.slots[name].driver, Daq) else (name,)
@@ -161,12 +172,19 @@ class Station:
         """Construct the driver of the instrument that `context` names. It does not connect."""
         slot = self.slots[context.name]
         instrument = slot.driver(context, slot.options)
+        signals, outputs = self._wires_of(context.name)
         if isinstance(instrument, Daq):
-            signals, outputs = self._wires_of(context.name)
             for name, signal in signals.items():
                 if self.simulated and signal.impedance is None:  # The emulator's source is ideal.
                     signals[name] = signal.model_copy(update={"impedance": 0.0})
             instrument.wire(signals, outputs)
+        elif isinstance(instrument, Scope):
+            instrument.wire(signals)
+        elif isinstance(instrument, Dmm) and signals:
+            check_meter(instrument, signals)
+        elif isinstance(instrument, Relay):
+            check_board(instrument, outputs)
+            instrument._outputs = outputs
         return instrument
 
 
@@ -196,7 +214,7 @@ def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Stat
         simulation,
         file.simulated or simulation is not None,
     )
-    _check_daq(station)
+    _check_wiring(station)
     _check_safety(station)
     sensors_of(station)
     return station
@@ -224,6 +242,7 @@ def _slot(path: Path, name: str, table: dict[str, Any]) -> Slot:
     within, table = f"instruments.{name}", dict(table)
     driver_name = _take(path, table, "driver", within)
     driver = _named(path, f"{within}.driver", driver_name, find_driver)
+    _check_role(f"{path}: {within}.driver", driver)
     if not name.startswith(driver.role):
         raise InputError(
             f"{path}: {within}: {driver_name} fills the role '{driver.role}', so its table must be "
@@ -238,6 +257,19 @@ def _slot(path: Path, name: str, table: dict[str, Any]) -> Slot:
                 raise InputError(f"{path}: {within}.{typed}: unknown key. Did you mean '{key}'?")
     options = files.validate(driver.options_table, table, path, within)
     return Slot(str(driver_name), driver, options, files.validate(PortKeys, power, path, within))
+
+
+def _check_role(where: str, driver: type[Instrument]) -> None:
+    if not isinstance(getattr(driver, "role", None), str):
+        raise InputError(
+            f"{where}: {driver.__name__} has no role. Make it a subclass of one, such as "
+            'hil.Supply, or give a role of your own a name, as in `role = "light"`.'
+        )
+    if (step := driver.made_safe_with) and step not in SAFE_ORDER:
+        raise InputError(
+            f"{where}: {driver.__name__}.made_safe_with is {step!r}, which is no built-in role. "
+            f"{suggest(str(step), SAFE_ORDER)}"
+        )
 
 
 def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) -> Simulation:
@@ -261,21 +293,18 @@ def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) ->
     )
 
 
-def _check_daq(station: Station) -> None:
+def _check_wiring(station: Station) -> None:
     daqs = [name for name, slot in station.slots.items() if issubclass(slot.driver, Daq)]
     if len(daqs) > 1:
         raise InputError(
             f"{station.path}: instruments.{daqs[1]}: a station has one DAQ, so that all its "
             "signals share one sample clock. Remove this one."
         )
-    wires = [*station.signals.values(), *station.outputs.values()]
-    if not daqs and not all(wire.instrument for wire in wires):
-        raise InputError(
-            f"{station.path}: instruments.daq: signals and outputs need a DAQ. Add this table."
-        )
     try:
-        for name in daqs:
-            station.make(InstrumentContext(name, RealClock()))
+        check_routes(station)
+        for name, slot in station.slots.items():
+            if issubclass(slot.driver, Daq | Scope) or any(station._wires_of(name)):
+                station.make(InstrumentContext(name, RealClock()))
     except KeyProblem as problem:
         raise InputError(f"{station.path}: {problem.key}: {problem}") from None
 

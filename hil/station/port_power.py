@@ -5,10 +5,13 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from hil.errors import BenchError, WrongAnswer
+from hil.instruments import access
 from hil.instruments.daq.role import Daq
 from hil.instruments.roles.dut import Dut
+from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.source import Source
 from hil.instruments.transport.links import MissingSoftware, PortInUse
+from hil.station.safe_order import is_own_power_source
 from hil.units import show
 
 if TYPE_CHECKING:
@@ -40,7 +43,8 @@ class DevicePort:
         self._bench, self._dut, self._name = bench, dut, dut.context.name
         keys = bench.station.slots[self._name].power
         self._boot_time, self._sources = keys.boot_time, bench.all(Source)
-        switchable = bool(self._sources or bench.station.outputs)
+        own = [each for each in bench._instruments.values() if is_own_power_source(type(each))]
+        switchable = bool(self._sources or bench.station.outputs or bench.all(Relay) or own)
         #: Whether it is certain that the port does not depend on the bench.
         self._certain = keys.powered_by_bench is False or not (switchable or keys.powered_by_bench)
         #: Whether it answers with the bench off. None until that has been tried.
@@ -58,8 +62,10 @@ class DevicePort:
         dut._before_use += (self._before_use,)
         for source in self._sources:
             source._before_a_change = _both(source._before_a_change, self._note_volts)
-        for daq in bench.all(Daq):
-            daq._before_a_change = _both(daq._before_a_change, self._note_an_output)
+        for switch in (*bench.all(Daq), *bench.all(Relay)):
+            switch._before_a_change = _both(switch._before_a_change, self._note_an_output)
+        for each in own:
+            each._before_use += (self._note_an_operation,)
 
     @property
     def may_have_restarted(self) -> bool:
@@ -192,6 +198,10 @@ class DevicePort:
 
     def _note_an_output(self) -> None:
         self._switched = True
+
+    def _note_an_operation(self, operation: str) -> None:
+        """Take any unknown call to a user's own source of power for a power cycle."""
+        self._switched |= operation not in access.READS and operation != "confirm"
 
 
 def _both(first: Callable[[], None], second: Callable[[], None]) -> Callable[[], None]:

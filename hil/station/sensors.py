@@ -3,18 +3,20 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import Inconclusive, InputError, suggest
+from hil.instruments.daq.metered import read_meter
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.role import Daq
 from hil.instruments.daq.wiring import Signal
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.instrument import Instrument
+from hil.instruments.roles.dmm import Dmm
 from hil.instruments.roles.source import Smu, Source
 from hil.reading import Reading
 from hil.units import show
@@ -44,15 +46,19 @@ class Sensor:
     name: str
     #: The key of the instrument that measures it.
     instrument: str
-    #: The instrument's method that reads it. It is empty for a signal.
+    #: The instrument's method that reads it. It is empty for a signal of the DAQ.
     method: str
     unit: str
     limit: SettingLimit
+    #: The wire of a signal that a meter serves.
+    wire: Signal | None = None
 
     def read(self, instrument: Instrument) -> Reading | None:
         """Take a reading. Returns None from a source that is off or at its own current limit."""
         if isinstance(instrument, Daq):
             return instrument.read(self.name, _DWELL)
+        if isinstance(instrument, Dmm) and self.wire:
+            return read_meter(instrument, self.wire)
         if isinstance(instrument, Source) and not instrument._driving:
             return None
         try:
@@ -152,9 +158,8 @@ def sensors_of(station: "Station") -> list[Sensor]:
         for name in dict.fromkeys(getattr(station.envelope.watch, kind)):
             if name not in valid:
                 raise InputError(f"{station.path}: {key}: {_wrong(station, name, unit, valid)}")
-            sensors.append(sensor := Sensor(key, name, *valid[name], unit, limit))
-            if not sensor.method:
-                _require_room(station, sensor)
+            sensor = Sensor(key, name, *valid[name], unit, limit)
+            sensors.append(sensor if sensor.method else _of_a_signal(station, sensor))
     if station.envelope.lowest_cell_voltage and not station.envelope.watch.cell_voltage:
         raise InputError(
             f"{station.path}: envelope.lowest_cell_voltage: nothing watches the cell's voltage, "
@@ -173,12 +178,26 @@ def _wrong(station: "Station", name: str, unit: str, valid: Mapping[str, object]
     return f"the station has no signal or reading '{name}' in {unit}. {fix}"
 
 
-def _require_room(station: "Station", sensor: Sensor) -> None:
+def _of_a_signal(station: "Station", sensor: Sensor) -> Sensor:
+    """Return a signal's sensor with the instrument that serves it, if that can watch it."""
+    wire = station.signals[sensor.name]
+    driver = station.slots[wire.instrument or sensor.instrument].driver
+    if issubclass(driver, Daq):
+        wire = driver.model.fit(wire)
+        _require_room(station, sensor, *sorted(map(wire.value_at, driver.model.valid_volts(wire))))
+        return sensor
+    if not issubclass(driver, Dmm):
+        raise InputError(
+            f"{station.path}: {sensor.key}: signals.{sensor.name} is on a scope, which does not "
+            "sample all the time. Wire it to a DAQ or a meter, or watch an instrument's reading."
+        )
+    if "range" in wire.model_fields_set:
+        _require_room(station, sensor, *sorted(map(wire.value_at, (-wire.range, wire.range))))
+    return replace(sensor, instrument=wire.instrument, method=wire.channel.lower(), wire=wire)
+
+
+def _require_room(station: "Station", sensor: Sensor, low: float, high: float) -> None:
     """Refuse a signal that goes over range before it reaches the envelope."""
-    driver = station.slots[sensor.instrument].driver
-    assert issubclass(driver, Daq)
-    wire = driver.model.fit(station.signals[sensor.name])
-    low, high = sorted(map(wire.value_at, driver.model.valid_volts(wire)))
     if (max(high, -low) if sensor.unit == "A" else high) <= sensor.limit.high:
         raise InputError(
             f"{station.path}: {sensor.key}: signals.{sensor.name} ends at "

@@ -8,6 +8,7 @@ from hil.sim.port_power import PortPower, PortPowerSettings
 from hil.sim.rig import Rig
 from hil.sim.timeline import VirtualClock
 from hil.station.file import Slot, Station
+from hil.station.safe_order import is_own_power_source
 
 
 class SimulatedBench:
@@ -49,6 +50,7 @@ class SimulatedBench:
         roles = {name: slot.driver.role for name, slot in station.slots.items()}
         relays = {name for name, output in station.outputs.items() if not output.analog}
         valid = relays | {name for name, role in roles.items() if role in ("supply", "smu")}
+        valid |= {name for name, slot in station.slots.items() if is_own_power_source(slot.driver)}
         for name in power.needs:
             if name not in valid:
                 raise InputError(

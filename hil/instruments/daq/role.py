@@ -15,6 +15,7 @@ from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
 from hil.instruments.daq.stream_tap import StreamTap
+from hil.instruments.daq.travel import Travel
 from hil.instruments.daq.watch import StreamWatch
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import InstrumentContext
@@ -32,8 +33,6 @@ _HUM_PERIOD = 0.02
 _PIECE = 1.0
 #: How far a DAC may read back from its setting, in volts.
 _DAC_TOLERANCE = 0.02
-#: The seconds in which a relay has stopped bouncing, and a DAC with no `speed` has settled.
-_SWITCHING_TIME = 0.02
 Wire = TypeVar("Wire", Signal, Output)
 
 
@@ -42,6 +41,9 @@ class Daq(Rated):
 
     Its safe state is every output at its safe value, and no stream. A signal or output that the
     station lacks raises NotTestable.
+
+    A station may serve a name from a meter, a scope or a relay board instead. The same methods then
+    work, and raise NotTestable for what that instrument cannot give.
 
     A driver sets `model`, and implements `connect`, `close`, `_set_volts`, `_set_line`,
     `_start_stream` and `_stop_any_stream`. With `_read_output_levels`, a changed output is noticed.
@@ -73,8 +75,7 @@ class Daq(Rated):
         self._watch: StreamWatch | None = None
         #: Adds the signals that the envelope watches to every stream.
         self._tap: StreamTap | None = None
-        #: For each analog output, the values between which what it moves may be, and until when.
-        self._travels: dict[str, tuple[float, float, float]] = {}
+        self._travel = Travel()
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
 
     def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
@@ -114,25 +115,13 @@ class Daq(Rated):
         try:
             self._set(output, value)
             if observer := self._observer:
-                arrived = self.context.clock.now() + self._travel_time(output, float(value))
-                observer.setting(output, float(value), self.outputs[output].unit, began, arrived)
+                wire, now = self.outputs[output], self.context.clock.now()
+                arrived = self._travel.arrival(self.model, wire, float(value), now)
+                observer.setting(output, float(value), wire.unit, began, arrived)
         except BaseException:  # The DAQ may or may not have taken it.
             if (observer := self._observer) and output in self.outputs:
                 observer.setting(output, math.nan, self.outputs[output].unit, began, began)
             raise
-
-    def _travel_time(self, output: str, value: float) -> float:
-        """Return the most seconds until what an output moves is at a value that was just set."""
-        wire, now = self.outputs[output], self.context.clock.now()
-        if not wire.speed:
-            return _SWITCHING_TIME
-        reach = self.model.reach(wire)
-        origin, goal, arrival = self._travels.get(output, (reach.low, reach.high, math.inf))
-        places = (goal,) if arrival <= now else (origin, goal)
-        furthest = max(places, key=lambda place: abs(place - value))
-        seconds = abs(furthest - value) / wire.speed + _SWITCHING_TIME
-        self._travels[output] = furthest, value, now + seconds
-        return seconds
 
     def _end_watch(self) -> None:
         """Stop streaming for the monitors."""
@@ -347,7 +336,7 @@ class Daq(Rated):
             self._watch.forget()
         if self._tap is not None:
             self._tap.forget()
-        self._watch, self._travels = None, {}
+        self._watch, self._travel = None, Travel()
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
         ]

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from hil import units
-from hil.files import ConfigModel, KeyProblem, Ohms, Percentage, Volts
+from hil.files import ConfigModel, KeyProblem, Ohms, Percentage, Seconds
 from hil.units import Quantity
 
 #: A scale's unit, and the unit of what it measures or commands. "V/V" parses as a plain ratio.
@@ -49,6 +49,10 @@ def _speed(text: object, info: ValidationInfo) -> float | None:
     if speed <= 0:
         raise ValueError(f"'{text}' is not above zero. Write how fast it moves, or leave it out.")
     return speed
+
+
+def _range(text: object, info: ValidationInfo) -> float:
+    return units.parse_as(text, "A" if info.data.get("channel") == "CURRENT" else "V")
 
 
 def _number_as_text(channel: object) -> object:
@@ -92,14 +96,16 @@ class Signal(_Wire):
         scale: What one volt at the terminal stands for.
         offset: The value at 0 V, in `unit`.
         tolerance: The gain error of the sense amplifier or divider, as a fraction.
-        range: The input's full scale, in volts.
+        range: The input's full scale, in volts, or in amperes for a meter's current.
         impedance: The source's impedance in ohms, such as a divider's two resistors in parallel.
             None means unknown.
+        record_length: On a scope, the seconds of the record that serves a `Daq.capture`.
     """
 
     tolerance: Annotated[Percentage, Field(lt=1)] = 0.0
-    range: Annotated[Volts, Field(gt=0)] = 10.0
+    range: Annotated[float, BeforeValidator(_range), Field(gt=0)] = 10.0
     impedance: Annotated[Ohms, Field(ge=0, le=500e3)] | None = None
+    record_length: Annotated[Seconds, Field(gt=0, le=1e5)] = 5.0
 
     @property
     def unit(self) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.instrument import Instrument
+from hil.instruments.operations import unlocked
 from hil.units import show
 
 
@@ -22,6 +23,23 @@ class Range(NamedTuple):
 
 class Rated(Instrument):
     """An instrument whose settings must stay within its ratings."""
+
+    @unlocked
+    def check_setting(self, what: str, value: float, unit: str, rating: Range) -> None:
+        """Refuse a setting that must not be sent. A role of your own calls this before each one.
+
+        Args:
+            what: The setting's name, for the message, such as "the voltage".
+            value: The new value, in `unit`.
+            unit: Its unit. The station's envelope limits "V", "A" and "°C".
+            rating: What the model can be set to.
+
+        Raises:
+            BenchError: The value is outside the rating or the envelope, or the calling thread has
+                outlived its test.
+        """
+        self._refuse_a_leftover_thread()
+        self._allow(what, value, unit, rating)
 
     def _require(self, what: str, value: float, unit: str, rating: Range) -> None:
         """Raise BenchError if a setting is outside the model's rating."""

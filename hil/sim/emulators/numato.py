@@ -35,6 +35,11 @@ class Numato(Emulator):
         self._controls = [rig.control(key) for key in self.contacts]
         self._timers = [rig.timeline.timer(partial(self._move, n)) for n in range(self._count)]
         self.coils = self.stuck = 0
+        wires = self.options.get("outputs", {}).values()
+        #: One bit for each relay whose output is wired to the normally closed contact.
+        self._inverted = sum(1 << int(wire.channel) for wire in wires if wire.active_low)
+        for number in (n for n in range(self._count) if self._inverted >> n & 1):
+            self._move(number)
         #: The board cannot tell one connection from the next, so this outlasts a hang-up.
         self._typed = ""
 
@@ -86,4 +91,4 @@ class Numato(Emulator):
                 timer.start(_CONTACT_TIME)
 
     def _move(self, number: int) -> None:
-        self._controls[number].set(float(self.coils >> number & 1))
+        self._controls[number].set(float((self.coils ^ self._inverted) >> number & 1))
