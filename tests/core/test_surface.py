@@ -15,7 +15,7 @@ NAMES = {
         sweep Dmm Relay""",
     "hil.instruments": """Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
         Instrument ScopeSetup Waveform
-        InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
+        InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range Rated
         ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
     "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device
         Duration Emulator Exempt Habits Level Line Listener Net Rig Samples SelfHeating
