@@ -13,7 +13,7 @@ A test names its requirement, measures, and checks the reading against a limit o
 Import these from `hil`:
 
 - Marking tests: `requirement` and `abuse`.
-- Limits and results: `Spec`, `Limit`, `Check` and `Reading`.
+- Limits and results: `Spec`, `Limit`, `Check`, `Record` and `Reading`.
 - The bench: `Bench`, `Station` and `Clock`.
 - Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Scope`, `Dmm`, `Relay`,
   `Tap` and `Dut`.
@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from hil.plugin.markers import abuse, requirement
     from hil.reading import Reading
     from hil.results.check import Check
+    from hil.results.recording import Record
     from hil.signals import Trace, bisect, steps, steps_across, sweep
     from hil.spec import Limit, Spec
     from hil.station import Bench, Station
@@ -88,6 +89,7 @@ __all__ = [
     "Ohms",
     "Ratio",
     "Reading",
+    "Record",
     "Recording",
     "Relay",
     "Scope",
@@ -128,6 +130,7 @@ _HOMES = {
         "plugin.markers": "abuse requirement",
         "reading": "Reading",
         "results.check": "Check",
+        "results.recording": "Record",
         "signals": "Trace bisect steps steps_across sweep",
         "spec": "Limit Spec",
         "station": "Bench Station",

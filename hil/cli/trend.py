@@ -62,7 +62,7 @@ def _print(found: "Trend", out: Path) -> None:
         (
             each.series.what.label,
             f"{each.series.source.station} ({each.series.source.kind})",
-            *(str(len(each.series.times)), latest(each), str(each.limit), cpk(each)),
+            *(str(len(each.series.times)), latest(each), each.limit_text, cpk(each)),
         )
         for each in ranked[:_ROWS]
     ]

@@ -14,6 +14,11 @@ Marked = list[tuple[Measurement, tuple[Mark, ...]]]
 _WALK_LINES = 5000
 
 
+def file_stem(job: Job) -> str:
+    """Return how the names of a test's files begin. It differs for each test and station."""
+    return f"{file_name(job.key, 20)}-{file_name(f'{job.station.name} {job.name}', 0)}"
+
+
 class Evidence:
     """Collects the files' contents during one try of a test."""
 
@@ -49,8 +54,7 @@ class Evidence:
         self, record: TestRecord, folder: Path, marked: Marked, attempt: int, *, plots: bool
     ) -> None:
         """Write the files, and add their paths to the record. Earlier tries keep theirs."""
-        unique = file_name(f"{record.station} {record.name}", 0)
-        name = f"{file_name(self._job.key, 20)}-{unique}"
+        name = file_stem(self._job)
         (folder / "wire").mkdir(exist_ok=True)
         record.wire_log = f"wire/{name}.log"
         again = f", try {attempt}" * (attempt > 1)

@@ -11,14 +11,19 @@ import pytest
 from hil.errors import BenchError, Disturbed
 from hil.instruments.roles.chamber import Chamber
 from hil.plugin.blame import INTERRUPTS, blame, leaves
+from hil.plugin.curves import CurveFiles
 from hil.plugin.evidence import Evidence
 from hil.plugin.monitoring import Monitoring
 from hil.plugin.plan import Job
 from hil.results.check import Check
+from hil.results.curve.columns import Column
 from hil.results.journal import Entry, Journal
 from hil.results.judging import Finding, judge
 from hil.results.measurement import Measurement
+from hil.results.parameters import default_case
 from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_message
+from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.recording import Record
 from hil.results.text import encodable
 from hil.results.watched import Coverage
 from hil.spec import Verdict
@@ -27,7 +32,7 @@ from hil.stopping import stops
 
 
 class TestExecution:
-    """The measurements and findings of one test, over all of its tries.
+    """The measurements, recorded values and findings of one test, over all of its tries.
 
     Each goes into the journal as it is made, from whichever thread. One that arrives after the
     test has ended reaches the record through the journal, when the run is closed.
@@ -39,6 +44,7 @@ class TestExecution:
         journal: This process's journal.
         folder: The run folder.
         on_failure: Called with the record so far, at the first failure of each try.
+        send: On another PC, sends a file of the run folder to the controller at once.
     """
 
     __test__ = False
@@ -51,6 +57,7 @@ class TestExecution:
         journal: Journal,
         folder: Path,
         on_failure: Callable[[TestRecord], None],
+        send: Callable[[Path], None] | None = None,
     ) -> None:
         self.item, self.job, self.bench, self.folder = item, job, bench, folder
         self._journal, self._on_failure = journal, on_failure
@@ -59,6 +66,10 @@ class TestExecution:
         self._base = job.record()
         self._measurements: list[Measurement] = []
         self._findings: list[Finding] = []
+        self._values: list[RecordedValue] = []
+        self._curves: list[RecordedCurve] = []
+        self._curve_files = CurveFiles(job, folder, send)
+        self._case = default_case(job.parameters, job.name)
         #: What was wrong with the bench when the test was interrupted.
         self._excuses: list[Exception] = []
         self._entries = 0
@@ -68,6 +79,7 @@ class TestExecution:
         #: False once the latest try has ended.
         self.running = False
         self.check = Check(job.spec, self._measured)
+        self.record = Record(self._recorded, self._recorded_curve)
         self.evidence = Evidence(job)
         #: None if the suite has no rules.py.
         self.monitoring: Monitoring | None = None
@@ -76,7 +88,8 @@ class TestExecution:
         """Start the first try, or another one."""
         self.attempt += 1
         self.running, self._failed, self._began = True, False, self.bench.clock.now()
-        self.check = Check(self.job.spec, self._measured, self.attempt)
+        self.check = Check(self.job.spec, self._measured, self.attempt, self._case)
+        self.record = Record(self._recorded, self._recorded_curve, self.attempt, self._case)
         if self.attempt > 1:  # Should the run be killed, an earlier pass must not stand.
             self._write(finding=Finding(Verdict.NOT_TESTED, UNFINISHED))
 
@@ -149,7 +162,8 @@ class TestExecution:
         if judged.issuperset(self.job.requirements):  # It only gives the monitors their stimulus.
             return
         if not self.check.measurements and self.judge_try()[0] is Verdict.PASS:
-            self.find(Verdict.INCONCLUSIVE, "the test measured nothing: it never called check()")
+            did = "only recorded, and so judged" if self._values or self._curves else "measured"
+            self.find(Verdict.INCONCLUSIVE, f"the test {did} nothing: it never called check()")
 
     def require_limits(self, key: str) -> None:
         """Make it inconclusive if it would pass without each limit that this requirement lists."""
@@ -190,6 +204,8 @@ class TestExecution:
         try:
             self._finish_monitoring()
             evidence.write(self._base, folder, self.check.marked, self.attempt, plots=plots)
+            for index in range(len(self._curves)) if plots else ():
+                self._curves[index] = self._curve_files.with_plot(self._curves[index])
         except (Exception, pytest.fail.Exception) as error:  # pytest-timeout may strike here too.
             why = error.strerror if isinstance(error, OSError) else repr(error)
             self.find(Verdict.ERROR, f"its files could not be kept in {folder}: {why}")
@@ -221,6 +237,8 @@ class TestExecution:
             measurements=list(self._measurements),
             captures=list(self._base.captures),
             attachments=list(self._base.attachments),
+            values=list(self._values),
+            curves=list(self._curves),
             journaled=self._entries,
             rules=self.monitoring.records if self.monitoring else [],
         )
@@ -234,11 +252,28 @@ class TestExecution:
             self._write(measurement=measurement)
             self._announce(measurement.verdict)
 
+    def _recorded(self, value: RecordedValue) -> None:
+        with stops.deferred(), self._lock:
+            self._values.append(value)
+            self._write(value=value)
+
+    def _recorded_curve(self, curve: RecordedCurve, columns: list[Column]) -> None:
+        # A long curve takes seconds to write, and a stop must not wait for that.
+        curve = self._curve_files.with_data(curve, columns)
+        with stops.deferred(), self._lock:
+            self._curves.append(curve)
+            self._write(curve=curve)
+
     def _write(
-        self, measurement: Measurement | None = None, finding: Finding | None = None
+        self,
+        measurement: Measurement | None = None,
+        finding: Finding | None = None,
+        value: RecordedValue | None = None,
+        curve: RecordedCurve | None = None,
     ) -> None:
         self._entries += 1
-        entry = Entry(self._entries, self._base.station, self._base.name, measurement, finding)
+        test = self._base.station, self._base.name
+        entry = Entry(self._entries, *test, measurement, finding, value, curve)
         with suppress(OSError):  # A full disk ends the run when the test's record is stored.
             self._journal.write(entry)
 

@@ -5,6 +5,7 @@ import pytest
 from hil.clock import Clock
 from hil.plugin.execution import TestExecution
 from hil.results.check import Check
+from hil.results.recording import Record
 from hil.spec import Spec
 from hil.station import Bench
 
@@ -42,3 +43,9 @@ def spec(request: pytest.FixtureRequest) -> Spec:
 def check(request: pytest.FixtureRequest) -> Check:
     """`check(limit, reading)` records a measurement and judges it."""
     return _execution(request).check
+
+
+@pytest.fixture
+def record(request: pytest.FixtureRequest) -> Record:
+    """`record(name, value)` and `record.curve(name, data)` keep what has no limit, unjudged."""
+    return _execution(request).record

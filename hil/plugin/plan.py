@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -15,6 +16,7 @@ from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
 from hil.plugin.rules_file import RULES, Rules, load_rules
 from hil.plugin.stations import choose_stations
+from hil.results.parameters import as_data
 from hil.results.record import InstrumentRecord, Statement, StationRecord, SuiteRecord, TestRecord
 from hil.spec import Spec, Verdict, load_spec
 from hil.station import Station
@@ -37,6 +39,8 @@ class Job:
     rules: Rules | None = None
     #: The requirements of this run that have no test, and that only monitors judge.
     untested: frozenset[str] = frozenset()
+    #: The test's pytest parameters, as results.json holds them.
+    parameters: dict[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def walks(self) -> bool:
@@ -56,6 +60,7 @@ class Job:
     def record(self) -> TestRecord:
         """Return the test's record as it is before the test runs: not tested."""
         record = TestRecord(self.name, self.spec.suite, self.station.name, list(self.requirements))
+        record.parameters = self.parameters
         if not self.selected:
             module, _, test = self.name.partition("::")
             left_out = f"also needs {test}, which was not selected"
@@ -145,7 +150,14 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     suites = {specs[paths[item]].suite: specs[paths[item]] for item in chosen}
     stations = choose_stations(config, suites, settings, isolation)
     jobs = [
-        Job(item.nodeid, specs[paths[item]], tested[item], station, rules=rules.get(paths[item]))
+        Job(
+            item.nodeid,
+            specs[paths[item]],
+            tested[item],
+            station,
+            rules=rules.get(paths[item]),
+            parameters=_parameters(item),
+        )
         for item, station in product(chosen, stations)
         if station.runs(suite := specs[paths[item]].suite) and suite not in aside
     ]
@@ -163,6 +175,12 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         raise InputError("\n".join(each.reason for each in missed))
     records = [(each.record(asked), each.spec) for each in missed]
     return Plan(jobs + _left_out(config, jobs, spec_file), dropped, records)
+
+
+def _parameters(item: pytest.Item) -> dict[str, Any]:
+    """Return the parameters of a test and of its fixtures."""
+    call = getattr(item, "callspec", None)
+    return as_data(call.params) if call else {}
 
 
 def budget_of(config: pytest.Config, spec: Spec) -> float:

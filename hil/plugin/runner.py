@@ -63,6 +63,7 @@ class Runner:
         self._path, self._folder = path, folder
         self._tests_of = Counter((job.spec.path, key) for job in jobs for key in job.requirements)
         self._journal = folder.journal if folder else _worker_journal(config, path, worker_channel)
+        self._send = worker_channel.send_now if worker_channel else None
         self._progress = Progress(config)
         self._progress.worker_channel = worker_channel
         self._sessions: dict[str, StationSession] = {}
@@ -104,7 +105,9 @@ class Runner:
 
     def _new_execution(self, item: pytest.Item, job: Job) -> TestExecution:
         bench = self._session_of(job.station).bench
-        execution = TestExecution(item, job, bench, self._journal, self._path, self._show_failure)
+        execution = TestExecution(
+            item, job, bench, self._journal, self._path, self._show_failure, self._send
+        )
         if job.rules is not None:
             plots = None if self._config.getoption("no_plots") else self._path
             show = partial(self._show_violation, execution)

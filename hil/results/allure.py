@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,9 @@ from allure_commons import model2
 
 from hil.results.folder import ALLURE
 from hil.results.measurement import CSV_COLUMNS
+from hil.results.parameters import as_text
 from hil.results.record import Measurement, RunRecord, StationRecord, SuiteRecord, TestRecord
+from hil.results.recorded import RECORDED_COLUMNS, RecordedValue
 from hil.results.replace import write_whole
 from hil.results.report.environment import environment, properties
 from hil.results.table import SIMULATED
@@ -115,6 +117,7 @@ def describe(
         [f"<p><b>{html.escape(k)}</b> {html.escape(s.text)}</p>" for k, s in stated.items()]
         + [f"<p>{html.escape(caution)}</p>" for caution in station.cautions]
         + [f"<p><b>{html.escape(SIMULATED)}</b></p>" if station.simulated else ""]
+        + [_recorded(test)]
     )
     result.labels = [label for label in result.labels if label.name not in _TREE] + [
         *map(model2.Label, _TREE, (title, area, ids, title, area, ids, station.name)),
@@ -122,7 +125,12 @@ def describe(
         *(model2.Label("tag", key) for key in test.requirements),
         model2.Label("tag", "simulated" if station.simulated else "real bench"),
     ]
-    result.parameters += [
+    # allure-pytest has added each parameter's repr. One that the test has masked stays masked.
+    masked = {each.name for each in result.parameters if each.mode}
+    given = {name: value for name, value in test.parameters.items() if name not in masked}
+    result.parameters = [
+        *(each for each in result.parameters if each.name not in given),
+        *(model2.Parameter(printable(k), printable(as_text(v)) or '""') for k, v in given.items()),
         model2.Parameter("station", station.name),
         model2.Parameter("bench time", duration(test.bench_seconds), excluded=True),
     ]
@@ -132,17 +140,25 @@ def describe(
 def attachments(test: TestRecord, folder: Path, results: Path) -> list[model2.Attachment]:
     """Add a test's files from the run folder to `results`, and return them as attachments."""
     wanted = [(capture.title, capture.plot, "image/png") for capture in test.captures]
+    for curve in test.curves:
+        wanted.append((curve.label, curve.plot, "image/png"))
+        if curve.points <= _STEPS:
+            wanted.append((f"{curve.label}: points", curve.data, "text/csv"))
     wanted += [(each.title, each.path, "text/plain") for each in test.attachments]
     wanted.append(("wire log", test.wire_log, "text/plain"))
     attached = []
     for title, name, kind in wanted:
         if source := adopt(folder, name, results):
             attached.append(model2.Attachment(printable(title), source, kind))
-    if len(test.measurements) > _STEPS:
-        target = results / f"{uuid.uuid4()}-attachment.csv"
-        _write_measurements(test.measurements, target)
-        # As plain text, because Allure would lay out every row of a CSV file as a table.
-        attached.append(model2.Attachment("all measurements", target.name, "text/plain"))
+    for title, columns, items in (
+        ("all measurements", CSV_COLUMNS, test.measurements),
+        ("all recorded values", RECORDED_COLUMNS, test.values),
+    ):
+        if len(items) > _STEPS:
+            target = results / f"{uuid.uuid4()}-attachment.csv"
+            _write_rows(columns, items, target)
+            # As plain text, because Allure would lay out every row of a CSV file as a table.
+            attached.append(model2.Attachment(title, target.name, "text/plain"))
     return attached
 
 
@@ -291,8 +307,20 @@ def _step(measurement: Measurement, time: int | None) -> model2.TestStepResult:
     )
 
 
-def _write_measurements(taken: list[Measurement], path: Path) -> None:
+def _recorded(test: TestRecord) -> str:
+    """Return what a test recorded, as HTML. It gets no steps, since a step looks like a pass."""
+    rows = [(each.label, each.shown) for each in test.values[:_STEPS]]
+    if len(test.values) > _STEPS:
+        rows.append((f"and {len(test.values) - _STEPS} more", 'see "all recorded values"'))
+    rows += [(each.label, f"{each.shown}, in {each.data}") for each in test.curves]
+    items = "".join(f"<li>{html.escape(printable(f'{k}: {v}'))}</li>" for k, v in rows)
+    return f"<p><b>Recorded with no limit, and not judged</b></p><ul>{items}</ul>" if rows else ""
+
+
+def _write_rows(
+    columns: Sequence[str], taken: Sequence[Measurement | RecordedValue], path: Path
+) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         rows = csv.writer(file)
-        rows.writerow(CSV_COLUMNS)
+        rows.writerow(columns)
         rows.writerows(each.csv_row() for each in taken)

@@ -61,8 +61,8 @@ class Canvas:
         bold: bool = False,
         align: float = 0.0,
         upright: bool = False,
-    ) -> None:
-        """Draw text.
+    ) -> int:
+        """Draw text, and return its length in pixels.
 
         `align` is 0 to start at the position, 0.5 to centre on it, and 1 to end at it.
         """
@@ -73,6 +73,7 @@ class Canvas:
         else:
             x, y = x - align * length, y - height / 2
         self.renderer.draw_image(self.renderer.new_gc(), round(x), round(y), pixels[::-1].copy())
+        return int(length)
 
     def stroke(self, points: ArrayLike, colour: str = _INK, width: float = 0.7) -> None:
         """Draw a line through points. A point of NaN breaks the line."""
@@ -122,12 +123,12 @@ class Panel:
         pen = self._pen(colour, 0)
         self.canvas.renderer.draw_path(pen, Outline.unit_rectangle(), place, to_rgba(colour))
 
-    def frame(self, level_scale: float, *, time_labels: bool) -> None:
+    def frame(self, level_scale: float, *, time_labels: bool, time_ticks: bool = True) -> None:
         """Draw the border, ticks and labels. Level labels are divided by `level_scale`."""
         canvas, (left, bottom, right, top) = self.canvas, self.box.extents
         lines = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
         gap = (np.nan, np.nan)
-        for time in _ticks(self.times, int(self.box.width / 100) + 1):
+        for time in _ticks(self.times, int(self.box.width / 100) + 1) if time_ticks else ():
             x = self._pixels([time], [0])[0, 0]
             lines += [gap, (x, bottom), (x, bottom - 4)]
             if time_labels:

@@ -25,6 +25,8 @@ class Check:
         spec: The suite's spec.
         store: Called with each measurement as it is made.
         attempt: Which try of the test this is.
+        default_case: The case of a measurement that is given none. The fixture makes it from the
+            test's parameters, as in "cell=2, volts=4.2".
 
     Attributes:
         measurements: All that it has recorded, in order.
@@ -32,9 +34,14 @@ class Check:
     """
 
     def __init__(
-        self, spec: Spec, store: Callable[[Measurement], None] | None = None, attempt: int = 1
+        self,
+        spec: Spec,
+        store: Callable[[Measurement], None] | None = None,
+        attempt: int = 1,
+        default_case: str = "",
     ) -> None:
         self._spec, self._store, self._attempt = spec, store, attempt
+        self._default_case = default_case
         self.measurements: list[Measurement] = []
         self.marked: list[tuple[Measurement, tuple[Mark, ...]]] = []
 
@@ -44,7 +51,8 @@ class Check:
         Args:
             limit: Usually one of the spec, such as `spec.output_voltage`.
             reading: The value, in the limit's unit. One that is not a number fails.
-            case: Tells this measurement from others of the same limit.
+            case: Tells this measurement from others of the same limit. The default is made from
+                the test's parameters.
 
         Returns:
             The verdict of this measurement.
@@ -54,16 +62,7 @@ class Check:
             ValueError: The reading is in another unit.
         """
         self._require_limit(limit)
-        reading, case = _as_reading(limit, reading), _text("case", case)
-        measurement = Measurement.judged(limit, reading, case, self._bounds(limit), self._attempt)
-        measurement.name = _text("name", limit.name)
-        measurement.unit = _text("unit", limit.unit)
-        self.measurements.append(measurement)
-        if self._store:
-            self._store(measurement)
-        if reading.marks:
-            self.marked.append((measurement, reading.marks))
-        return measurement.verdict
+        return self._judge(limit, _as_reading(limit, reading), case)
 
     def each(self, limit: Limit, readings: Iterable[Reading], case: str = "") -> Verdict:
         """Judge many readings against one limit, and record the worst on each side.
@@ -84,18 +83,20 @@ class Check:
         readings, case = [_as_reading(limit, each) for each in readings], _text("case", case)
         if not readings:
             raise DeviceFailure(f"{limit.name}: the device gave nothing to measure")
-        count = f"of {len(readings)}" + (f", {case}" if case else "")
+        count = f"of {len(readings)}"
         if len(readings) == 1:
             return self(limit, readings[0], case)
         if invalid := [each for each in readings if each.missing or each.unit != limit.unit]:
-            return self(limit, invalid[0], f"one {count}")
+            return self._judge(limit, invalid[0], case, before=f"one {count}")
         # One that is surely outside counts before one that only reaches further out.
         sides = []
         if math.isfinite(limit.low):
             sides.append(("lowest", min(readings, key=lambda r: (r.high >= limit.low, r.low))))
         if math.isfinite(limit.high):
             sides.append(("highest", max(readings, key=lambda r: (r.low > limit.high, r.high))))
-        return Verdict.worst([self(limit, reading, f"{side} {count}") for side, reading in sides])
+        return Verdict.worst(
+            [self._judge(limit, each, case, before=f"{side} {count}") for side, each in sides]
+        )
 
     def at_most(self, name: str, reading: Reading | int, bound: float, case: str = "") -> Verdict:
         """Judge a reading against an upper bound that is no limit of the spec.
@@ -176,10 +177,28 @@ class Check:
         """
         name, case = _text("name", name), _text("case", case)
         wrong = [at for at, (one, other) in enumerate(zip_longest(seen, expected)) if one != other]
+        said = ""
         if wrong:
             said = f"saw {_listed(seen, wrong[0])}, expected {_listed(expected, wrong[0])}"
-            case = f"{case}: {said}" if case else said
-        return self.equal(f"{name}_mismatches", len(wrong), 0, case)
+        limit = Limit(f"{name}_mismatches", "", 0.0, 0.0)
+        return self._judge(limit, Reading(len(wrong)), case, after=encodable(said))
+
+    def _judge(
+        self, limit: Limit, reading: Reading, case: str, before: str = "", after: str = ""
+    ) -> Verdict:
+        """Judge a reading and store it. `before` and `after` are hil's additions to its case."""
+        default = "" if (case := _text("case", case)) else self._default_case
+        case = ": ".join(filter(None, [", ".join(filter(None, [before, case or default])), after]))
+        measurement = Measurement.judged(limit, reading, case, self._bounds(limit), self._attempt)
+        measurement.name = _text("name", limit.name)
+        measurement.unit = _text("unit", limit.unit)
+        measurement.default_case = default
+        self.measurements.append(measurement)
+        if self._store:
+            self._store(measurement)
+        if reading.marks:
+            self.marked.append((measurement, reading.marks))
+        return measurement.verdict
 
     def _require_limit(self, limit: object) -> None:
         if not isinstance(limit, Limit):

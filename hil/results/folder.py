@@ -1,7 +1,5 @@
 """The run folder. It is complete after every test, so a killed run keeps what it had finished."""
 
-import csv
-import io
 import itertools
 import os
 import threading
@@ -14,24 +12,22 @@ from pydantic import ValidationError
 
 from hil.clock import utc_now
 from hil.errors import InputError
-from hil.results.journal import JOURNAL, Journal, Key, append_whole, journals, replay
+from hil.results.journal import JOURNAL, Journal, Key, journals, replay
 from hil.results.journal import adapter as adapter
 from hil.results.judging import Finding, amended, cut_short
 from hil.results.junit import junit_xml
 from hil.results.measurement import CSV_COLUMNS
 from hil.results.record import FORMAT, RequirementRecord, RunRecord, StationRecord, TestRecord
+from hil.results.recorded import RECORDED_COLUMNS
 from hil.results.replace import FileInUse, write_whole
-from hil.results.text import cell, file_name
+from hil.results.rows import RowFile
+from hil.results.text import file_name
 from hil.spec import Verdict
 
 RESULTS, ALLURE = "results.json", "allure-results"
-_CSV = "measurements.csv"
+_CSV, _RECORDED = "measurements.csv", "recorded.csv"
 #: Added to a file's name for its last version, if another program holds the file to the end.
 _NEWER = ".new"
-_COLUMNS = (
-    *("requirement", *CSV_COLUMNS[:-2], "suite", "station", "simulated", "test"),
-    *CSV_COLUMNS[-2:],
-)
 #: Beyond this size, rewriting results.json after every test would make a run quadratic.
 _SNAPSHOT_BYTES = 1_000_000
 #: Space set aside while a run goes on, so that it can still be closed on a full disk.
@@ -105,8 +101,6 @@ class RunFolder:
         self.journal = Journal(path / JOURNAL)
         self._tests = {(test.station, test.name): test for test in planned}
         self._no_pass: dict[Key, Finding] = {}
-        #: How many of each test's measurements have their row in the CSV file.
-        self._listed: dict[Key, int] = {}
         #: Each requirement as it was last written, and its JSON.
         self._written: dict[tuple[str, str, str], tuple[RequirementRecord, bytes]] = {}
         self._lock = threading.RLock()
@@ -115,11 +109,10 @@ class RunFolder:
         self.trouble = ""
         #: For the user: the files that another program kept from being finished.
         self.notes: list[str] = []
-        #: Rows that wait for another program to let go of the CSV file.
-        self._rows = b""
-        # The byte-order mark makes Excel read µ and ° rightly.
-        heading = ("\ufeff" + ",".join(_COLUMNS) + "\r\n").encode()
-        self.keeping(lambda: (path / _CSV).write_bytes(heading))
+        self._measured = RowFile(path / _CSV, CSV_COLUMNS)
+        self._recorded = RowFile(path / _RECORDED, RECORDED_COLUMNS)
+        self._measured.begin()
+        self.keeping(self._append_rows)
         self.keeping(lambda: (path / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES)))
         self.keeping(self._snapshot)
 
@@ -182,8 +175,9 @@ class RunFolder:
             for name, data in self._contents().items():
                 self._finish_file(name, data)
             self._append_rows()
-            if self._rows:
-                self._finish_file(_CSV, (self.path / _CSV).read_bytes() + self._rows)
+            for rows in (self._measured, self._recorded):
+                if rows.waiting:
+                    self._finish_file(rows.path.name, rows.whole())
             for path in (*journals(self.path), self.path / _RESERVE):
                 with suppress(PermissionError):  # Another program has it open.
                     path.unlink(missing_ok=True)
@@ -196,19 +190,15 @@ class RunFolder:
             self._put(test)
 
     def _put(self, test: TestRecord) -> TestRecord:
-        """Take a test's newest record, and queue the CSV rows of its new measurements."""
+        """Take a test's newest record, and queue the CSV rows of what is new in it."""
         key = test.station, test.name
         if key in self._no_pass and _is_green(test):
             test = amended(test, [self._no_pass[key]])
         self._tests[key] = test
         simulated = any(s.simulated for s in self.run.stations if s.name == test.station)
-        ids = cell(" ".join(test.requirements))
-        where = (cell(test.suite), cell(test.station), str(simulated).lower(), cell(test.name))
-        new = (each.csv_row() for each in test.measurements[self._listed.get(key, 0) :])
-        rows = io.StringIO()
-        csv.writer(rows).writerows((ids, *row[:-2], *where, *row[-2:]) for row in new)
-        self._rows += rows.getvalue().encode()
-        self._listed[key] = max(self._listed.get(key, 0), len(test.measurements))
+        self._measured.queue(test, test.measurements, simulated=simulated)
+        self._recorded.queue(test, test.values, simulated=simulated)
+        self._recorded.queue(test, test.curves, simulated=simulated)
         return test
 
     def _store(self, tests: list[TestRecord]) -> None:
@@ -249,10 +239,8 @@ class RunFolder:
                 (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
 
     def _append_rows(self) -> None:
-        # Excel lets nobody write to a file that it shows.
-        with suppress(PermissionError), (self.path / _CSV).open("ab", buffering=0) as file:
-            append_whole(file, self._rows)
-            self._rows = b""
+        self._measured.append()
+        self._recorded.append()
 
     def _finish_file(self, name: str, data: bytes) -> None:
         try:

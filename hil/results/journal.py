@@ -1,4 +1,4 @@
-"""The journal of a run: each measurement and finding, written at the moment that it is made.
+"""The journal of a run: all that a test measures, records or finds, written as it happens.
 
 Each process of a run has a journal file of its own, with a JSON object on each line. A line is an
 `Entry`, or the whole record of a test. A record says how many entries it already includes, so
@@ -19,6 +19,7 @@ from pydantic import TypeAdapter, ValidationError
 from hil.results.judging import Finding, amended
 from hil.results.measurement import Measurement
 from hil.results.record import TestRecord
+from hil.results.recorded import RecordedCurve, RecordedValue
 
 #: The journal of the process that keeps the run folder. A worker's has its id in the name.
 JOURNAL = "journal.jsonl"
@@ -34,13 +35,15 @@ def adapter(kind: type) -> TypeAdapter[Any]:
 
 @dataclass(slots=True)
 class Entry:
-    """One measurement or finding of a test. A test's entries are numbered from 1."""
+    """One thing that a test measured, recorded or found. Its entries are numbered from 1."""
 
     entry: int
     station: str
     name: str
     measurement: Measurement | None = None
     finding: Finding | None = None
+    value: RecordedValue | None = None
+    curve: RecordedCurve | None = None
 
 
 def append_whole(file: FileIO, data: bytes) -> None:
@@ -112,8 +115,12 @@ def replay(folder: Path, tests: dict[Key, TestRecord]) -> list[TestRecord]:
         if new := [each for each in entries[key] if each.entry > latest[key].journaled]:
             findings = [each.finding for each in new if each.finding]
             taken = [each.measurement for each in new if each.measurement]
-            count = max(each.entry for each in new)
-            latest[key] = replace(amended(latest[key], findings, taken), journaled=count)
+            latest[key] = replace(
+                amended(latest[key], findings, taken),
+                values=latest[key].values + [each.value for each in new if each.value],
+                curves=latest[key].curves + [each.curve for each in new if each.curve],
+                journaled=max(each.entry for each in new),
+            )
     return [test for key, test in latest.items() if test != tests.get(key)]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from xml.etree import ElementTree
 
+from hil.results.parameters import as_text
 from hil.results.record import RunRecord, StationRecord, TestRecord
 from hil.results.text import printable
 from hil.spec import Verdict
@@ -35,10 +36,14 @@ def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
         suite.append(properties := _element("properties"))
         properties.append(_element("property", name="simulated", value=station.simulated))
         lines.append(_text(suite, 1).removesuffix("\n  </testsuite>"))
-        lines += [
-            _case(t.name, t.station, tuple(t.requirements), t.bench_seconds, t.verdict, t.message)
-            for t in own
-        ]
+        for t in own:
+            ids, given = (
+                tuple(t.requirements),
+                tuple((k, as_text(v)) for k, v in t.parameters.items()),
+            )
+            lines.append(
+                _case(t.name, t.station, ids, given, t.bench_seconds, t.verdict, t.message)
+            )
         lines.append("  </testsuite>")
     return "\n".join([*lines, "</testsuites>"]).encode()
 
@@ -57,7 +62,13 @@ def _alarms(run: RunRecord, station: StationRecord) -> list[TestRecord]:
 
 @lru_cache(maxsize=4096)
 def _case(
-    name: str, station: str, ids: tuple[str, ...], seconds: float, verdict: Verdict, message: str
+    name: str,
+    station: str,
+    ids: tuple[str, ...],
+    parameters: tuple[tuple[str, str], ...],
+    seconds: float,
+    verdict: Verdict,
+    message: str,
 ) -> str:
     """Return one test case as XML. It is cached, since the file is rewritten after each test."""
     module, _, function = name.partition("::")
@@ -67,6 +78,9 @@ def _case(
         name=" ".join([*ids, function]).strip(),
         time=f"{seconds:.3f}",
     )
+    if parameters:
+        case.append(properties := _element("properties"))
+        properties.extend([_element("property", name=k, value=v) for k, v in parameters])
     if kind := _ELEMENTS.get(verdict):
         case.append(reason := _element(kind, message=message, type=verdict))
         reason.text = printable(message)

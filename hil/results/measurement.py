@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from hil.reading import Reading, Unbounded
+from hil.results.recorded import label_of
 from hil.results.text import cell
 from hil.spec.limit import Limit, Origin, Verdict
 from hil.units import difference_unit, show
@@ -58,6 +59,8 @@ class Measurement:
     unbounded: Unbounded = ""
     #: Which try of its test it belongs to, if a plugin ran the test again.
     attempt: int = 1
+    #: The part of `case` that was made from the test's parameters, since the test gave no case.
+    default_case: str = ""
 
     @classmethod
     def judged(
@@ -113,8 +116,7 @@ class Measurement:
     @property
     def label(self) -> str:
         """Its name, with its case and its try if it has them."""
-        label = f"{self.name} ({self.case})" if self.case else self.name
-        return label if self.attempt == 1 else f"{label} [try {self.attempt}]"
+        return label_of(self.name, self.case, self.attempt)
 
     def csv_row(self) -> tuple[object, ...]:
         """Return its cells. An unbounded reading shows its one known end, and no uncertainty."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import Any, Self
 
 from hil.results.measurement import Measurement as Measurement
+from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.stored_files import CaptureFile as CaptureFile
 from hil.results.stored_files import TextFile as TextFile
 from hil.results.watched import Coverage, RuleRecord, summed
@@ -54,6 +55,11 @@ class TestRecord:
     rules: list[RuleRecord] = field(default_factory=list)
     #: For a walk, which has no requirement of its own: what it covered.
     coverage: Coverage | None = None
+    #: Its pytest parameters, by name.
+    parameters: dict[str, Any] = field(default_factory=dict)
+    #: What it recorded with no limit. No verdict rests on these.
+    values: list[RecordedValue] = field(default_factory=list)
+    curves: list[RecordedCurve] = field(default_factory=list)
 
     def ended(self, verdict: Verdict, message: str) -> Self:
         """Return a copy with a verdict that does not come from measurements, and its reason."""
@@ -81,6 +87,9 @@ class TestSummary:
     other_verdict: Verdict = Verdict.PASS
     other_message: str = ""
     journaled: int = 0
+    parameters: dict[str, Any] = field(default_factory=dict)
+    values: list[RecordedValue] = field(default_factory=list)
+    curves: list[RecordedCurve] = field(default_factory=list)
 
 
 _SHARED = [each.name for each in fields(TestSummary) if each.name != "measurements"]

@@ -132,6 +132,7 @@ def _measurement(stored: Measurement, spec: Spec) -> tuple[Measurement, str]:
         return stored, ""
     limit = _limit(stored, spec)
     fresh = Measurement.judged(limit, stored.reading, stored.case, stored.bounds, stored.attempt)
+    fresh.default_case = stored.default_case
     if fresh.verdict is not Verdict.PASS:
         return fresh, ""
     if (stored.low is None and fresh.low is not None) or (

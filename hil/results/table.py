@@ -11,7 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from hil.results.record import Measurement, RequirementRecord, RunRecord
-from hil.results.text import duration, printable
+from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.text import duration, printable, shortened
 from hil.results.watched import RuleRecord
 from hil.spec import Verdict
 
@@ -169,6 +170,7 @@ def _add_rows(
         rows = [_row(taken[index]) for index in sorted(kept)]
         if len(kept) < len(taken):
             rows.append([Text(f"and {len(taken) - len(kept)} more", "dim"), *[Text()] * 4])
+        rows += _recorded_rows([*test.values, *test.curves])
         if not taken or Verdict.worst(each.verdict for each in taken) is not test.verdict:
             rows.append([Text("see below"), *[Text()] * 3, _verdict(test.verdict)])
         took = duration(test.bench_seconds)
@@ -198,6 +200,16 @@ def _row(measurement: Measurement) -> list[Text]:
         Text(measurement.margin_text),
         _verdict(measurement.verdict),
     ]
+
+
+def _recorded_rows(recorded: Sequence[RecordedValue | RecordedCurve]) -> list[list[Text]]:
+    rows = []
+    for each in recorded[:_ROWS]:
+        value = shortened(printable(" ".join(each.shown.split())), 32)
+        rows.append([Text(printable(each.label)), Text(value), Text("no limit"), Text(), Text()])
+    if len(recorded) > _ROWS:
+        rows.append([Text(f"and {len(recorded) - _ROWS} more recorded", "dim"), *[Text()] * 4])
+    return rows
 
 
 def _verdict(verdict: Verdict) -> Text:

@@ -30,6 +30,11 @@ def encodable(text: str) -> str:
     return text.encode("utf-8", "backslashreplace").decode()
 
 
+def shortened(text: str, longest: int) -> str:
+    """Return the text, cut to `longest` characters with "..." as its end if it is longer."""
+    return text if len(text) <= longest else text[: longest - 3] + "..."
+
+
 def cell(text: str) -> str:
     """Escape text for a CSV file, so that a spreadsheet does not take it for a formula."""
     text = printable(text)

@@ -8,7 +8,7 @@ from typer.main import get_command
 from hil.cli import app
 
 NAMES = {
-    "hil": """Amps Bench BenchError Celsius Chamber Check Clock Daq DeviceFailure Dut Hertz
+    "hil": """Amps Bench BenchError Celsius Chamber Check Record Clock Daq DeviceFailure Dut Hertz
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
         Scope Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across

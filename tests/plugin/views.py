@@ -26,11 +26,15 @@ def message(outcome, key):
     return "\n".join(test["message"] for test in outcome.requirement(key)["tests"])
 
 
+def _outcome(case):
+    return next((child.tag for child in case if child.tag != "properties"), None)
+
+
 def assert_all_say(outcome, key, verdict):
     """results.json, the table, JUnit and Allure all give a requirement of one test this verdict."""
     assert outcome.verdicts[key] == verdict, message(outcome, key)
     cases = ElementTree.parse(outcome.folder / "junit.xml").iter("testcase")
-    kinds = [next((e.tag for e in c), None) for c in cases if key in c.get("name").split()]
+    kinds = [_outcome(c) for c in cases if key in c.get("name").split()]
     assert kinds == [_JUNIT.get(verdict)]
     label = {"name": "requirement", "value": key}
     statuses = [r["status"] for r in outcome.allure_results if label in r.get("labels", ())]

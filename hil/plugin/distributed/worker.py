@@ -24,6 +24,8 @@ class WorkerChannel:
         self._outbox = folder if orders["ship"] else None
         self.is_remote = bool(orders["ship"])
         self._closed = False
+        #: The files that were sent before their test had ended.
+        self._sent: set[Path] = set()
         # The end of the channel means that the run itself is gone.
         self._channel.setcallback(self._stop, endmarker="gone")
 
@@ -42,6 +44,14 @@ class WorkerChannel:
         """Have the controller append to a file of the run folder."""
         self._send("file", name, data)
 
+    def send_now(self, path: Path) -> None:
+        """On another PC, send a finished file at once, so that a kill cannot lose it."""
+        if self._outbox is not None and path not in self._sent:
+            self._sent.add(path)
+            with path.open("rb") as file:
+                while data := file.read(_CHUNK):
+                    self.append(path.relative_to(self._outbox).as_posix(), data)
+
     def close(self, stations: list[StationRecord]) -> None:
         """Send the stations' final records and the remaining files."""
         self._closed = True
@@ -59,9 +69,8 @@ class WorkerChannel:
         # Attachments go before the results that name them. The categories are the run's to write.
         for path in sorted(self._outbox.rglob("*"), key=lambda each: each.suffix == ".json"):
             if path.is_file() and path.name != "categories.json":
-                with path.open("rb") as file:
-                    while data := file.read(_CHUNK):
-                        self.append(path.relative_to(self._outbox).as_posix(), data)
+                self.send_now(path)
+                self._sent.discard(path)
                 path.unlink()
 
     def _send(self, *message: object) -> None:

@@ -32,7 +32,8 @@ def find_drifts(runs: list[Run], earlier: list[Path]) -> Drifts:
     shown = [
         series
         for series in line_up(replace(archive, nights=nights))
-        if (round(series.times[-1] * 1000), series.source.station, series.source.simulated) in own
+        if not series.what.recorded  # With no limit, there is nothing to drift toward.
+        and (round(series.times[-1] * 1000), series.source.station, series.source.simulated) in own
     ]
     studies = [study(series) for series in shown if len(series.times) >= DRIFT_RUNS]
     judged = sum(len(each.times) >= DRIFT_RUNS for each in studies)

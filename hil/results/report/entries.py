@@ -10,6 +10,7 @@ from hil.results.allure import Result
 from hil.results.folder import ALLURE
 from hil.results.record import StationRecord, TestRecord
 from hil.results.report.environment import device_serials
+from hil.results.report.markup import text
 from hil.results.report.runs import Run
 from hil.results.text import printable
 from hil.spec import Verdict
@@ -75,6 +76,7 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
                 _adopt(result, run.folder / ALLURE, results)
             else:
                 result = allure.result_from_record(entry.test, run.record, run.folder, results)
+            _add_missing_plots(result, entry, results)
             result["name"] += printable(f" @ {entry.station.name}") * (entry.test.suite in shared)
             result["name"] += f" (earlier run, {run.date})" * entry.earlier
             _write(result, entry.uuid, entry.uuid if entry.earlier else entry.case, run, results)
@@ -84,6 +86,28 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
             _write(result, own := str(uuid.uuid4()), own, run, results)
             strays += result["status"] in ("failed", "broken")
     return strays
+
+
+def _add_missing_plots(result: Result, entry: Entry, results: Path) -> None:
+    """Draw the curves that have no plot, since the run was killed or had --no-plots."""
+    folder, plots = entry.run.folder.resolve(), []
+    for curve in (each for each in entry.test.curves if not each.plot):
+        from hil.results.curve.plot import plot_curve
+
+        data, target = (folder / curve.data).resolve(), results / f"{uuid.uuid4()}-attachment.png"
+        if data.is_relative_to(folder):
+            title = f"{', '.join(entry.test.requirements)}: {curve.label}"
+            try:
+                plot_curve(curve, title, data, target, simulated=entry.station.simulated)
+            except (OSError, ValueError):
+                note = f"{curve.label} has no plot, since {curve.data} is missing or damaged."
+                said = result.get("descriptionHtml", "")
+                result["descriptionHtml"] = f"{said}<p>{text(note)}</p>"
+                continue
+            name = printable(curve.label)
+            plots.append({"name": name, "source": target.name, "type": "image/png"})
+    if plots:
+        result["attachments"] = [*plots, *result.get("attachments", ())]
 
 
 def _write(result: Result, name: str, case: str, run: Run, results: Path) -> None:

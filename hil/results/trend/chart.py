@@ -72,7 +72,7 @@ class _Axes:
 
 def charts(studies: list[Study]) -> list[str]:
     """Return an SVG chart for each station of one measurement, all on the same axes."""
-    axes, unit = _axes(studies), studies[0].limit.unit
+    axes, unit = _axes(studies), studies[0].series.what.unit
     pad = (axes.top - axes.bottom) / 12
     levels = (axes.bottom + pad, (axes.bottom + axes.top) / 2, axes.top - pad)
     size = max(abs(axes.top), abs(axes.bottom)) / (axes.top - axes.bottom)
@@ -96,8 +96,9 @@ def charts(studies: list[Study]) -> list[str]:
 def _axes(studies: list[Study]) -> _Axes:
     values = np.concatenate([each.series.values for each in studies])
     values = values[~np.isnan(values)]
-    bounds = [b for s in studies for b in (s.limit.low, s.limit.high) if math.isfinite(b)]
-    levels = [float(values.min()), float(values.max())] if len(values) else bounds[:]
+    limits = [each.limit for each in studies if each.limit]
+    bounds = [b for s in limits for b in (s.low, s.high) if math.isfinite(b)]
+    levels = [float(values.min()), float(values.max())] if len(values) else bounds[:] or [0.0]
     for each in studies:
         if each.mean is not None and each.sigma:
             levels += [each.mean - 3 * each.sigma, each.mean + 3 * each.sigma]
@@ -132,7 +133,7 @@ def _limits(found: Study, axes: _Axes) -> str:
         elif axes.holds(bound):
             rule("limit", bound)
         if math.isfinite(bound):
-            said = f"{word} {show(bound, found.limit.unit, 6)}"
+            said = f"{word} {show(bound, series.what.unit, 6)}"
             said += "" if axes.holds(bound) else " (off the chart)"
             parts.append(f'<text class="end bound" x="{_RIGHT}" y="{y}">{text(said)}</text>')
     return "".join(parts)

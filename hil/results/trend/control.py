@@ -41,8 +41,8 @@ class Study:
     """The statistics of one series: its mean, sigma, Cpk and drift."""
 
     series: Series
-    #: The latest limit, by which the whole series is judged.
-    limit: Limit
+    #: The latest limit, by which the whole series is judged. None for a recorded value.
+    limit: Limit | None
     #: The times of the values that the figures rest on.
     times: Numbers
     #: The state and value of the last point that had no bench error, if any.
@@ -54,6 +54,11 @@ class Study:
     why_no_cpk: str
     drift: Drift | None
     notes: list[str]
+
+    @property
+    def limit_text(self) -> str:
+        """The limit, as a person reads it."""
+        return "no limit" if self.limit is None else str(self.limit)
 
     @property
     def passing(self) -> bool:
@@ -75,7 +80,8 @@ class Study:
 def study(series: Series) -> Study:
     """Compute the statistics of a series, leaving out points with a bench error or no value."""
     what, values = series.what, series.values
-    limit = Limit(what.name, what.unit, float(series.lows[-1]), float(series.highs[-1]))
+    low, high = float(series.lows[-1]), float(series.highs[-1])
+    limit = None if what.recorded else Limit(what.name, what.unit, low, high)
     sound, valid = series.states != BENCH_ERROR, ~np.isnan(values)
     counted = {
         "failed": np.count_nonzero((series.states == FAILED) & valid),
@@ -85,7 +91,7 @@ def study(series: Series) -> Study:
     }
     notes = [f"{count} {word}" for word, count in counted.items() if count]
     used = sound & valid
-    if (other := (series.lows != limit.low) | (series.highs != limit.high)).any():
+    if limit and (other := (series.lows != low) | (series.highs != high)).any():
         before = values[other & used & (series.states == PASSED)]
         if len(before) and limit.margin(float(np.median(before))) < 0:
             used[: np.flatnonzero(other)[-1] + 1] = False  # The older values had another target.
@@ -99,7 +105,9 @@ def study(series: Series) -> Study:
     mean = float(kept.mean()) if len(kept) else None
     sigma = float(np.abs(np.diff(kept)).mean()) / _D2 if len(kept) > 1 else None
     cpk, why = None, ""
-    if limit.low == limit.high or (len(kept) and not what.unit and _whole(kept, uncertainties)):
+    if limit is None:
+        why = "no limit"
+    elif low == high or (len(kept) and not what.unit and _whole(kept, uncertainties)):
         why = "count or fact"
     elif mean is None or sigma is None or len(kept) < CPK_RUNS:
         why = f"under {CPK_RUNS} runs"
@@ -108,7 +116,7 @@ def study(series: Series) -> Study:
     else:
         cpk = limit.margin(mean) / (3 * sigma)
     drift = None
-    if state == PASSED and sigma and limit.low < limit.high:
+    if limit and state == PASSED and sigma and low < high:
         drift = find_drift(kept, limit, float(uncertainties[-1]))
     if drift and cpk is not None:
         cpk, why = None, "drifting"  # The mean no longer says where the next value will be.

@@ -13,7 +13,7 @@ from hil.results.trend.runs import FAILED, read_runs
 from hil.results.trend.series import line_up
 from hil.units import difference_unit, show
 
-STATES = ("pass", "inconclusive", "fail", "error")
+STATES = ("pass", "inconclusive", "fail", "error", "recorded")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Trend:
     def totals(self) -> str:
         """The counts of runs, series and warnings, in words."""
         drifting = sum(each.drift is not None for each in self.studies)
-        short = sum(len(each.times) < DRIFT_RUNS for each in self.studies)
+        short = sum(len(each.times) < DRIFT_RUNS for each in self.studies if each.limit)
         return (
             f"{self.runs} run{'s' * (self.runs != 1)}, {len(self.studies)} series: {drifting} "
             f"drifting, {len(self.warnings) - drifting} not passing"
@@ -84,7 +84,7 @@ def day(time: float) -> str:
 
 def latest(found: Study) -> str:
     """Format a study's latest value."""
-    return "no value" if math.isnan(found.latest) else show(found.latest, found.limit.unit)
+    return "no value" if math.isnan(found.latest) else show(found.latest, found.series.what.unit)
 
 
 def cpk(found: Study) -> str:
@@ -94,7 +94,7 @@ def cpk(found: Study) -> str:
 
 def warning(found: Study) -> str:
     """Return the warning for a study that drifts, fails or is inconclusive."""
-    series, unit = found.series, found.limit.unit
+    series, unit = found.series, found.series.what.unit
     where = f"{series.what.label} on {series.source.station} ({series.source.kind})"
     when = f"Last run {day(series.times[-1])}."
     if not (drift := found.drift):
@@ -124,7 +124,8 @@ def as_json(trend: Trend) -> dict[str, Any]:
 
 
 def _series(found: Study) -> dict[str, Any]:
-    numbers = {"latest": found.latest, "low": found.limit.low, "high": found.limit.high}
+    low, high = float(found.series.lows[-1]), float(found.series.highs[-1])
+    numbers = {"latest": found.latest, "low": low, "high": high}
     return {
         **found.series.what._asdict(),
         **found.series.source._asdict(),

@@ -99,7 +99,7 @@ def _with_simulated_in_capitals(kind: str) -> str:
 def _measurement(studies: list[Study], anchors: dict[int, str], *, shown: bool) -> str:
     newest = max(studies, key=lambda each: float(each.series.times[-1]))
     indices = [each.cpk for each in studies if each.cpk is not None]
-    about = f"{newest.limit}" + (f" · lowest Cpk {min(indices):.2f}" if indices else "")
+    about = newest.limit_text + (f" · lowest Cpk {min(indices):.2f}" if indices else "")
     figures = []
     for each, chart in zip(studies, charts(studies), strict=True):
         source, runs = each.series.source, len(each.series.times)

@@ -18,14 +18,17 @@ from numpy.typing import NDArray
 from hil.errors import InputError
 from hil.results.folder import ALLURE, RESULTS, load_run
 from hil.results.record import Measurement, RunRecord
+from hil.results.recorded import RecordedValue
 from hil.spec import Verdict
 
 #: The state of a point. It is BENCH_ERROR if its test had one, whatever the point's own verdict.
-PASSED, UNDECIDED, FAILED, BENCH_ERROR = range(4)
+#: It is RECORDED for a value that has no limit.
+PASSED, UNDECIDED, FAILED, BENCH_ERROR, RECORDED = range(5)
 _STATES = {Verdict.PASS: PASSED, Verdict.FAIL: FAILED}
 _WORST_OF = re.compile(r"(lowest|highest|one) of \d+(?=, |$)")
 _NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
-_OWN_FOLDERS = {ALLURE, "captures", "wire", "attachments"}
+_OWN_FOLDERS = {ALLURE, "captures", "wire", "attachments", "curves"}
+_HUGE = 1e150  # A larger value would overflow the statistics.
 _BATCH = 200  # runs; fewer than two batches are read sooner than a process starts
 
 
@@ -57,6 +60,11 @@ class Place(NamedTuple):
     #: The case without the count of `check.each`, and how often the test took it before.
     case: str
     repeat: int
+    #: Whether it is a recorded value, which has no limit.
+    recorded: bool = False
+    #: The case that the test's parameters gave it. It is no part of `shape` or `case`, so that it
+    #: lines up with runs that have no such case.
+    default_case: str = ""
 
 
 @dataclass(slots=True)
@@ -177,25 +185,41 @@ class _Layouts:
         self.places: dict[Place, int] = {}
         self._known: dict[tuple[object, ...], list[int]] = {}
 
-    def of(self, suite: str, requirement: str, test: str, taken: list[Measurement]) -> list[int]:
-        key = (suite, requirement, test, *[(m.name, m.unit, m.case) for m in taken])
+    def of(
+        self, suite: str, requirement: str, test: str, taken: Sequence[Measurement | RecordedValue]
+    ) -> list[int]:
+        """Return the places of a test's measurements, or else of its recorded values."""
+        recorded = bool(taken) and isinstance(taken[0], RecordedValue)
+        names = [(m.name, m.unit, m.case, m.default_case) for m in taken]
+        key = (suite, requirement, test, recorded, *names)
         if (found := self._known.get(key)) is None:
             found = self._known[key] = []
             turns: Counter[tuple[str, str]] = Counter()
             repeats: Counter[tuple[str, str]] = Counter()
             for m in taken:
-                case = m.case
-                if match := _WORST_OF.match(case):
+                case = _own_case(m.case, m.default_case)
+                if isinstance(m, Measurement) and (match := _WORST_OF.match(case)):
                     # Of readings with an invalid one among them, only that one is stored.
                     lost = "highest" if m.low is None else "lowest"
                     case = (lost if match[1] == "one" else match[1]) + case[match.end() :]
                 shape = _NUMBER.sub("#", case)
                 where = (shape, turns[m.name, shape], case, repeats[m.name, case])
-                place = Place(suite, requirement, m.name, m.unit, test, *where)
+                place = Place(
+                    suite, requirement, m.name, m.unit, test, *where, recorded, m.default_case
+                )
                 turns[m.name, shape] += 1
                 repeats[m.name, case] += 1
                 found.append(self.places.setdefault(place, len(self.places)))
         return found
+
+
+def _own_case(case: str, default: str) -> str:
+    """Return a case without the part that the test's parameters gave it."""
+    if not default or case == default:
+        return "" if default else case
+    if case.startswith(f"{default}: "):
+        return case.removeprefix(f"{default}: ")
+    return case.removesuffix(f", {default}")
 
 
 def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
@@ -211,6 +235,8 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
             places += layouts.of(entry.suite, entry.id, test.name, taken)
             had_bench_error = Verdict.ERROR in (test.verdict, test.other_verdict)
             for m in taken:
+                if m.low is None and m.high is None:
+                    raise ValueError("a measurement has no valid limit")
                 numbers += (
                     nan if m.value is None or m.uncertainty is None else m.value,
                     m.uncertainty or 0.0,
@@ -218,12 +244,19 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
                     inf if m.high is None else m.high,
                     BENCH_ERROR if had_bench_error else _STATES.get(m.verdict, UNDECIDED),
                 )
+            if values := [each for each in test.values if each.text is None]:
+                places += layouts.of(entry.suite, entry.id, test.name, values)
+                state = BENCH_ERROR if had_bench_error else RECORDED
+                for v in values:
+                    value = (
+                        nan if v.value is None or v.unbounded or abs(v.value) > _HUGE else v.value
+                    )
+                    numbers += (value, v.uncertainty or 0.0, -inf, inf, state)
     points = {}
     for station in run.stations:
         places, numbers = found[station.name]
         rows = np.array(numbers, np.float64).reshape(-1, 5)
-        low, high = rows[:, 2], rows[:, 3]
-        if not np.all((low <= high) & (np.isfinite(low) | np.isfinite(high))):
+        if not np.all(rows[:, 2] <= rows[:, 3]):
             raise ValueError("a measurement has no valid limit")
         rows[~np.isfinite(rows[:, 0] + rows[:, 1]), :2] = (nan, 0)
         source = Source(station.simulated, _altered(run, station.simulated), station.name)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.results.parameters import id_of
 from hil.results.trend.runs import Archive, Place, Source
 
 Numbers = NDArray[np.float64]
@@ -21,6 +22,8 @@ class Measurand(NamedTuple):
     name: str
     case: str
     unit: str
+    #: Whether it is a recorded value, which has no limit.
+    recorded: bool = False
 
     @property
     def label(self) -> str:
@@ -89,11 +92,13 @@ def _numbered(keys: list[tuple[object, ...]]) -> Indices:
 
 def _name(places: list[Place], place: Indices, night: Indices, source: Indices) -> list[Measurand]:
     varying = _varying(places, place, source)
+    defaults = _default_cases(places)
     names = []
     for each in places:
         case, turn = (each.shape, each.turn) if each[:6] in varying else (each.case, each.repeat)
-        case = ", ".join(filter(None, [case, f"no. {turn + 1}" if turn else ""]))
-        names.append(Measurand(each.suite, each.requirement, each.name, case, each.unit))
+        parts = [case, defaults.get(each[:-1]), f"no. {turn + 1}" if turn else ""]
+        case = ", ".join(filter(None, parts))
+        names.append(Measurand(*each[:3], case, each.unit, each.recorded))
     # The test's name counts only where two tests of one run take the same measurement, so that
     # a renamed test keeps its history.
     tests: dict[Measurand, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -111,6 +116,18 @@ def _name(places: list[Place], place: Indices, night: Indices, source: Indices) 
             for index in own:
                 names[index] = what._replace(case=", ".join(filter(None, [what.case, told])))
     return names
+
+
+def _default_cases(places: list[Place]) -> dict[tuple[object, ...], str]:
+    """Return the case that parameters give each place, also in the runs that stored none.
+
+    If the parameters of one test differ from run to run, its id stands in for them.
+    """
+    found: dict[tuple[object, ...], str] = {}
+    for each in places:
+        if each.default_case:
+            found[each[:-1]] = id_of(each.test) if each[:-1] in found else each.default_case
+    return found
 
 
 def _varying(places: list[Place], place: Indices, source: Indices) -> set[tuple[object, ...]]:

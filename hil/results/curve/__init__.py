@@ -1,0 +1,1 @@
+"""Recorded curves: their columns, their CSV files and their plots."""
