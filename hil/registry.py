@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from hil.errors import suggest
+
+#: The libraries whose classes a driver can wrap.
+_OPTIONAL = ("pymeasure", "qcodes")
 
 
 def find(name: str, built_in: Mapping[str, str], group: str, base: type) -> Any:
@@ -34,6 +38,16 @@ def find(name: str, built_in: Mapping[str, str], group: str, base: type) -> Any:
     try:
         found = getattr(import_module(module), attribute)
     except (ImportError, AttributeError, TypeError, ValueError) as error:
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if (
+            missing
+            and (package := missing.partition(".")[0]) in _OPTIONAL
+            and find_spec(package) is None
+        ):
+            raise ValueError(
+                f"cannot load '{path}': it needs {package}, which is not installed. "
+                f"Run `pip install {package}`."
+            ) from None
         raise ValueError(
             f"cannot load '{path}': {error}. Check its spelling, and that the module lies in the "
             "bench project or is installed."

@@ -18,10 +18,13 @@ from hil.instruments.transport.lines import Landmark, Lines
 from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
 from hil.instruments.transport.modbus import Modbus, ModbusRtu
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
+from hil.instruments.wrapped.description import Control, Measurement
+from hil.instruments.wrapped.roles import WrappedDmm, WrappedLoad, WrappedSmu, WrappedSupply
 
 __all__ = [
     "Accuracy",
     "ChamberOptions",
+    "Control",
     "CurrentLog",
     "DaqModel",
     "Identity",
@@ -32,6 +35,7 @@ __all__ = [
     "LineOptions",
     "Lines",
     "Link",
+    "Measurement",
     "Modbus",
     "ModbusRtu",
     "Options",
@@ -48,6 +52,10 @@ __all__ = [
     "VisaLink",
     "VisaOptions",
     "Waveform",
+    "WrappedDmm",
+    "WrappedLoad",
+    "WrappedSmu",
+    "WrappedSupply",
 ]
 
 

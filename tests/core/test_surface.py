@@ -13,7 +13,8 @@ NAMES = {
         Scope Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
         sweep Dmm Relay""",
-    "hil.instruments": """Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
+    "hil.instruments": """Control Measurement WrappedDmm WrappedLoad WrappedSmu WrappedSupply
+        Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
         Instrument ScopeSetup Waveform
         InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range Rated
         ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",

@@ -67,12 +67,14 @@ class Emulated:
 
 
 def emulated(model, seed=0, *, emulator=None, wired_as=None, setting_limits=None, **keys):
-    driver = find_driver(model)
+    driver = model if isinstance(model, type) else find_driver(model)
     address = "127.0.0.1" if driver.role == "chamber" else "TCPIP0::127.0.0.1::5025::SOCKET"
     options = driver.options_table.model_validate({"address": address, **keys})
     rig, log = Rig(seed), []
     clock = VirtualClock(rig.timeline)
-    other_end = find_emulator(emulator or model)(rig, "it", {**dict(options), **(wired_as or {})})
+    other_end = find_emulator(emulator or driver.emulator or model)(
+        rig, "it", {**dict(options), **(wired_as or {})}
+    )
     link = DirectLink(other_end, clock)
     context = InstrumentContext(
         "it", clock, lambda *line: log.append(line), "bench.toml", link, setting_limits or {}

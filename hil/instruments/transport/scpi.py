@@ -92,6 +92,7 @@ class ScpiInstrument(Instrument):
     models: ClassVar[tuple[str, ...]]
     pads_replies: ClassVar[bool] = False
     serial_command_end: ClassVar[LineEnd] = "LF"
+    _port_class: ClassVar[type[Lines]] = Lines
     _driving = False
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
@@ -102,7 +103,7 @@ class ScpiInstrument(Instrument):
         landmark = Landmark("*IDN?", rf",\s*({'|'.join(map(re.escape, self.models))})\s*,")
         if options.accept_unknown_identity:  # Until its reply has been seen.
             landmark = Landmark("*IDN?", r"^[A-Za-z].*[ ,]")
-        self._port = Lines(
+        self._port = self._port_class(
             self,
             link,
             *self._line_ends(),

@@ -1,0 +1,1 @@
+"""Drivers that are made from a class of PyMeasure or QCoDeS. hil imports neither by itself."""
