@@ -8,6 +8,7 @@ BUILT_IN = {
     "keithley_2450": f"{_HERE}.keithley_2450:Keithley2450",
     "rigol_dl3021": f"{_HERE}.rigol_dl3021:RigolDl3021",
     "korad_ka3005p": f"{_HERE}.korad_ka3005p:KoradKa3005p",
+    "rigol_ds1000z": f"{_HERE}.rigol_ds1000z:RigolDs1000z",
     "rigol_dp832": f"{_HERE}.rigol_dp832:RigolDp832",
     "watlow_f4t": f"{_HERE}.watlow_f4t:WatlowF4t",
     "labjack_t7": f"{_HERE}.labjack:LabJackT7",

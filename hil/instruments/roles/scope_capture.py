@@ -75,6 +75,7 @@ class ScopeCapture:
         """Arm the scope, and return when it would record whatever the test does next."""
         scope, setup = self._scope, self._setup
         with scope._operation_lock.held(scope.fault):
+            scope._forget_settings()
             scope._arm(setup)
         armed = self._clock.now()
         # The state may still be the last acquisition's "stopped". Only "waiting" proves anything.
@@ -127,7 +128,7 @@ class ScopeCapture:
                     return state
                 if fresh and state != "stopped":
                     wanted = (*wanted, "stopped")
-                pause = min(max(waited / 20, _LEAST_POLL), _MOST_POLL)
+                pause = min(max(waited / 8, _LEAST_POLL), _MOST_POLL)
                 self._clock.sleep(min(pause, seconds - waited))
 
     def _force(self) -> None:
@@ -158,15 +159,14 @@ class ScopeCapture:
                 missed = setup.trigger
                 self._force()  # The plot then shows where the signal was.
         after = setup.seconds - setup.before
-        left = self._earliest + after - self._clock.now()
-        if not setup.trigger and left > 0:
-            self._clock.sleep(left, "the scope's record")
         patience = scope.options.timeout + 3 * setup.seconds
         if (state := self._await(("stopped",), patience, "the scope's record")) != "stopped":
             raise scope.fault(
                 f"it is still {state}, long after its record should have ended. "
                 "Check that nothing else is controlling it."
             )
+        if self._clock.now() - self._earliest < 0.99 * after:
+            raise scope._disturbed("it stopped before its record could be complete")
         # A record is often longer than was asked for, and may then hold a block that ran late.
         needed = 0.0
         if self._block:
@@ -174,11 +174,14 @@ class ScopeCapture:
         with scope._operation_lock.held(scope.fault):
             waves = [scope._fetch(each.channel, max(after, needed)) for each in setup.inputs]
             scope.confirm()
+            scope._forget_settings()
         if self._look() != "stopped":
             raise scope._disturbed("it started again while its record was being read")
         self._keep(waves, max(after, needed))
         if missed:
             raise self._no_trigger(missed)
+        if setup.trigger:
+            self._require_the_edge(setup.trigger, waves)
         assert self._result is not None
         held = min(trace.end + trace.interval for trace in self._result.traces) - self._trigger_time
         if needed > held * (1 + 1e-9):
@@ -249,6 +252,18 @@ class ScopeCapture:
             full_scale=(low, high),
             time_error=wave.time_error,
         )
+
+    def _require_the_edge(self, trigger: Trigger, waves: list[Waveform]) -> None:
+        """Raise Inconclusive unless the samples around the trigger show its edge."""
+        wave = waves[[each.channel for each in self._setup.inputs].index(trigger.channel)]
+        place, reach = max(0, round(-wave.start / wave.interval)), 4 + len(wave.volts) // 200
+        near = wave.volts[max(0, place - reach) : place + reach]
+        heights = (near - trigger.level) * (1 if trigger.rising else -1)
+        if heights.max() < -wave.error or (place > 1 and heights.min() > wave.error):
+            raise Inconclusive(
+                f"The scope triggered, but its samples of {self._name_of(trigger)} show no edge "
+                "there. A glitch between two samples may have come first. Capture faster."
+            )
 
     def _name_of(self, trigger: Trigger) -> str:
         return next(name for name, wire in self._signals.items() if wire.channel == trigger.channel)

@@ -17,6 +17,8 @@ _LEAST_LISTEN, _MOST_LISTEN = 0.005, 0.1
 #: The seconds after its last reply for which a port is still watched when a test ends.
 _FINAL_LISTEN = 0.3
 _TRIES = 3
+#: The bytes of a binary block that must arrive within one timeout.
+_BLOCK_PIECE = 1 << 16
 
 
 class _Answered(NamedTuple):
@@ -160,6 +162,37 @@ class Lines(Port):
                     return value
             self._unfinished = False  # Its reply has come, whichever that was.
             raise Garbled(f"more than one reply ({value!r} and {rivals[0]!r})")
+
+        return self._exchange(text, talk)
+
+    def _query_block(self, text: str) -> bytes:
+        """Send a query, and return the bytes of its IEEE 488.2 block. Log only their count."""
+        self._require_one_line(text)
+
+        def read(count: int) -> bytes:
+            self._require_the_lock()
+            return self._link.read_exactly(count, self._timeout)
+
+        def talk() -> bytes:
+            self._unfinished = True
+            self._discard_unread()
+            self._answered = None
+            self._send(text)
+            head = read(1)
+            while head[-1:] not in (b"#", self._read_end[-1:]) and len(head) < 40:
+                head += read(1)  # Some instruments put a few words before the block.
+            digits = read(1) if head.endswith(b"#") else b""
+            length = read(int(digits)) if digits.isdigit() else b""
+            if not length.isdigit():
+                raise Garbled(f"{head + digits + length!r}, which is not the start of a block")
+            # By length, since the samples may hold the byte that ends a line.
+            sizes = range(int(length), 0, -_BLOCK_PIECE)
+            data = b"".join(read(min(left, _BLOCK_PIECE)) for left in sizes)
+            self._log("<", f"a block of {len(data)} bytes")
+            if self._link.read_until(self._read_end, self._timeout).strip():
+                raise Garbled(f"a block that is longer than its {len(data)} bytes")
+            self._unfinished = False
+            return data
 
         return self._exchange(text, talk)
 

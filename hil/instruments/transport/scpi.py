@@ -77,7 +77,7 @@ class ScpiInstrument(Instrument):
 
     It connects, checks the identity and reads the error queue. A driver sets `models`, and
     implements `_turn_off` and its role's abstract methods. For those it can use `_ensure`,
-    `_confirm`, `_command`, `_write`, `_number`, `_flag` and `_drain_errors`.
+    `_confirm`, `_command`, `_write`, `_number`, `_flag`, `_block` and `_drain_errors`.
 
     Each setting that `_ensure` or `_confirm` has read back is remembered. It is checked again
     before it is overwritten, and by `confirm`.
@@ -242,6 +242,10 @@ class ScpiInstrument(Instrument):
                 f"`{query}` overflowed: there is no reading. Check the wiring and the range."
             )
         return values
+
+    def _block(self, query: str) -> bytes:
+        """Send a query, and return the bytes of its binary block. The wire log gets their count."""
+        return self._lines._query_block(query)
 
     def _drain_errors(self) -> list[str]:
         """Empty the error queue, and return its entries."""

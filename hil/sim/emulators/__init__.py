@@ -15,6 +15,7 @@ BUILT_IN = {
     "espec": f"{_HERE}.espec:Espec",
     "rigol_dl3021": f"{_HERE}.rigol_dl3021:RigolDl3021",
     "korad_ka3005p": f"{_HERE}.korad_ka3005p:KoradKa3005p",
+    "rigol_ds1000z": f"{_HERE}.rigol_ds1000z:RigolDs1000z",
     "rigol_dp832": f"{_HERE}.rigol_dp832:RigolDp832",
     "watlow_f4t": f"{_HERE}.watlow_f4t:WatlowF4t",
     "serial_tap": f"{_HERE}.serial_tap:SerialTap",

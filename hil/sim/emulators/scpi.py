@@ -154,7 +154,7 @@ class ScpiEmulator(Emulator):
             except Refusal as refusal:  # The rest of the line is dropped, and gets no reply.
                 self.refuse(refusal.code)
             if replies:
-                output += self.separator.join(replies).encode("ascii") + self._reply_end
+                output += self.separator.join(replies).encode("latin-1") + self._reply_end
         return Answer(output, self.busy)
 
     def execute(self, unit: Unit) -> str | None:
