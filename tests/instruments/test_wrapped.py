@@ -15,6 +15,7 @@ from hil.instruments import Accuracy, Control, Measurement, Range, VisaOptions
 from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import SettingLimit
 from hil.sim.emulator import Answer
+from hil.station import load_station
 from tests.command import ROOT
 from tests.instruments import with_pymeasure
 from tests.instruments.emulated import emulated, running
@@ -210,6 +211,8 @@ def test_the_guardian_turns_it_off_after_the_run_is_killed(tmp_path):
         assert "smu" in bench.live()
         run.process.send_signal(signal.SIGKILL)
         bench.wait_until(lambda state: not state["live"])
-        log = folder / "out" / "guardian.log"
-        wait_for(lambda: log.exists() and "The bench is safe." in log.read_text(encoding="utf-8"))
+        log = folder / "out" / f"guardian-{load_station(bench.station).name}.log"
+        wait_for(
+            lambda: log.exists() and "The bench is safe." in log.read_text(encoding="utf-8"), 20
+        )
     assert "smu > OUTPUT OFF" in log.read_text(encoding="utf-8")  # As PyMeasure spells it.

@@ -2,8 +2,29 @@
 
 from pymeasure.instruments import Instrument, SCPIMixin
 from pymeasure.instruments.keithley import Keithley2400, Keithley2450
+from pymeasure.instruments.keysight import KeysightE36312A
 
-from hil.instruments import Accuracy, Control, Measurement, Range, WrappedLoad, WrappedSmu
+from hil.instruments import (
+    Accuracy,
+    Control,
+    Measurement,
+    Range,
+    WrappedLoad,
+    WrappedSmu,
+    WrappedSupply,
+)
+
+
+class Supply36313(WrappedSupply):
+    wraps = KeysightE36312A
+    models = ("E36312A", "E36313A")
+    emulator = "keysight_e36313a"
+    volts, amps = Range(0, 6), Range(0.002, 5)
+    output = "ch_1.output_enabled"
+    voltage_setting = Control("ch_1.voltage_setpoint", step=0.001)
+    current_limit = Control("ch_1.current_limit", step=0.001)
+    measured_voltage = Measurement("ch_1.voltage", Accuracy(percent=0.1, offset=0.01))
+    measured_current = Measurement("ch_1.current", Accuracy(percent=0.2, offset=0.01))
 
 
 def set_limit(smu, amps):

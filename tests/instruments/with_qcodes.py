@@ -1,8 +1,9 @@
 """Drivers that wrap the classes of QCoDeS, as a user would write them."""
 
 from qcodes.instrument_drivers.Keithley import Keithley2450
+from qcodes.instrument_drivers.Keysight import Keysight34461A
 
-from hil.instruments import Accuracy, Control, Measurement, Range, WrappedSmu
+from hil.instruments import Accuracy, Control, Measurement, Range, WrappedDmm, WrappedSmu
 
 
 class Smu2450(WrappedSmu):
@@ -21,4 +22,24 @@ class Smu2450(WrappedSmu):
     )
     measured_current = Measurement(
         "sense.current", Accuracy(0.03, 500e-6), setup={"sense_function": "current"}
+    )
+
+
+class Meter34461(WrappedDmm):
+    wraps = Keysight34461A
+    models = ("34461A",)
+    emulator = "keysight_34461a"
+    reading_time = 0.45
+    setup = {"trigger.source": "IMM", "trigger.count": 1, ":CALC:SCAL:STAT": False}
+    measured_voltage = Measurement(
+        "volt",
+        {1: Accuracy(0.004, 7e-6), 10: Accuracy(0.0035, 50e-6), 100: Accuracy(0.0045, 600e-6)},
+        range="range",
+        setup={"sense_function": "DC Voltage", "NPLC": 10, "autozero": "ON", ":VOLT:NULL": False},
+    )
+    measured_current = Measurement(
+        "curr",
+        {0.1: Accuracy(0.05, 5e-6), 1: Accuracy(0.1, 100e-6)},
+        range=":CURR:RANG",
+        setup={"sense_function": "DC Current", "NPLC": 10, "autozero": "ON", ":CURR:NULL": False},
     )

@@ -306,5 +306,3 @@ class Wrapped(ScpiInstrument):
             f"`{self._name(control)}` reads {found:g}, and the class {type(self).__name__} has no "
             "accuracy for that range. Add it from the data sheet."
         )
-
-
