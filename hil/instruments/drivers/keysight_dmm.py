@@ -120,6 +120,7 @@ class Keysight34461A(ScpiInstrument, Dmm):
 
     def _prepare(self) -> None:
         """Get ready for a test's first reading."""
+        self._drained = False  # What is in its error queue is not of this test.
         self._command(":ABOR")
         wanted = self.options.terminals
         if (found := self._lines.query(":ROUT:TERM?")) != wanted[:4].upper():
@@ -193,7 +194,6 @@ class Keysight34461A(ScpiInstrument, Dmm):
         # The query proves that INIT arrived. Without INIT, FETC? would repeat the last reading.
         if error := self._lines.query_as(":INIT;:SYST:ERR?", parse_error, repeatable=False):
             self._forget_settings()
-            self._drained = False
             raise self.fault(
                 f"it reported {error} at the start of a reading. "
                 "Look the code up in its manual, and check that nothing else is controlling it."

@@ -87,6 +87,7 @@ class Keysight34461A(ScpiEmulator):
         self.setting(":TRIGger:DELay", "delay", Number(0, 3600, 0, STYLE), self._set_delay)
         self.setting(":TRIGger:DELay:AUTO", "auto_delay", Switch(True))
         self.setting(":SAMPle:COUNt", "samples", Number(1, 1e6, 1, "+.0f"))
+        self.setting(":SAMPle:TIMer", "timer", Number(2e-5, 3600, 1, STYLE))
         self.setting(":DISPlay[:STATe]", "display", Switch(True))
         self.setting(":SYSTem:BEEPer:STATe", "beeper", Switch(True))
         self.command(":DISPlay:TEXT[:DATA]", lambda word: self.state.update(text=unquote(word)), 1)
@@ -113,8 +114,11 @@ class Keysight34461A(ScpiEmulator):
         self.setting(f"{sense}:RANGe:AUTO", key + "auto", Switch(True))
         cycles = Number(min(self._resolutions), 100, 10, STYLE)
         self.setting(f"{sense}:NPLC", key + "nplc", cycles, partial(self._set_nplc, function))
+        self.command(f"{sense}:RESolution", partial(self._set_resolution, function), 1)
         self.command(f"{sense}:RESolution?", partial(self._resolution, function))
         self.setting(f"{sense}:ZERO:AUTO", key + "zero", Switch(True))
+        self.command(f"{sense}:RANGe:AUTO", partial(self._automate, function, "auto"), 1)
+        self.command(f"{sense}:ZERO:AUTO", partial(self._automate, function, "zero"), 1)
         self.setting(f"{sense}:NULL[:STATe]", key + "null", Switch())
         self.setting(f"{sense}:NULL:VALue", key + "null_value", Number(-1e9, 1e9, 0, STYLE))
         path = "[:VOLTage][:DC]" if function == "VOLT" else path
@@ -168,6 +172,21 @@ class Keysight34461A(ScpiEmulator):
         self.state[f"{function}.nplc"] = min(each for each in self._resolutions if each >= cycles)
         self.state[f"{function}.timed"] = False
 
+    def _automate(self, function: str, key: str, word: str) -> None:
+        """Turn autoranging or autozero on or off. ONCE does it now, and then turns it off."""
+        once = word.upper() == "ONCE"
+        self.state[f"{function}.{key}"] = once or Switch().read(word)
+        if once:
+            self._range_for(function, abs(self._input(function, math.inf)))
+            self.state[f"{function}.{key}"] = False
+
+    def _set_resolution(self, function: str, word: str) -> None:
+        steps = {
+            n: share * self.state[f"{function}.range"] for n, share in self._resolutions.items()
+        }
+        step = Number(0.999 * steps[100], math.inf, steps[10]).read(word)
+        self._set_nplc(function, min(n for n in steps if steps[n] <= 1.002 * step))
+
     def _resolution(self, function: str) -> str:
         share = self._resolutions[self.state[f"{function}.nplc"]]
         return format(share * self.state[f"{function}.range"], STYLE)
@@ -178,17 +197,14 @@ class Keysight34461A(ScpiEmulator):
         automatic = largest.upper() in ("AUTO", "DEF")
         if not (automatic or large):
             self._set_range(function, largest)
-        own = [f"{function}.{key}" for key in ("nplc", "zero", "null", "null_value")]
+        own = [f"{function}.{key}" for key in ("null", "null_value")]
         for key in (*own, "scaled", "source", "triggers", "samples", "auto_delay"):
             self.state[key] = self.defaults[key]
-        self.state.update({f"{function}.auto": automatic, f"{function}.timed": False})
+        self.state[f"{function}.auto"] = automatic
         if function == "CURR":
             self.state["terminal"] = 10 if large else 3
-        if resolution.upper() != "DEF":
-            shares, full_scale = self._resolutions, self.state[f"{function}.range"]
-            step = Number(shares[100] * full_scale, math.inf, 0).read(resolution) / full_scale
-            cycles = min(each for each, share in shares.items() if share <= step * 1.001)
-            self.state.update({f"{function}.nplc": cycles, f"{function}.zero": cycles >= 1})
+        self._set_resolution(function, resolution)
+        self.state[f"{function}.zero"] = self.state[f"{function}.nplc"] >= 1
         self._select(f'"{function}"')
 
     def _measure(self, function: str, *arguments: str) -> str:
