@@ -16,8 +16,8 @@ NAMES = {
     "hil.instruments": """Control Measurement WrappedDmm WrappedLoad WrappedSmu WrappedSupply
         Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
         Instrument ScopeSetup Waveform
-        InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range Rated
-        ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
+        InstrumentContext Landmark LineOptions Lines Link Modbus ModbusRtu Options Output Range
+        Rated ScpiInstrument SerialLink Signal Stream TapOptions TcpLink VisaLink VisaOptions""",
     "hil.sim": """Answer Burst Cell Comparator Control Converter Current Debounce Delay Device
         Duration Emulator Exempt Habits Level Line Listener Net Rig Samples SelfHeating
         SerialLine ServiceEmulator Setting Shape Share Stage Terminals Timeline Timer
