@@ -103,7 +103,8 @@ class Bench:
     def may_be_live(self) -> list[str]:
         """The instruments that answered earlier in this run, but did not confirm a safe state."""
         reached = (name for name in self._unsafe if name in self.identities)
-        return [name for name in reached if self._instruments[name].role != "dut"]
+        harmless = ("dut", "dmm", "scope")  # These cannot power anything.
+        return [name for name in reached if self._instruments[name].role not in harmless]
 
     @property
     def _unpowered(self) -> list[str]:

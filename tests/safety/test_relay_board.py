@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from hil import Bench, Dmm, Relay
 from hil.station import load_station
 from hil.station.making_safe import make_station_safe
 from tests.command import project
@@ -55,3 +56,13 @@ def test_hil_safe_and_the_guardian_open_the_relays_after_the_power_has_gone(tmp_
             bench.wait_until(lambda state: not state["live"] and state["controls"]["dmm.shunt"] < 1)
         changed = [entry["name"] for entry in bench.history(state["time"])]
         assert changed == ["supply", "relay.12", "dmm.shunt"]
+
+
+def test_a_silent_board_may_be_live_and_a_silent_meter_is_not(tmp_path):
+    (tmp_path / "bench.toml").write_text(STATION, encoding="utf-8")
+    bench = Bench(load_station(tmp_path / "bench.toml"))
+    assert bench.make_safe() == {}
+    for each in bench.instrument("relay", Relay), bench.instrument("dmm", Dmm):
+        each.context.link.write = lambda data: None
+    assert set(bench.make_safe()) == {"relay", "dmm"}
+    assert bench.may_be_live == ["relay"]
