@@ -1,5 +1,7 @@
 """The scope role, through the Rigol DS1000Z's driver and emulator. The nets are the truth."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -261,3 +263,20 @@ def test_a_request_beyond_the_scope_is_refused_before_anything_is_sent(name, key
 def test_wrong_wiring_is_refused(channel, message):
     with pytest.raises(KeyProblem, match=message):
         wired()[1].wire({**SIGNALS, "other": Signal(channel=channel)})
+
+
+def test_the_guides_short_driver_works_and_its_promises_are_checked():
+    guide = (Path(__file__).parents[2] / "docs/guides/scope.md").read_text(encoding="utf-8")
+    module = {"__name__": "short_scope"}
+    exec(guide.split('title="short_scope.py"')[1].split("```")[0], module)
+    kind, (bench, built_in, rail) = module["ShortScope"], wired()
+    keys = {"address": built_in.options.address, "probes": {"ch1": 10}}
+    scope = kind(built_in.context, kind.options_table.model_validate(keys))
+    with scope.capture("CH1", seconds=0.01, rising=("CH1", 2.5), within=1) as capture:
+        pulse(bench, rail, 0.1, 0.004)
+    trace = capture["CH1"]
+    assert holds(trace.first_fall_through(2.5) - trace.first_rise_through(2.5), 0.004)
+    assert holds(scope.read("CH1"), 0)
+    scope._fastest = lambda n_channels, seconds: 1e9
+    with pytest.raises(BenchError, match="too few for 100 MHz"):
+        scope.snapshot("CH1", seconds=0.01, rate=1e8)
