@@ -11,6 +11,7 @@ import pytest
 
 from hil.errors import BenchError, DeviceFailure, Inconclusive, NotOnStation, NotTestable
 from hil.instruments.daq.role import Daq
+from hil.instruments.roles.scope import Scope
 from hil.plugin.background import BackgroundErrors
 from hil.plugin.blame import INTERRUPTS, leaves
 from hil.plugin.distributed.worker import WorkerChannel
@@ -328,6 +329,8 @@ class Runner:
             session = StationSession(self._config, station, self._path, self._progress, self._log)
             for daq in session.bench.all(Daq):
                 daq.on_capture = self._keep
+            for scope in session.bench.all(Scope):
+                scope.on_capture = self._keep
             if routed := session.bench._routed:
                 routed.on_capture = self._keep
             session.bench._envelope.on_trip = self._stop_for_the_envelope
