@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator
 
 from hil.errors import WrongAnswer
 from hil.instruments.instrument import Identity, InstrumentContext, Options
@@ -68,12 +68,20 @@ class _Terminal(Port):
         return [line.strip().decode("latin-1") for line in raw[:-1].splitlines() if line.strip()]
 
 
+def _board_id(text: str) -> str:
+    if len(text) != 8:
+        raise ValueError(
+            f"{text!r} is not eight characters. Give the serial number that `hil doctor` shows."
+        )
+    return text
+
+
 class NumatoOptions(Options):
     """The station keys of a Numato relay board."""
 
     relays: Literal[8, 16, 32] = 8
     #: What the board must answer to `id get`. It tells boards apart when their ports swap.
-    board_id: Annotated[str, Field(pattern=r"^[!-=?-~]{8}$")] | None = None
+    board_id: Annotated[str, AfterValidator(_board_id)] | None = None
 
 
 class Numato(Relay):

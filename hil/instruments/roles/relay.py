@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping
-from numbers import Integral
 
 from hil.instruments.daq.wiring import Output
 from hil.instruments.instrument import Instrument
@@ -140,14 +139,14 @@ class Relay(Instrument):
             what = " and ".join(f"{_named(each)} {verb}" for verb, each in changes.items() if each)
             raise self._disturbed(f"{what} without a command from the test")
 
-    def _checked(self, channel: object) -> int:
-        whole = isinstance(channel, Integral) and not isinstance(channel, bool)
+    def _checked(self, channel: int) -> int:
+        whole = hasattr(channel, "__index__") and not isinstance(channel, bool)
         if not whole or channel not in self.channels:
             raise self.fault(
                 f"it has no relay {channel!r}. Give a number from {self.channels[0]} to "
                 f"{self.channels[-1]}. Nothing was sent."
             )
-        return self.channels[self.channels.index(channel)]
+        return int(channel)
 
     def _forget_settings(self) -> None:
         super()._forget_settings()
