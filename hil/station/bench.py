@@ -285,6 +285,8 @@ class Bench:
                     threads[-1].join(MOMENT if step in hooks else _HEAD_START)
             for thread in threads:
                 thread.join()
+            for signal in self._routed.meters.values() if self._routed else ():
+                signal.abandon_capture()
             self._unsafe = failed
             self.in_use &= set(failed)
         return dict(failed)

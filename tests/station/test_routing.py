@@ -1,5 +1,6 @@
 """Named signals and outputs on meters, scopes and relay boards, judged from the simulated side."""
 
+import threading
 from dataclasses import replace
 
 import pytest
@@ -94,6 +95,17 @@ def test_readings_that_a_meter_missed_are_lost(build):
     assert holds(capture["out"].before(19).max(), 0.0, 0.001)
     with pytest.raises(Inconclusive, match="lost"):
         capture["out"].max()
+
+
+def test_the_safe_state_takes_a_meter_back_from_a_leftover_thread(build):
+    bench, daq, _ = build()
+    left, made = daq.capture("out", rate=0.5), []
+    thread = threading.Thread(target=lambda: made.append(left.__enter__()))
+    thread.start()
+    thread.join()
+    bench.make_safe()
+    with daq.capture("out", rate=0.5), pytest.raises(Inconclusive, match="made safe"):
+        made[0].wait(1)
 
 
 def inside(act, **keywords):

@@ -1,6 +1,7 @@
 """A named signal that a meter serves: its readings, its means and its slow captures."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -60,6 +61,7 @@ class MeterSignal:
         self._clock = meter.context.clock
         #: The buffer of its capture, while that runs.
         self.buffer: ScanBuffer | None = None
+        self._capturing_thread = 0
 
     @property
     def fastest(self) -> float:
@@ -132,6 +134,7 @@ class MeterSignal:
         clock, lock = self._clock, self.meter._operation_lock
         stream = _Polling(self, 1 / (2 * rate))
         buffer = self.buffer = _Buffer(self, stream, number)
+        self._capturing_thread = threading.get_ident()
 
         def drain() -> None:
             if not lock.owner:  # A sleep inside an exchange must not begin another.
@@ -147,10 +150,17 @@ class MeterSignal:
             buffer.require_whole()
             whole = True
         finally:
-            clock.stride, self.buffer = stride, None
-            capture = buffer.finish(whole)
-            if buffer.count:
-                deliver(capture)
+            clock.stride, capture = stride, buffer.finish(whole)
+            if self.buffer is buffer:
+                self.buffer = None
+                if buffer.count:
+                    deliver(capture)
+
+    def abandon_capture(self) -> None:
+        """Cut the capture of another thread short, since that thread may never end it."""
+        if (buffer := self.buffer) and self._capturing_thread != threading.get_ident():
+            buffer.abandon()
+            self.buffer = None
 
 
 class _Polling:
