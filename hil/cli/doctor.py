@@ -1,25 +1,45 @@
 """`hil doctor`."""
 
+import inspect
 import json
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from hil.cli.safe import Here, StationName, on_its_own_pc, open_station
+from hil.errors import InputError, suggest
 from hil.project import find_project, suite_folders
 
 if TYPE_CHECKING:
     from hil.station import Bench, Station
+    from hil.station.checkup import Finding
 
 _MEANING = {"not_tested": "cannot test", "inconclusive": "cannot resolve"}
 
 
-def doctor(name: StationName, here: Here = False) -> int:
-    """Reach each instrument, check the wiring, and list what this station cannot test or resolve.
+def doctor(
+    name: StationName,
+    here: Here = False,
+    drivers: Annotated[
+        bool, typer.Option("--drivers", help="Check only the instruments and their drivers.")
+    ] = False,
+    turn_on: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--turn-on",
+            metavar="INSTRUMENT",
+            help="Also check this supply, SMU or load while it is on, at 1.5 V and 50 mA at most.",
+        ),
+    ] = None,
+) -> int:
+    """Check the instruments, your drivers and the wiring, and list what the station cannot test.
 
-    It leaves the bench safe and turns nothing on. Exit code 10 means that something needs fixing.
+    It leaves the bench safe, and turns nothing on unless you give --turn-on. Exit code 10 means
+    that something needs fixing.
     """
     from hil.cli.output import show_table
     from hil.results.text import printable
@@ -30,25 +50,31 @@ def doctor(name: StationName, here: Here = False) -> int:
     from hil.station.reservation import Reservation
 
     station, project = open_station(name), find_project()
+    turn_on = list(dict.fromkeys(turn_on or ()))
+    _require_checkable(station, turn_on)
     if station.remote and not here:
-        return on_its_own_pc(station, "doctor")
-    suites = [folder.name for folder in suite_folders(project, list(station.suites))]
+        options = ["--drivers"] * drivers + [f"--turn-on={key}" for key in turn_on]
+        return on_its_own_pc(station, "doctor", *options)
+    suites = [] if drivers else [each.name for each in suite_folders(project, list(station.suites))]
     twin = _twin(station, project, suites)
     bench = Bench(station)
     with stops_interrupt():
         reservation = Reservation(bench)
         try:
             problems = {key: str(error) for key, error in bench.make_safe().items()}
-            wiring = check_wiring(bench, twin)
+            wiring = [] if drivers else check_wiring(bench, twin)
+            steps = _check_drivers(bench, turn_on, problems)
         finally:
-            reservation.release()
+            unsafe = reservation.release()
+    problems = {key: str(error) for key, error in unsafe.items()} | problems
 
     print(f"Station {station.name}" + (", which is SIMULATED" if station.simulated else ""))
     rows = [_instrument(bench, key, problems) for key in station.slots]
     show_table(("Instrument", "Identity", "Calibration due", "State"), rows)
-    show_table(
-        ("Wire", "At rest", "State"), [(f.subject, f.seen, f.problem or "ok") for f in wiring]
-    )
+    if steps:
+        show_table(("Driver check", "Seen", "State"), _rows(steps))
+    if not drivers:
+        show_table(("Wire", "At rest", "State"), _rows(wiring))
     for key in bench._unpowered:
         print(f"NOTE: {key}: {UNPOWERED}. If it has its own power, check its cable and address.")
     for key, warnings in bench.warnings.items():
@@ -57,9 +83,57 @@ def doctor(name: StationName, here: Here = False) -> int:
     gaps = [gap for suite in suites for gap in _gaps(station, project, suite)]
     if gaps:
         show_table(("Requirement", "This station", "Why"), gaps)
-    else:
+    elif not drivers:
         print("\nOn a simulated twin, this station tests and resolves every requirement.")
-    return 10 if any(row[-1] != "ok" for row in rows) or any(f.problem for f in wiring) else 0
+    if station.simulation and steps:
+        print("NOTE: the drivers met emulators, which proves nothing about real instruments.")
+    return 10 if any(row[-1] != "ok" for row in rows + _rows(steps + wiring)) else 0
+
+
+def _rows(findings: list["Finding"]) -> list[tuple[str, ...]]:
+    return [(each.subject, each.seen, each.problem or "ok") for each in findings]
+
+
+def _require_checkable(station: "Station", turn_on: list[str]) -> None:
+    from hil.station.driver_check import can_turn_on
+
+    for key, slot in station.slots.items():
+        if inspect.isabstract(slot.driver):
+            missing = ", ".join(f"`{each}`" for each in sorted(slot.driver.__abstractmethods__))
+            raise InputError(
+                f"{station.path}: instruments.{key}.driver: {slot.driver_name} lacks {missing}, "
+                f"which the role '{slot.driver.role}' needs. Add each to the class."
+            )
+    able = [key for key, slot in station.slots.items() if can_turn_on(slot.driver)]
+    for key in turn_on:
+        if key not in able:
+            raise InputError(
+                f"--turn-on {key}: {station.path} has no such supply, SMU or load. "
+                f"{suggest(key, able)}"
+            )
+
+
+def _check_drivers(bench: "Bench", turn_on: list[str], problems: dict[str, str]) -> list["Finding"]:
+    """Check each driver that is a table or a user's own, and each that is to be turned on."""
+    from hil.instruments.drivers import BUILT_IN
+    from hil.station.checkup import Finding
+    from hil.station.driver_check import check_driver
+    from hil.station.live_check import check_live
+
+    findings = []
+    bench._envelope.enabled = False  # A value that it watches must not stop these readings.
+    for key, slot in bench.station.slots.items():
+        own = slot.driver_name not in BUILT_IN or "table_file" in vars(slot.driver)
+        # A device's port may need power, and the wiring check covers a DAQ.
+        if key in turn_on or (own and slot.driver.role not in ("dut", "daq")):
+            findings += check_driver(bench, key)
+    for key in turn_on:
+        if problems or any(finding.problem for finding in findings):
+            findings.append(Finding(f"{key}: turn on", "", "not tried: fix the other faults first"))
+        else:
+            bench._envelope.enabled = bool(bench._envelope.sensors)
+            findings += check_live(bench, key)
+    return findings
 
 
 def _instrument(bench: "Bench", name: str, problems: dict[str, str]) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ from hil.instruments.roles.scope import Scope
 from hil.station.routes import check_board, check_meter, check_routes
 from hil.station.safe_order import SAFE_ORDER
 from hil.station.sensors import sensors_of
+from hil.station.tables import check_channels
 
 if TYPE_CHECKING:
     from hil.sim.daq import DaqEmulator
@@ -100,6 +101,10 @@ class Slot:
         from hil.sim.daq import find_daq_emulator
         from hil.sim.emulators import find_emulator
 
+        if "table_file" in vars(self.driver) and not self.driver.emulator:
+            from hil.sim.emulators.table import twin_class
+
+            return twin_class(vars(self.driver)["table_file"])
         find = find_daq_emulator if issubclass(self.driver, Daq) else find_emulator
         return find(self.driver.emulator or self.driver_name)
 
@@ -190,6 +195,13 @@ class Station:
 
 def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Station:
     """Read and check a station file, with no I/O to any instrument. Raises InputError."""
+    return load_with_drivers(path, overrides, {})
+
+
+def load_with_drivers(
+    path: Path, overrides: Mapping[str, str] | None, drivers: Mapping[str, type[Instrument]]
+) -> Station:
+    """Do as `load_station`, but use `drivers` for the instruments that it names."""
     data = files.read_toml(path, FORMAT)
     for key, text in (overrides or {}).items():
         if key.startswith("sim.") and "sim" not in data:
@@ -198,7 +210,10 @@ def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Stat
             )
         files.override(data, key, text)
     file = files.validate(_StationFile, data, path)
-    slots = {name: _slot(path, name, table) for name, table in file.instruments.items()}
+    slots = {
+        name: _slot(path, name, table, drivers.get(name))
+        for name, table in file.instruments.items()
+    }
     simulation = None if file.sim is None else _simulation(path, file.sim, slots)
     station = Station(
         path,
@@ -216,6 +231,7 @@ def load_station(path: Path, overrides: Mapping[str, str] | None = None) -> Stat
     )
     _check_wiring(station)
     _check_safety(station)
+    check_channels(station)
     sensors_of(station)
     return station
 
@@ -238,10 +254,10 @@ def _take(path: Path, table: dict[str, Any], key: str, within: str) -> object:
     return table.pop(key, None)
 
 
-def _slot(path: Path, name: str, table: dict[str, Any]) -> Slot:
+def _slot(path: Path, name: str, table: dict[str, Any], known: type[Instrument] | None) -> Slot:
     within, table = f"instruments.{name}", dict(table)
     driver_name = _take(path, table, "driver", within)
-    driver = _named(path, f"{within}.driver", driver_name, find_driver)
+    driver = known or _named(path, f"{within}.driver", driver_name, lambda n: find_driver(n, path))
     _check_role(f"{path}: {within}.driver", driver)
     if not name.startswith(driver.role):
         raise InputError(

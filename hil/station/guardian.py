@@ -19,8 +19,9 @@ from pathlib import Path
 
 from hil.clock import Clock, RealClock, utc_now
 from hil.errors import BenchError, HilError
+from hil.station import tables
 from hil.station.bench import Bench
-from hil.station.file import Station, load_station
+from hil.station.file import Station, load_with_drivers
 from hil.station.forks import ForkedChildren
 from hil.station.heartbeat import Heartbeat, HeartbeatListener
 from hil.station.interrupts import STOPS
@@ -47,6 +48,7 @@ class Guardian:
         orders = {
             "station": str(station.path.absolute()),
             "overrides": dict(station.overrides),
+            "tables": tables.pack(station),
             "path": sys.path,
             "pid": os.getpid(),
             "log": str(log.absolute()) if log else "",
@@ -130,7 +132,8 @@ def guard() -> None:
     sys.path[:] = orders["path"]
     lines: deque[str] = deque(maxlen=_LOG_LINES)
     try:
-        station = load_station(Path(orders["station"]), orders["overrides"])
+        drivers = tables.unpack(orders["tables"])
+        station = load_with_drivers(Path(orders["station"]), orders["overrides"], drivers)
         bench = Bench(station, log=lambda *entry: lines.append("{:8.3f} {} {} {}".format(*entry)))
         held = lock(station, RealClock(), wait=PATIENCE, kind="guardian")
     except HilError as error:

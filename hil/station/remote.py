@@ -13,6 +13,7 @@ import tomli_w
 from hil import files
 from hil.errors import BenchError
 from hil.station.file import FORMAT, Station
+from hil.station.tables import own_tables
 
 #: What the station's file is called on its own PC.
 STATION_COPY = "{}.station.toml"
@@ -64,7 +65,7 @@ def open_gateway(group: Any, station: Station, project: Path) -> tuple[Any, str]
                 f"{station.path}: remote.python: that Python has hil {theirs}, and this one has "
                 f"{version('hil')}. Install the same on both."
             )
-        channel.send(_project_files(project) | {name: _local_copy(station)})
+        channel.send(_project_files(project) | _tables(station) | {name: _local_copy(station)})
         channel.waitclose(60)
     except (OSError, EOFError, execnet.HostNotFound, execnet.RemoteError) as error:
         cause = "ssh failed" if isinstance(error, execnet.HostNotFound) else str(error).strip()
@@ -96,7 +97,17 @@ def _local_copy(station: Station) -> bytes:
     for key, text in station.overrides.items():
         files.override(data, key, text)
     del data["remote"]
+    for name, copy in zip(own_tables(station), _tables(station), strict=True):
+        data["instruments"][name]["driver"] = copy
     return tomli_w.dumps(data | {"name": station.name}).encode()
+
+
+def _tables(station: Station) -> dict[str, bytes]:
+    """Return a copy of each driver table of the station, by its path on the other PC."""
+    return {
+        f"tables/{place}/{file.path.name}": tomli_w.dumps(file.data).encode()
+        for place, file in enumerate(own_tables(station).values())
+    }
 
 
 def _project_files(project: Path) -> dict[str, bytes]:

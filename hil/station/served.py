@@ -14,6 +14,7 @@ from hil.sim.serve.server import Server
 from hil.station.file import FORMAT, Station, load_station
 from hil.station.lock import lock
 from hil.station.simulated import SimulatedBench
+from hil.station.tables import own_tables
 
 _MARK = "# Written by `hil sim serve`"
 _HEADING = f"{_MARK}, which overwrites it. Its addresses last as long as that process.\n\n"
@@ -40,6 +41,8 @@ def serving(
     data["simulated"] = True
     if "name" not in overrides:
         data["name"] = f"served-{station.name.removeprefix('sim-')}"
+    for name, file in own_tables(station).items():  # The target may lie in any folder.
+        data["instruments"][name]["driver"] = str(file.path)
     bench = SimulatedBench(station, seed, served=True)
     with closing(Server(bench.rig, bench.emulators, station.outputs, ptys=ptys)) as server:
         for name, table in data["instruments"].items():

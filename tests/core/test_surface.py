@@ -39,7 +39,7 @@ OPTIONS = {
     "rejudge": "spec json",
     "qualify": "seeds only full derived sample seed good curve jobs journal json",
     "init": "suite",
-    "doctor": "station here",
+    "doctor": "station here drivers turn-on",
     "safe": "station force here release",
     "inspect": "rate json",
     "decode": "protocol channel rate carrier spec plot json",

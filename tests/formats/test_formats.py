@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from hil.instruments.drivers import find_driver
 from hil.protocols.pattern import Layout
 from hil.results.folder import load_run
 from hil.results.rejudge import judge_again
@@ -41,3 +42,12 @@ def test_a_capture_of_format_1():
     power_lost = source.trace("rectified").last_fall_through(3.1)
     start_period = source.trace("output").first_rise_through(0.4) - power_lost
     assert start_period.low <= 2.6 <= start_period.high
+
+
+def test_a_driver_table_of_format_1():
+    driver = find_driver(str(FIRST / "driver.toml"))
+    channels = driver.table_file.channels
+    assert (driver.role, driver.models) == ("supply", ("DP832", "DP832A"))
+    assert [table.voltage.rating.high for table in channels.values()] == [32, 32, 5.3]
+    assert channels["2"].current.accuracy_on(None) == (0.15, 0.005)
+    assert channels["2"].output.set.query == ":OUTPut[:STATe]? CH{channel}"

@@ -1,5 +1,8 @@
 """The drivers that come with hil, by the name that a station file gives them."""
 
+from functools import cache
+from pathlib import Path
+
 from hil import registry
 from hil.instruments.instrument import Instrument
 
@@ -20,13 +23,38 @@ BUILT_IN = {
     "keysight_34461a": f"{_HERE}.keysight_dmm:Keysight34461A",
     "keysight_34465a": f"{_HERE}.keysight_dmm:Keysight34465A",
     "numato": f"{_HERE}.numato:Numato",
+    "keysight_e36313a": "keysight_e36313a.toml",
+    "keithley_dmm6500": "keithley_dmm6500.toml",
     "espec": f"{_HERE}.espec:Espec",
     "service_port": f"{_HERE}.service_port:ServicePort",
     "serial_tap": f"{_HERE}.serial_tap:SerialTap",
 }
 
 
-def find_driver(name: str) -> type[Instrument]:
-    """Return the driver that a station file names. Raises ValueError if there is none."""
+def find_driver(name: str, station: Path | None = None) -> type[Instrument]:
+    """Return the driver that a station file names.
+
+    Args:
+        name: A built-in name, "module:Class", or the path of a table.
+        station: The station file. A table is looked for beside it, and in its bench project.
+
+    Raises:
+        ValueError: There is no such driver.
+        InputError: Its table is wrong.
+    """
+    if BUILT_IN.get(name, "").endswith(".toml"):
+        return _built_in_table(BUILT_IN[name])
+    if name.lower().endswith(".toml"):
+        from hil.instruments.table.driver import table_driver
+        from hil.instruments.table.file import find_table
+
+        return table_driver(find_table(name, station))
     driver: type[Instrument] = registry.find(name, BUILT_IN, "hil.drivers", Instrument)
     return driver
+
+
+@cache
+def _built_in_table(file_name: str) -> type[Instrument]:
+    from hil.instruments.table.driver import table_driver
+
+    return table_driver(Path(__file__).with_name(file_name))

@@ -1,6 +1,7 @@
 """The emulators that come with hil, by the name of the driver that each one answers."""
 
 from hil import registry
+from hil.instruments import drivers
 from hil.sim.emulator import Emulator
 
 _HERE = "hil.sim.emulators"
@@ -24,5 +25,9 @@ BUILT_IN = {
 
 def find_emulator(name: str) -> type[Emulator]:
     """Return the emulator class for a driver's name. Raises ValueError if there is none."""
+    if drivers.BUILT_IN.get(name, name).lower().endswith(".toml"):
+        from hil.sim.emulators.table import twin_class
+
+        return twin_class(vars(drivers.find_driver(name))["table_file"])
     emulator: type[Emulator] = registry.find(name, BUILT_IN, "hil.emulators", Emulator)
     return emulator

@@ -1,0 +1,1 @@
+"""Drivers that are a TOML table of SCPI commands, ratings and accuracy."""
