@@ -179,7 +179,7 @@ def test_an_emergency_stop_costs_little_instrument_time_even_with_junk_queued(mo
     assert bench.clock.now() - began < 0.75  # Virtual time: the sum of the emulator's delays.
     if scpi:
         sent = bench.sent()
-        assert any(line.endswith("OFF") for line in sent[: sent.index(":SYST:ERR?")])
+        assert any(re.search(r"OFF$|OUTP 0,", line) for line in sent[: sent.index(":SYST:ERR?")])
         assert bench.emulator.errors == []
     assert_safe(bench)
 

@@ -6,6 +6,7 @@ from hil.errors import BenchError, Inconclusive, InputError
 from hil.files import validate
 from hil.instruments.drivers import find_driver
 from hil.sim.emulator import Answer
+from hil.sim.serve.faults import turns_off
 from tests.instruments.emulated import drivers_of, emulated, running, with_terminators
 
 ELECTRICAL = with_terminators(drivers_of("smu", "load", "supply"))
@@ -39,7 +40,9 @@ def test_another_model_is_refused_and_is_sent_no_command(model):
 def test_make_safe_complains_if_it_stays_on(model):
     bench = running(model)
     real = bench.emulator.receive
-    bench.emulator.receive = lambda data: Answer() if b"OFF" in data else real(data)
+    bench.emulator.receive = lambda data: (
+        Answer() if turns_off(data.decode().strip()) else real(data)
+    )
     with pytest.raises(BenchError, match="should read OFF"):
         bench.driver.make_safe()
 
@@ -62,10 +65,10 @@ def test_a_bad_reading_is_the_benchs_fault(model, reply, complaint):
     bench = running(model)
     if model == "keithley_2400" and complaint == "overflowed":
         reply = reply.replace(b"\n", b",0.05,22532\n")
-    answer_with(bench, (b":READ?", b":MEAS"), reply)
+    answer_with(bench, (b":READ?", b":MEAS", b"MEAS"), reply)
     with pytest.raises(BenchError, match=complaint) as caught:
         bench.driver.voltage()
-    assert "`:READ?" in str(caught.value) or "`:MEAS" in str(caught.value)
+    assert "`:READ?" in str(caught.value) or "MEAS:VOLT" in str(caught.value)
     assert bench.driver.is_on()
 
 

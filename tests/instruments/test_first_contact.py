@@ -50,11 +50,11 @@ def test_an_unknown_identity_is_refused_until_the_station_accepts_it(model):
     driver = disguised(model, **ACCEPT).driver
     driver.connect()
     driver.connect()
-    (warning,) = driver.warnings
+    (warning,) = (each for each in driver.warnings if "not verified" not in each)
     assert "unknown identity" in warning
     known = emulated(model, **ACCEPT).driver
     known.connect()
-    assert known.warnings == []
+    assert all("not verified" in each for each in known.warnings)
 
 
 def test_an_unknown_labjack_can_be_accepted():

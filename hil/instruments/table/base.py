@@ -166,7 +166,7 @@ class TableDriver(ScpiInstrument):
         return self._reads(step, found, spell(str(step.reads), self._channel))
 
     def _switch_differs(self, setting: Setting, on: bool) -> str:
-        words = ("off", "on")
+        words = ("OFF", "ON")
         found = self._ask(setting, setting.flag)
         return "" if found == on else self._reads(setting, words[found], words[on])
 

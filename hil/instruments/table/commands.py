@@ -77,7 +77,8 @@ class Query(ConfigModel):
         """Return a reply's value in `unit`. Raises ValueError for no number, or another unit."""
         text, scale = self.part(reply, channel), 1.0
         if "," in text:
-            raise ValueError("several fields (choose one with `field` in the table)")
+            count = text.count(",") + 1
+            raise ValueError(f"{count} numbers and not 1 (choose one with `field` in the table)")
         if found := _WITH_UNIT.fullmatch(text):
             if found[3][0].upper() != _LETTERS[unit]:
                 raise ValueError(f"not in {unit}")

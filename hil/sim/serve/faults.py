@@ -12,7 +12,9 @@ Kind = Literal[
 ]
 #: These change a reply, so they wait for a command that has one.
 ON_REPLY = ("late", "empty", "overflow")
-_OFF = re.compile(r"\b(OUTP|INP)\w*(:STAT\w*)?\s+(CH\d\s*,\s*)?(OFF|0)$|^OUT0$", re.IGNORECASE)
+_OFF = re.compile(
+    r"\b(OUTP|INP)\w*(:STAT\w*)?\s+(CH\d\s*,\s*)?(OFF|0)(\s*,\s*\(@.*\))?$|^OUT0$", re.IGNORECASE
+)
 _TEXT = re.compile(rb"[\t\r\n -~]*")
 _LINE = re.compile(rb"[^\r\n]*[\r\n]+|[^\r\n]+")
 
