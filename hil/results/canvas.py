@@ -133,7 +133,7 @@ class Panel:
             lines += [gap, (x, bottom), (x, bottom - 4)]
             if time_labels:
                 canvas.text(x, bottom - 13, f"{time:.8g}", align=0.5)
-        for level in _ticks(self.levels, 4):
+        for level in _ticks(self.levels, max(4, int(self.box.height / 45))):
             y = self._pixels([0], [level])[0, 1]
             lines += [gap, (left, y), (left - 4, y)]
             canvas.text(left - 6, y, f"{level / level_scale:.6g}", align=1)

@@ -78,12 +78,12 @@ def _case(
         name=" ".join([*ids, function]).strip(),
         time=f"{seconds:.3f}",
     )
-    if parameters:
-        case.append(properties := _element("properties"))
-        properties.extend([_element("property", name=k, value=v) for k, v in parameters])
     if kind := _ELEMENTS.get(verdict):
         case.append(reason := _element(kind, message=message, type=verdict))
         reason.text = printable(message)
+    if parameters:  # They come last, for programs that look for a failure in the first child.
+        case.append(properties := _element("properties"))
+        properties.extend([_element("property", name=k, value=v) for k, v in parameters])
     return _text(case, 2)
 
 

@@ -23,7 +23,8 @@ TESTS = """
         check(spec.level, smu.voltage(), "over ssh" if "SSH_CONNECTION" in os.environ else "here")
 
     @requirement("LOAD")
-    def test_load(bench, load, check):
+    def test_load(bench, load, check, record):
+        record.curve("sweep", {"x": [1], "y": [2]})
         if bench.station.name == "dying":
             os._exit(9)
         check.at_most("amps", load.current(), 0.01)
@@ -85,6 +86,9 @@ def test_each_station_runs_everything_and_a_lost_one_costs_only_its_own(tmp_path
     for name in ("near", "far", "dying"):
         assert (outcome.folder / firsts[name].captures[0].plot).read_bytes().startswith(b"\x89PNG")
         assert ":OUTP ON" in (outcome.folder / firsts[name].wire_log).read_text(encoding="utf-8")
+    curves = {t.station: each for t in load_run(outcome.folder).tests() for each in t.curves}
+    for name in ("near", "far", "dying"):
+        assert (outcome.folder / curves[name].data).read_text("utf-8-sig") == "x,y\n1.0,2.0\n"
     results = outcome.allure_results
     assert sorted(result["status"] for result in results) == ["broken"] * 5 + ["passed"] * 7
     for attachment in (each for result in results for each in result.get("attachments", ())):

@@ -6,6 +6,7 @@ import pytest
 
 from hil.instruments.drivers import find_driver
 from hil.protocols.pattern import Layout
+from hil.results.curve.file import read_curve
 from hil.results.folder import load_run
 from hil.results.rejudge import judge_again
 from hil.signals.readers import open_capture
@@ -35,6 +36,15 @@ def test_a_run_of_format_1():
     assert run.requirements[0].measurements[0].value == pytest.approx(2.6, abs=0.002)
     wider = load_spec(FIRST / "spec.toml", {"limits.start_period.low": "2.5 s"})
     assert judge_again(run, [wider]).run.requirements[0].verdict == "pass"
+
+
+def test_a_run_of_format_1_with_parameters_values_and_curves():
+    test = load_run(FIRST / "recorded").tests()[0]
+    assert (test.parameters, test.measurements[0].default_case) == ({"volts": 4.5}, "volts=4.5")
+    assert [each.shown for each in test.values] == ["4.5 V", "A17"]
+    [curve] = test.curves
+    load, level = read_curve(curve, FIRST / "recorded" / curve.data)
+    assert (list(load.values), level.unit, level.uncertainty[0]) == ([0.1, 0.2], "V", 0.01)
 
 
 def test_a_capture_of_format_1():

@@ -112,7 +112,7 @@ def _drawable(values: NDArray[Any]) -> NDArray[Any]:
 def _errors(column: Column) -> NDArray[Any]:
     if column.uncertainty is None:
         return np.zeros(len(column.values))
-    return np.nan_to_num(_drawable(column.uncertainty))
+    return np.asarray(np.nan_to_num(_drawable(column.uncertainty)))
 
 
 def _groups(columns: list[Column]) -> list[tuple[str, list[_Line]]]:

@@ -74,7 +74,9 @@ def charts(studies: list[Study]) -> list[str]:
     """Return an SVG chart for each station of one measurement, all on the same axes."""
     axes, unit = _axes(studies), studies[0].series.what.unit
     pad = (axes.top - axes.bottom) / 12
-    levels = (axes.bottom + pad, (axes.bottom + axes.top) / 2, axes.top - pad)
+    marks = (axes.bottom + pad, (axes.bottom + axes.top) / 2, axes.top - pad)
+    # Rounding may leave a level of zero as 1e-17.
+    levels = [level if abs(level) > 1e-9 * pad else 0.0 for level in marks]
     size = max(abs(axes.top), abs(axes.bottom)) / (axes.top - axes.bottom)
     digits = min(7, 3 + max(0, round(math.log10(size))))
     frame = (
