@@ -90,7 +90,7 @@ def columns_of(data: object, units: object, uncertainty: object) -> list[Column]
 
 def spans_of(spans: object, x: Column) -> list[CurveSpan]:
     """Return the labelled stretches of `x`. Raises TypeError or ValueError for a wrong one."""
-    form = 'Write them as in spans=[("precharge", 0, 600)].'
+    form = 'Write them as in spans=[("warm-up", 0, 600)].'
     if not isinstance(spans, Iterable):
         raise TypeError(f"spans: a {type(spans).__name__} is no list. {form}")
     found = []
