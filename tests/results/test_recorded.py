@@ -93,7 +93,7 @@ def test_a_wrong_value_is_refused(given, said):
 def test_rows_keep_their_units_uncertainty_gaps_and_text(tmp_path):
     rows = [
         {"=x": 0.1, "cell": Reading(25, 0.5, "°C"), "state": '=1+1,"\n'},
-        {"=x": 1 / 3, "cell": Reading.between(-INF, -40, "°C")},
+        {"=x": 1 / 3, "cell": Reading.between(-INF, -40, "°C"), "state": NAN},
         {"=x": NAN, "cell": None, "state": "-"},
     ]
     curve, lines = curve_of(tmp_path, rows, units={"=x": "s"}, uncertainty={"=x": 0.01})

@@ -185,7 +185,7 @@ def _column(name: str, cells: Any) -> Column:
     if kinds <= {float, np.float64}:
         return Column(name, np.array(cells, np.float64))
     if any(issubclass(kind, str) for kind in kinds):
-        texts = ["" if each is None else encodable(str(each)) for each in cells]
+        texts = ["" if _is_missing(each) else encodable(str(each)) for each in cells]
         return Column(name, np.arange(len(cells), dtype=np.float64), texts=texts)
     points = np.array([_point(name, row, each) for row, each in enumerate(cells)], np.float64)
     units = {each.unit for each in cells if isinstance(each, Reading)}
@@ -194,6 +194,10 @@ def _column(name: str, cells: Any) -> Column:
     if not units:
         return Column(name, points[:, 0])
     return Column(name, points[:, 0], encodable(units.pop()), points[:, 1], measured=True)
+
+
+def _is_missing(given: object) -> bool:
+    return given is None or (isinstance(given, float) and math.isnan(given))
 
 
 def _point(name: str, row: int, given: object) -> tuple[float, float]:
