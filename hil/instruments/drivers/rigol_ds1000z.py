@@ -134,6 +134,7 @@ class RigolDs1000z(ScpiInstrument, Scope):
         self._ensure(":ACQ:TYPE", "NORM")
         for channel, vertical in self._verticals.items():
             self._set_channel(f":CHAN{channel[-1]}", vertical)
+            self.context.clock.poll()
         for channel in self.channels:
             if channel not in self._verticals:
                 self._ensure(f":CHAN{channel[-1]}:DISP", False)
@@ -297,7 +298,6 @@ class RigolDs1000z(ScpiInstrument, Scope):
                     "is using its panel. If this repeats, update its firmware."
                 )
             clock.block(0.05)
-            clock.poll()
         return found
 
 

@@ -13,23 +13,23 @@ from hil.clock import Clock
 from hil.errors import Inconclusive, NotOnStation, NotTestable, suggest
 from hil.files import KeyProblem
 from hil.instruments.daq.wiring import Signal
-from hil.instruments.instrument import Instrument, InstrumentContext
+from hil.instruments.instrument import Instrument, InstrumentContext, Options
 from hil.instruments.operations import unlocked
 from hil.instruments.roles.scope_capture import ScopeCapture
 from hil.instruments.roles.scope_setup import (
     Input,
     ScopeOptions,
     ScopeSetup,
+    Span,
     State,
-    Trigger,
     Waveform,
+    edge_trigger,
+    shown_volts,
 )
 from hil.reading import Reading
 from hil.signals import Capture
 from hil.units import show
 
-#: The lowest and highest value on the screen: one pair for all signals, or a pair for each name.
-Span = tuple[float, float] | Mapping[str, tuple[float, float]] | None
 #: The seconds of an untriggered record that are allowed for the scope to confirm its start.
 _LEAD = 0.1
 #: The samples in a record whose rate is not given.
@@ -55,7 +55,7 @@ class Scope(Instrument):
     """
 
     role = "scope"
-    options_table = ScopeOptions
+    options_table: ClassVar[type[Options]] = ScopeOptions
     channels: ClassVar[tuple[str, ...]]
     clock_error: ClassVar[float]
 
@@ -175,7 +175,9 @@ class Scope(Instrument):
             before = seconds / 10 if before is None else before
             if not 0 <= before < seconds:
                 raise ValueError(f"`before` must be from 0 s to under {seconds} s, not {before} s")
-            setup = replace(setup, before=before, trigger=_trigger(wires, setup, edge, not falling))
+            setup = replace(
+                setup, before=before, trigger=edge_trigger(wires, setup, edge, not falling)
+            )
         with self._acquiring(wires, setup, title) as capture:
             capture._within, capture._block = within, 0.0 if edge else seconds
             yield capture
@@ -242,7 +244,7 @@ class Scope(Instrument):
                 "a shorter time, or use a DAQ or a scope with more memory."
             )
         inputs = tuple(
-            Input(wire.channel, self.options.probes[wire.channel], *_volts(name, wire, span))
+            Input(wire.channel, self.options.probes[wire.channel], *shown_volts(name, wire, span))
             for name, wire in wires.items()
         )
         return wires, ScopeSetup(inputs, seconds + lead, 0.0, min(rate, fastest), None)
@@ -355,32 +357,3 @@ def _no_probe(channel: str) -> str:
 def _require_positive(name: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise ValueError(f"`{name}` must be above zero and finite, not {value}")
-
-
-def _volts(name: str, wire: Signal, span: Span) -> list[float]:
-    """Return the lowest and highest volts at the probe's tip that must be on the screen."""
-    pair = span.get(name) if isinstance(span, Mapping) else span
-    if pair is None:
-        return [-wire.range, wire.range]
-    if not (isinstance(pair, Sequence) and len(pair) == 2 and -math.inf < pair[0] < pair[1] < 1e30):
-        raise ValueError(f"`span` takes the lowest and the highest value, like (0, 5), not {pair}")
-    return sorted(map(wire.volts_for, pair))
-
-
-def _trigger(
-    wires: Mapping[str, Signal], setup: ScopeSetup, edge: tuple[str, float], rising: bool
-) -> Trigger:
-    if not (isinstance(edge, tuple | list) and len(edge) == 2):
-        raise ValueError(f"a trigger is a signal and a level, like ('CH1', 2.5), not {edge!r}")
-    name, level = edge
-    if name not in wires:
-        raise ValueError(f"cannot trigger on '{name}', which is not captured")
-    wire = wires[name]
-    shown = next(each for each in setup.inputs if each.channel == wire.channel)
-    if not shown.low < (volts := wire.volts_for(level)) < shown.high:
-        low, high = (show(value, wire.unit) for value in sorted(map(wire.value_at, shown[2:])))
-        raise NotTestable(
-            f"cannot trigger on {name} at {show(level, wire.unit)}: the scope shows {low} to "
-            f"{high}. Give a wider `span`, or widen the signal's range."
-        )
-    return Trigger(wire.channel, volts, rising == (wire.gain > 0))

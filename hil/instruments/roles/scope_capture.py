@@ -69,7 +69,7 @@ class ScopeCapture:
             self._finish()
         lead = self._setup.before if self._result is None else self._trigger_time
         middle, half = (self._earliest + self._latest) / 2, (self._latest - self._earliest) / 2
-        return Reading(middle - lead, half, "s")
+        return Reading(middle - lead, half + lead * self._scope.clock_error, "s")
 
     def _start(self) -> None:
         """Arm the scope, and return when it would record whatever the test does next."""

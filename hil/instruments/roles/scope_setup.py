@@ -1,5 +1,7 @@
 """What the `Scope` role and a scope's driver pass to each other."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
@@ -7,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
+from hil.errors import NotTestable
 from hil.files import Percentage
+from hil.instruments.daq.wiring import Signal
 from hil.instruments.instrument import Options
+from hil.units import show
 
 #: How far an acquisition has come. Only a scope that is "waiting" accepts a trigger.
 State = Literal["filling", "waiting", "triggered", "stopped"]
+#: The lowest and highest value on the screen: one pair for all signals, or a pair for each name.
+Span = tuple[float, float] | Mapping[str, tuple[float, float]] | None
 _Channel = Annotated[str, AfterValidator(str.upper)]
 _Ratio = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 
@@ -86,3 +93,33 @@ class Waveform:
     error: float
     valid: tuple[float, float]
     time_error: float = 0.0
+
+
+def shown_volts(name: str, wire: Signal, span: Span) -> list[float]:
+    """Return the lowest and highest volts at the probe's tip that must be on the screen."""
+    pair = span.get(name) if isinstance(span, Mapping) else span
+    if pair is None:
+        return [-wire.range, wire.range]
+    if not (isinstance(pair, Sequence) and len(pair) == 2 and -math.inf < pair[0] < pair[1] < 1e30):
+        raise ValueError(f"`span` takes the lowest and the highest value, like (0, 5), not {pair}")
+    return sorted(map(wire.volts_for, pair))
+
+
+def edge_trigger(
+    wires: Mapping[str, Signal], setup: ScopeSetup, edge: tuple[str, float], rising: bool
+) -> Trigger:
+    """Check the signal and level that a test gave, and return them as the scope sees them."""
+    if not (isinstance(edge, tuple | list) and len(edge) == 2):
+        raise ValueError(f"a trigger is a signal and a level, like ('CH1', 2.5), not {edge!r}")
+    name, level = edge
+    if name not in wires:
+        raise ValueError(f"cannot trigger on '{name}', which is not captured")
+    wire = wires[name]
+    shown = next(each for each in setup.inputs if each.channel == wire.channel)
+    if not shown.low < (volts := wire.volts_for(level)) < shown.high:
+        low, high = (show(value, wire.unit) for value in sorted(map(wire.value_at, shown[2:])))
+        raise NotTestable(
+            f"cannot trigger on {name} at {show(level, wire.unit)}: the scope shows {low} to "
+            f"{high}. Give a wider `span`, or widen the signal's range."
+        )
+    return Trigger(wire.channel, volts, rising == (wire.gain > 0))
