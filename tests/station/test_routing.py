@@ -86,6 +86,18 @@ def test_a_meters_waits_see_nothing_from_before_them(build):
     assert capture["out"].blind_time == 2.5
 
 
+def test_an_overload_on_a_low_range_is_not_taken_to_be_above_a_high_level(monkeypatch, tmp_path):
+    path = station_file(tmp_path, {"out": ON["dmm"] | {"channel": "current"}})
+    bench, made = safe_bench(monkeypatch, path, {"instruments.dmm.current_range": "10 mA"})
+    daq = bench.instrument("daq", Daq)
+    made.rig.net("out").set(0.005)
+    assert holds(reading := daq.read("out"), 0.005, 1e-5)
+    assert reading.unit == "A"
+    made.rig.net("out").set(0.1)
+    with pytest.raises(Inconclusive, match="lost"), daq.capture("out", rate=0.2) as capture:
+        capture.wait_until("out", above=1.0, within=10)
+
+
 def test_readings_that_a_meter_missed_are_lost(build):
     bench, daq, _ = build()
     with daq.capture("out", rate=0.5) as capture:

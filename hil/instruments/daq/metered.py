@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -166,7 +166,7 @@ class MeterSignal:
 class _Polling:
     """A stream of readings. Each is taken within the interval that follows its sample's time."""
 
-    delays = (0.0,)
+    delays: Sequence[float] = (0.0,)
 
     def __init__(self, signal: MeterSignal, interval: float) -> None:
         self.interval = interval
@@ -189,6 +189,9 @@ class _Polling:
     def _value(self) -> float:
         reading = self._signal._sample_terminals()
         if not math.isfinite(reading.high - reading.low):
+            # On a range of the driver's choice, an overload is beyond no level that is known here.
+            if "range" not in self._signal.wire.model_fields_set:
+                return math.nan
             return {"above": math.inf, "below": -math.inf}.get(reading.unbounded, math.nan)
         self.error = max(self.error, reading.uncertainty)
         return reading.value
@@ -226,7 +229,7 @@ class _Buffer(ScanBuffer):
         )
         wires = {signal.name: wire.model_copy(update={"range": top})}
         super().__init__(stream, wires, model, meter.context.clock, number, meter._operation_lock)
-        self._polling, self._fixed = stream, fixed
+        self._polling = stream
 
     def trace(self, name: str, first: int, end: int) -> Trace:
         trace, wire = super().trace(name, first, end), self.signals[name]
@@ -234,6 +237,4 @@ class _Buffer(ScanBuffer):
             trace,
             offset_error=trace.offset_error + self._polling.error * abs(wire.gain),
             time_error=self.interval,
-            # On a range of its own choice, the meter may overload far below its highest one.
-            full_scale=trace.full_scale if self._fixed else None,
         )

@@ -167,9 +167,8 @@ class RoutedDaq(Daq):
             self._claim(each.context.name)
 
     def _serving(self, wire: Signal | Output) -> Instrument:
-        instrument = self._instruments[wire.instrument] if wire.instrument else self._daq
-        assert instrument is not None
-        if instrument is not self._daq:
+        instrument = self._instruments[wire.instrument or self.context.name]
+        if not isinstance(instrument, Daq):
             self._claim(instrument.context.name)
         return instrument
 
@@ -180,8 +179,7 @@ class RoutedDaq(Daq):
         if rate is not None and not rate > 0:
             raise ValueError(f"cannot capture at {rate} Hz")
         wires = {name: self._find("signals", self.signals, name) for name in names}
-        default = self._daq.context.name if self._daq else ""
-        keys = {name: wire.instrument or default for name, wire in wires.items()}
+        keys = {name: wire.instrument or self.context.name for name, wire in wires.items()}
         if len({*keys.values()}) > 1 or (len(wires) > 1 and names[0] in self.meters):
             places = ", ".join(f"{name} is on {key}" for name, key in keys.items())
             raise NotTestable(
