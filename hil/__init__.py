@@ -14,7 +14,7 @@ Import these from `hil`:
 
 - Marking tests: `requirement` and `abuse`.
 - Limits and results: `Spec`, `Limit`, `Check`, `Record` and `Reading`.
-- The bench: `Bench`, `Station` and `Clock`.
+- The bench: `Bench`, `Station` and `Clock`. In a script, `open_bench` gives an `OpenBench`.
 - Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Scope`, `Dmm`, `Relay`,
   `Tap` and `Dut`.
 - Waveforms: `Recording` and `Trace`.
@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from hil.signals import Trace, bisect, steps, steps_across, sweep
     from hil.spec import Limit, Spec
     from hil.station import Bench, Station
+    from hil.station.script import OpenBench, open_bench
 else:
 
     def __getattr__(name):
@@ -87,6 +88,7 @@ __all__ = [
     "Load",
     "NotTestable",
     "Ohms",
+    "OpenBench",
     "Ratio",
     "Reading",
     "Record",
@@ -103,6 +105,7 @@ __all__ = [
     "Volts",
     "abuse",
     "bisect",
+    "open_bench",
     "requirement",
     "steps",
     "steps_across",
@@ -134,6 +137,7 @@ _HOMES = {
         "signals": "Trace bisect steps steps_across sweep",
         "spec": "Limit Spec",
         "station": "Bench Station",
+        "station.script": "OpenBench open_bench",
     }.items()
     for name in names.split()
 }

@@ -1,5 +1,6 @@
 """Finding the bench project: the user's own, or else the one that comes with hil."""
 
+import sys
 from pathlib import Path
 
 from hil.errors import InputError, suggest
@@ -18,6 +19,27 @@ def find_project() -> Path:
         if (folder / "test_suites").is_dir() and (folder / "conftest.py").is_file():
             return folder
     return bundled_project()
+
+
+def projects_of_a_script(station: Path | None = None) -> list[Path]:
+    """Return the folders in which a script may have stations and drivers, the likeliest first.
+
+    A script needs no suite, so any folder that has a stations/ folder counts.
+
+    Args:
+        station: A station file. If it is given, only the folders for that file are returned.
+    """
+
+    def around(path: Path) -> list[Path]:
+        return [folder for folder in path.parents if (folder / "stations").is_dir()][:1]
+
+    here = around(Path.cwd() / "file")
+    if station is not None:
+        station = station.resolve()
+        return list(dict.fromkeys([*(around(station) or [station.parent]), *here]))
+    script = getattr(sys.modules.get("__main__"), "__file__", None)
+    found = here + (around(Path(script).resolve()) if script else [])
+    return list(dict.fromkeys(found)) or [bundled_project()]
 
 
 def suite_folders(project: Path, names: list[str]) -> list[Path]:

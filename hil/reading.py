@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from hil.errors import Inconclusive
 from hil.units import difference_unit, prefix_for, show
@@ -232,6 +232,10 @@ class Reading:
 
     def __bool__(self) -> bool:
         raise TypeError("a reading is neither true nor false: give it to check(), or use .value")
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Show its text in IPython and in a notebook."""
+        printer.text(str(self))
 
     def __str__(self) -> str:
         if self.unbounded:

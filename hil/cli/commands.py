@@ -4,7 +4,20 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import decode, doctor, init, inspect, qualify, rejudge, report, run, safe, sim, trend
+from hil.cli import (
+    decode,
+    doctor,
+    init,
+    inspect,
+    qualify,
+    rejudge,
+    report,
+    run,
+    safe,
+    shell,
+    sim,
+    trend,
+)
 
 app = typer.Typer(
     help="Hardware-in-the-loop tests for battery chargers.",
@@ -21,6 +34,7 @@ app.command()(qualify.qualify)
 app.command()(init.init)
 app.command()(doctor.doctor)
 app.command()(safe.safe)
+app.command()(shell.shell)
 app.command()(inspect.inspect)
 app.command()(decode.decode)
 app.add_typer(sim.app, name="sim")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import pytest
 from pydantic import BaseModel
 
+from hil.plugin.debugging import Debugging
 from hil.plugin.deselected import pytest_make_collect_report
 from hil.plugin.exploring import pytest_collect_file
 from hil.plugin.fixtures import bench, check, clock, record, spec
@@ -63,3 +64,4 @@ def pytest_configure(config: pytest.Config) -> None:
     config.pluginmanager.register(RunStart(config), "hil-run-start")
     config.pluginmanager.register(ThreadPermits(config), "hil-thread-permits")
     config.pluginmanager.register(Hangs(config), "hil-hangs")
+    config.pluginmanager.register(Debugging(config), "hil-debugging")

@@ -67,15 +67,6 @@ class Hangs:
         """Watch the teardown of the fixtures that an interrupted run has left."""
         return (yield from self._watching(teardown=True))
 
-    def pytest_enter_pdb(self) -> None:
-        """Say at a debugger's prompt that nothing turns the bench off."""
-        if (last := self._last) and last.running and last.bench.station.simulation is None:
-            text = (
-                f"The bench is LIVE: {last.bench.station.name} stays as the test set it until you "
-                "leave the debugger. In an emergency, run `hil safe --force`."
-            )
-            Progress(self._config).relay(text, alarm=True)
-
     def _watching(self, *, teardown: bool) -> Generator[None]:
         execution = self._last
         in_main = threading.current_thread() is threading.main_thread()

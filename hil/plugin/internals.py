@@ -38,6 +38,16 @@ USED = {
             "FixtureLookupError.formatrepr",
             "to learn which fixtures exist, and suggest one for a misspelt name",
         ),
+        (
+            "_pytest.debugging",
+            "pytestPDB._init_pdb",
+            "to open the debugger of --pdb on the line of a failed check",
+        ),
+        (
+            "_pytest.debugging",
+            "PdbInvoke.pytest_exception_interact",
+            "to stop in the test's own frame, and not a second time after a failed check",
+        ),
     ],
     "allure-pytest": [
         (

@@ -63,17 +63,20 @@ class Reservation:
         if self._guardian is not None:
             self._retries.start(self._bench.may_be_live)
 
-    def release(self) -> dict[str, BenchError]:
+    def release(self, *, deliver: bool = False) -> dict[str, BenchError]:
         """Make the bench safe and release its locks. Its instruments refuse every later call.
 
         The guardian stays behind for an instrument that may be live, and keeps the station locked.
+
+        Args:
+            deliver: Act afterwards on a stop signal that arrives meanwhile.
 
         Returns:
             The error of each instrument that failed, by name.
         """
         if os.getpid() != self._pid:  # A forked child is ending, and the run goes on.
             return {}
-        with stops_deferred(deliver=False), self._held:
+        with stops_deferred(deliver=deliver), self._held:
             self._retries.stop()
             problems = self._bench._make_safe_for_good()
             self._retries.join()

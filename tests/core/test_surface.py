@@ -8,7 +8,8 @@ from typer.main import get_command
 from hil.cli import app
 
 NAMES = {
-    "hil": """Amps Bench BenchError Celsius Chamber Check Record Clock Daq DeviceFailure Dut Hertz
+    "hil": """OpenBench open_bench
+        Amps Bench BenchError Celsius Chamber Check Record Clock Daq DeviceFailure Dut Hertz
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
         Scope Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
@@ -41,6 +42,7 @@ OPTIONS = {
     "init": "suite",
     "doctor": "station here drivers turn-on",
     "safe": "station force here release",
+    "shell": "station wait here",
     "inspect": "rate json",
     "decode": "protocol channel rate carrier spec plot json",
     "sim serve": "write set seed station no-ptys",
