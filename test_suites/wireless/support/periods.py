@@ -301,7 +301,9 @@ class States:
         allowed = self.dark & cell & self.light_load
         longest = max(map(self._seen.reaction, ("cutoff_time", "overload_time", "output_off_time")))
         up = self._seen["output"] > 1.5 * self._condition("output_on")
-        return allowed.once(up & (self.must_start | allowed.after_first(longest)))
+        # Just after a probe, an output that is still up may be on its way down.
+        started = self.must_start & self.dark.once(self._drained)
+        return allowed.once(up & (started | allowed.after_first(longest)))
 
 
 def states_of(seen: Seen, spec: Spec) -> dict[str, Periods]:
