@@ -192,7 +192,8 @@ class Keysight34461A(ScpiInstrument, Dmm):
 
     def _take_reading(self) -> float:
         # The query proves that INIT arrived. Without INIT, FETC? would repeat the last reading.
-        if error := self._lines.query_as(":INIT;:SYST:ERR?", parse_error, repeatable=False):
+        # A reading that was cut short may still be running, and INIT would then be refused.
+        if error := self._lines.query_as(":ABOR;:INIT;:SYST:ERR?", parse_error, repeatable=False):
             self._forget_settings()
             raise self.fault(
                 f"it reported {error} at the start of a reading. "
