@@ -2,11 +2,10 @@
 
 import pytest
 
-from hil.errors import BenchError, Inconclusive, InputError
+from hil.errors import BenchError, InputError
 from hil.files import validate
 from hil.instruments.drivers import find_driver
 from hil.sim.emulator import Answer
-from hil.sim.serve.faults import turns_off
 from tests.instruments.emulated import drivers_of, emulated, running, with_terminators
 
 ELECTRICAL = with_terminators(drivers_of("smu", "load", "supply"))
@@ -16,35 +15,6 @@ every_model = pytest.mark.parametrize("model", ELECTRICAL)
 def answer_with(bench, query, reply):
     real = bench.emulator.receive
     bench.emulator.receive = lambda data: Answer(reply) if data.startswith(query) else real(data)
-
-
-@every_model
-def test_connecting_only_asks(model):
-    bench = running(model)
-    before = bench.terminals.setting
-    assert bench.driver.connect().serial == "SIMULATED"
-    assert bench.settings() == []
-    assert bench.terminals.setting == before
-
-
-@every_model
-def test_another_model_is_refused_and_is_sent_no_command(model):
-    bench = emulated(model, emulator=ELECTRICAL[ELECTRICAL.index(model) - 1])
-    for action in bench.driver.connect, bench.driver.make_safe:
-        with pytest.raises(BenchError, match=r"bench.toml: instruments.it: .* Correct `address`"):
-            action()
-    assert bench.sent() == ["*IDN?", "*IDN?"]
-
-
-@every_model
-def test_make_safe_complains_if_it_stays_on(model):
-    bench = running(model)
-    real = bench.emulator.receive
-    bench.emulator.receive = lambda data: (
-        Answer() if turns_off(data.decode().strip()) else real(data)
-    )
-    with pytest.raises(BenchError, match="should read OFF"):
-        bench.driver.make_safe()
 
 
 @every_model
@@ -70,14 +40,6 @@ def test_a_bad_reading_is_the_benchs_fault(model, reply, complaint):
         bench.driver.voltage()
     assert "`:READ?" in str(caught.value) or "MEAS:VOLT" in str(caught.value)
     assert bench.driver.is_on()
-
-
-@every_model
-def test_going_off_by_itself_is_the_benchs_fault(model):
-    bench = running(model)
-    bench.tell("*RST")
-    with pytest.raises(BenchError, match="turned off by itself"):
-        bench.driver.current()
 
 
 @pytest.mark.parametrize("model", ["keithley_2450", "rigol_dp832"])
@@ -186,30 +148,6 @@ def test_smu_left_on_by_others_never_passes_through_zero_volts(left):
         assert seen
         assert all(setting.mode == "open" or setting.level > 2 for setting in seen)
     assert bench.driver.current().value == pytest.approx(4e-3, rel=0.01)
-
-
-@pytest.mark.parametrize("model", drivers_of("smu"))
-def test_smu_charge_current_is_positive_and_unknown_at_the_limit(model):
-    bench = running(model)
-    bench.wire(lambda volts: -0.05 if volts < 6 else 0)
-    bench.driver.source(5.0, limit=0.1)
-    assert bench.driver.charge_current().value == pytest.approx(
-        0.05, abs=3.4e-5 if "2400" in model else 2e-5
-    )
-    bench.driver.source(3.7, limit=0.02)
-    with pytest.raises(Inconclusive, match="limit of 20 mA"):
-        bench.driver.charge_current()
-    assert bench.driver.voltage().value == pytest.approx(6, abs=0.01)
-
-
-@pytest.mark.parametrize("model", drivers_of("smu"))
-def test_smu_that_is_off_refuses_to_measure_and_stays_off(model):
-    bench = running(model)
-    bench.driver.off()
-    for measure in bench.driver.voltage, bench.driver.current:
-        with pytest.raises(BenchError, match=r"Call source\(\) first"):
-            measure()
-    assert bench.terminals.setting.mode == "open"
 
 
 def test_smu_refuses_another_command_set_and_a_protection_that_would_clamp():

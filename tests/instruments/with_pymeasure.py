@@ -46,24 +46,30 @@ class Smu2400(WrappedSmu):
     measured_current = Measurement("current", Accuracy(percent=0.22, offset=570e-6))
 
 
+def set_limit_of_2450(smu, amps):
+    smu.write(":SENS:CURR:RANG:AUTO ON")  # A fixed range takes only a limit that is near it.
+    smu.compliance_current = amps
+    smu.write(f":SENS:CURR:RANG {amps}")
+
+
 class Smu2450(WrappedSmu):
     wraps = Keithley2450
     models = ("MODEL 2450",)
     emulator = "keithley_2450"
     volts, amps = Range(0, 20), Range(1e-4, 1)
     off_state = {"voltage_output_off_state": "HIMP", "current_output_off_state": "HIMP"}
-    setup = {"source_mode": "voltage", "source_voltage_range": 20, ":SENS:CURR:RANG:AUTO": True}
+    setup = {"source_mode": "voltage", "source_voltage_range": 20}
     output = Control(
         "source_enabled", lambda smu, on: smu.enable_source() if on else smu.disable_source()
     )
     voltage_setting = Control("source_voltage", step=5e-4)
-    current_limit = "compliance_current"
+    current_limit = Control("compliance_current", write=set_limit_of_2450)
     in_limit = ":SOUR:VOLT:ILIM:TRIP"
     measured_voltage = Measurement("voltage", Accuracy(0.015, 1e-3), setup={":SENS:FUNC": '"VOLT"'})
     measured_current = Measurement(
         "current",
         {
-            **{10.0**power: Accuracy(0.1, 6e-9) for power in range(-8, -3)},
+            1e-4: Accuracy(0.02, 6e-9),
             1e-3: Accuracy(0.02, 60e-9),
             1e-2: Accuracy(0.02, 600e-9),
             1e-1: Accuracy(0.025, 6e-6),

@@ -6,16 +6,22 @@ from qcodes.instrument_drivers.Keysight import Keysight34461A
 from hil.instruments import Accuracy, Control, Measurement, Range, WrappedDmm, WrappedSmu
 
 
+def set_limit(smu, amps):
+    smu.write(":SENS:CURR:RANG:AUTO ON")  # A fixed range takes only a limit that is near it.
+    smu.source.limit(amps)
+    smu.write(f":SENS:CURR:RANG {amps}")  # On a lower range, the range would limit the current.
+
+
 class Smu2450(WrappedSmu):
     wraps = Keithley2450
     models = ("MODEL 2450",)
     emulator = "keithley_2450"
     volts, amps = Range(0, 20), Range(1e-4, 1)
     off_state = {":OUTP:VOLT:SMOD": "HIMP", ":OUTP:CURR:SMOD": "HIMP"}
-    setup = {"source_function": "voltage", "source.range": 20, ":SENS:CURR:RANG:AUTO": True}
+    setup = {"source_function": "voltage", "source.range": 20}
     output = "output_enabled"
     voltage_setting = Control("source.voltage", step=5e-4)
-    current_limit = "source.limit"
+    current_limit = Control("source.limit", write=set_limit)
     in_limit = "source.limit_tripped"
     measured_voltage = Measurement(
         "sense.voltage", Accuracy(0.015, 1e-3), setup={"sense_function": "voltage"}

@@ -90,7 +90,10 @@ class _Source(_Terminals, Source):
         steps = [(as_control(self.voltage_setting), volts), (as_control(self.current_limit), limit)]
         lowering = limit < self._get_number(steps[1][0])
         for control, value in steps[::-1] if lowering else steps:  # The lower limit holds between.
-            self._hold(control, float(value))
+            # A `write` function may set more than what is read back, such as the range.
+            self._hold(
+                control, float(value), always=bool(control.write) and control not in self._held
+            )
         self._switch(True)
 
     def _reading(self, measurement: Measurement, unit: str) -> Reading:
