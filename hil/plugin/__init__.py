@@ -18,7 +18,7 @@ from hil.plugin.session import HilSession
 from hil.plugin.station_session import RunStart
 from hil.plugin.thread_permits import ThreadPermits
 from hil.spec import Spec
-from hil.station import Station
+from hil.station import Bench, Station
 
 __all__ = [
     "bench",
@@ -41,6 +41,16 @@ class _Hooks:
     @pytest.hookspec
     def pytest_hil_vet_station(self, station: Station, spec: Spec) -> None:
         """Check a station before any instrument is touched. Raise InputError to refuse it."""
+
+    @pytest.hookspec
+    def pytest_hil_flash(self, bench: Bench, config: pytest.Config) -> object:
+        """Put firmware on the device, once a run for each station, before its first test.
+
+        The station is locked and safe, and the device's port is closed. Turn on the power that the
+        device needs, and leave it on: hil reads the identity, and then makes the bench safe. What
+        the hook and its subprocesses print is kept. If it raises, or returns False, an exit code
+        other than 0 or a failed `CompletedProcess`, every test on the station is a bench error.
+        """
 
 
 def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:

@@ -127,7 +127,7 @@ class Runner:
     def pytest_prepare_the_bench(self, item: pytest.Item) -> None:
         """Reserve the bench and make it safe, before any fixture runs."""
         if job := self._jobs.get(item.nodeid):
-            self._session_of(job.station).prepare()
+            self._session_of(job.station).prepare(item)
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
             if monitoring := self._executions[job.name].monitoring:
@@ -274,6 +274,7 @@ class Runner:
             execution.require_limits(key)
 
     def _finish(self, execution: TestExecution) -> tuple[TestRecord, StationRecord]:
+        self._session_of(execution.job.station).attach_consoles()
         test = execution.finish(plots=not self._config.getoption("no_plots"))
         station = self._session_of(execution.job.station).record()
         if self._folder:

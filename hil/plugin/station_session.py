@@ -13,6 +13,8 @@ import pytest
 
 from hil.clock import utc_now
 from hil.errors import BenchError
+from hil.instruments.roles.dut import Dut
+from hil.plugin.flashing import Flashing
 from hil.plugin.plan import station_record
 from hil.plugin.progress import Progress
 from hil.results.record import StationRecord
@@ -55,6 +57,8 @@ class StationSession:
         self.bench.clock.on_progress = progress.show
         self._config, self._progress = config, progress
         self._guardian_log = folder / f"guardian-{file_name(station.name)}.log"
+        flash_log = folder / f"flash-{file_name(station.name)}.log"
+        self._flashing = Flashing(self.bench, config, flash_log)
         self._reservation: Reservation | None = None
         self._problems: dict[str, str] = {}
         #: Why no further test may run here.
@@ -66,23 +70,33 @@ class StationSession:
             with _terminal(config):
                 self.bench.operator.present = sys.stdin is not None and sys.stdin.isatty()
 
-    def prepare(self) -> None:
-        """Reserve the bench and make it safe, before a test.
+    def prepare(self, item: pytest.Item) -> None:
+        """Reserve the bench, flash the device if that is due, and make the bench safe for a test.
 
         An instrument that has never answered affects only the tests that ask for it.
 
         Raises:
-            BenchError: The station is held by another run, or may be live.
+            BenchError: The station is held by another run, or may be live, or flashing failed.
         """
         if not self._halt:
             try:
                 self._reserve()
             except BenchError as error:
                 self._halt = str(error)
+        if not self._halt and (plugins := self._flashing.due(item)):
+            self._flash(plugins)
         if not self._halt:
             self.make_safe()
         if self._halt:
             raise BenchError(self._halt)
+        for dut in self.bench.all(Dut):
+            dut._record_console()
+
+    def attach_consoles(self) -> None:
+        """Put what the device has printed into the report of the test that is ending."""
+        for dut in self.bench.all(Dut):
+            if text := dut._take_console_output():
+                self.bench.attach(f"Console of {dut.context.name}", text)
 
     def make_safe(self) -> list[BenchError]:
         """Make the bench safe, and return the errors of the instruments that the test used."""
@@ -116,6 +130,23 @@ class StationSession:
             each.warnings = self.bench.warnings[each.name]
         record.problems = list(self._problems.values())
         return record
+
+    def _flash(self, plugins: list[object]) -> None:
+        self._make_safe_for_flashing()
+        if self._halt:
+            return
+        self._halt = "not run, because flashing was interrupted"
+        try:
+            self._flashing.run(plugins)
+            self._halt = ""
+        except BenchError as error:
+            self._halt = str(error)
+            self._make_safe_for_flashing()
+
+    def _make_safe_for_flashing(self) -> None:
+        """Make the bench safe. A device that has no working firmware need not answer."""
+        ports = self.bench._ports
+        self._report(lambda: {n: e for n, e in self.bench.make_safe().items() if n not in ports})
 
     def _reserve(self) -> None:
         if self._reservation is None:

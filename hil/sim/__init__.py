@@ -14,6 +14,7 @@ These are the parts for writing a simulated device or an instrument emulator of 
 - The habits of a real product: `Timing`, `Debounce`, `Converter`, `SelfHeating` and
   `add_ripple_and_hum`.
 - The service port: `ServiceEmulator`, `Value`, `stored_value` and `memory_words`.
+- A shell with a prompt and a log, for the `console` driver: `ShellEmulator`.
 - Seeded defects, for `hil qualify`: `defect`, `Exempt` and `Values`.
 - An instrument: subclass `Emulator`, which returns an `Answer`. For a DAQ that is driven
   through a library, subclass `DaqEmulator`.
@@ -40,6 +41,7 @@ from hil.sim.net import Comparator, Net, Samples
 from hil.sim.rig import Control, Rig
 from hil.sim.service import ServiceEmulator, Value
 from hil.sim.settings import Current, Duration, Level
+from hil.sim.shell import ShellEmulator
 from hil.sim.stage import Stage
 from hil.sim.terminals import Setting, Terminals
 from hil.sim.timeline import Timeline, Timer
@@ -73,6 +75,7 @@ __all__ = [
     "Setting",
     "Shape",
     "Share",
+    "ShellEmulator",
     "Stage",
     "Terminals",
     "Timeline",

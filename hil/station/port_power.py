@@ -119,6 +119,14 @@ class DevicePort:
             self._left_over = self._left_over and not reset
         return True
 
+    def after_flashing(self) -> None:
+        """Wait for new firmware to boot, and read its identity. Raises BenchError without one."""
+        if self._bench.station.slots[self._name].power.powered_by_bench is None:
+            self._own_power = self._own_power or None  # A blank device was silent too.
+        self._left_over = True
+        with self._dut._operation_lock.held(self._dut.fault):
+            self._wait_for_the_boot()
+
     def _before_use(self, operation: str) -> None:
         if operation in ("connect", "confirm"):
             return

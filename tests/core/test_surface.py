@@ -23,7 +23,7 @@ NAMES = {
         Duration Emulator Exempt Habits Level Line Listener Net Rig Samples SelfHeating
         SerialLine ServiceEmulator Setting Shape Share Stage Terminals Timeline Timer
         Timing Value Values add_ripple_and_hum crc defect fit_cell memory_words packet
-        serial_line stored_value DaqEmulator""",
+        serial_line ShellEmulator stored_value DaqEmulator""",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",
     "hil.monitor": """Event Judgement Judgements Periods Seen Series Watch always every in_order

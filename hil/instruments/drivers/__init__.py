@@ -27,6 +27,7 @@ BUILT_IN = {
     "keithley_dmm6500": "keithley_dmm6500.toml",
     "espec": f"{_HERE}.espec:Espec",
     "service_port": f"{_HERE}.service_port:ServicePort",
+    "console": "hil.instruments.console.driver:Console",
     "serial_tap": f"{_HERE}.serial_tap:SerialTap",
 }
 

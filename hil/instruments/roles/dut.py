@@ -1,5 +1,8 @@
 """The adapter to a device's service port. Subclass it to speak your own firmware's protocol."""
 
+from collections.abc import Callable
+from typing import Any
+
 from hil.errors import NotTestable
 from hil.instruments.instrument import Instrument
 from hil.instruments.operations import unlocked
@@ -48,6 +51,52 @@ class Dut(Instrument):
     def hook(self, name: str, value: float = 1) -> None:
         """Set the firmware's test hook `name` to `value`. Zero turns it off."""
         raise self.lacks(f"switch the test hook {name}")
+
+    def command(self, name: str, /, **arguments: object) -> Any:
+        """Run one of the commands that the station file lists for a console.
+
+        Args:
+            name: Its key under [instruments.dut.commands].
+            **arguments: A value for each field of its `send`. Numbers are in SI units.
+
+        Returns:
+            The value of the reply's field, which is a `Reading` if the field has a unit. For
+            several fields, a dict of them by name. For none, the command's output as text.
+
+        Raises:
+            NotTestable: The station has no such command.
+            BenchError: An argument does not fit, the device refused, or its reply is not certain.
+        """
+        raise self.lacks(f"run the command {name}")
+
+    @unlocked
+    def wait_for_log(
+        self, pattern: str, /, *more: str, within: float, after: Callable[[], object] | None = None
+    ) -> Any:
+        """Wait for a line that the device prints by itself. An earlier line never counts.
+
+        Args:
+            pattern: Words of the line, with fields as in a console's `reply`.
+            *more: The same for further lines, which must follow in this order.
+            within: The longest wait, in seconds from the end of `after`.
+            after: The action that should cause the line. It is called once hil is listening.
+
+        Returns:
+            The values of the fields, as from `command`. With no fields, the last line.
+
+        Raises:
+            DeviceFailure: No such line came, although the console works.
+            Inconclusive: None came, but the console lost some text.
+            BenchError: None came, and the console does not answer.
+        """
+        raise self.lacks("show its log")
+
+    def _record_console(self) -> None:
+        """Keep what the device prints, until `close`. It sends nothing, and never raises."""
+
+    def _take_console_output(self) -> str:
+        """Return what the device has printed since the last call, for the report."""
+        return ""
 
     @unlocked
     def lacks(self, ability: str) -> NotTestable:
