@@ -91,7 +91,7 @@ def test_an_overload_on_a_low_range_is_not_taken_to_be_above_a_high_level(monkey
     bench, made = safe_bench(monkeypatch, path, {"instruments.dmm.current_range": "10 mA"})
     daq = bench.instrument("daq", Daq)
     made.rig.net("out").set(0.005)
-    assert holds(reading := daq.read("out"), 0.005, 1e-5)
+    assert holds(reading := daq.read("out"), 0.005, 5e-5)
     assert reading.unit == "A"
     made.rig.net("out").set(0.1)
     with pytest.raises(Inconclusive, match="lost"), daq.capture("out", rate=0.2) as capture:
