@@ -32,7 +32,7 @@ def doctor(
         typer.Option(
             "--turn-on",
             metavar="INSTRUMENT",
-            help="Also check this supply, SMU or load while it is on, at 1.5 V and 50 mA at most.",
+            help="Also check this supply, SMU or load while it is on, at about 1.5 V and 50 mA.",
         ),
     ] = None,
 ) -> int:
@@ -85,7 +85,7 @@ def doctor(
         show_table(("Requirement", "This station", "Why"), gaps)
     elif not drivers:
         print("\nOn a simulated twin, this station tests and resolves every requirement.")
-    if station.simulation and steps:
+    if station.simulated and steps:
         print("NOTE: the drivers met emulators, which proves nothing about real instruments.")
     return 10 if any(row[-1] != "ok" for row in rows + _rows(steps + wiring)) else 0
 
@@ -137,7 +137,10 @@ def _check_drivers(bench: "Bench", turn_on: list[str], problems: dict[str, str])
 
 
 def _instrument(bench: "Bench", name: str, problems: dict[str, str]) -> tuple[str, ...]:
+    from hil.instruments.instrument import Identity
+
     slot, who = bench.station.slots[name], bench.identities.get(name)
+    who = who if isinstance(who, Identity) else None  # The driver's check reports that.
     identity = (
         f"{who.maker} {who.model}, serial {who.serial}, firmware {who.firmware}" if who else ""
     )

@@ -48,7 +48,8 @@ def run_steps(it: Instrument, steps: list[Step]) -> list[Finding]:
     findings, name = [], it.context.name
     for title, step in steps:
         try:
-            findings.append(Finding(f"{name}: {title}", str(step() or "")))
+            seen = step()
+            findings.append(Finding(f"{name}: {title}", "" if seen is None else str(seen)))
         except (Wrong, HilError) as error:
             problem = str(error).removeprefix(f"{it.context.source}: instruments.{name}: ")
             return [*findings, Finding(f"{name}: {title}", "", problem)]

@@ -136,8 +136,8 @@ def test_a_command_that_is_silently_ignored_is_an_error_and_turns_nothing_on(ign
 
 @pytest.mark.parametrize("table", [DP832, SELECTED])
 def test_a_wrong_command_names_the_table_and_the_key(tmp_path, table):
-    bench = emulated(edited(tmp_path, table, "CURRent {", "AMPS {"), emulator="rigol_dp832")
-    with pytest.raises(BenchError, match=r"reported .*`current\.set` in .*mine\.toml"):
+    bench = emulated(edited(tmp_path, table, "VOLTage {", "VOLTS {"), emulator="rigol_dp832")
+    with pytest.raises(BenchError, match=r"reported .*`voltage\.set` in .*mine\.toml"):
         bench.driver.source(5, limit=0.5)
     assert bench.terminals.setting.mode == "open"
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from hil import files
-from hil.errors import WrongAnswer
+from hil.errors import BenchError, WrongAnswer
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.operations import SAFE_STATE_PATIENCE
 from hil.instruments.roles.dmm import UNITS, Quantity
@@ -17,6 +17,7 @@ from hil.instruments.table.commands import Query, Setting, Step
 from hil.instruments.table.connection import Connection, SharedLines, connection_to
 from hil.instruments.table.file import TableFile
 from hil.instruments.table.template import spell
+from hil.instruments.transport.port import Garbled
 from hil.instruments.transport.scpi import ScpiInstrument
 
 Parsed = TypeVar("Parsed")
@@ -41,6 +42,7 @@ class TableDriver(ScpiInstrument):
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         self._channel = str(options.channel)
         self._table = self.table_file.channels[self._channel]
+        self._path = files.shortest(self.table_file.path)
         super().__init__(context, options)
         link = self._port._link
         self._connection = (
@@ -101,7 +103,7 @@ class TableDriver(ScpiInstrument):
             self.warn(f"{self._table.models[0]}: not verified: {self._table.unverified}")
 
     def _where(self, key: str) -> str:
-        return f"`{key}` in {files.shortest(self.table_file.path)}"
+        return f"`{key}` in {self._path}"
 
     def _pause(self) -> None:
         if self._table.pause:
@@ -115,7 +117,8 @@ class TableDriver(ScpiInstrument):
         entries: list[str] = []
         query = spell(self._table.errors, self._channel)
         parse = partial(_parse_error, query.upper() == "*ESR?")
-        while query and (entry := self._lines.query_as(query, parse, repeatable=False)):
+        fix = " with the key `errors`. For no error queue, write `errors = false`"
+        while query and (entry := self._query(query, parse, fix, again=False)):
             entries.append(entry)
             if len(entries) == _WORTH_READING:
                 self._write("*CLS")  # A long queue must not hold up a shutdown.
@@ -151,8 +154,25 @@ class TableDriver(ScpiInstrument):
         with self._connection.turn():
             if command is not self._table.select:
                 self._select()
-            query = spell(command.query, self._channel)
-            return self._lines.query_as(query, lambda reply: parse(reply, self._channel))
+            return self._query(
+                spell(command.query, self._channel),
+                lambda reply: parse(reply, self._channel),
+                ", or give its command `reads = false`" if isinstance(command, Step) else "",
+            )
+
+    def _query(
+        self, query: str, parse: Callable[[str], Parsed], other_fix: str, *, again: bool = True
+    ) -> Parsed:
+        """Send a query. If it gets no usable reply, point to the table."""
+        lines = self._lines
+        try:
+            return lines.query_as(query, parse, repeatable=again)
+        except BenchError as error:
+            if not isinstance(error.__cause__, TimeoutError | Garbled):
+                raise
+            self._drained = False  # A query that it does not know leaves an error.
+            fix = f"If it answers other queries, correct this one in {self._path}{other_fix}."
+            raise BenchError(f"{error} {fix}") from error.__cause__
 
     def _ask_number(self, command: Query, quantity: Quantity) -> float:
         return self._ask(command, partial(command.number, unit=UNITS[quantity]))

@@ -56,7 +56,7 @@ class TablePower(TableDriver, Electrical):
                     yield f"query of {name}.{key}", partial(number, setting, quantity)
         for key, step in self._table.steps():
             if step.query:
-                yield f"query of {key}", partial(reply, step)
+                yield f"{key}: {spell(step.query, self._channel)}", partial(reply, step)
         if limit := self._output.in_limit:
             yield "output.in_limit", lambda: "yes" if self._ask(limit, limit.flag) else "no"
 
@@ -78,9 +78,9 @@ class TablePower(TableDriver, Electrical):
                 self._hold_step(step, "output.safe")
 
     def _set_up(self) -> None:
-        """Prepare it from any state. It is off meanwhile, so no old level reaches the device."""
+        """Prepare it from any state. A change of mode must not bring an old level into force."""
         self._run(self._output.safe, "output.safe")
-        if self.is_on():
+        if self.role != "supply" and self.is_on():
             self._switch(self._output.set, "output.set", False)
         self._run(self._table.setup, "setup")
 
@@ -148,7 +148,9 @@ class TableSource(TablePower, Source):
         if not self._driving:
             self._set_up()
         # Between the two settings, the lower limit is in force.
-        lowering = limit < self._levels.get("current", math.inf)
+        setting = self._sections["current"].set
+        assert setting is not None
+        lowering = limit < (self._levels.get("current") or self._ask_number(setting, "current"))
         if not lowering:
             self._set_level("voltage", volts)
         # An SMU refuses a range above its limit.

@@ -249,6 +249,8 @@ class TableTwin(ScpiEmulator):
         channel.replies[template.spell(step.query, channel.name)] = _plain(value)
 
     def _step_reads(self, channel: _Channel, step: Step) -> str:
+        in_mode = channel.table.sections[channel.mode].mode
+        step = next((each for each in in_mode if each.query == step.query), step)
         return channel.replies.get(
             template.spell(step.query, channel.name), _spelt(step, channel.name)
         )
