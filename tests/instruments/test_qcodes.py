@@ -118,3 +118,28 @@ def test_qcodes_drives_the_twin_of_the_dmm6500():
 
     bench = outside(Keithley6500, "MODEL DMM6500", "keithley_dmm6500")
     assert bench.driver.call(use) == pytest.approx(-0.05, abs=1e-4)
+
+
+def test_qcodes_reads_a_wave_from_the_rigol_ds1000z():
+    from contextlib import ExitStack, closing
+
+    import numpy as np
+    from qcodes.instrument_drivers.rigol import RigolDS1074Z
+
+    from tests.sim.test_outside_drivers import resource
+
+    bench = emulated("rigol_ds1000z", probes={"CH1": 10})
+    bench.rig.net("it.CH1").ripple = lambda times: 0.5 + np.sin(2 * np.pi * 250e3 * times)
+    with ExitStack() as stack:
+        scope = RigolDS1074Z("ds1000z", resource(bench, stack), visalib="@py", timeout=30)
+        stack.enter_context(closing(scope))
+        scope.channels.ch1.vertical_scale(0.5)
+        scope.trigger_mode("edge")
+        scope.trigger_edge_source("ch1")
+        scope.trigger_edge_slope("negative")
+        scope.trigger_level(0.5)
+        scope.write(":SINGle")
+        assert any(scope.ask(":WAV:POIN?") != "0" for _ in range(200))
+        volts, times = scope.channels.ch1.trace(), scope.time_axis()
+    assert volts == pytest.approx(0.5 - np.sin(2 * np.pi * 250e3 * times), abs=0.25)
+    assert not bench.emulator.errors
