@@ -41,7 +41,7 @@ def test_a_binary_read_from_the_visa_handle_is_in_the_wire_log():
     bench = at_work(METER)
     receive = bench.emulator.receive
     bench.emulator.receive = lambda data: (
-        Answer(b"#14\1\n\3\4\n") if b"R?" == data[:2] else receive(data)
+        Answer(b"#14\1\n\3\4\n") if data[:2] == b"R?" else receive(data)
     )
     assert bench.driver.call(lambda it: it.visa_handle.query_binary_values("R?", "B")) == [
         1,
@@ -62,6 +62,14 @@ def test_a_binary_read_from_the_visa_handle_is_in_the_wire_log():
 def test_its_errors_name_the_instrument(action, complaint):
     with pytest.raises(BenchError, match=rf"^bench\.toml: instruments\.it: {complaint}"):
         at_work(METER).driver.call(action)
+
+
+def test_a_meters_safe_state_takes_its_large_shunt_away():
+    bench = at_work(METER)
+    bench.driver.current(range=0.1)
+    assert bench.rig.control("it.shunt").value > 1
+    bench.driver.make_safe()
+    assert bench.rig.control("it.shunt").value < 1
 
 
 def test_a_parameter_that_only_remembers_is_no_reading():

@@ -16,7 +16,7 @@ from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import SettingLimit
 from hil.sim.emulator import Answer
 from hil.station import load_station
-from tests.command import ROOT
+from tests.command import ROOT, SIM_STATION
 from tests.instruments import with_pymeasure
 from tests.instruments.emulated import emulated, running
 from tests.instruments.with_pymeasure import Dl3021, Load3021, Smu2400, Smu2450
@@ -128,9 +128,11 @@ def test_a_reply_too_many_spoils_the_test():
         ({"off_state": Load3021.off_state}, "must set `off_state`"),
     ],
 )
-def test_a_wrong_class_is_refused_with_the_fix(attributes, complaint):
-    with pytest.raises(InputError, match=rf"instruments\.it\.driver: Mine .*{complaint}"):
-        emulated(changed(Smu2450, **attributes))
+def test_a_wrong_class_is_refused_with_the_fix(attributes, complaint, monkeypatch):
+    monkeypatch.setattr(with_pymeasure, "Smu2450", changed(Smu2450, **attributes))
+    driver = {"instruments.smu.driver": f"{with_pymeasure.__name__}:Smu2450"}
+    with pytest.raises(InputError, match=rf"instruments\.smu\.driver: Mine .*{complaint}"):
+        load_station(SIM_STATION, driver)
 
 
 def test_it_goes_off_even_if_its_off_state_cannot_be_set():

@@ -36,6 +36,7 @@ class Meter34461(WrappedDmm):
     models = ("34461A",)
     emulator = "keysight_34461a"
     reading_time = 0.45
+    off_state = {":CURR:RANG": 1}
     setup = {"trigger.source": "IMM", "trigger.count": 1, ":CALC:SCAL:STAT": False}
     measured_voltage = Measurement(
         "volt",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hil import registry
 from hil.instruments.instrument import Instrument
+from hil.instruments.wrapped.base import Wrapped
 
 _HERE = "hil.instruments.drivers"
 BUILT_IN = {
@@ -51,6 +52,8 @@ def find_driver(name: str, station: Path | None = None) -> type[Instrument]:
 
         return table_driver(find_table(name, station))
     driver: type[Instrument] = registry.find(name, BUILT_IN, "hil.drivers", Instrument)
+    if issubclass(driver, Wrapped) and (problem := driver._mistake()):
+        raise ValueError(f"{driver.__name__} {problem}")
     return driver
 
 

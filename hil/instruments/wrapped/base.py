@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from hil.errors import HilError, InputError
+from hil.errors import HilError
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.transport.lines import Landmark
 from hil.instruments.transport.scpi import (
@@ -55,12 +55,6 @@ class Wrapped(ScpiInstrument):
     _required: ClassVar[tuple[str, ...]] = ("wraps", "models")
     _port_class = LibraryPort
     _port: LibraryPort
-
-    def __new__(cls, context: InstrumentContext, options: Any) -> Self:
-        if problem := cls._mistake():  # Before Python's own error for an abstract class.
-            where = f"{context.source}: instruments.{context.name}.driver"
-            raise InputError(f"{where}: {cls.__name__} {problem}")
-        return super().__new__(cls)
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         library = library_of(self.wraps)

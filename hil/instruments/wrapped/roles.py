@@ -236,8 +236,10 @@ class WrappedDmm(Wrapped, Dmm):
         measured_voltage: The `Measurement` of DC voltage.
         measured_current: Optional: that of DC current.
         measured_resistance: Optional: that of resistance.
+        off_state: Optional: the settings of its safe state, such as its highest current range.
     """
 
+    off_state: ClassVar[Settings] = {}
     measured_voltage: ClassVar[Measurement]
     measured_current: ClassVar[Measurement | None] = None
     measured_resistance: ClassVar[Measurement | None] = None
@@ -262,9 +264,13 @@ class WrappedDmm(Wrapped, Dmm):
         return ""
 
     def _turn_off(self) -> None:
-        if not self._known:  # A meter has no output, but it must answer.
+        if self._known:
+            self._identify()  # A meter has no output, but it must answer.
+        else:
             self.connect()
         self._drain_errors()
+        self._hold_all(self.off_state)
+        self._forget_settings()  # Between tests, the panel is free.
 
     def _measure(self, quantity: Quantity, full_scale: float | None) -> Reading:
         measurement = self._measurements()[quantity]
