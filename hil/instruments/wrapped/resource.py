@@ -61,9 +61,9 @@ class PortResource(MessageBasedResource):
     """A resource whose messages go through a `LibraryPort`. Closing it leaves the port open."""
 
     def __init__(self, port: LibraryPort, address: str, timeout: float) -> None:
-        self._backend: Any = _Backend(port, address, timeout)
-        super().__init__(self._backend, address)
-        self.session = self._backend.session
+        backend: Any = _Backend(port, address, timeout)
+        super().__init__(backend, address)
+        self._backend, self.session = backend, backend.session
         self.write_termination = port._write_end.decode()
         self.read_termination = port._read_end.decode()
 
