@@ -59,7 +59,10 @@ def shell(
         names.update(bench=bench, clock=bench.clock, safe=safe, wire_log=wire_log)
         hand_out()
         print(_banner(bench, names), file=sys.stderr)
-        code = interact(names)
+        try:
+            code = interact(names)
+        except KeyboardInterrupt:
+            code = 2
     if not bench._unsafe:
         print("The bench is safe.", file=sys.stderr)
     return code
@@ -72,7 +75,9 @@ def _banner(bench: "OpenBench", names: dict[str, Any]) -> str:
     rows = {}
     for key in bench._names:
         who = bench.identities.get(key)
-        rows[key] = f"{who.maker} {who.model}" if who else ""
+        rows[key] = f"{who.maker} {who.model}" if who else "the named signals and outputs"
+        if not who and key in station.slots:
+            rows[key] = "connects when it is used"
         if key not in names:
             rows[key] = "NOT AVAILABLE. Fix it, then call safe()."
     for key, wires in ("daq.read(NAME)", station.signals), ("daq.set(NAME, ...)", station.outputs):

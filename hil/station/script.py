@@ -91,11 +91,12 @@ class OpenBench(Bench):
             raise BenchError(self._envelope.tripped)
 
     def __getattr__(self, name: str) -> Any:
-        names = self._names if not name.startswith("_") and "_instruments" in vars(self) else []
+        names = self._names if not name.startswith("_") and "_mutex" in vars(self) else []
         if name not in names:
             text = f"the bench has no instrument '{name}'. {suggest(name, names)}"
             raise AttributeError(text, name=name)
-        return self.instrument(name, Daq if name == "daq" else Instrument)  # type: ignore[type-abstract]
+        role: type[Instrument] = Daq if name == "daq" else Instrument
+        return self.instrument(name, role)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._names]
@@ -158,8 +159,7 @@ class OpenBench(Bench):
     @property
     def _names(self) -> list[str]:
         """The instruments' keys. Named signals and outputs are at `daq`, even with no DAQ."""
-        wired = self.station.signals or self.station.outputs
-        return list(dict.fromkeys([*self.station.slots, *["daq"] * bool(wired)]))
+        return list(dict.fromkeys([*self.station.slots, *["daq"] * (self._routed is not None)]))
 
     def _open(self, wait: float) -> None:
         try:

@@ -88,6 +88,18 @@ def test_a_script_that_only_sleeps_is_told_that_the_envelope_stopped_it(tmp_path
     assert "STOPPED" in capsys.readouterr().err
 
 
+def test_closing_raises_if_an_instrument_stays_on(tmp_path, capsys):
+    (tmp_path / "lab.toml").write_text(LAB, encoding="utf-8")
+    bench = hil.open_bench(tmp_path / "lab.toml")
+    bench.supply.source(5, limit=0.1)
+    link = bench.supply.context.link
+    write = link.write
+    link.write = lambda data: data == b"OUT0" or write(data)
+    with pytest.raises(hil.BenchError, match="NOT SAFE: supply may still be live"):
+        bench.close()
+    assert "did not take `OUT0`" in capsys.readouterr().err
+
+
 def test_it_is_exclusive_and_safe_after_an_interrupt_and_in_any_thread(lab, monkeypatch):
     handler = signal.getsignal(signal.SIGTERM)
     with ThreadPoolExecutor(1) as pool:
