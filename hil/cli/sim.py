@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -53,6 +54,7 @@ def serve(
         raise InputError("--set spec.*: a bench has no spec. Give this setting to `hil run`.")
     overrides = changes.station | {f"sim.{key}": value for key, value in changes.sim.items()}
     suite, project = Path(suite).name, find_project()
+    sys.path.insert(0, str(project))  # For the project's own drivers and emulators.
     source = find_station(station or _own_station(project, suite), project)
 
     stops: list[int] = []
