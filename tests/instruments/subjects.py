@@ -10,6 +10,7 @@ from hil.reading import Reading
 from hil.sim.emulator import Answer, DirectLink
 from hil.sim.rig import Rig
 from hil.sim.service import ServiceEmulator, Value
+from hil.sim.shell import ShellEmulator
 from hil.sim.timeline import VirtualClock
 from hil.sim.uart import serial_line
 from tests.instruments.daq_bench import make_bench
@@ -20,7 +21,7 @@ KEYS = {
     "rigol_ds1000z": {"probes": {"CH1": 10}},
     "console": {
         "identity": {"send": "version", "reply": "Version {firmware:word}"},
-        "read": {"level": {"send": "level", "reply": "level = {}"}},
+        "read": {"level": {"send": "level", "reply": "level = {value}"}},
         "hook": {"stall": "stall {value}"},
     },
 }
@@ -55,7 +56,15 @@ class Subject(Emulated):
     def spoil(self, change):
         """Pass every reply through `change`, until `restore`."""
         receive = self._receive = self.emulator.receive
-        self.emulator.receive = lambda data: Answer(change(receive(data).data))
+
+        def spoilt(data):
+            printed, send = [], self.emulator.send_unasked  # A shell prints, and does not reply.
+            self.emulator.send_unasked = printed.append
+            printed.append(receive(data).data)
+            self.emulator.send_unasked = send
+            return Answer(change(b"".join(printed)))
+
+        self.emulator.receive = spoilt
 
     def restore(self):
         self.emulator.receive = self._receive
@@ -79,7 +88,7 @@ class Source(Subject):
 
     def settings_to(self, value):
         it = self.driver
-        return [lambda: it.source(value, limit=0.1), lambda: it.source(1, limit=value)]
+        return [lambda: it.source(value, limit=0.1), lambda: it.source(0.4, limit=value)]
 
     def work(self):
         self.wire(lambda volts: volts / 100)
@@ -217,8 +226,6 @@ class Dut(Subject):
             self.hook = float(value)
 
         if model == "console":
-            from hil.sim import ShellEmulator
-
             commands = {"version": lambda: "Version 1.0", "level": lambda: f"level = {self.level}"}
             return ShellEmulator(self.rig, {**commands, "stall": stall})
         return ServiceEmulator(self.rig, "x", {"level": Value(self.truth)}, {"stall": stall})
