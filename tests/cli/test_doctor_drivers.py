@@ -78,7 +78,7 @@ def examine(tmp_path, monkeypatch, capsys):
         name = driver if isinstance(driver, str) else f"{__name__}:{driver.__name__}"
         path = tmp_path / "bench.toml"
         path.write_text(
-            f'format = 1\n[sim]\ndevice = "contact"\n[instruments.{role}]\ndriver = \'{name}\'\n'
+            f"format = 1\n[sim]\ndevice = \"contact\"\n[instruments.{role}]\ndriver = '{name}'\n"
             f'address = "GPIB0::1"\n[envelope.instruments.{role}]\nvoltage = "1.2 V"\n'
             'current = "30 mA"\n',
             encoding="utf-8",

@@ -111,7 +111,9 @@ def test_a_guardian_that_starts_after_the_table_has_gone_makes_the_bench_safe(tm
     [(1, "same address and channel as instruments.supply"), (4, "Choose from: 1, 2")],
 )
 def test_a_wrong_channel_is_refused(tmp_path, second, message):
-    with pytest.raises(InputError, match=rf"bench\.toml: instruments\.supply_2\.channel: .*{message}"):
+    with pytest.raises(
+        InputError, match=rf"bench\.toml: instruments\.supply_2\.channel: .*{message}"
+    ):
         load_station(station_file(tmp_path, second=second))
 
 

@@ -10,6 +10,7 @@ from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.table.commands import Query, same
 from hil.sim.emulator import Answer
+from tests.command import ROOT
 from tests.instruments.emulated import emulated
 
 HERE = Path(__file__).parent / "tables"
@@ -153,6 +154,34 @@ def test_a_setting_that_changes_is_found(change):
         bench.driver.confirm()
 
 
+def test_a_setup_that_turns_it_on_is_undone_and_one_that_resets_keeps_the_off_state(tmp_path):
+    setup = 'setup = { send = "OUTP:STAT ON", reads = false }\nremote ='
+    bench = emulated(edited(tmp_path, SELECTED, "remote =", setup), emulator="rigol_dp832")
+    with pytest.raises(BenchError, match=r"`setup` in .* turned it on"):
+        bench.driver.source(5, limit=0.5)
+    assert bench.terminals.setting.mode == "open"
+    table = edited(tmp_path, K2400, "setup = [", 'setup = ["*RST",')
+    bench = emulated(table, emulator="keithley_2400")
+    bench.driver.source(4, limit=0.5)
+    assert bench.tell(":OUTP:SMOD?") == "HIMP"
+
+
+def test_the_tables_in_the_manual_work_on_hand_written_emulators(tmp_path):
+    page = (ROOT / "docs" / "guides" / "driver-tables.md").read_text("utf-8")
+    for name, text in re.findall(r'(?s)title="drivers/(.+?)"\n(.*?)```', page):
+        (tmp_path / name).write_text(text, "utf-8")
+    bench = emulated(str(tmp_path / "my_supply.toml"), emulator="rigol_dp832", channel=2)
+    bench.driver.source(4.204, limit=0.1)
+    assert bench.driver.voltage().value == pytest.approx(4.2, abs=0.04)
+    table = edited(tmp_path, tmp_path / "my_meter.toml", "NPLCycles", "NPLC")
+    bench = emulated(table, emulator="keysight_34461a", accept_unknown_identity=True)
+    bench.rig.net("it.voltage").set(4.2)
+    assert holds(bench.driver.voltage(), 4.2)
+    bench.rig.net("it.voltage").set(50)
+    with pytest.raises(BenchError, match="range 100, whose accuracy is not known"):
+        bench.driver.voltage()
+
+
 def test_another_model_gets_no_command_and_remote_mode_comes_before_off():
     bench = emulated(SELECTED, emulator="rigol_dl3021")
     with pytest.raises(BenchError, match=r"DL3021.*`models` in .* has DP832"):
@@ -244,6 +273,7 @@ def test_a_dmm6500_in_another_language_is_refused_and_unverified_accuracy_is_a_w
         (DP832, "format = 1", "format = 2", "format: this hil reads up to format 1"),
         (DP832, '"supply"', '"psu"', "role: this must be 'supply'"),
         (DP832, "models", "model", "model: unknown key. Did you mean 'models'"),
+        (DP832, '"DP832A"', '"RIGOL,DP832"', "models: 'RIGOL,DP832' is not one field"),
         (DP832, "accuracy", "acuracy", "voltage.acuracy: unknown key. Did you mean 'accuracy'"),
         (DP832, "resolution", "pause", "voltage.pause: unknown key. Move it above"),
         (DP832, 'rating = "32 V"', "", "voltage.rating: this key is missing. Add it, like"),

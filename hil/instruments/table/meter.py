@@ -9,6 +9,8 @@ from hil.reading import Reading
 
 #: SCPI's "not a number", which is no overload.
 _NO_NUMBER = 9.905e37
+#: The most that a range shows, as a share of its full scale.
+_OVER_RANGE = 1.25
 
 
 class TableDmm(TableDriver, Dmm):
@@ -63,6 +65,11 @@ class TableDmm(TableDriver, Dmm):
         if abs(value) >= OVERFLOW:  # Some meters give a negative overload no sign.
             least = full_scale or section.accuracy[0].full_scale
             return overload(quantity, least, -1.0 if value < 0 else 0.0)
+        if abs(value) > _OVER_RANGE * section.accuracy[-1].full_scale:
+            raise self.fault(
+                f"it reads {value:g} {UNITS[quantity]}, on a range whose accuracy is not known. "
+                f"Add that range to {self._where(f'{quantity}.accuracy')}."
+            )
         return section.accuracy_on(full_scale).reading(value, UNITS[quantity])
 
     def _prepare(self, quantity: Quantity, full_scale: float | None) -> None:

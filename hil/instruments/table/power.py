@@ -79,10 +79,17 @@ class TablePower(TableDriver, Electrical):
 
     def _set_up(self) -> None:
         """Prepare it from any state. A change of mode must not bring an old level into force."""
-        self._run(self._output.safe, "output.safe")
-        if self.role != "supply" and self.is_on():
-            self._switch(self._output.set, "output.set", False)
+        sends = any(step.send for step in self._table.setup)
+        if (sends or self.role != "supply") and self.is_on():
+            self.make_safe()
         self._run(self._table.setup, "setup")
+        if sends and self.is_on():
+            self.make_safe()
+            raise self.fault(
+                f"{self._where('setup')} turned it on, so it was turned off again. Remove that "
+                "command, since the envelope cannot check its level."
+            )
+        self._run(self._output.safe, "output.safe")  # Last, since `setup` may hold *RST.
 
     def _turn_on(self) -> None:
         if not self._driving:

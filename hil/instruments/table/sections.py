@@ -95,17 +95,26 @@ def _errors(given: object) -> object:
     return given or ""
 
 
+def _field(given: object) -> str:
+    if not (isinstance(given, str) and re.fullmatch(r"[ -+\--~]+", given.strip())):
+        raise ValueError(
+            f"{given!r} is not one field of the reply to *IDN?. Give the text between two commas, "
+            "in quotes."
+        )
+    return given.strip()
+
+
+def _fields(given: object) -> list[str]:
+    return [_field(each) for each in (given if isinstance(given, list) and given else [given])]
+
+
 class Table(ConfigModel):
     """A table, as it holds for one channel."""
 
     format: int
     role: Literal["supply", "smu", "load", "dmm"]
-    maker: Annotated[str, Field(pattern=r"^[ -+\--~]*$")] = ""
-    models: Annotated[
-        tuple[Annotated[str, Field(pattern=r"^[!-+\--~][ -+\--~]*$")], ...],
-        BeforeValidator(listed),
-        Field(min_length=1),
-    ]
+    maker: Annotated[str, BeforeValidator(_field)] = ""
+    models: Annotated[tuple[str, ...], BeforeValidator(_fields)]
     #: What has not been checked. It is shown as a warning in each run.
     unverified: str = ""
     #: A hand-written emulator, to use in place of the twin.
@@ -177,6 +186,9 @@ class Table(ConfigModel):
             self._check_meter()
         else:
             self._check_power()
+        for text in self.remote:
+            if text.upper().startswith(("*RST", "*RCL")):
+                raise KeyProblem("remote", f"connecting must change no setting. Remove '{text}'.")
         seen: dict[object, str] = {}
         for name, section in self.sections.items():
             ranged = bool(section.accuracy) and math.isfinite(section.accuracy[-1].full_scale)
