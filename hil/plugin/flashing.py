@@ -7,9 +7,11 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import TextIO
 
 import pytest
 
+from hil.clock import Wait
 from hil.errors import BenchError, HilError
 from hil.instruments.roles.dut import Dut
 from hil.plugin.blame import INTERRUPTS
@@ -48,7 +50,7 @@ class Flashing:
         """
         self._called += plugins
         try:
-            with _output_to(self._log):
+            with self._keeping_the_output():
                 try:
                     self._flash(plugins)
                 except BaseException as error:
@@ -65,6 +67,39 @@ class Flashing:
         finally:
             if self._log.is_file() and (text := self._log.read_text("utf-8", "replace").strip()):
                 self._bench.attach("Flashing", text[-_MOST_SHOWN:])
+
+    @contextmanager
+    def _keeping_the_output(self) -> Iterator[None]:
+        """Send all output to the log, except for progress and the operator's prompts."""
+        clock, operator = self._bench.clock, self._bench.operator
+        show, terminal = clock.on_progress, operator.terminal
+        with (
+            self._log.open("a", 1, encoding="utf-8", errors="replace") as file,
+            ExitStack() as redirected,
+        ):
+
+            @contextmanager
+            def on_the_terminal() -> Iterator[None]:
+                redirected.close()
+                try:
+                    with terminal():
+                        yield
+                finally:
+                    redirected.enter_context(_output_to(file))
+
+            def show_progress(wait: Wait | None, left: float) -> None:
+                redirected.close()
+                try:
+                    show(wait, left)
+                finally:
+                    redirected.enter_context(_output_to(file))
+
+            clock.on_progress, operator.terminal = show_progress, on_the_terminal
+            try:
+                redirected.enter_context(_output_to(file))
+                yield
+            finally:
+                clock.on_progress, operator.terminal = show, terminal
 
     def _flash(self, plugins: list[object]) -> None:
         bench, manager = self._bench, self._config.pluginmanager
@@ -108,10 +143,9 @@ def _print_the_output_of(process: object) -> None:
 
 
 @contextmanager
-def _output_to(path: Path) -> Iterator[None]:
+def _output_to(file: TextIO) -> Iterator[None]:
     """Send all that this process and its children print to a file, which outlasts a kill."""
     with ExitStack() as stack:
-        file = stack.enter_context(path.open("a", 1, encoding="utf-8", errors="replace"))
         for descriptor, stream in ((1, sys.stdout), (2, sys.stderr)):
             stream.flush()
             saved = os.dup(descriptor)

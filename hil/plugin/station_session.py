@@ -135,6 +135,7 @@ class StationSession:
         self._make_safe_for_flashing()
         if self._halt:
             return
+        self._progress.relay(f"Flashing the device on {self.bench.station.name}", alarm=False)
         self._halt = "not run, because flashing was interrupted"
         try:
             self._flashing.run(plugins)

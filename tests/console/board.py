@@ -1,5 +1,6 @@
 """A small board with a shell, and a station file for it."""
 
+import os
 import random
 
 from hil import Dut
@@ -9,6 +10,8 @@ from hil.sim.emulator import DirectLink
 from hil.sim.timeline import VirtualClock
 from hil.station import load_station
 
+#: How many seeds each property test tries. Raise it for a longer search.
+SEEDS = int(os.getenv("CONSOLE_SEEDS", "2"))
 STATION = """
 format = 1
 [instruments.dut]

@@ -1,7 +1,6 @@
 """The console driver against a shell, in virtual time."""
 
 import contextlib
-import os
 import random
 import re
 
@@ -11,7 +10,7 @@ from hil import BenchError, DeviceFailure, Inconclusive, InputError, NotTestable
 from hil.errors import Disturbed
 from hil.instruments import Identity
 from hil.instruments.console.screen import Screen
-from tests.console.board import STATION, attach, station
+from tests.console.board import SEEDS, STATION, attach, station
 
 #: How the shell behaves, and what the station file says of that.
 DIALECTS = {
@@ -25,7 +24,6 @@ DIALECTS = {
     ),
     "small": ({"receive_buffer": 24}, {"receive_buffer": "24", "command_end": "CR+LF"}),
 }
-SEEDS = int(os.getenv("CONSOLE_SEEDS", "2"))
 LONG = " ".join(f"word{n}" for n in range(30))
 
 

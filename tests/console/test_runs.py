@@ -34,6 +34,7 @@ from hil import Supply
 
 def pytest_hil_flash(bench, config):
     bench.instrument("supply", Supply).source(5, limit=1)
+    bench.clock.sleep(90, "a wait that the terminal shows")
     print("seed", config.getoption("seed"))
 """
 SUPPLY = '[instruments.supply]\ndriver = "rigol_dp832"\naddress = "TCPIP0::sim::5555::SOCKET"\n'

@@ -75,8 +75,8 @@ class Exchange:
             first = end_of_echo(self._lines[: self.fence], self.text, prompted=True) or first
         for place, line in enumerate(self._lines[first : self.end], first):
             seen = line.text.strip()
-            if self._echoes and line.prompted:
-                seen = seen.removeprefix(self.text)
+            if self._echoes and line.prompted and not self.is_reply(seen):
+                seen = self._without_a_redraw(seen)
             if place >= self.fence and not self.is_reply(seen):
                 if over or any(each.match(seen) is not None for each in self._identity):
                     continue
@@ -87,6 +87,13 @@ class Exchange:
                 seen = re.sub(f"(?:{self._prompt.pattern})$", "", seen)
             if seen.strip(f"{JUNK} " if line.prompted else None):
                 self.output.append(seen.strip())
+
+    def _without_a_redraw(self, seen: str) -> str:
+        """Remove the typed text that a log line has drawn again behind the prompt."""
+        if self.text.startswith(seen) or self._identity_text.startswith(seen):
+            return ""
+        rest = seen.removeprefix(self.text)
+        return rest if self.is_reply(rest) else seen
 
 
 def end_of_echo(lines: Sequence[Line], text: str, *, prompted: bool = False) -> int | None:

@@ -5,6 +5,7 @@ identity command follows each command. A shell runs one command at a time, so wh
 printed before the identity's reply is all that the command will print.
 """
 
+import os
 import re
 from collections import deque
 from collections.abc import Callable
@@ -24,6 +25,8 @@ _MOST_LINES = 20_000
 _SOON, _LATER = 0.001, 0.02
 #: The least seconds for which a console must give no reply before it counts as in step.
 _QUIET = 0.05
+#: The seconds of a failed try to open the link that would disturb a capture.
+_SLOW = 0.25
 #: How often the identity is asked for after a command, if junk damages its reply.
 _TRIES = 3
 
@@ -50,6 +53,10 @@ class ConsolePort(Port):
         self.listeners: list[Callable[[Line | None], None]] = []
         self.banner, self.synchronised = "", False
         self._echoes = self._busy = False
+        #: Whether the last command only served to keep in step. The transcript leaves those out.
+        self._routine = False
+        #: Whether a try to open the link took so long that listening must not repeat it.
+        self._opens_slowly = False
         #: How often the identity has been asked for and has not come.
         self._owed = 0
         #: The lines since the exchange began that are no log lines, and the last lines of any kind.
@@ -77,14 +84,19 @@ class ConsolePort(Port):
 
     def listen(self, *, may_open: bool = True) -> None:
         """Take what has arrived. It sends nothing, and a missing port is no error."""
+        if self._instrument._pid != os.getpid():  # A forked child must not take the run's input.
+            return
         with suppress(BenchError), self._lock.held(BenchError, _LATER):
+            if self._busy or not (self._in_step or (may_open and not self._opens_slowly)):
+                return
+            began = self._clock.now()
             try:
-                if not self._busy and (self._in_step or may_open):
-                    if not self._in_step:
-                        self._link.open()
-                        self._in_step = True
-                    self.screen.feed(self._read_waiting())
+                if not self._in_step:
+                    self._link.open()
+                    self._in_step = True
+                self.screen.feed(self._read_waiting())
             except OSError:
+                self._opens_slowly = not self._in_step and self._clock.now() - began > _SLOW
                 self.close()
 
     def take_transcript(self) -> str:
@@ -119,7 +131,7 @@ class ConsolePort(Port):
 
     def _talk(self, what: str, talk: Callable[[], BenchError | None]) -> None:
         def marked() -> BenchError | None:
-            self._busy, self.synchronised = True, False
+            self._busy, self.synchronised, self._opens_slowly = True, False, False
             self.screen.feed(self._read_waiting())
             self._output.clear()
             self._recent.clear()
@@ -148,7 +160,7 @@ class ConsolePort(Port):
             self.banner, self._echoes, asked = "", False, self._clock.now()
             self._transmit(self._options.clear_line.encode() + self._enter)
             self._clock.block(self._options.pause)
-            self._type(text)
+            self._type(text, routine=True)
             self._owed += 1
             self._wait(lambda: replies() or self.banner, min(left, self._timeout), patience)
         latency, count = self._clock.now() - asked, 0
@@ -223,7 +235,7 @@ class ConsolePort(Port):
     def _ask_for_the_end(self, exchange: Exchange, left: float, limit: float, again: bool) -> bool:
         """Ask for the identity. Returns at its reply or a banner, and with `again` also at junk."""
         asked = len(self._output)
-        self._type(self._landmark_text)
+        self._type(self._landmark_text, routine=True)
         self._owed += 1
 
         def over() -> object:
@@ -256,10 +268,12 @@ class ConsolePort(Port):
         printed = f" It last printed {', '.join(map(repr, last))}." if last else ""
         return self._instrument.fault(f"the console on {self._address} {cause}.{printed}", kind)
 
-    def _type(self, text: str) -> int:
+    def _type(self, text: str, *, routine: bool = False) -> int:
         """Send a command in pieces that fit the buffer. Returns the prompts before its end."""
         self._log(">", text)
-        self._transcript.append(f"{self._clock.now():10.3f} > {text}")
+        self._routine = routine
+        if not routine:
+            self._transcript.append(f"{self._clock.now():10.3f} > {text}")
         data, room = text.encode("ascii") + self._enter, self._options.receive_buffer
         size = len(data) if len(data) < room else max(room // 2, 1)
         first, follows = len(self._output), self._echoes
@@ -271,7 +285,7 @@ class ConsolePort(Port):
         for place in range(0, len(data), size):
             if place and follows:  # Some shells echo a line only when it is complete.
                 follows = self._wait(lambda: echoed(place), self._timeout)  # noqa: B023
-            elif place:
+            if place:  # An echo from an interrupt does not show that the buffer has room.
                 self._clock.block(self._options.pause)
             if place <= len(text):
                 prompts = self.screen.prompts
@@ -301,7 +315,9 @@ class ConsolePort(Port):
     def _hear(self, line: Line) -> None:
         self._log("<", line.text)
         self._recent.append(line.text)
-        self._transcript.append(f"{self._clock.now():10.3f}   {line.text}")
+        routine = self._routine and self._busy and line.kind == "output"
+        if not (routine and (line.text == self._landmark_text or self._is_landmark(line))):
+            self._transcript.append(f"{self._clock.now():10.3f}   {line.text}")
         if line.kind == "boot":
             self.banner, self.synchronised = line.text.strip(), False
         elif line.kind == "output" and self._busy and len(self._output) < _MOST_LINES:
