@@ -433,7 +433,7 @@ def test_a_late_reply_is_never_taken_for_the_next_answer(model, late):
         return replies[late] + reply if len(replies) == late + 2 else reply
 
     bench.spoil(delay_one)
-    with pytest.raises(BenchError, match="no answer|did not finish"):
+    with pytest.raises(BenchError, match=r"no answer|did not finish"):
         for _ in range(2):
             bench.measure()
     bench.move()
