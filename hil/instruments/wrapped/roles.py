@@ -18,7 +18,14 @@ from hil.units import show
 
 
 class _Terminals(Wrapped, Electrical):
-    """A wrapped instrument with a pair of power terminals."""
+    """A wrapped instrument with a pair of power terminals.
+
+    Attributes:
+        output: The setting that turns the terminals on and off.
+        off_state: The settings that are made just before it is turned off.
+        measured_voltage: The `Measurement` of the voltage.
+        measured_current: The `Measurement` of the current: out of a source, or into a load.
+    """
 
     output: ClassVar[Control | str]
     off_state: ClassVar[Settings] = {}
@@ -74,7 +81,13 @@ class _Terminals(Wrapped, Electrical):
 
 
 class _Source(_Terminals, Source):
-    """A wrapped voltage source with a current limit."""
+    """A wrapped voltage source with a current limit.
+
+    Attributes:
+        voltage_setting: The setting of the voltage.
+        current_limit: The setting of the current limit.
+        in_limit: Optional: what says whether the current limit holds the output back.
+    """
 
     voltage_setting: ClassVar[Control | str]
     current_limit: ClassVar[Control | str]
@@ -111,14 +124,6 @@ class WrappedSupply(_Source, Supply):
     """A supply that is made from a class of PyMeasure or QCoDeS. Subclass it, and set attributes.
 
     Also set `wraps`, `models`, `volts` and `amps`. Each setting is a name or a `Control`.
-
-    Attributes:
-        output: The setting that turns the output on and off.
-        voltage_setting: The setting of the voltage.
-        current_limit: The setting of the current limit.
-        measured_voltage: The `Measurement` of the voltage.
-        measured_current: The `Measurement` of the current, which is positive out of the supply.
-        in_limit: Optional: what says whether the current limit holds the output back.
     """
 
 
