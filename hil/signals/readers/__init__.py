@@ -11,7 +11,7 @@ from hil.signals.readers.archive import open_archive
 from hil.signals.readers.npy import open_npy
 from hil.signals.readers.npz import open_npz
 from hil.signals.readers.sigrok import open_sigrok
-from hil.signals.readers.source import CaptureSource, Channel, Unreadable, naming_file
+from hil.signals.readers.source import CaptureSource, Channel, TimeOptions, Unreadable, naming_file
 from hil.signals.readers.text.reader import open_text
 from hil.signals.store import DESCRIPTION, CaptureWriter
 from hil.units import show
@@ -19,12 +19,22 @@ from hil.units import show
 __all__ = ["CaptureSource", "CaptureWriter", "Channel", "open_capture"]
 
 
-def open_capture(path: Path, rate: float | None = None) -> CaptureSource:
+def open_capture(
+    path: Path,
+    rate: float | None = None,
+    *,
+    time: str | int | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+) -> CaptureSource:
     """Open a capture file: a hil capture, a text export, a NumPy array or a sigrok session.
 
     Args:
         path: The file.
         rate: The sample rate in hertz, for a file that holds no times.
+        time: The column of a table that holds the times: its heading, or its number from 1.
+        time_unit: The unit of that column, such as "ms", "h" or "d".
+        date_order: The order of day, month and year in its dates: "dmy", "mdy" or "ymd".
 
     Raises:
         InputError: The file cannot be read, or `rate` does not agree with it. No other error is
@@ -33,7 +43,7 @@ def open_capture(path: Path, rate: float | None = None) -> CaptureSource:
     if rate is not None and not 1e-9 <= rate <= 1e15:
         raise InputError(f'--rate: {rate:g} Hz is no sample rate. Write it like "100 kHz".')
     with naming_file(path):
-        source = _open(path, rate)
+        source = _open(path, rate, TimeOptions(time, time_unit, date_order))
         if rate is not None and not math.isclose(rate * source.interval, 1, rel_tol=1e-3):
             raise Unreadable(
                 f"the file gives a rate of {show(1 / source.interval, 'Hz')}, "
@@ -42,7 +52,7 @@ def open_capture(path: Path, rate: float | None = None) -> CaptureSource:
     return source
 
 
-def _open(path: Path, rate: float | None) -> CaptureSource:
+def _open(path: Path, rate: float | None, options: TimeOptions) -> CaptureSource:
     if path.exists() and not path.is_file():
         raise Unreadable("this is not a regular file. Give the path of one capture file.")
     with path.open("rb") as file:
@@ -50,7 +60,7 @@ def _open(path: Path, rate: float | None) -> CaptureSource:
     if magic == b"\x93NUMPY":
         return open_npy(path, rate)
     if not magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return open_text(path, rate)
+        return open_text(path, rate, options)
     with open_archive(path) as archive:
         names = archive.namelist()
         if DESCRIPTION in names:

@@ -1,6 +1,6 @@
 """An opened capture file, whatever its format."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,6 +44,8 @@ class Channel:
         offset_error: The largest error of its offset, in its unit.
         clock_error: The largest error of its sample clock, as a fraction.
         delay: How long after the first channel it is sampled, in seconds.
+        column: The number of its column in a table, from 1. It is None in other formats.
+        resolution: The step of its last printed digit, in its unit, or None if that is unknown.
     """
 
     name: str
@@ -54,13 +56,39 @@ class Channel:
     offset_error: float = 0.0
     clock_error: float = 0.0
     delay: float = 0.0
+    column: int | None = None
+    resolution: float | None = None
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    """What the user said about a table's times. See `open_capture` for each field."""
+
+    column: str | int | None = None
+    unit: str | None = None
+    date_order: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of a table, each at its own time."""
+
+    #: In seconds.
+    times: NDArray[np.float64]
+    #: One array for each channel, in the channel's unit.
+    values: Sequence[NDArray[np.float64]]
+    #: For each column of words, by its name: its number from 1, and a function that reads it.
+    words: Mapping[str, tuple[int | None, Callable[[], NDArray[np.str_]]]]
+    #: Whether the rows are evenly spaced, so that each is one sample.
+    even: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class CaptureSource:
-    """The channels of a capture file, on one even time grid. Get it from `open_capture`.
+    """The channels of a capture file. Get it from `open_capture`.
 
-    It keeps no file open, so it needs no closing.
+    `times` and `values` give the file's rows at their own times. `trace` and `pieces` give them
+    on an even grid of samples. It keeps no file open, so it needs no closing.
 
     Attributes:
         path: The file.
@@ -71,6 +99,7 @@ class CaptureSource:
         blocks: A function that yields the samples of the channel with a given index, in blocks.
         whole: False if the capture or its file was cut short.
         notes: What a user should know before trusting the samples.
+        table: The rows, if the file is a table. Read them with `times`, `values` and `words`.
     """
 
     path: Path
@@ -81,6 +110,57 @@ class CaptureSource:
     blocks: Callable[[int], Iterator[NDArray[Any]]] = field(repr=False)
     whole: bool = True
     notes: tuple[str, ...] = ()
+    table: Rows | None = field(default=None, repr=False)
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in the file. It equals `samples` unless the rows are uneven."""
+        return len(self.table.times) if self.table else self.samples
+
+    @property
+    def duration(self) -> float:
+        """The time from the first row to the last, in seconds."""
+        if self.table and not self.table.even:
+            return float(self.table.times[-1] - self.table.times[0])
+        return (self.samples - 1) * self.interval
+
+    @property
+    def word_columns(self) -> dict[str, int | None]:
+        """The names of the columns that `words` reads, each with its number from 1."""
+        return {name: at for name, (at, _) in self.table.words.items()} if self.table else {}
+
+    def times(self) -> NDArray[np.float64]:
+        """Return the time of each row, in seconds. Times never fall, but they may repeat."""
+        if self.table:
+            return self.table.times
+        return self.start + np.arange(self.samples) * self.interval
+
+    def values(self, name: str) -> NDArray[np.float64]:
+        """Return a channel's value in each row, in the channel's unit.
+
+        Args:
+            name: The channel's name.
+
+        Raises:
+            InputError: There is no such channel, or the file is damaged.
+        """
+        if self.table:
+            return self.table.values[self._index(name)]
+        return self.trace(name).samples.astype(np.float64)
+
+    def words(self, name: str) -> NDArray[np.str_]:
+        """Return the text in each row of a column of words, such as a cycler's state.
+
+        Args:
+            name: One of `word_columns`.
+
+        Raises:
+            InputError: There is no such column.
+        """
+        if not self.table or name not in self.table.words:
+            hint = suggest(name, list(self.word_columns))
+            raise InputError(f"{self.path}: there is no column of words '{name}'. {hint}")
+        return self.table.words[name][1]()
 
     def pieces(self, name: str) -> Iterator[Trace]:
         """Read a channel as consecutive traces, in bounded memory.

@@ -1,10 +1,18 @@
 """Text exports of scopes, logic analysers, meters and loggers."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hil.signals.readers.source import CaptureSource, Channel, check_shape, distinct
+from hil.signals.readers.source import (
+    CaptureSource,
+    Channel,
+    Rows,
+    TimeOptions,
+    check_shape,
+    distinct,
+)
 from hil.signals.readers.text.cells import find_separator
 from hil.signals.readers.text.headings import in_si, is_unit
 from hil.signals.readers.text.layouts import read_sheet
@@ -16,12 +24,20 @@ from hil.signals.readers.text.timebase import find_times
 _OVERFLOW, _NO_READING = 9.9e37, 9.91e37
 
 
-def open_text(path: Path, rate: float | None) -> CaptureSource:
+def open_text(path: Path, rate: float | None, options: TimeOptions) -> CaptureSource:
     """Open a text export. `rate`, in hertz, is for a file without times. Raises Unreadable."""
     lines = read_lines(path)
     with np.errstate(all="ignore"):
         sheet = read_sheet(lines, find_separator(lines))
-        del lines
+    del lines
+    return open_sheet(path, sheet, rate, options)
+
+
+def open_sheet(path: Path, sheet: Sheet, rate: float | None, options: TimeOptions) -> CaptureSource:
+    """Find the times and units of a table's columns, whatever its format. Raises Unreadable."""
+    words = {c.name: (c.number, c.text.view) for c in sheet.columns if c.text is not None}
+    sheet = replace(sheet, columns=[c for c in sheet.columns if c.text is None])
+    with np.errstate(all="ignore"):
         start, grid, columns = find_times(sheet, rate)
         check_shape(grid.samples, len(columns))
         names = distinct([column.name or f"CH{n}" for n, column in enumerate(columns, 1)])
@@ -31,7 +47,7 @@ def open_text(path: Path, rate: float | None) -> CaptureSource:
             factor, unit = in_si(column.unit or _vertical_unit(sheet, name, index, len(names)))
             values = _marked(column.values) * factor
             first, last = (float(v if factor == 1 else f"{v:.15g}") for v in values[[0, -1]])
-            channels.append(Channel(name, unit, first, last))
+            channels.append(Channel(name, unit, first, last, column=column.number))
             arrays.append(values)
             for what, odd in (("over range", np.isinf(values)), ("unknown", np.isnan(values))):
                 if odd.any():
@@ -46,6 +62,7 @@ def open_text(path: Path, rate: float | None) -> CaptureSource:
         lambda index: grid.blocks(arrays[index]),
         sheet.whole,
         tuple(notes),
+        Rows(start + grid.places * grid.interval, arrays, words, grid.samples == len(grid.places)),
     )
 
 

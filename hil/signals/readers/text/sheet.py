@@ -16,7 +16,15 @@ class Column:
     name: str
     #: As the file spells it.
     unit: str
+    #: One number for each row. It is empty for a column of text.
     values: Floats
+    #: Its place in the file, from 1.
+    number: int | None = None
+    #: The cells of a column that holds no plain numbers: words, dates, times of day or durations.
+    #: Give a typed date or time as ISO 8601 text.
+    text: NDArray[np.str_] | None = None
+    #: The step of its last printed digit, in `unit`. If None, it is found from the values.
+    resolution: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

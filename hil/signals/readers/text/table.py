@@ -67,8 +67,11 @@ def read_table(lines: list[str], separator: str) -> Sheet:
     for index, (name, unit) in enumerate(headings):
         if index in text_columns:
             notes.append(f"Column {index + 1} ({name[:40]}) holds text, and is left out.")
+            cells = [[*dialect.split(lines[at]), *[""] * width][index] for at in kept]
+            columns.append(Column(name, unit, np.empty(0), index + 1, np.array(cells)))
         elif name or unit or not np.isnan(values[:, index]).all():
-            columns.append(Column(name, "s" if index in stamped else unit, values[:, index]))
+            unit = "s" if index in stamped else unit
+            columns.append(Column(name, unit, values[:, index], index + 1))
     return Sheet(columns, numbers, settings, notes, whole)
 
 
