@@ -17,15 +17,15 @@ Import these from `hil`:
 - The bench: `Bench`, `Station` and `Clock`. In a script, `open_bench` gives an `OpenBench`.
 - Instruments, by role: `Smu`, `Supply`, `Load`, `Chamber`, `Daq`, `Scope`, `Dmm`, `Relay`,
   `Tap` and `Dut`.
-- Waveforms: `Recording` and `Trace`.
+- Waveforms and logs: `Recording`, `Trace` and `Log`.
 - Searching for a threshold: `sweep`, `bisect`, `steps` and `steps_across`.
 - Errors, each with its own verdict or exit code: `DeviceFailure`, `Inconclusive`, `NotTestable`,
   `BenchError` and `InputError`.
 - Tables of a TOML file: `ConfigModel`, with field types such as `Volts` and `Seconds`.
 
 `hil.monitor` and `hil.explore` have the parts for rules and models, `hil.instruments` those
-for a driver, and `hil.sim` those for a simulated device. `hil.protocols` has the decoders, and
-`hil.signals.readers` the readers of capture files.
+for a driver, `hil.sim` those for a simulated device, and `hil.judge` those for recordings.
+`hil.protocols` has the decoders, and `hil.signals.readers` the readers of capture files.
 """
 
 # Each name is imported on first use, so that the `hil` command starts quickly.
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from hil.results.check import Check
     from hil.results.recording import Record
     from hil.signals import Trace, bisect, steps, steps_across, sweep
+    from hil.signals.log import Log
     from hil.spec import Limit, Spec
     from hil.station import Bench, Station
     from hil.station.script import OpenBench, open_bench
@@ -86,6 +87,7 @@ __all__ = [
     "Kelvins",
     "Limit",
     "Load",
+    "Log",
     "NotTestable",
     "Ohms",
     "OpenBench",
@@ -135,6 +137,7 @@ _HOMES = {
         "results.check": "Check",
         "results.recording": "Record",
         "signals": "Trace bisect steps steps_across sweep",
+        "signals.log": "Log",
         "spec": "Limit Spec",
         "station": "Bench Station",
         "station.script": "OpenBench open_bench",

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from hil.plugin.debugging import Debugging
 from hil.plugin.deselected import pytest_make_collect_report
 from hil.plugin.exploring import pytest_collect_file
-from hil.plugin.fixtures import bench, check, clock, record, spec
+from hil.plugin.fixtures import bench, check, clock, log, record, spec
 from hil.plugin.hangs import Hangs
 from hil.plugin.options import pytest_addoption
 from hil.plugin.session import HilSession
@@ -24,6 +24,7 @@ __all__ = [
     "bench",
     "check",
     "clock",
+    "log",
     "pytest_addoption",
     "pytest_collect_file",
     "pytest_make_collect_report",

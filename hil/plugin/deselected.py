@@ -24,6 +24,13 @@ def pytest_make_collect_report(
     return report
 
 
+def needs_a_log(node: pytest.Item | pytest.Class) -> bool:
+    """Return whether a test asks for hil's fixture `log`, and not for a project's of that name."""
+    info = getattr(node, "_fixtureinfo", None)
+    found = info.name2fixturedefs.get("log") if info else None
+    return bool(found and found[-1].func.__module__ == "hil.plugin.fixtures")
+
+
 def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tuple[str, ...]]]:
     """Yield the name, file and requirements of each test that was seen, selected or not.
 
@@ -34,6 +41,8 @@ def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tu
     while unopened := [node for node in seen.values() if isinstance(node, pytest.Class)]:
         unopened[0].ihook.pytest_make_collect_report(collector=unopened[0])
     for node in seen.values():
+        if needs_a_log(node):
+            continue
         keys = tuple(key for marker in node.iter_markers("requirement") for key in marker.args)
         yield node.nodeid, node.path, keys
     known = {path.resolve() for path in {node.path for node in seen.values()}}

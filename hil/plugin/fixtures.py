@@ -3,13 +3,16 @@
 import pytest
 
 from hil.clock import Clock
+from hil.errors import NotTestable
 from hil.plugin.execution import TestExecution
 from hil.results.check import Check
 from hil.results.recording import Record
+from hil.signals.log import Log
 from hil.spec import Spec
 from hil.station import Bench
 
 EXECUTION = pytest.StashKey[TestExecution]()
+LOG = pytest.StashKey[Log]()
 
 
 def _execution(request: pytest.FixtureRequest) -> TestExecution:
@@ -49,3 +52,11 @@ def check(request: pytest.FixtureRequest) -> Check:
 def record(request: pytest.FixtureRequest) -> Record:
     """`record(name, value)` and `record.curve(name, data)` keep what has no limit, unjudged."""
     return _execution(request).record
+
+
+@pytest.fixture
+def log(request: pytest.FixtureRequest) -> Log:
+    """The recording that `hil judge` was given. `hil run` leaves out a test that asks for it."""
+    if (found := request.config.stash.get(LOG, None)) is None:
+        raise NotTestable("it needs a recording: run it with `hil judge`")
+    return found

@@ -11,7 +11,7 @@ import pytest
 
 from hil.errors import InputError, suggest
 from hil.files import shortest
-from hil.plugin.deselected import all_tests
+from hil.plugin.deselected import all_tests, needs_a_log
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
 from hil.plugin.rules_file import RULES, Rules, load_rules
@@ -128,7 +128,9 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         if path in specs:
             with isolation.guarding(specs[path].suite):
                 walks = item.name == WALK and item.path.name == RULES
-                if not walks:
+                if needs_a_log(item):
+                    _requirements(item, specs[path])
+                elif not walks:
                     tested[item] = _requirements(item, specs[path])
                 elif _walk_is_wanted(config, specs[path]):
                     tested[item] = ()

@@ -13,7 +13,7 @@ NAMES = {
         Inconclusive InputError Kelvins Limit Load NotTestable Ohms Ratio Reading Recording Seconds
         Scope Smu Spec Station Supply ConfigModel Table
         Tap Trace Volts abuse bisect requirement steps steps_across
-        sweep Dmm Relay""",
+        sweep Dmm Relay Log""",
     "hil.instruments": """Control Measurement WrappedDmm WrappedLoad WrappedSmu WrappedSupply
         Accuracy ChamberOptions CurrentLog DaqModel Hookup Identity InputRange
         Instrument ScopeSetup Waveform
@@ -28,6 +28,7 @@ NAMES = {
         pulse_widths""",
     "hil.monitor": """Event Judgement Judgements Periods Seen Series Watch always every in_order
         lasts monitor never within""",
+    "hil.judge": "LogLayout LogSignal",
     "hil.explore": "Model Span action",
     "hil.protocols.qi": "Breach QiCapture QiPacket breaches decode_qi",
     "hil.signals.readers": "CaptureSource CaptureWriter Channel open_capture",
