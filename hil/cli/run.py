@@ -84,6 +84,10 @@ def run(
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Do not build report.html.")
     ] = False,
+    spec: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Use a suite's spec-NAME.toml, and not its spec.toml."),
+    ] = None,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -93,6 +97,7 @@ def run(
     options = {
         "station": station,
         "requirement": requirement,
+        "spec": spec and [spec],
         "set": settings,
         "defect": defect and [defect],
         "explore": explore and [explore],

@@ -3,7 +3,7 @@
 from hil.plugin import early  # noqa: F401  # It must come before the slow imports.
 
 # isort: split
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pytest
 from pydantic import BaseModel
@@ -38,6 +38,14 @@ class _Hooks:
     def pytest_hil_spec_sections(self) -> Mapping[str, type[BaseModel]]:
         """Return the extra tables that a spec file may have, each with the model that checks it."""
         return {}
+
+    @pytest.hookspec
+    def pytest_hil_optional_requirements(self) -> Iterable[str]:
+        """Return the ids of the requirements that a spec file may leave out.
+
+        The tests and monitors of one that is left out do not run, and are no gap.
+        """
+        return ()
 
     @pytest.hookspec
     def pytest_hil_vet_station(self, station: Station, spec: Spec) -> None:

@@ -44,6 +44,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="KEY=VALUE",
         help="change sim.SETTING, spec.LIMIT.KEY or station.KEY for this run",
     )
+    add("--spec", metavar="NAME", help="use a suite's spec-NAME.toml in place of its spec.toml")
     add("--seed", type=int, default=0, metavar="N", help="of the walk, and of a simulated bench")
     add("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
     add(

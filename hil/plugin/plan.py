@@ -108,7 +108,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     Raises:
         InputError: An option or a file is wrong, or no suite of the run can run.
     """
-    spec_file = cache(lambda folder: _spec_file(folder, config.rootpath))
+    spec_file = cache(lambda folder: _spec_file(folder, config))
     paths = {item: path for item in items if (path := spec_file(item.path.parent))}
     aside = isolation.set_aside
     if not (paths or aside):
@@ -117,10 +117,13 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         raise InputError("--seed: give a whole number from zero up.")
     settings = Settings.parse(config.getoption("set"))
     specs = _specs(config, dict.fromkeys(paths.values()), settings, isolation)
+    _require_the_chosen_spec(config, paths.values())
+    optional = {key for keys in config.hook.pytest_hil_optional_requirements() for key in keys}
     rules = {}
     for path, spec in specs.items():
         with isolation.guarding(spec.suite):
             if found := load_rules(path.parent, config.rootpath):
+                found = found.without(optional - set(spec.requirements))
                 found.check(spec)
                 rules[path] = found
     tested = {}
@@ -131,7 +134,8 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
                 if needs_a_log(item):
                     _requirements(item, specs[path])
                 elif not walks:
-                    tested[item] = _requirements(item, specs[path])
+                    if keys := _requirements(item, specs[path], optional):
+                        tested[item] = keys
                 elif _walk_is_wanted(config, specs[path]):
                     tested[item] = ()
     readable = [*specs.values(), *(each.spec for each in aside.values() if each.spec)]
@@ -210,7 +214,11 @@ def _untested(
     """Return the requirements without a test that were asked for, or all if every test runs."""
     tests = list(all_tests(config, spec))
     folder, running = spec.path.absolute().parent, {job.name for job in jobs}
-    own = [(name, keys) for name, path, keys in tests if path.is_relative_to(folder) and keys]
+    own = [
+        (name, keys)
+        for name, path, keys in tests
+        if path.is_relative_to(folder) and set(keys) & set(spec.requirements)
+    ]
     without = set(spec.requirements) - {key for _, keys in own for key in keys}
     whole = not config.getoption("replay") and all(name in running for name, _ in own)
     return frozenset(without & asked if asked or not whole else without)
@@ -229,7 +237,7 @@ def _left_out(
         spec, station = here[0].spec, here[0].station
         running = {key for job in here for key in job.requirements}
         found += [
-            Job(name, spec, keys, station, selected=False)
+            Job(name, spec, tuple(k for k in keys if k in spec.requirements), station, False)
             for name, path, keys in all_tests(config, spec)
             if name not in planned
             and running.intersection(keys)
@@ -238,10 +246,22 @@ def _left_out(
     return found
 
 
-def _spec_file(folder: Path, root: Path) -> Path | None:
+def _require_the_chosen_spec(config: pytest.Config, paths: Iterable[Path]) -> None:
+    """Raise InputError if `--spec` names a file that no suite of the run has."""
+    name, used = config.getoption("spec"), set(paths)
+    if name and used and all(path.name == "spec.toml" for path in used):
+        files = [file for path in sorted(used) for file in sorted(path.parent.glob("spec-*.toml"))]
+        names = [file.stem.removeprefix("spec-") for file in files]
+        advice = suggest(name, names) if names else "Add that file beside the suite's spec.toml."
+        raise InputError(f"--spec {name}: no suite of this run has a spec-{name}.toml. {advice}")
+
+
+def _spec_file(folder: Path, config: pytest.Config) -> Path | None:
+    root, chosen = config.rootpath, f"spec-{config.getoption('spec')}.toml"
     for parent in (folder, *folder.parents):
         if (parent / "spec.toml").is_file():
-            return shortest(parent / "spec.toml")
+            has_it = config.getoption("spec") and chosen in (p.name for p in parent.iterdir())
+            return shortest(parent / (chosen if has_it else "spec.toml"))
         if parent.parent == root / "test_suites":
             raise InputError(
                 f"{shortest(parent / 'spec.toml')}: every suite needs this file. Add it."
@@ -285,8 +305,10 @@ def _asked(typed: list[str], specs: Iterable[Spec]) -> set[str]:
     return {known[key.upper()] for key in keys}
 
 
-def _requirements(item: pytest.Item, spec: Spec) -> tuple[str, ...]:
-    keys = [key for marker in item.iter_markers("requirement") for key in marker.args]
+def _requirements(item: pytest.Item, spec: Spec, optional: set[str]) -> tuple[str, ...]:
+    """Return a test's requirements. There are none if the spec leaves them all out."""
+    marked = [key for marker in item.iter_markers("requirement") for key in marker.args]
+    keys = [key for key in marked if key in spec.requirements or key not in optional]
     for key in keys:
         if key not in spec.requirements:
             raise InputError(
@@ -294,4 +316,4 @@ def _requirements(item: pytest.Item, spec: Spec) -> tuple[str, ...]:
                 f"{suggest(str(key), spec.requirements)}"
             )
     # A test with no marker stands for itself, so that its failure still counts.
-    return tuple(dict.fromkeys(keys)) or (item.name,)
+    return tuple(dict.fromkeys(keys)) if marked else (item.name,)

@@ -4,7 +4,7 @@ import importlib.util
 import inspect
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -27,6 +27,14 @@ class Rules:
     monitors: list[Monitor]
     watch: Watch
     model: type[Model] | None
+
+    def without(self, left_out: set[str]) -> "Rules":
+        """Return these rules without the requirements that a spec file leaves out."""
+        monitors = [
+            replace(each, requirements=tuple(k for k in each.requirements if k not in left_out))
+            for each in self.monitors
+        ]
+        return replace(self, monitors=[each for each in monitors if each.requirements])
 
     def check(self, spec: Spec) -> None:
         """Raise InputError if a monitor names a requirement that the spec does not have."""

@@ -35,7 +35,7 @@ NAMES = {
 }
 OPTIONS = {
     "run": """station requirement set defect explore replay seed out wait unattended share
-        require-all no-report""",
+        require-all no-report spec""",
     "report": "out history trend",
     "trend": "out pool-altered json",
     "rejudge": "spec json",
