@@ -25,17 +25,25 @@ def init(
         list[str] | None,
         typer.Option(metavar="NAME", help="Copy only this suite and what it needs. Repeatable."),
     ] = None,
+    empty: Annotated[
+        bool, typer.Option("--empty", help="Copy the shared fixtures, and no suite or station.")
+    ] = False,
 ) -> None:
     """Copy out a bench project of your own: suites, specs, fixtures, stations and nightly CI."""
     from hil.cli.project_copy import project_files, suite_rows
 
+    if empty and suite:
+        raise InputError("--empty copies no suite. Give --empty or --suite, not both.")
     source = bundled_project()
-    suites = suite_folders(source, suite or [])
+    suites = [] if empty else suite_folders(source, suite or [])
     project = project_files(source, suites)
     files = {folder / path: content for path, content in project.items()}
     files[folder / "ci" / "nightly.py"] = (_TEMPLATES / "nightly.py").read_bytes()
     if taken := [target for target in files if lexists(target)]:
         raise InputError(f"{taken[0]} exists already, so nothing was copied. Give a new folder.")
+    if empty and not lexists(folder / "test_suites"):
+        # Without this folder it would be no project, and `hil run` would run hil's own suites.
+        files[folder / "test_suites" / ".gitkeep"] = b""
     extras = {folder / target: _TEMPLATES / name for target, name in _EXTRAS.items()}
     kept = [target for target in extras if lexists(target)]
     rows = suite_rows(source, suites).encode()
@@ -52,4 +60,5 @@ def init(
         raise InputError(f"{where}: {error.strerror}. Give another folder.") from None
     for target in kept:
         print(f"Kept your {target}. The template is {extras[target]}.")
-    print(f"Wrote a bench project to {folder}. In that folder, run `hil run` or `pytest`.")
+    step = "add a suite under test_suites/" if empty else "run `hil run` or `pytest`"
+    print(f"Wrote a bench project to {folder}. In that folder, {step}.")

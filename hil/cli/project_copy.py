@@ -16,7 +16,10 @@ _PLUGIN = re.compile(r"""["'](fixtures\.[\w.]+)["'],?\s*""")
 
 
 def project_files(source: Path, suites: list[Path]) -> dict[str, bytes]:
-    """Return the content of each file that these suites need, by its path in the new project."""
+    """Return the content of each file that these suites need, by its path in the new project.
+
+    With no suites, the project gets all the shared fixtures, for the suites that it will have.
+    """
     own = [
         path
         for suite in suites
@@ -26,6 +29,8 @@ def project_files(source: Path, suites: list[Path]) -> dict[str, bytes]:
     conftest = (source / "conftest.py").read_text("utf-8")
     plugins = _PLUGIN.findall(conftest)
     fixtures = _fixtures_used(source, [path for path in own if path.suffix == ".py"], plugins)
+    if not suites:
+        fixtures = set(source.glob("fixtures/**/*.py"))
     stations = [path for suite in suites for path in _stations_of(source, suite)]
     paths = [source / "pytest.ini", *source.glob("test_suites/*.py"), *own, *fixtures, *stations]
     files = {path.relative_to(source).as_posix(): path.read_bytes() for path in paths}
@@ -50,7 +55,7 @@ def suite_rows(source: Path, suites: list[Path]) -> str:
         for path in _stations_of(source, suite):
             kind = "Its simulated station" if path.parent.name == "sim" else "An example station"
             rows.append(f"| `{path.relative_to(source).as_posix()}` | {kind} |")
-    return "\n".join(rows)
+    return "\n".join(rows) or "| `test_suites/` | One folder for each suite |"
 
 
 def _stations_of(source: Path, suite: Path) -> list[Path]:

@@ -10,6 +10,7 @@ import hil as package
 from hil.cli.init import init
 from hil.cli.project_copy import project_files
 from hil.errors import InputError
+from hil.project import find_project, suite_folders
 from tests.command import ROOT, hil, python, run
 
 SUITES = sorted(path.parent.name for path in ROOT.glob("test_suites/*/spec.toml"))
@@ -84,3 +85,13 @@ def test_help_and_dir_show_the_public_names():
     assert set(package.__all__) - set(names) == {"Table"}  # an old name
     text = pydoc.plain(pydoc.render_doc(package))
     assert [n for n in names if not re.search(rf"^    (class )?{n}\b", text, re.MULTILINE)] == []
+
+
+def test_an_empty_project_has_the_fixtures_and_never_runs_the_suites_of_hil(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="not both"):
+        init(tmp_path, ["contact"], empty=True)
+    init(tmp_path, empty=True)
+    assert names_in(tmp_path / "fixtures") == {path.name for path in ROOT.glob("fixtures/*.py")}
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="Add a suite"):
+        suite_folders(find_project(), [])
