@@ -123,8 +123,15 @@ class Panel:
         pen = self._pen(colour, 0)
         self.canvas.renderer.draw_path(pen, Outline.unit_rectangle(), place, to_rgba(colour))
 
-    def frame(self, level_scale: float, *, time_labels: bool, time_ticks: bool = True) -> None:
-        """Draw the border, ticks and labels. Level labels are divided by `level_scale`."""
+    def frame(
+        self,
+        level_scale: float,
+        *,
+        time_labels: bool,
+        time_ticks: bool = True,
+        time_scale: float = 1.0,
+    ) -> None:
+        """Draw the border, ticks and labels. The labels are divided by their axis's scale."""
         canvas, (left, bottom, right, top) = self.canvas, self.box.extents
         lines = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
         gap = (np.nan, np.nan)
@@ -132,7 +139,7 @@ class Panel:
             x = self._pixels([time], [0])[0, 0]
             lines += [gap, (x, bottom), (x, bottom - 4)]
             if time_labels:
-                canvas.text(x, bottom - 13, f"{time:.8g}", align=0.5)
+                canvas.text(x, bottom - 13, f"{time / time_scale:.8g}", align=0.5)
         for level in _ticks(self.levels, max(4, int(self.box.height / 45))):
             y = self._pixels([0], [level])[0, 1]
             lines += [gap, (left, y), (left - 4, y)]

@@ -49,16 +49,16 @@ def plot_capture(
         canvas.text(10, y, printable(str(measurement)), size=9, colour=colour)
 
     start = min(trace.start for trace in capture.traces)
-    end = max(start + 1e-6, *(trace.end for trace in capture.traces))
+    end = max(start + 1e-9, *(trace.end for trace in capture.traces))
     bands = [band for entry in marked if (band := _band(*entry, capture.number))]
     end = max([end, *(min(high, 2 * end - start) for _, high in bands)])
     windows = ((_window(*entry, capture.number), [entry]) for entry in marked)
     close_up = next((w for w in windows if w[0] and w[0][1] - w[0][0] < (end - start) / 8), None)
     whole = (start, end + (end - start) / 100)
-    label = f"time (s); a glitch under {show(capture.blind_time, 's', 3)} could be missed"
+    label = f"time ({{}}); a glitch under {show(capture.blind_time, 's', 3)} could be missed"
     _draw_column(canvas, capture, whole, marked, (80, 660 if close_up else 980), label)
     if close_up and close_up[0]:
-        _draw_column(canvas, capture, close_up[0], close_up[1], (720, 980), "close-up (s)")
+        _draw_column(canvas, capture, close_up[0], close_up[1], (720, 980), "close-up ({})")
     canvas.save(path)
 
 
@@ -74,7 +74,9 @@ def with_differences(capture: Capture, marked: Sequence[Marked]) -> Capture:
 def _draw_column(
     canvas: Canvas, capture: Capture, times: Span, marked: Sequence[Marked], sides: Span, label: str
 ) -> None:
-    canvas.text(sum(sides) / 2, 14, label, size=9, align=0.5)
+    """Draw a panel for each trace. `label` is the time axis's, with `{}` for its unit."""
+    time_scale, time_unit = prefix_for(max(map(abs, times)), "s")
+    canvas.text(sum(sides) / 2, 14, label.format(time_unit), size=9, align=0.5)
     for row, trace in enumerate(reversed(capture.traces)):
         at, values = envelope(_shown(trace, times))
         bounds = [bound for entry in marked for bound in _level_bounds(*entry, trace)]
@@ -95,7 +97,7 @@ def _draw_column(
         scale, unit = prefix_for(
             max(map(abs, _extent(trace.samples[:: 1 + len(trace.samples) // 999]))), trace.unit
         )
-        panel.frame(scale, time_labels=row == 0)
+        panel.frame(scale, time_labels=row == 0, time_scale=time_scale)
         if sides[0] < _WIDTH / 2:
             name = printable(trace.name) + (f" ({unit})" if unit else "")
             # A difference or a reading takes two lines, since it is longer than a panel is high.
