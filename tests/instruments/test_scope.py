@@ -280,3 +280,25 @@ def test_the_guides_short_driver_works_and_its_promises_are_checked():
     scope._fastest = lambda n_channels, seconds: 1e9
     with pytest.raises(BenchError, match="too few for 100 MHz"):
         scope.snapshot("CH1", seconds=0.01, rate=1e8)
+
+
+@pytest.mark.parametrize("trigger", [{}, {"rising": ("rail", 4.0), "within": 60}])
+@pytest.mark.parametrize(
+    ("error", "seconds", "kept"),
+    [(DeviceFailure, 0.1, 1), (KeyError, 0.1, 1), (BenchError, 0.1, 0), (DeviceFailure, 30, 0)],
+)
+def test_an_error_in_the_block_keeps_a_short_record_for_the_report(trigger, error, seconds, kept):
+    bench, scope, rail = wired()
+    rail.set(2)
+    with (
+        pytest.raises(error, match="the block's own"),
+        scope.capture("rail", seconds=seconds, span=(0, 5), **trigger) as capture,
+    ):
+        raised = bench.rig.timeline.now
+        raise error("the block's own")
+    assert bench.rig.timeline.now - raised < 1
+    assert [(each.whole, holds(each["rail"].mean(), 2)) for each in bench.kept] == [
+        (False, True)
+    ] * kept
+    with pytest.raises(Inconclusive, match="cut short"):
+        capture["rail"]

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 from hil.clock import Clock
-from hil.errors import Inconclusive, NotOnStation, NotTestable, suggest
+from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable, suggest
 from hil.files import KeyProblem
 from hil.instruments.daq.wiring import Signal
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
@@ -269,14 +269,17 @@ class Scope(Instrument):
             capture = self._running = ScopeCapture(self, wires, setup, number)
         try:
             capture._start()
-            yield capture
+            try:
+                yield capture
+            except Exception as error:
+                # After a bench error, nothing may delay the safe state.
+                if title is not None and not isinstance(error, BenchError):
+                    capture._salvage()
+                raise
             capture._finish()
         finally:
             if capture._result is None and capture._failure is None:
-                capture._failure = Inconclusive(
-                    "An error or an interrupt came while the scope was sampling. "
-                    "The capture was cut short, and cannot be judged."
-                )
+                capture._cut_short()
             if self._running is capture:
                 self._running = None
                 if capture._result is not None and title is not None:

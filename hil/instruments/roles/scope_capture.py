@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.errors import DeviceFailure, Inconclusive, suggest
+from hil.errors import BenchError, DeviceFailure, Inconclusive, suggest
 from hil.instruments.daq.wiring import Signal
 from hil.instruments.roles.scope_setup import Input, ScopeSetup, State, Trigger, Waveform
 from hil.reading import Reading
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 _LEAST_POLL, _MOST_POLL = 0.005, 0.25
 #: A trigger circuit may miss an edge that passes its level by less than this share of the span.
 _TRIGGER_BAND = 0.125
+#: The largest record that is still fetched after an error, since the bench stays live meanwhile.
+_SALVAGED_SECONDS, _SALVAGED_SAMPLES = 1.5, 1e6
 
 
 class ScopeCapture:
@@ -149,6 +153,27 @@ class ScopeCapture:
             raise self._failure
         assert self._result is not None
         return self._result
+
+    def _cut_short(self) -> None:
+        """Make sure that no trace of this capture is judged."""
+        self._failure = Inconclusive(
+            "An error or an interrupt came while the scope was sampling. "
+            "The capture was cut short, and cannot be judged."
+        )
+        if self._result is not None:
+            self._result = replace(self._result, whole=False)
+
+    def _salvage(self) -> None:
+        """After an error in the block, fetch the record for the report, if that is quick."""
+        setup = self._setup
+        samples = setup.seconds * setup.rate * len(setup.inputs)
+        if self._result is not None or self._failure is not None:
+            return
+        if setup.seconds <= _SALVAGED_SECONDS and samples <= _SALVAGED_SAMPLES:
+            self._within = self._block = 0.0
+            with suppress(DeviceFailure, Inconclusive, BenchError):  # The block's error matters.
+                self._collect()
+            self._cut_short()
 
     def _collect(self) -> None:
         scope, setup, ended = self._scope, self._setup, self._clock.now()
