@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from difflib import get_close_matches
 from typing import Any, ClassVar, TypeVar
 from weakref import WeakSet
 
@@ -402,9 +403,11 @@ class Daq(Rated):
 
     def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
         if name not in wired:
+            near = get_close_matches(str(name), list(wired), 1, 0.75)
             raise NotOnStation(
                 f"{self.context.source}: {table}.{name}: the station has no such {table[:-1]}. "
-                f"Wire it to the DAQ, and add [{table}.{name}] with its channel.",
+                + "".join(f"Did you mean '{each}'? " for each in near)
+                + f"Wire it, and add [{table}.{name}] with its channel.",
                 table,
                 name,
             )
