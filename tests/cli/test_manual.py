@@ -2,8 +2,11 @@
 
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from collections import Counter
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
@@ -16,7 +19,7 @@ from hil.protocols.pattern import Layout, decode
 from hil.sim import Rig, Setting
 from hil.spec import load_spec
 from hil.station import load_station
-from tests.command import ROOT, hil, project, python, run
+from tests.command import ROOT, environment, hil, project, python, run
 
 PAGES = [
     ROOT / "README.md",
@@ -38,28 +41,65 @@ def carry_out(page, folder):
     """Follow a page as a reader would, and return the folder that it ends in.
 
     A block with a title is written or added to that file, and an `sh` block is run. A `text`
-    block must be part of the output of the command before it.
+    block must be part of the output of the command before it. A `pycon` block is typed into the
+    `hil shell` before it, and must give the replies that it shows.
     """
-    text, output = (ROOT / "docs" / page).read_text(encoding="utf-8"), ""
-    for language, name, body in BLOCK.findall(text):
-        if name:
-            assert f"`{name}`" in text, "a rendered page does not show a block's title"
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            with (folder / name).open(
-                "a" if f"Add to `{name}`" in text else "w", encoding="utf-8"
-            ) as file:
-                file.write(body)
-        if language == "text":
-            assert " ".join(body.split()) in " ".join(output.split()), output
-        for line in body.splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line, comments=True)
-            if program == "cd":
-                folder /= arguments[0]
-                continue
-            outcome = python("-m", program, *arguments, cwd=folder)
-            assert outcome.code == int(line.partition("# exits with")[2] or 0), outcome.text
-            output = outcome.text
+    text, output, prompt = (ROOT / "docs" / page).read_text(encoding="utf-8"), "", []
+    with ExitStack() as servers:
+        for language, name, body in BLOCK.findall(text):
+            if name:
+                assert f"`{name}`" in text, "a rendered page does not show a block's title"
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                with (folder / name).open(
+                    "a" if f"Add to `{name}`" in text else "w", encoding="utf-8"
+                ) as file:
+                    file.write(body)
+            if language == "text":
+                assert " ".join(body.split()) in " ".join(output.split()), output
+            if language == "pycon":
+                type_into(prompt, body.splitlines(), folder)
+            for line in body.splitlines() if language == "sh" else ():
+                program, *arguments = shlex.split(line, comments=True)
+                if program == "cd":
+                    folder /= arguments[0]
+                elif arguments[:1] == ["shell"]:
+                    prompt = [program, *arguments]
+                elif line.endswith("# keeps running"):
+                    servers.enter_context(running([program, *arguments], folder))
+                else:
+                    outcome = python("-m", program, *arguments, cwd=folder)
+                    code = int(line.partition("# exits with")[2] or 0)
+                    assert outcome.code == code, outcome.text
+                    output = outcome.text
     return folder
+
+
+@contextmanager
+def running(command, folder):
+    """Start a server, wait for its first line, and stop it afterwards."""
+    with subprocess.Popen(
+        [sys.executable, "-m", *command], cwd=folder, env=environment(), stdout=subprocess.PIPE
+    ) as server:
+        try:
+            assert server.stdout.readline(), "the server did not start"
+            yield
+        finally:
+            server.terminate()
+
+
+def type_into(command, lines, folder):
+    """Type the lines that begin with a prompt, and expect the other lines as the output."""
+    done = subprocess.run(
+        [sys.executable, "-m", *command],
+        input="".join(f"{line[4:]}\n" for line in lines if line.startswith(">>> ")),
+        cwd=folder,
+        env=environment(),
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+    replies = [line for line in lines if not line.startswith(">>> ")]
+    assert (done.returncode, done.stdout.splitlines()) == (0, replies), done.stderr
 
 
 def test_the_first_run(tmp_path):
@@ -74,6 +114,16 @@ def test_the_tutorial_adds_a_suite_a_device_rules_and_a_driver(tmp_path):
         carry_out(f"tutorial/your-own-{part}.md", tmp_path)
     logs = [path.read_text(encoding="utf-8") for path in tmp_path.glob("runs/tiny/wire/*")]
     assert sum("ON 5.000 0.050" in log for log in logs) == 3
+
+
+def test_the_tutorial_takes_an_ordinary_lab_to_a_pass_on_a_served_bench(tmp_path):
+    folder = carry_out("tutorial/your-own-lab.md", tmp_path)
+    run_folder = folder / "runs" / "lab"
+    assert "served-board" in (run_folder / "results.json").read_text(encoding="utf-8")
+    assert len(list(run_folder.glob("curves/*.csv"))) == 2
+    assert (run_folder / "report.html").is_file()
+    code = "".join(blocks("tutorial/your-own-lab.md", "python"))
+    assert not re.search(r"\._[a-z]|hil\.instruments", code), "a private name, or driver code"
 
 
 def test_the_examples_of_drivers_run_a_suite(tmp_path):
