@@ -1,0 +1,38 @@
+"""The columns that a recorded charge may have, for `hil judge`."""
+
+from hil import Log, Spec
+from hil.judge import LogLayout, LogSignal
+from test_suites.cccv.support.recorded.charges import charges_in
+from test_suites.cccv.support.recorded.sign import into_the_cell
+
+
+def find_the_charges(log: Log, spec: Spec) -> Log:
+    """Make the current positive into the cell, and note how many charges the log holds."""
+    log = into_the_cell(log)
+    count = len(charges_in(log, spec))
+    return log.with_note(f"The recording holds {count} charge{'s' * (count != 1)}.")
+
+
+LAYOUT = LogLayout(
+    signals=[
+        LogSignal(
+            "cell_voltage",
+            "V",
+            headings=["battery voltage", "vbat", "vcell", "ecell", "ewe", "voltage", "volts", "u"],
+            required=True,
+            by_unit=True,
+            plausible=(1.5, 4.7),
+        ),
+        LogSignal(
+            "cell_current",
+            "A",
+            headings=["battery current", "ibat", "charge current", "current", "amps", "i"],
+            required=True,
+            by_unit=True,
+            plausible=(-20.0, 20.0),
+        ),
+        LogSignal("input_voltage", "V", headings=["vin", "vbus", "supply voltage"]),
+        LogSignal("state", None, headings=["md", "status", "step type", "step name", "mode"]),
+    ],
+    prepare=find_the_charges,
+)

@@ -1,0 +1,163 @@
+"""Finds the phases of one charge from its shape alone. No limit of the spec is used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from test_suites.cccv.support.recorded.rows import Floats, Indices, Rows
+
+#: The taper is where the whole current is lost in less than this share of the final voltage.
+#: That is 0.3 V at 4.2 V, which leaves room for a soft knee and for the resistance of the leads.
+_TAPER_WIDTH = 0.07
+#: The constant current may round off within this share of the voltage at the knee.
+_ROUNDING = 0.025
+#: As shares of the current at the knee: a taper falls below the first, a deep one below the second.
+_TAPERED, DEEP = 0.9, 0.6
+#: A precharge is below this share of the constant current.
+_PRECHARGE = 0.5
+
+
+@dataclass(frozen=True)
+class Phases:
+    """The phases of a charge, as numbers of rows. Pauses and settling are in none of them.
+
+    Attributes:
+        precharge: The rows at a low current before the step up.
+        step: The last row before the step up, or None if the charge shows no such step.
+        steady: The rows at constant current.
+        knee: The row at which the taper begins.
+        taper: The rows after the knee. It is empty if the charge stops before it tapers.
+        last: The last row before the charge stops. A running average fades after this row.
+    """
+
+    precharge: Indices
+    step: int | None
+    steady: Indices
+    knee: int
+    taper: Indices
+    last: int
+
+
+def phases_of(rows: Rows, first: int, stop: int, settling: float) -> Phases:
+    """Return the phases of the charge from row `first` to the row before `stop`.
+
+    `settling` is the most seconds that the logged current takes to follow a step.
+    """
+    times, amps = rows.times, rows.amps.smooth
+    settling = min(settling, 0.1 * float(times[stop - 1] - times[first]))
+    flowing = first + np.flatnonzero(amps[first:stop] > rows.floor)
+    flowing = flowing[flowing <= _last_before_the_fade(rows, flowing, settling)]
+    knee = _knee(rows, flowing)
+    taper = flowing[flowing > knee]
+    if not _is_a_taper(rows, knee, taper):
+        knee, taper = int(flowing[-1]), taper[:0]
+    rising = _settled(rows, flowing[flowing <= knee], settling)
+    step = _step_up(rows, rising, settling)
+    precharge, steady = rising[:0], rising
+    if step is not None:
+        precharge, steady = rising[rising <= step], _settled(rows, rising[rising > step], settling)
+    if len(taper):
+        steady = _before_the_rounding(rows, steady, settling)
+    return Phases(precharge, step, steady, knee, taper, int(flowing[-1]))
+
+
+def _corner(times: Floats, values: Floats) -> int:
+    """Return the index of the value that is furthest above the line from first to last."""
+    return int(np.argmax(values - np.interp(times, times[[0, -1]], values[[0, -1]])))
+
+
+def _last_before_the_fade(rows: Rows, flowing: Indices, settling: float) -> int:
+    """Return the last row of the charge, without the rows in which a running average fades."""
+    times, amps, volts = rows.times, rows.amps.smooth, rows.volts.smooth
+    last, top = int(flowing[-1]), float(amps[flowing].max())
+    longest = max(
+        2 * settling, float(times[last] - times[flowing[-min(12, len(flowing) // 4 + 1)]])
+    )
+    for seconds in (longest, longest / 2, longest / 4):
+        tail = flowing[times[flowing] >= times[last] - seconds]
+        corner = int(tail[_corner(times[tail], amps[tail])])
+        if corner == tail[0] or amps[last] > 0.55 * amps[corner]:
+            continue
+        # The knee is a corner too, but there the voltage holds.
+        sank = volts[corner] - volts[last] > 0.003 + rows.volts.blur
+        if sank or amps[corner] < DEEP * top:
+            return corner
+    return last
+
+
+def _knee(rows: Rows, flowing: Indices) -> int:
+    """Return the last row after which the current falls steeply against the voltage."""
+    amps = rows.amps.smooth[flowing]
+    final = float(np.median(rows.volts.smooth[flowing[-max(3, len(flowing) // 50) :]]))
+    volts = np.minimum(np.maximum.accumulate(rows.volts.smooth[flowing]), final)
+    score = amps / amps.max() + volts / (_TAPER_WIDTH * max(final, 1e-3))
+    knee = int(np.argmax(score))
+    # In a stepped charge, the voltage rises again while the current holds.
+    while True:
+        gain = score[knee:] - np.minimum.accumulate(score[knee:])
+        peak = knee + int(np.argmax(gain))
+        trough = knee + int(np.argmin(score[knee : peak + 1]))
+        rose = volts[peak] - volts[trough] > 0.015 + 2 * rows.volts.blur
+        if not rose or gain.max() < 0.04 + 2 * rows.amps.blur / amps.max():
+            return int(flowing[knee])
+        knee = peak
+
+
+def _is_a_taper(rows: Rows, knee: int, taper: Indices) -> bool:
+    """Return whether the current falls gradually in these rows, and not in one step."""
+    if len(taper) < 2:
+        return False
+    amps, volts = rows.amps.smooth, rows.volts.smooth
+    high, low = amps[knee], amps[taper].min()
+    if low > _TAPERED * high - rows.amps.blur:
+        return False
+    share = (amps[taper] - low) / (high - low)
+    gradual = ((share > 0.15) & (share < 0.85)).any()
+    # Less current at once lowers the voltage, unless the charger holds it.
+    held = np.median(volts[taper]) > volts[knee] - 0.003 - rows.volts.blur
+    return bool(held or (gradual and low < DEEP * high))
+
+
+def _settled(rows: Rows, phase: Indices, settling: float) -> Indices:
+    """Return the rows of a phase from where its current has first come to its level."""
+    if len(phase) < 3:
+        return phase[:0]
+    times, amps = rows.times[phase], rows.amps.smooth[phase]
+    latest = min(max(int(times.searchsorted(times[0] + settling)), 1), len(phase) - 1)
+    level = float(np.median(amps[latest : 2 * latest + 1]))
+    near = np.abs(amps[: latest + 1] - level) <= 0.005 * level + rows.amps.blur / 4
+    # The first row may be an average over the step, or the overshoot of the start.
+    near[0], near[-1] = False, True
+    return phase[int(np.argmax(near)) :]
+
+
+def _step_up(rows: Rows, rising: Indices, settling: float) -> int | None:
+    """Return the last row of a low current that the charge starts with, or None."""
+    if len(rising) < 4:
+        return None
+    times, amps = rows.times[rising], rows.amps.smooth[rising]
+    high = int(np.argmax(amps > _PRECHARGE * amps.max()))
+    if high < 2:
+        return None
+    level = float(np.median(amps[:high]))
+    at_level = np.flatnonzero(amps[:high] <= 1.03 * level + rows.amps.blur / 2)
+    last = int(at_level[-1])
+    # A soft start has no level that it stays at.
+    flat = np.abs(amps[: last + 1] - level) <= 0.1 * level + rows.amps.blur
+    if flat.mean() < 0.5 or times[last] - times[0] < settling / 4:
+        return None
+    return int(rising[last])
+
+
+def _before_the_rounding(rows: Rows, steady: Indices, settling: float) -> Indices:
+    """Return the rows of constant current without a soft knee. A top-up may have none."""
+    if len(steady) < 3:
+        return steady[:0]
+    amps, volts = rows.amps.smooth[steady], np.maximum.accumulate(rows.volts.smooth[steady])
+    near = int(volts.searchsorted((1 - _ROUNDING) * volts[-1]))
+    level = float(np.median(amps[max(near - 5, 0) : near + 6]))
+    full = np.flatnonzero(amps >= min(0.995 * level, float(amps[near])))
+    steady = steady[: int(full[-1]) + 1]
+    lasts = rows.times[steady[-1]] - rows.times[steady[0]]
+    rose = volts[len(steady) - 1] - volts[0] > 0.005 + 2 * rows.volts.blur
+    return steady if len(steady) >= 3 and lasts >= settling / 2 and rose else steady[:0]
