@@ -6,8 +6,8 @@ from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 from weakref import WeakSet
 

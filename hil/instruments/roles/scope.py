@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 from hil.clock import Clock
-from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable, suggest
+from hil.errors import BenchError, NotOnStation, NotTestable, suggest
 from hil.files import KeyProblem
 from hil.instruments.daq.wiring import Signal
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
