@@ -42,6 +42,22 @@ def projects_of_a_script(station: Path | None = None) -> list[Path]:
     return list(dict.fromkeys(found)) or [bundled_project()]
 
 
+def simulated_station(project: Path, suite: str, variant: str | None = None) -> Path:
+    """Return the path of a suite's simulated station, which may not exist.
+
+    Args:
+        project: The bench project's folder.
+        suite: The suite's name.
+        variant: The NAME of `--spec`. If the suite has both a spec-NAME.toml and a station
+            SUITE-NAME.toml, that station is the one.
+    """
+    folder = project / "stations" / "sim"
+    own, spec = f"{suite}-{variant}.toml", f"spec-{variant}.toml"
+    if variant and (folder / own).is_file() and (project / "test_suites" / suite / spec).is_file():
+        return folder / own
+    return folder / f"{suite}.toml"
+
+
 def suite_folders(project: Path, names: list[str]) -> list[Path]:
     """Return the folders of the named suites, or of all suites if no name is given.
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from hil.cli.run import Suites
-from hil.errors import InputError
+from hil.errors import InputError, suggest
 from hil.project import find_project, suite_folders
 
 
@@ -61,6 +61,10 @@ def qualify(
         typer.Option(metavar="FILE", help="Append each result here, and skip the cases it has."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    spec: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="Qualify with spec-NAME.toml, and the station for it."),
+    ] = "",
 ) -> int:
     """Prove that a suite fails on faulty simulated devices, and passes on good ones.
 
@@ -85,7 +89,8 @@ def qualify(
     selection = campaign.Selection(numbers, only or [""], 0 if good else sample, count, seed)
     project = find_project()
     sys.path.insert(0, str(project))
-    names = [folder.name for folder in suite_folders(project, suites or [])]
+    folders = suite_folders(project, suites or [])
+    names = [folder.name for folder in (_having(spec, folders) if spec else folders)]
     console = Console(stderr=True)
     bar = Progress(console=console, transient=True, disable=not console.is_terminal)
     with stops_interrupt(), bar:
@@ -103,6 +108,7 @@ def qualify(
                 selection,
                 everything=full,
                 in_order=curve,
+                variant=spec,
                 jobs=jobs,
                 journal=journal,
                 progress=progress,
@@ -116,6 +122,16 @@ def qualify(
         lines = [matrix.KEY, *(line for suite in found for line in ("", *matrix.matrix(suite)))]
         print(fitted(printable("\n".join(line.rstrip() for line in lines)), sys.stdout.encoding))
     return 0 if all(suite.sound for suite in found) else 1
+
+
+def _having(variant: str, folders: list[Path]) -> list[Path]:
+    """Return the suites that have a spec-VARIANT.toml. Raises InputError if none has."""
+    files = [path for folder in folders for path in sorted(folder.glob("spec-*.toml"))]
+    if found := [path.parent for path in files if path.name == f"spec-{variant}.toml"]:
+        return found
+    names = [path.stem.removeprefix("spec-") for path in files]
+    advice = suggest(variant, names) if names else "Add that file beside the suite's spec.toml."
+    raise InputError(f"--spec {variant}: none of these suites has a spec-{variant}.toml. {advice}")
 
 
 def _range(text: str) -> range:

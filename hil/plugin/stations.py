@@ -14,6 +14,7 @@ from hil.errors import InputError, suggest
 from hil.files import read_toml, shortest
 from hil.plugin.isolation import NotSimulated, SuiteIsolation
 from hil.plugin.options import Settings, apportion
+from hil.project import simulated_station
 from hil.spec import Spec
 from hil.station import Station, find_station, load_station
 from hil.station.file import FORMAT
@@ -37,7 +38,7 @@ def choose_stations(
         paths = [find_station(name, root) for name in named]
         stations = _with_settings({p: load_station(p, settings.station) for p in paths}, settings)
     else:
-        stations = _defaults(list(specs), root, settings, isolation)
+        stations = _defaults(list(specs), config, settings, isolation)
     for station in stations if specs else ():
         if not any(map(station.runs, specs)):
             raise InputError(
@@ -45,7 +46,7 @@ def choose_stations(
                 "Choose another station, or add the suite."
             )
     if config.getoption("twin"):
-        stations = [_twin(station, list(specs), root) for station in stations]
+        stations = [_twin(station, list(specs), config) for station in stations]
     if specs and stations and (config.getoption("defect") or config.getoption("values")):
         stations = _altered(config, stations, list(specs.values()), partial=bool(orders))
     for plugin in config.pluginmanager.get_plugins():
@@ -60,13 +61,13 @@ def choose_stations(
 
 
 def _defaults(
-    suites: list[str], root: Path, settings: Settings, isolation: SuiteIsolation
+    suites: list[str], config: pytest.Config, settings: Settings, isolation: SuiteIsolation
 ) -> list[Station]:
     """Load each suite's simulated station. It runs that suite alone, whatever suites it lists."""
     loaded: dict[str, Station] = {}
     for suite in suites:
         with isolation.guarding(suite):
-            station = _load_simulated(suite, root)
+            station = _load_simulated(suite, config)
             _require_own_name(station, loaded.values())
             loaded[suite] = station
     # A wrong --set is no fault of one suite, so it is applied outside the guard.
@@ -106,8 +107,9 @@ def _require_own_name(station: Station, others: Iterable[Station]) -> None:
             raise InputError(f"{station.path}: name: {other.path} has this name too. Rename one.")
 
 
-def _load_simulated(suite: str, root: Path) -> Station:
-    path = shortest(root / "stations" / "sim" / f"{suite}.toml")
+def _load_simulated(suite: str, config: pytest.Config) -> Station:
+    root = config.rootpath
+    path = shortest(simulated_station(root, suite, config.getoption("spec")))
     if not path.is_file():
         raise NotSimulated(
             f"{path}: the suite has no simulated station. Add it, or give --station."
@@ -169,10 +171,10 @@ def _altered(
     return [replace(each, simulation=found.get(each.name, each.simulation)) for each in stations]
 
 
-def _twin(station: Station, suites: list[str], root: Path) -> Station:
+def _twin(station: Station, suites: list[str], config: pytest.Config) -> Station:
     from hil.station.twin import twin_of
 
     own = [suite for suite in suites if station.runs(suite)]
     if len(own) > 1:
         raise InputError(f"--twin: a twin has one device. Name one of {', '.join(own)}.")
-    return twin_of(station, _load_simulated(own[0], root)) if own else station
+    return twin_of(station, _load_simulated(own[0], config)) if own else station

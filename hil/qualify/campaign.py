@@ -13,6 +13,7 @@ from hil.qualify.cases import (
     a_tenth,
     borrows,
     bound_cases,
+    foreign_cases,
     open_suite,
     seeded_cases,
     spread_case,
@@ -113,6 +114,7 @@ def qualify(
     *,
     everything: bool = False,
     in_order: bool = False,
+    variant: str = "",
     jobs: int | None = None,
     journal: Path | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
@@ -125,15 +127,16 @@ def qualify(
         selection: Which cases to run.
         everything: Run every requirement on every case, and not only those that it targets.
         in_order: Run the tests of every defect in the suite's normal order.
+        variant: Use each suite's spec-VARIANT.toml, and the simulated station for it.
         jobs: How many cases to run at once. None means one for each core.
         journal: A file that gets each outcome as it comes. Its cases are not run again.
         progress: Called with the number of finished cases, and their total.
     """
-    found = {suite: _open(project, suite) for suite in suites}
+    found = {suite: _open(project, suite, variant) for suite in suites}
     known = Journal(journal)
-    for name, each in found.items():
+    for each in found.values():
         each.in_order = in_order
-        known.open_suite(project, name, each.station, (everything, in_order))
+        known.open_suite(project, each.spec, each.station, (everything, in_order))
     cases = [c for each in found.values() for c in selection.choose(_cases(each), selection.sample)]
     samples = [_derived(each, selection) for each in found.values()]
     # The suites take turns, so that a campaign that is stopped has a fair sample of each.
@@ -157,7 +160,7 @@ def qualify(
                 continue
             limit = suite.spec.limits[case.near[0]] if case.near else None
             healthy = suite.outcomes[0] if suite.outcomes else None
-            arguments = project, case, limit, everything, scratch, healthy, in_order
+            arguments = project, case, limit, everything, scratch, healthy, in_order, variant
             pending[pool.submit(try_case, *arguments)] = index
         for job in as_completed(pending):
             outcomes[pending[job]] = job.result()
@@ -181,8 +184,8 @@ def qualify(
     return list(found.values())
 
 
-def _open(project: Path, suite: str) -> Qualification:
-    spec, station = open_suite(project, suite)
+def _open(project: Path, suite: str, variant: str) -> Qualification:
+    spec, station = open_suite(project, suite, variant)
     return Qualification(spec, station, Excuses(station))
 
 
@@ -190,6 +193,7 @@ def _cases(suite: Qualification) -> list[Case]:
     cases = [
         *seeded_cases(suite.spec, suite.simulation),
         *bound_cases(suite.spec, suite.simulation),
+        *foreign_cases(suite.spec, suite.simulation),
     ]
     suite.exempt = [case for case in cases if case.exempt]
     cases = [case for case in cases if not case.exempt]
@@ -202,7 +206,8 @@ def _derived(suite: Qualification, selection: Selection) -> list[Case]:
     if selection.derived == 0:
         return []
     cases = {case.name: case for case in derived_cases(suite.spec, suite.station)}
-    if not borrows(suite.spec, suite.simulation):  # Those excuses are not the user's to fix.
+    # A borrowed device's excuses are not the user's to fix, and a variant has other defects.
+    if suite.spec.path.name == "spec.toml" and not borrows(suite.spec, suite.simulation):
         suite.excuses.require_current(list(cases))
     suite.population = len(cases)
     names = drawn(filter(selection.wants, cases), selection.derived, selection.seed)

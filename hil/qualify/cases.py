@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.files import shortest
-from hil.project import bundled_project
-from hil.sim.defects import Catalogue, Exempt, Values, catalogue_of
+from hil.project import bundled_project, simulated_station
+from hil.sim.defects import Catalogue, Defect, Exempt, Values, catalogue_of
 from hil.spec import Limit, Spec, load_spec
 from hil.station import Station, load_station
 from hil.station.file import Simulation
@@ -49,10 +49,14 @@ class Case:
         return replace(self, values={limit: bound + side * distance})
 
 
-def open_suite(project: Path, suite: str) -> tuple[Spec, Station]:
-    """Load a suite's spec and its simulated station. Raises InputError if either is wrong."""
-    spec = load_spec(shortest(project / "test_suites" / suite / "spec.toml"))
-    station = load_station(shortest(project / "stations" / "sim" / f"{suite}.toml"))
+def open_suite(project: Path, suite: str, variant: str = "") -> tuple[Spec, Station]:
+    """Load a suite's spec, or its spec-VARIANT.toml, and the simulated station for that spec.
+
+    Raises InputError if either is wrong.
+    """
+    name = f"spec-{variant}.toml" if variant else "spec.toml"
+    spec = load_spec(shortest(project / "test_suites" / suite / name))
+    station = load_station(shortest(simulated_station(project, suite, variant)))
     if station.simulation is None:
         raise InputError(f"{station.path}: sim: this table is missing. Add it, with `device`.")
     return spec, station
@@ -77,15 +81,36 @@ def catalogue_for(spec: Spec, simulation: Simulation) -> Catalogue:
     A project that was copied from an earlier release has no simulated device, and borrows the one
     that comes with hil. Its suite has fewer requirements, and was not written for drawn habits.
     """
+    catalogue, borrowed = catalogue_of(simulation.device), borrows(spec, simulation)
+    left_out = set(catalogue.optional_requirements) - set(spec.requirements)
+    defects = {}
+    for name, defect in catalogue.defects.items():
+        targets = tuple(key for key in defect.requirements if key not in left_out)
+        if borrowed:
+            targets = tuple(key for key in targets if key in spec.requirements)
+        if (targets or not borrowed) and not _why_not(defect, catalogue, spec, simulation):
+            defects[name] = replace(defect, requirements=targets)
+    if borrowed:
+        return Catalogue(defects, catalogue.settings_for)
+    return replace(catalogue, defects=defects)
+
+
+def _why_not(defect: Defect, catalogue: Catalogue, spec: Spec, simulation: Simulation) -> str:
+    """Return why a defect belongs to another variant of the product, or "" if it fits this one."""
+    first = defect.requirements[0] if defect.requirements else ""
+    if first in catalogue.optional_requirements and first not in spec.requirements:
+        return f"{spec.path.name} leaves out {first}"
+    if defect.when and not defect.when(simulation.settings):
+        return "the station's simulated device lacks the feature that it breaks"
+    return ""
+
+
+def foreign_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
+    """Yield an exempt case for each seeded defect that belongs to another variant."""
     catalogue = catalogue_of(simulation.device)
-    if not borrows(spec, simulation):
-        return catalogue
-    defects = {
-        name: replace(defect, requirements=targets)
-        for name, defect in catalogue.defects.items()
-        if (targets := tuple(key for key in defect.requirements if key in spec.requirements))
-    }
-    return Catalogue(defects, catalogue.settings_for)
+    for name, defect in catalogue.defects.items():
+        if reason := _why_not(defect, catalogue, spec, simulation):
+            yield Case(name, spec.suite, True, defect.requirements, seeded=True, exempt=reason)
 
 
 def seeded_cases(spec: Spec, simulation: Simulation) -> Iterator[Case]:
@@ -155,7 +180,12 @@ def with_values(simulation: Simulation, values: Values) -> Simulation:
 
 def with_defect(simulation: Simulation, spec: Spec, name: str) -> Simulation | None:
     """Return the simulation with the seeded or parametric defect of this name, or None."""
-    if defect := catalogue_of(simulation.device).defects.get(name):
+    catalogue = catalogue_of(simulation.device)
+    if defect := catalogue.defects.get(name):
+        if reason := _why_not(defect, catalogue, spec, simulation):
+            raise InputError(
+                f"--defect {name}: {reason}. Choose another --spec, or another defect."
+            )
         return replace(simulation, faulty_part=defect.part)
     for case in bound_cases(spec, simulation):
         if case.name == name:

@@ -12,6 +12,7 @@ from hil.qualify.cases import Case
 from hil.qualify.trial import Outcome
 from hil.results.folder import adapter
 from hil.sim.parts import own_modules
+from hil.spec import Spec
 from hil.station import Station
 
 _HEADING = json.dumps({"hil qualify journal": 1}).encode()
@@ -51,17 +52,17 @@ class Journal:
                 continue  # The campaign was killed in the middle of this line.
             self._known[entry.key] = entry.outcome
 
-    def open_suite(self, project: Path, suite: str, station: Station, options: object) -> None:
+    def open_suite(self, project: Path, spec: Spec, station: Station, options: object) -> None:
         """Note the code and the options on which a suite's outcomes depend."""
         if self._path is None or station.simulation is None:
             return
-        folder = project / "test_suites" / suite
+        folder = project / "test_suites" / spec.suite
         trees = (Path(__file__).parents[1], project / "fixtures", folder)
         paths = [path for tree in trees for path in sorted(tree.rglob("*.py"))]
-        paths += [*sorted(project.glob("*.py")), folder / "spec.toml", station.path]
+        paths += [*sorted(project.glob("*.py")), spec.path, station.path]
         paths += [Path(module.__file__ or "") for module in own_modules(station.simulation.device)]
         code = hashlib.sha256(b"\0".join(path.read_bytes() for path in paths))
-        self._contexts[suite] = f"{code.hexdigest()} {options}"
+        self._contexts[spec.suite] = f"{code.hexdigest()} {options}"
 
     def find(self, case: Case) -> Outcome | None:
         """Return the outcome of a case that has been run already, or None."""

@@ -36,7 +36,8 @@ def matrix(suite: Qualification) -> Iterator[str]:
     good = [outcome for outcome in suite.outcomes if not outcome.case.faulty]
     width = max((len(_label(outcome, suite)) for outcome in defects), default=0) + 2
     height = max(map(len, keys), default=0)
-    yield f"{suite.spec.suite}, on its SIMULATED station"
+    variant = "" if suite.spec.path.name == "spec.toml" else f" with {suite.spec.path.name}"
+    yield f"{suite.spec.suite}{variant}, on its SIMULATED station"
     for row in range(height):
         yield " " * width + " ".join(key.rjust(height)[row] for key in keys)
     for outcome in defects:
@@ -49,7 +50,10 @@ def matrix(suite: Qualification) -> Iterator[str]:
         yield f"{_label(outcome, suite):<{width}}{' '.join(signs)}  {verdict}"
     yield ""
     for case in suite.exempt:
-        yield f"Exempt: {case.name}: {case.exempt}."
+        if not case.seeded:
+            yield f"Exempt: {case.name}: {case.exempt}."
+    for reason, count in Counter(case.exempt for case in suite.exempt if case.seeded).items():
+        yield f"Exempt: {count} of the seeded defects: {reason}. Another --spec may run them."
     for outcome in suite.outcomes:
         if not outcome.sound:
             kind = "ESCAPE" if outcome.case.faulty else "FALSE ALARM"

@@ -81,6 +81,7 @@ def try_case(
     scratch: Path,
     healthy: Outcome | None = None,
     in_order: bool = False,
+    variant: str = "",
 ) -> Outcome:
     """Run a suite on one case, in a folder under `scratch`.
 
@@ -96,10 +97,11 @@ def try_case(
         scratch: A folder for the runs.
         healthy: The outcome of the nominal device with the same seed. A catch needs it.
         in_order: Run the whole suite at once, to measure the bench time until a catch.
+        variant: The NAME of the suite's spec-NAME.toml, or "" for its spec.toml.
     """
     if case.requirements == () and not case.derived:
         return Outcome(case, {}, {"": "no requirement lists this limit in its `limits`"}, {})
-    trial = _Trial(project, scratch, healthy, stop=case.faulty and not everything)
+    trial = _Trial(project, variant, scratch, healthy, stop=case.faulty and not everything)
     whole = everything or not case.requirements or (in_order and case.faulty)
     outcome = trial.run(case, whole)
     if limit and not outcome.sound and Verdict.INCONCLUSIVE in outcome.verdicts.values():
@@ -109,17 +111,17 @@ def try_case(
     if case.faulty and not (whole or outcome.sound or outcome.crash):
         outcome = trial.run(case, whole=True)
     if case.derived and healthy and not (outcome.sound or outcome.crash):
-        outcome = _compared(project, outcome, healthy)
+        outcome = _compared(project, variant, outcome, healthy)
     return replace(outcome, ends={}, checksums={}) if healthy else outcome
 
 
-def _compared(project: Path, outcome: Outcome, healthy: Outcome) -> Outcome:
+def _compared(project: Path, variant: str, outcome: Outcome, healthy: Outcome) -> Outcome:
     """Compare a defect that survived the suite with the healthy device, at the terminals."""
     from hil.qualify.probe import ending_a_hang
 
     if names := differing(healthy.checksums, outcome.checksums):
         return replace(outcome, difference=f"{', '.join(names)}, under the suite")
-    spec, station = open_suite(project, outcome.case.suite)
+    spec, station = open_suite(project, outcome.case.suite, variant)
     faulty = with_derived_defect(station, spec, outcome.case.name)
     assert faulty is not None and faulty.faulty_part is not None
     stimulus, observer = stimulus_of(station), Observer(tracing=True)
@@ -129,13 +131,14 @@ def _compared(project: Path, outcome: Outcome, healthy: Outcome) -> Outcome:
     return replace(outcome, difference=difference, crash=observer.crash)
 
 
-#: The healthy device's outcome, by project, suite, seed and selected requirements.
+#: The healthy device's outcome, by project, suite, variant, seed and selected requirements.
 _controls: dict[object, Outcome] = {}
 
 
 @dataclass(frozen=True)
 class _Trial:
     project: Path
+    variant: str
     scratch: Path
     healthy: Outcome | None
     #: Whether a run stops at its first failure.
@@ -156,7 +159,7 @@ class _Trial:
         return replace(outcome, caught_by=keys, caught_after=after if self.stop else None)
 
     def _control(self, case: Case) -> Outcome:
-        key = self.project, case.suite, case.seed, case.requirements
+        key = self.project, case.suite, self.variant, case.seed, case.requirements
         if key not in _controls:
             same = Case("nominal_device", case.suite, False, case.requirements, seed=case.seed)
             _controls[key] = self._run(same, whole=False)
@@ -172,6 +175,8 @@ class _Trial:
         arguments += [f"--seed={case.seed}", *["--shuffle"] * case.shuffled, *["-x"] * self.stop]
         named = case.seeded or case.derived
         arguments += [f"--defect={case.name}" if named else f"--values={json.dumps(case.values)}"]
+        if self.variant:
+            arguments.append(f"--spec={self.variant}")
         if not whole:
             arguments.append(f"--requirement={','.join(case.requirements or ())}")
         observer = Observer(tracing=whole and (case.traced or bool(case.derived)))

@@ -2,11 +2,11 @@
 
 import random
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hil.sim.device import Device
 
@@ -30,14 +30,18 @@ class Defect:
         name: Its name for `--defect`, which is the class's name in snake_case.
         requirements: The requirements that it breaks. It is caught when one of them fails.
         part: The faulty class, which replaces the class that it inherits from.
+        when: Takes the device's settings, and says whether such a device can have the defect.
     """
 
     name: str
     requirements: tuple[str, ...]
     part: type
+    when: Callable[[Any], object] | None = None
 
 
-def defect(*requirements: str) -> Callable[[Part], Part]:
+def defect(
+    *requirements: str, when: Callable[[Any], object] | None = None
+) -> Callable[[Part], Part]:
     """Mark a subclass of a device, or of one of its parts, as a seeded defect.
 
     The defect's name is the class's name in snake_case. Put the class in the device's own module,
@@ -45,6 +49,8 @@ def defect(*requirements: str) -> Callable[[Part], Part]:
 
     Args:
         *requirements: The IDs of the requirements that it breaks. At least one of them must fail.
+        when: For a model that can be several products: a function that takes the device's
+            settings, and says whether that product can have the defect. By default, all can.
 
     Returns:
         A class decorator.
@@ -52,7 +58,7 @@ def defect(*requirements: str) -> Callable[[Part], Part]:
 
     def mark(part: Part) -> Part:
         name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", part.__name__)
-        setattr(part, "__defect__", Defect(name.lower(), requirements, part))  # noqa: B010
+        setattr(part, "__defect__", Defect(name.lower(), requirements, part, when))  # noqa: B010
         return part
 
     return mark
@@ -67,6 +73,8 @@ class Catalogue:
     settings_for: Callable[[Values], Values]
     #: Adds randomly drawn habits to a good device's values, and keeps it within its limits.
     draw_habits: Callable[[random.Random, Values], Values] = lambda draw, values: values
+    #: The requirements that a defect may target although a spec file leaves them out.
+    optional_requirements: Collection[str] = ()
 
 
 def catalogue_of(device: type[Device]) -> Catalogue:
@@ -81,4 +89,5 @@ def catalogue_of(device: type[Device]) -> Catalogue:
         defects,
         names.get("settings_for", lambda values: values),
         names.get("draw_habits", lambda draw, values: values),
+        names.get("optional_requirements", ()),
     )

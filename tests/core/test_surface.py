@@ -39,7 +39,7 @@ OPTIONS = {
     "report": "out history trend",
     "trend": "out pool-altered json",
     "rejudge": "spec json",
-    "qualify": "seeds only full derived sample seed good curve jobs journal json",
+    "qualify": "seeds only full derived sample seed good curve jobs journal json spec",
     "init": "suite",
     "doctor": "station here drivers turn-on",
     "safe": "station force here release",

@@ -134,6 +134,22 @@ def test_a_range_of_good_devices_runs_alone(tmp_path):
     assert names == ["nominal_device", "good_device_7", "good_device_8"]
 
 
+def test_a_variant_is_qualified_with_its_own_spec_and_station(tmp_path):
+    refused = qualify(tmp_path, 'check(spec.level, daq.read("output"))', "--spec=dim")
+    assert (refused.code, "spec-dim.toml" in refused.text) == (4, True)
+    for path, new, old, changed in (
+        ("test_suites/demo/spec.toml", "spec-dim.toml", '"3.7 V"', '"3 V"'),
+        ("stations/sim/demo.toml", "demo-dim.toml", '"lamp:Lamp"', '"lamp:Lamp"\nlevel = "3 V"'),
+        ("lamp.py", "lamp.py", '("T-01")', '("T-01", when=lambda lamp: lamp.level > 3.5)'),
+    ):
+        text = (tmp_path / path).read_text(encoding="utf-8").replace(old, changed)
+        (tmp_path / path).with_name(new).write_text(text, encoding="utf-8")
+    outcome = hil("qualify", "--spec=dim", "--only=level_too_low", "--jobs=1", cwd=tmp_path)
+    assert outcome.code == 0, outcome.text
+    assert "level_too_low (2.88 V)  X  caught" in outcome.text
+    assert "Exempt: 1 of the seeded defects: the station's simulated device lacks" in outcome.text
+
+
 def test_a_little():
     assert a_tenth(Limit("x", "s", 2.7, 3.3)) == pytest.approx(0.06)
     assert a_tenth(Limit("x", "s", high=0.25)) == pytest.approx(0.025)
