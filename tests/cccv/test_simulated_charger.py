@@ -1,24 +1,33 @@
 """The simulated charger against the data sheets' figures, with no suite and no driver between."""
 
+from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from hil.qualify.cases import open_suite, seeded_cases
 from hil.sim import Cell, Rig, Setting, fit_cell
+from hil.sim.defects import catalogue_of
 from hil.station import load_station
 
 STATIONS = Path(__file__).parents[2] / "stations" / "sim"
 TP4056, MCP73831, BQ24074, JEITA = "cccv", "cccv-mcp73831", "cccv-bq24074", "cccv-jeita"
 
 
+@cache
+def simulation_of(station, **settings):
+    overrides = {f"sim.{name}": value for name, value in settings.items()}
+    return load_station(STATIONS / f"{station}.toml", overrides).simulation
+
+
 class Board:
     """A station's charger between an ideal supply and an ideal SMU."""
 
-    def __init__(self, station, cell=3.7, supply=5.0, **settings):
-        overrides = {f"sim.{name}": value for name, value in settings.items()}
-        simulation = load_station(STATIONS / f"{station}.toml", overrides).simulation
-        self.rig = Rig()
+    def __init__(self, station, cell=3.7, supply=5.0, defect=None, **settings):
+        simulation = simulation_of(station, **settings)
+        self.rig = Rig(faulty_part=defect)
         self.device = simulation.device(self.rig, simulation.settings)
         if cell is not None:
             self.cell(cell)
@@ -172,6 +181,18 @@ def test_the_temperature_window_has_hysteresis_and_a_deglitch():
     assert flows(Board(MCP73831).temperature(55))
 
 
+@pytest.mark.parametrize(
+    ("celsius", "amps", "most_volts"),
+    [(-1, 0, 0), (5, 0.5, 4.25), (25, 1, 4.25), (47, 1, 4.15), (55, 1, 4.1), (61, 0, 0)],
+)
+def test_each_jeita_zone_has_its_current_and_voltage(celsius, amps, most_volts):
+    board = Board(JEITA)
+    assert board.temperature(celsius) == pytest.approx(amps, abs=0.001)
+    if amps:
+        board.cell(3.9, limit=0.2)
+        assert most_volts - 0.06 < board.volts < most_volts
+
+
 def test_a_hot_die_cuts_the_current_and_does_not_end_the_charge():
     board = Board(TP4056, supply=8, die_rise_per_watt="250 K")
     assert board.amps == pytest.approx(1.0, rel=0.01)
@@ -215,3 +236,74 @@ def test_a_real_cell_gets_one_whole_charge():
     assert volts.max() == pytest.approx(4.2, abs=0.001)
     assert amps[end:].max() <= 0
     assert 0.95 < cell.charge < 1.02
+
+
+def tour(part, defect=None):
+    """Take a charger through its states, and yield what the bench sees at each step."""
+    board = Board(part, cell=2.2, supply=0, defect=defect)
+    cell, supply, wait, heat = board.cell, board.supply, board.wait, board.temperature
+
+    def taper(amps):
+        cell(4.11, amps)
+
+    def each(action, *values):
+        return [(action, value) for value in values]
+
+    cycle, end = each(supply, 0, 5), each(taper, 0.2, 0.08, 0.01)
+    recharge = [(cell, 3.5), (supply, 11), (supply, 5), *end, (cell, 4.15)]
+    steps = [
+        *each(supply, 2.9, 5, 6, 11, 5, 2.95, 5, 0, 11, 5, 11, 5, 11, 5, 11),
+        *[(wait, 70), (supply, 5), (heat, 65), (heat, 25), (wait, 250)],
+        *each(cell, 3.5, 2.65, 3.5, 2.5, 3.5, 2.5, 3.05),
+        *each(supply, 3.3, 5, 4.5, 6),
+        *[
+            (taper, 0.2),
+            (supply, 5),
+            *end,
+            *cycle,
+            (cell, 3.5),
+            *each(wait, *[10.05] * 4, 4.6, 300),
+        ],
+        *[(cell, 3.95), *each(supply, 3.96, 4.2, 5, 0, 6, 5), (taper, 0.2), (wait, 130)],
+        *[*end, (cell, 4.15), (wait, 200), (cell, 3.9), *cycle, *end],
+        *[(cell, 3.5), *end, *[(cell, 3.5), *end, (cell, 4.15)] * 5, *recharge, *end, (cell, 2.5)],
+        *[*cycle, *each(supply, *[2.7, 5] * 4), (cell, 4.15), (supply, 0), (wait, 130)],
+        *[(cell, 3.5), (supply, 5), *each(heat, 7, 25, 47), (taper, 0.2), (heat, 55), (cell, 3.5)],
+        *[*each(heat, 65, 25, 65), *each(wait, 20, 130), *cycle, *each(heat, 25, -5)],
+        *[(cell, 4.1), (heat, 25), *end, (cell, 3.5), *each(heat, 7, 65, 25)],
+    ]
+    steps += [(cell, 2.5), (cell, 3.5), *end]
+    if part == BQ24074:
+        steps += [(cell, 3.5)]
+        steps += [(wait, 19_000), *cycle, (cell, 2.5), (wait, 1900), (wait, 310), (cell, 3.5)]
+        steps += [*cycle, (wait, 10_000), *cycle, (taper, 0.2), (wait, 10_000), (wait, 9000)]
+    for action, value in steps:
+        action(value)
+        times = board.rig.timeline.now - np.array([0.28, 0.2, 0.0])
+        nets = ("cell_current", "cell_voltage", "status", "status_2")
+        yield np.round([board.rig.net(name).sample(times) for name in nets], 6).tolist()
+
+
+def test_every_seeded_defect_shows_at_the_terminals_of_a_part_that_can_have_it():
+    defects = catalogue_of(simulation_of(TP4056).device).defects
+    healthy = {part: list(tour(part)) for part in (TP4056, MCP73831, BQ24074, JEITA)}
+    usual = {"CC-09": BQ24074, "CC-10": BQ24074, "CC-14": JEITA}
+    hidden = []
+    for name, defect in defects.items():
+        parts = (usual.get(defect.requirements[0], TP4056), *healthy)
+        part = next(p for p in parts if not defect.when or defect.when(simulation_of(p).settings))
+        if all(a == b for a, b in zip(healthy[part], tour(part, defect.part), strict=True)):
+            hidden.append(name)
+    assert not hidden
+    targets = Counter(defect.requirements[0] for defect in defects.values())
+    assert min(targets[f"CC-{number:02}"] for number in range(1, 15)) >= 2
+
+
+def test_a_defect_is_qualified_only_with_a_part_that_can_have_it():
+    def seeded(variant):
+        spec, station = open_suite(STATIONS.parents[1], "cccv", variant)
+        return {case.name for case in seeded_cases(spec, station.simulation)}
+
+    only_with_timers = {"no_precharge_timer", "timer_fault_does_not_blink"}
+    assert only_with_timers | {"never_terminates"} <= seeded("bq24074")
+    assert seeded("") & (only_with_timers | {"never_terminates"}) == {"never_terminates"}
