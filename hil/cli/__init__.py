@@ -20,7 +20,7 @@ def __getattr__(name: str) -> Any:
 
 def main() -> None:
     """Run the `hil` command, and exit with its code."""
-    if sys.argv[1:2] == ["run"]:
+    if sys.argv[1:2] in (["run"], ["judge"]):
         stops.own_process()
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -9,6 +9,7 @@ from hil.cli import (
     doctor,
     init,
     inspect,
+    judge,
     qualify,
     rejudge,
     report,
@@ -27,6 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command(cls=run.WithPytestArguments)(run.run)
+app.command()(judge.judge)
 app.command()(report.report)
 app.command()(trend.trend)
 app.command()(rejudge.rejudge)

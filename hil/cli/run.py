@@ -111,7 +111,14 @@ def run(
     flags += [*(flag for flag, given in switches.items() if given), *context.meta["pytest"]]
 
     project = find_project()
-    paths = [str(folder) for folder in suite_folders(project, suites or [])]
+    return run_pytest(project, suite_folders(project, suites or []), flags, not no_report)
+
+
+def run_pytest(
+    project: Path, folders: list[Path], flags: list[str], report: bool, *plugins: object
+) -> int:
+    """Run pytest on some suites, build the report if asked to, and return hil's exit code."""
+    paths = [str(folder) for folder in folders]
     import pytest
 
     from hil.cli.report import report_after_run
@@ -120,9 +127,9 @@ def run(
     own = ["-q", "-rN", f"--rootdir={project}"]
     own += ["-p", "hil.cli.late_conftest"] * (len(paths) > 1)
     own += ["-p", "no:cacheprovider"] * (project == bundled_project())
-    code = pytest.main([*paths, *own, *flags], plugins=[brief])
+    code = pytest.main([*paths, *own, *flags], plugins=[brief, *plugins])
     # An interrupted run ends at once. `hil report` can build its report later.
-    if brief.folder and not no_report and code != pytest.ExitCode.INTERRUPTED:
+    if brief.folder and report and code != pytest.ExitCode.INTERRUPTED:
         with suppress(KeyboardInterrupt), stops.running(), stops.interruptible():
             report_after_run(brief.folder)
     if stops.poll():

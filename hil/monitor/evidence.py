@@ -32,13 +32,14 @@ def stretch_around(
 ) -> Capture | None:
     """Return the sources and the other signals around a violation, or None if there are none.
 
-    Its times count from the start of the timeline. Blind time is kept as lost samples.
+    Its times count from the timeline's zero. Blind time is kept as lost samples.
     """
     start = max(timeline.start, violation.start - _BEFORE)
     end = min(timeline.end, min(violation.end, violation.start + _LONGEST) + _AFTER)
     times, traces = np.arange(start, end, _INTERVAL), []
-    named = {each.name: timeline.signals.get(each.name, each) for each in sources}
-    for source in (named | timeline.signals).values() if len(times) else ():
+    signals = dict(timeline.plotted())
+    named = {each.name: signals.get(each.name, each) for each in sources}
+    for source in (named | signals).values() if len(times) else ():
         steps = source._steps(start, end)
         steps = steps._replace(lows=(steps.lows + steps.highs) / 2)
         if source._kind is Kind.EVENTS:  # Each is drawn until the next.
@@ -47,7 +48,5 @@ def stretch_around(
         if known.any():
             index = np.maximum(0, steps.starts.searchsorted(times, "right") - 1)
             values = np.where(known, steps.lows[index], np.nan).astype(np.float32)
-            traces.append(
-                Trace(source.name, source.unit, values, _INTERVAL, start - timeline.start)
-            )
-    return Capture(tuple(traces[:_MOST_TRACES]), 0, timeline.start) if traces else None
+            traces.append(Trace(source.name, source.unit, values, _INTERVAL, start - timeline.zero))
+    return Capture(tuple(traces[:_MOST_TRACES]), 0, timeline.zero) if traces else None

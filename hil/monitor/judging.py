@@ -140,7 +140,7 @@ def _describe(
     first, sources = broken[0]
     moment = Spans.of([first.start], [first.end])
     state = " and ".join(name for name, spans in states.items() if spans & moment)
-    where = f" at {first.start - timeline.start:.2f} s" + f", in the state {state}" * bool(state)
+    where = f" at {first.start - timeline.zero:.2f} s" + f", in the state {state}" * bool(state)
     values = values_at(first, sources, timeline)
     outcome.verdict, outcome.violations = Verdict.FAIL, [violation for violation, _ in broken]
     outcome.message = f"{first.text or 'broken'}{where}" + f", with {values}" * bool(values) + "."

@@ -46,6 +46,8 @@ class Seen:
         timeline, (owner, dot, quantity) = self._timeline, name.partition(".")
         if dot and quantity not in QUANTITIES:
             raise InputError(f"seen['{name}']: no such quantity. {suggest(quantity, QUANTITIES)}")
+        if recorded := timeline.recorded(name, or_unknown=True):
+            return recorded
         if owner not in self._wired:
             table = "instruments" if dot else "signals"
             raise NotOnStation(f"the station has no {owner}", table, owner)
@@ -67,7 +69,7 @@ class Seen:
         """Return the numbers that `Bench.mark` or `Bench.event` was given under this `name`."""
         timeline = self._timeline
         found = timeline.values.get(name) or timeline.settings.get(name)
-        return found or Settings(name, "", timeline)
+        return found or timeline.recorded(name, or_unknown=False) or Settings(name, "", timeline)
 
     def periods(self, name: str, *words: str, default: bool | None = None) -> Periods:
         """Return the periods in which a relay was closed, an instrument on, or a mark true.

@@ -27,6 +27,8 @@ class Extent(Protocol):
 
     start: float
     end: float
+    #: The seconds of it that are worked through at once.
+    window: float
 
 
 class Steps(NamedTuple):
@@ -184,14 +186,14 @@ class Series:
             return (self - level)._above(0.0, or_equal=or_equal)
         if math.isnan(level):
             raise ValueError(f"{self.name} cannot be compared with a level that is not a number")
-        now, parts = self._extent.end, []
+        now, window, parts = self._extent.end, self._extent.window, []
         if (latest := self._latest.get((level, or_equal))) and latest[0] == now:
             return latest[1]
-        for start in np.arange(self._extent.start, now, WINDOW).tolist():
+        for start in np.arange(self._extent.start, now, window).tolist():
             key = level, or_equal, start
             known = self._compared.get(key)
-            if known is None or known[0] < min(now, start + WINDOW + _SETTLED):
-                known = now, *self._split(level, or_equal, start, start + WINDOW)
+            if known is None or known[0] < min(now, start + window + _SETTLED):
+                known = now, *self._split(level, or_equal, start, start + window)
                 self._compared[key] = known
             parts.append(known)
         true, false = (Spans.union(part[side] for part in parts) for side in (1, 2))  # type: ignore[misc]

@@ -11,6 +11,7 @@ from hil.instruments.observer import Channel
 from hil.monitor.logged import Readings, Settings
 from hil.monitor.periods import Periods
 from hil.monitor.sampled import Sampled, Stretch
+from hil.monitor.series import WINDOW, Series
 from hil.monitor.spans import Floats
 from hil.reading import Reading
 
@@ -45,6 +46,10 @@ class Timeline:
     def __init__(self, clock: Clock, periods: Mapping[str, float]) -> None:
         self._clock, self._periods = clock, periods
         self.start = self.end = clock.now()
+        #: The time that messages and plots count from.
+        self.zero = self.start
+        #: The seconds of it that are worked through at once.
+        self.window = WINDOW
         #: Held while the record is changed or judged.
         self.lock = threading.RLock()
         self.signals: dict[str, Sampled] = {}
@@ -64,6 +69,17 @@ class Timeline:
     def close(self) -> None:
         """Delete the samples."""
         self._file.close()
+
+    def recorded(self, name: str, *, or_unknown: bool) -> Series | None:
+        """Return a series of a recording, or None on a bench.
+
+        With `or_unknown`, a name that the recording lacks gives a series that is never known.
+        """
+        return None
+
+    def plotted(self) -> Mapping[str, Series]:
+        """Return the signals that the plot of every violation shows."""
+        return self.signals
 
     def take_over(self, earlier: "Timeline") -> None:
         """Begin with the settings and marks that an earlier timeline ended with."""

@@ -21,7 +21,7 @@ from hil.results.journal import Entry, Journal
 from hil.results.judging import Finding, judge
 from hil.results.measurement import Measurement
 from hil.results.parameters import default_case
-from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_message
+from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_finding
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.recording import Record
 from hil.results.text import encodable
@@ -169,7 +169,8 @@ class TestExecution:
         """Make it inconclusive if it would pass without each limit that this requirement lists."""
         missing = unmeasured(self.job.spec.requirements[key].limits, self._measurements)
         if missing and self.judge()[0] is Verdict.PASS:
-            self.find(Verdict.INCONCLUSIVE, unmeasured_message(key, missing))
+            recorded = self.job.station._recording is not None
+            self.find(*unmeasured_finding(key, missing, recorded=recorded))
 
     def cover(self, coverage: Coverage | None) -> None:
         """Give a walk's record its coverage, which the walk goes on filling in."""

@@ -1,5 +1,7 @@
 """The fixtures that need the plugin. The instruments' fixtures belong to the bench project."""
 
+from collections.abc import Iterator
+
 import pytest
 
 from hil.clock import Clock
@@ -55,8 +57,12 @@ def record(request: pytest.FixtureRequest) -> Record:
 
 
 @pytest.fixture
-def log(request: pytest.FixtureRequest) -> Log:
+def log(request: pytest.FixtureRequest) -> Iterator[Log]:
     """The recording that `hil judge` was given. `hil run` leaves out a test that asks for it."""
     if (found := request.config.stash.get(LOG, None)) is None:
         raise NotTestable("it needs a recording: run it with `hil judge`")
-    return found
+    yield found
+    execution = _execution(request)
+    marks = [mark for _, marks in execution.check.marked for mark in marks]
+    if capture := found._around(marks):
+        execution.evidence.keep(capture, "")

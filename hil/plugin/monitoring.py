@@ -119,11 +119,11 @@ class Monitoring:
         undrawn, self._undrawn = self._undrawn, []
         for record, outcome in undrawn:
             if self._folder is not None and outcome.capture is not None:
-                record.captures.append(self._draw(record, outcome, self._folder))
+                record.captures.append(draw_violation(record, outcome, self._job, self._folder))
 
     def attach(self, record: RuleRecord, title: str, text: str, folder: Path) -> Path:
         """Store a text with a rule's record, and return its file."""
-        path = self._new_file(folder, "walks", record, "txt")
+        path = _new_file(self._job, folder, "walks", record, "txt")
         path.write_text(text, encoding="utf-8")
         record.attachments.append(TextFile(title, path.relative_to(folder).as_posix()))
         return path
@@ -153,53 +153,63 @@ class Monitoring:
             )
 
     def _record(self, outcome: Outcome) -> RuleRecord:
-        job, keys = self._job, list(outcome.requirements or self._job.requirements)
-        record = RuleRecord(
-            f"{self._rules.name}::{outcome.name}",
-            job.spec.suite,
-            job.station.name,
-            keys,
-            outcome.verdict,
-            violations=len(outcome.violations),
-            seconds=round(outcome.seconds, 3),
-            times=outcome.times,
-            states={name: round(seconds, 3) for name, seconds in outcome.states.items()},
-            resolution=round(outcome.resolution, 6),
-            awaits_walk=self._rules.model is not None,
-            sole_judge_of=[key for key in keys if key in job.untested],
-        )
-        if outcome.applied and outcome.verdict is Verdict.NOT_TESTED:
-            record.lacks = "it applied, but was always too close to call"
+        record = rule_record(outcome, self._job)
         if outcome.error is None:
             return record
-        verdict, text = blame(outcome.error, self._item, job)
+        verdict, text = blame(outcome.error, self._item, self._job)
         if isinstance(outcome.error, NotOnStation) and verdict is Verdict.NOT_TESTED:
             return replace(record, lacks=text)
         # A rule states what it finds. Whatever it raises is a mistake in it, and not the device's.
         return replace(record, verdict=Verdict.ERROR, messages=[f"{record.words}: {text}"])
 
-    def _draw(self, record: RuleRecord, outcome: Outcome, folder: Path) -> CaptureFile:
-        from hil.results.plot import plot_capture
-        from hil.signals.store import save_capture
 
-        capture, first = outcome.capture, outcome.violations[0]
-        assert capture is not None
-        plot = self._new_file(folder, "captures", record, "png")
-        heading = f"{', '.join(record.requirements)}: {record.words}"
-        simulated = self._job.station.simulated
-        end = min(first.end - capture.began, capture.traces[0].end)
-        marks = [Mark(0, "", time, 0.0) for time in (first.start - capture.began, end)]
-        counted = replace(record, verdict=Verdict.FAIL).measurements()[0]
-        counted = replace(counted, case=first.text, verdict=outcome.verdict)
-        save_capture(capture, plot.with_suffix(".npz"), heading + " (simulated)" * simulated)
-        plot_capture(capture, heading, [(counted, marks)], plot, simulated=simulated)
-        name = plot.relative_to(folder).as_posix().removesuffix(".png")
-        return CaptureFile(record.words, f"{name}.npz", f"{name}.png", outcome.resolution or None)
+def rule_record(outcome: Outcome, job: Job) -> RuleRecord:
+    """Return the record of what a rule showed, apart from its messages and any error."""
+    assert job.rules is not None
+    keys = list(outcome.requirements or job.requirements)
+    record = RuleRecord(
+        f"{job.rules.name}::{outcome.name}",
+        job.spec.suite,
+        job.station.name,
+        keys,
+        outcome.verdict,
+        violations=len(outcome.violations),
+        seconds=round(outcome.seconds, 3),
+        times=outcome.times,
+        states={name: round(seconds, 3) for name, seconds in outcome.states.items()},
+        resolution=round(outcome.resolution, 6),
+        awaits_walk=job.rules.model is not None,
+        sole_judge_of=[key for key in keys if key in job.untested],
+    )
+    if outcome.applied and outcome.verdict is Verdict.NOT_TESTED:
+        record.lacks = "it applied, but was always too close to call"
+    return record
 
-    def _new_file(self, folder: Path, kind: str, record: RuleRecord, suffix: str) -> Path:
-        (folder / kind).mkdir(exist_ok=True)
-        unique = file_name(f"{record.station} {record.name} {self._job.name}", 0)
-        stem, number = f"{file_name(record.requirements[0], 20)}-{unique}", 1
-        while (path := folder / kind / f"{stem}-{number}.{suffix}").exists():
-            number += 1
-        return path
+
+def draw_violation(record: RuleRecord, outcome: Outcome, job: Job, folder: Path) -> CaptureFile:
+    """Store the stretch around a rule's first violation in the run folder, with its plot."""
+    from hil.results.plot import plot_capture
+    from hil.signals.store import save_capture
+
+    capture, first = outcome.capture, outcome.violations[0]
+    assert capture is not None
+    plot = _new_file(job, folder, "captures", record, "png")
+    heading = f"{', '.join(record.requirements)}: {record.words}"
+    simulated = job.station.simulated
+    end = min(first.end - capture.began, capture.traces[0].end)
+    marks = [Mark(0, "", time, 0.0) for time in (first.start - capture.began, end)]
+    counted = replace(record, verdict=Verdict.FAIL).measurements()[0]
+    counted = replace(counted, case=first.text, verdict=outcome.verdict)
+    save_capture(capture, plot.with_suffix(".npz"), heading + " (simulated)" * simulated)
+    plot_capture(capture, heading, [(counted, marks)], plot, simulated=simulated)
+    name = plot.relative_to(folder).as_posix().removesuffix(".png")
+    return CaptureFile(record.words, f"{name}.npz", f"{name}.png", outcome.resolution or None)
+
+
+def _new_file(job: Job, folder: Path, kind: str, record: RuleRecord, suffix: str) -> Path:
+    (folder / kind).mkdir(exist_ok=True)
+    unique = file_name(f"{record.station} {record.name} {job.name}", 0)
+    stem, number = f"{file_name(record.requirements[0], 20)}-{unique}", 1
+    while (path := folder / kind / f"{stem}-{number}.{suffix}").exists():
+        number += 1
+    return path

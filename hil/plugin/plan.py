@@ -17,7 +17,14 @@ from hil.plugin.options import Settings, apportion
 from hil.plugin.rules_file import RULES, Rules, load_rules
 from hil.plugin.stations import choose_stations
 from hil.results.parameters import as_data
-from hil.results.record import InstrumentRecord, Statement, StationRecord, SuiteRecord, TestRecord
+from hil.results.record import (
+    NOT_SHOWN,
+    InstrumentRecord,
+    Statement,
+    StationRecord,
+    SuiteRecord,
+    TestRecord,
+)
 from hil.spec import Spec, Verdict, load_spec
 from hil.station import Station
 
@@ -61,6 +68,8 @@ class Job:
         """Return the test's record as it is before the test runs: not tested."""
         record = TestRecord(self.name, self.spec.suite, self.station.name, list(self.requirements))
         record.parameters = self.parameters
+        if not self.selected and self.station._recording:
+            return record.ended(Verdict.NOT_TESTED, NOT_SHOWN)
         if not self.selected:
             module, _, test = self.name.partition("::")
             left_out = f"also needs {test}, which was not selected"
@@ -87,7 +96,10 @@ def station_record(station: Station) -> StationRecord:
         )
         for name, slot in station.slots.items()
     ]
-    return StationRecord(station.name, station.path.name, station.simulated, instruments)
+    record = StationRecord(station.name, station.path.name, station.simulated, instruments)
+    if station._recording:
+        record.file, record.recording = station._recording.file, station._recording
+    return record
 
 
 @dataclass(frozen=True)
@@ -132,9 +144,9 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
             with isolation.guarding(specs[path].suite):
                 walks = item.name == WALK and item.path.name == RULES
                 if needs_a_log(item):
-                    _requirements(item, specs[path])
+                    requirements_of(item, specs[path], optional)
                 elif not walks:
-                    if keys := _requirements(item, specs[path], optional):
+                    if keys := requirements_of(item, specs[path], optional):
                         tested[item] = keys
                 elif _walk_is_wanted(config, specs[path]):
                     tested[item] = ()
@@ -162,7 +174,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
             tested[item],
             station,
             rules=rules.get(paths[item]),
-            parameters=_parameters(item),
+            parameters=job_parameters(item),
         )
         for item, station in product(chosen, stations)
         if station.runs(suite := specs[paths[item]].suite) and suite not in aside
@@ -183,7 +195,28 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     return Plan(jobs + _left_out(config, jobs, spec_file), dropped, records)
 
 
-def _parameters(item: pytest.Item) -> dict[str, Any]:
+def suite_of_a_recording(
+    config: pytest.Config, folder: Path, isolation: SuiteIsolation
+) -> tuple[Spec, Rules | None, set[str]]:
+    """Return a suite's spec, its rules, and the requirements that its spec may leave out.
+
+    Raises:
+        InputError: An option or a file is wrong.
+    """
+    settings, path = Settings.parse(config.getoption("set")), _spec_file(folder, config)
+    assert path is not None
+    if settings.sim or settings.station:
+        raise InputError("--set: a recording has no station. Change only spec.LIMIT.KEY.")
+    _require_the_chosen_spec(config, [path])
+    spec = _specs(config, [path], settings, isolation)[path]
+    optional = {key for keys in config.hook.pytest_hil_optional_requirements() for key in keys}
+    if rules := load_rules(folder, config.rootpath):
+        rules = rules.without(optional - set(spec.requirements))
+        rules.check(spec)
+    return spec, rules, optional
+
+
+def job_parameters(item: pytest.Item) -> dict[str, Any]:
     """Return the parameters of a test and of its fixtures."""
     call = getattr(item, "callspec", None)
     return as_data(call.params) if call else {}
@@ -305,7 +338,7 @@ def _asked(typed: list[str], specs: Iterable[Spec]) -> set[str]:
     return {known[key.upper()] for key in keys}
 
 
-def _requirements(item: pytest.Item, spec: Spec, optional: set[str]) -> tuple[str, ...]:
+def requirements_of(item: pytest.Item, spec: Spec, optional: set[str]) -> tuple[str, ...]:
     """Return a test's requirements. There are none if the spec leaves them all out."""
     marked = [key for marker in item.iter_markers("requirement") for key in marker.args]
     keys = [key for key in marked if key in spec.requirements or key not in optional]

@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 import re
 import sys
+import traceback
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -62,14 +63,7 @@ def load_rules(folder: Path, project: Path) -> Rules | None:
     if not is_rules_file(path := folder.absolute() / RULES):
         return None
     name = path.relative_to(project).as_posix() if path.is_relative_to(project) else RULES
-    try:
-        members = list({id(each): each for each in vars(_import(path, name)).values()}.values())
-    except Exception as error:
-        lines = [frame.lineno for frame in inspect.trace() if Path(frame.filename) == path]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
-        raise InputError(
-            f"{shortest(path)}, line {line}: {type(error).__name__}: {error}"
-        ) from None
+    members = import_suite_file(path, project)
     watches = [each for each in members if isinstance(each, Watch)]
     models = [each for each in members if inspect.isclass(each) and issubclass(each, Model)]
     models = [each for each in models if not any(each in other.__mro__[1:] for other in models)]
@@ -87,6 +81,23 @@ def load_rules(folder: Path, project: Path) -> Rules | None:
             raise InputError(f"{shortest(path)}: {error}") from None
     monitors = [each for each in members if isinstance(each, Monitor)]
     return Rules(name, monitors, next(iter(watches), Watch()), next(iter(models), None))
+
+
+def import_suite_file(path: Path, project: Path) -> list[object]:
+    """Import a suite's file, and return each thing in it once. Raises InputError if that fails."""
+    name = path.relative_to(project).as_posix() if path.is_relative_to(project) else path.name
+    try:
+        return list({id(each): each for each in vars(_import(path, name)).values()}.values())
+    except Exception as error:
+        raise InputError(located(error, path)) from None
+
+
+def located(error: BaseException, path: Path) -> str:
+    """Return an exception as text, with the last line of a file that it came through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if Path(frame.filename) == path.absolute()]
+    line = lines[-1] if lines else getattr(error, "lineno", 1)
+    return f"{shortest(path)}, line {line}: {type(error).__name__}: {error}"
 
 
 def _import(path: Path, name: str) -> ModuleType:

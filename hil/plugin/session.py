@@ -4,7 +4,7 @@ import gc
 import random
 import subprocess
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -31,6 +31,8 @@ from hil.results.text import fitted, printable
 from hil.spec import Verdict
 from hil.stopping import stops
 
+#: What plans the run in place of `plan`, as for a recording.
+PLANNER = pytest.StashKey[Callable[[pytest.Config, list[pytest.Item], SuiteIsolation], Plan]]()
 _CUT_SHORT = (
     pytest.ExitCode.INTERRUPTED,
     pytest.ExitCode.INTERNAL_ERROR,
@@ -87,7 +89,8 @@ class HilSession:
         """Plan the run, and deselect the tests that are no part of it."""
         yield
         with _as_usage_error():
-            self._plan = plan(self._config, items, self._isolation)
+            planner = self._config.stash.get(PLANNER, plan)
+            self._plan = planner(self._config, items, self._isolation)
         self._jobs, dropped = self._plan.jobs, self._plan.dropped
         if self._jobs:
             require_internals("pytest", "allure-pytest", *["pytest-xdist"] * self._is_distributed())
@@ -106,7 +109,10 @@ class HilSession:
     def pytest_report_collectionfinish(self) -> list[str]:
         """List the stations, and the suites that cannot run."""
         stations = {job.station.name: job.station for job in self._jobs}.values()
-        lines = [printable(f"station {station.name}: {station.path}") for station in stations]
+        lines = [
+            printable(f"{'station ' * (not each._recording)}{each.name}: {each.path}")
+            for each in stations
+        ]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 

@@ -78,6 +78,8 @@ class StationSession:
         Raises:
             BenchError: The station is held by another run, or may be live, or flashing failed.
         """
+        if self.bench.station._recording:
+            return
         if not self._halt:
             try:
                 self._reserve()

@@ -68,6 +68,7 @@ def categories() -> list[dict[str, Any]]:
 def case_id(test: TestRecord, station: StationRecord) -> str:
     """Return a test's id in Allure's history. It differs by station, and for a simulated one."""
     key = f"{station.name}\n{station.simulated}\n{test.name}"
+    key += f"\n{station.recording.sha256}" if station.recording else ""
     return hashlib.sha256(key.encode("utf-8", "replace")).hexdigest()[:32]
 
 
@@ -100,6 +101,7 @@ def describe(
     area = next(
         (statement.area for statement in stated.values()), "Other" if test.requirements else ids
     )
+    kind = "recording" if station.recording else "real bench"
     title = suite.name + (" (simulated)" if station.simulated else "")
     words = test.name.split("[")[0].rpartition("::")[2].removeprefix("test_").replace("_", " ")
     words += "".join(test.name.partition("[")[1:])
@@ -123,7 +125,7 @@ def describe(
         *map(model2.Label, _TREE, (title, area, ids, title, area, ids, station.name)),
         *(model2.Label("requirement", key) for key in test.requirements or [ids]),
         *(model2.Label("tag", key) for key in test.requirements),
-        model2.Label("tag", "simulated" if station.simulated else "real bench"),
+        model2.Label("tag", "simulated" if station.simulated else kind),
     ]
     # allure-pytest has added each parameter's repr. One that the test has masked stays masked.
     masked = {each.name for each in result.parameters if each.mode}

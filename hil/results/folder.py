@@ -135,6 +135,10 @@ class RunFolder:
         self.update(station)
         self._store([test])
 
+    def add_rules(self, tests: list[TestRecord]) -> None:
+        """Store what monitors showed outside any test, as one record for each rule."""
+        self._store(tests)
+
     def show(self, unfinished: TestRecord) -> None:
         """Put a test that is still running into results.json, since it has failed already."""
         with self._lock:

@@ -35,6 +35,10 @@ def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
         )
         suite.append(properties := _element("properties"))
         properties.append(_element("property", name="simulated", value=station.simulated))
+        if station.recording:
+            file, digest = station.recording.file, station.recording.sha256
+            properties.append(_element("property", name="recording", value=file))
+            properties.append(_element("property", name="recording_sha256", value=digest))
         lines.append(_text(suite, 1).removesuffix("\n  </testsuite>"))
         for t in own:
             ids, given = (

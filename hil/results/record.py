@@ -8,11 +8,13 @@ from hil.results.measurement import Measurement as Measurement
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.stored_files import CaptureFile as CaptureFile
 from hil.results.stored_files import TextFile as TextFile
+from hil.results.text import duration
 from hil.results.watched import Coverage, RuleRecord, summed
 from hil.spec.limit import Verdict
 
 FORMAT = 1
 UNFINISHED = "the run ended before this test did"
+NOT_SHOWN = "the recording does not show it"
 
 
 def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> list[str]:
@@ -21,9 +23,15 @@ def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> li
     return [name for name in limits if name not in measured]
 
 
-def unmeasured_message(requirement: str, limits: list[str]) -> str:
-    """Say that a requirement lists limits that were not measured."""
-    return f"{requirement} lists {', '.join(limits)} in its `limits`, which no check() measured"
+def unmeasured_finding(key: str, limits: list[str], *, recorded: bool) -> tuple[Verdict, str]:
+    """Return the verdict and message for a requirement whose listed limits were not all measured.
+
+    On a bench that is a mistake of the tests. A recording may simply not show them.
+    """
+    names = ", ".join(limits)
+    if recorded:
+        return Verdict.NOT_TESTED, f"the recording does not show {names}"
+    return Verdict.INCONCLUSIVE, f"{key} lists {names} in its `limits`, which no check() measured"
 
 
 @dataclass(slots=True)
@@ -131,6 +139,25 @@ class InstrumentRecord:
 
 
 @dataclass(slots=True)
+class RecordingRecord:
+    """The file that `hil judge` was given."""
+
+    file: str
+    sha256: str
+    rows: int
+    #: From its first row to its last.
+    seconds: float
+    #: How it was read: its columns, their accuracy, and what the suite corrected or assumed.
+    notes: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return (
+            f"RECORDING: {self.file}, {self.rows:,} rows in {duration(self.seconds)}, SHA-256 "
+            f"{self.sha256[:12]}. No bench was used. A pass holds only for what the file shows."
+        )
+
+
+@dataclass(slots=True)
 class StationRecord:
     """A station's instruments, and what could not be made safe on it."""
 
@@ -140,6 +167,8 @@ class StationRecord:
     instruments: list[InstrumentRecord] = field(default_factory=list)
     #: Instruments that could not be made safe. Any entry keeps the run from passing.
     problems: list[str] = field(default_factory=list)
+    #: The file that stood in for a station, if the run is of a recording.
+    recording: RecordingRecord | None = None
 
     @property
     def waivers(self) -> list[str]:
@@ -154,6 +183,8 @@ class StationRecord:
     @property
     def cautions(self) -> list[str]:
         """The waivers and the instruments' warnings, a line each, for every view of a run."""
+        if self.recording:
+            return [str(self.recording), *self.recording.notes]
         return self.waivers + [
             f"WARNING: {self.name}'s {each.name}: {warning}"
             for each in self.instruments
@@ -235,10 +266,18 @@ class RunRecord:
         self.conclude()
         return tests
 
-    def _unmeasured(self) -> dict[tuple[str, str, str], str]:
+    @property
+    def recording(self) -> RecordingRecord | None:
+        """The file that was judged, or None for a run on stations."""
+        return next((each.recording for each in self.stations if each.recording), None)
+
+    def _unmeasured(self) -> dict[tuple[str, str, str], tuple[Verdict, str]]:
+        recorded = self.recording is not None
         stated = {(s.name, key): each for s in self.suites for key, each in s.requirements.items()}
         return {
-            (entry.suite, entry.id, entry.station): unmeasured_message(entry.id, missing)
+            (entry.suite, entry.id, entry.station): unmeasured_finding(
+                entry.id, missing, recorded=recorded
+            )
             for entry in self.requirements
             if entry.verdict is Verdict.PASS
             and (statement := stated.get((entry.suite, entry.id)))
@@ -339,8 +378,10 @@ def _with_rules(tests: list[TestRecord], rules: list[RuleRecord]) -> list[TestRe
     return list(found.values())
 
 
-def _with_gaps(tests: list[TestRecord], gaps: dict[tuple[str, str, str], str]) -> list[TestRecord]:
-    """Make the tests of these requirements inconclusive, so that every output shows the gap.
+def _with_gaps(
+    tests: list[TestRecord], gaps: dict[tuple[str, str, str], tuple[Verdict, str]]
+) -> list[TestRecord]:
+    """Give the tests of these requirements the gap's verdict, so that every output shows it.
 
     A test that also serves a complete requirement keeps its pass. If a requirement has only such
     tests, it gets a record of its own.
@@ -349,10 +390,10 @@ def _with_gaps(tests: list[TestRecord], gaps: dict[tuple[str, str, str], str]) -
     for test in tests:
         keys = [(test.suite, key, test.station) for key in test.requirements]
         if keys and all(key in gaps for key in keys):
-            test = test.ended(Verdict.INCONCLUSIVE, "\n".join(gaps[key] for key in keys))
+            test = test.ended(gaps[keys[0]][0], "\n".join(gaps[key][1] for key in keys))
             left = {key: why for key, why in left.items() if key not in keys}
         marked.append(test)
     for (suite, key, station), why in left.items():
         record = TestRecord(f"test_suites/{suite}/{key}::limits", suite, station, [key])
-        marked.append(record.ended(Verdict.INCONCLUSIVE, why))
+        marked.append(record.ended(*why))
     return marked

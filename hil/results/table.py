@@ -111,7 +111,10 @@ def summary(run: RunRecord) -> list[object]:
     reasons: dict[tuple[str, Verdict], list[str]] = {}
     for requirement in run.requirements:
         name = requirement.id + (f" @ {requirement.station}" if _shared(run, requirement) else "")
-        _add_rows(table, printable(name), requirement, watched)
+        # A recording shows few of the requirements. The lines below the table name the others.
+        shown = requirement.verdict is not Verdict.NOT_TESTED or requirement.measurements
+        if shown or not run.recording:
+            _add_rows(table, printable(name), requirement, watched)
         for test in requirement.tests:
             for line in test.message.splitlines():
                 reasons.setdefault((line, test.verdict), []).append(name)
@@ -147,6 +150,8 @@ def summary(run: RunRecord) -> list[object]:
     totals = ", ".join(f"{counts[v]} {v.replace('_', ' ')}" for v in Verdict if counts[v])
     word = run.verdict.replace("_", " ").upper() if run.finished else "INTERRUPTED"
     last = f"{word}: {totals or 'nothing judged'}, in {duration(run.bench_seconds)} of bench time"
+    if run.recording:
+        last = f"{word}: {totals or 'nothing judged'}, in a recording"
     closing = [Text(last + (" (simulated)" if run.simulated else ""), STYLES[run.verdict])]
     banner = [Text(SIMULATED, "bold black on yellow")] if run.simulated else []
     return [table, "", *notes, *([""] if notes else []), *banner, *closing]

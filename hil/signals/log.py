@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from hil.errors import NotTestable
-from hil.reading import Reading
+from hil.reading import Mark, Reading
+from hil.signals.capture import Capture
 from hil.signals.trace import Trace
 
 Floats = NDArray[np.float64]
@@ -19,6 +20,8 @@ Floats = NDArray[np.float64]
 _PAUSE, _NEIGHBOURS = 10.0, 5
 #: Rows are even if none is further from an even grid than this share of an interval.
 _EVEN = 0.5
+#: A plot shows at least so many rows before and after its readings.
+_PLOT_MARGIN = 100_000
 
 
 class Log:
@@ -199,6 +202,18 @@ class Log:
         changed = self._copy()
         changed.notes += (text,)
         return changed
+
+    def _around(self, marks: Sequence[Mark]) -> Capture | None:
+        """Return the signals that readings were taken from, around those readings, for a plot."""
+        marks = [each for each in marks if each.signal in self._values]
+        if not marks or self._grid is None:
+            return None
+        first = min(each.time for each in marks)
+        last = max(each.time if each.end is None else each.end for each in marks)
+        margin = max(last - first, _PLOT_MARGIN * self._grid[0])
+        start, end = max(first - margin, self.times[0]), min(last + margin, self.times[-1])
+        names = dict.fromkeys(each.signal for each in marks)
+        return Capture(tuple(self.trace(name).between(start, end) for name in names))
 
     @cached_property
     def _grid(self) -> tuple[float, float] | None:

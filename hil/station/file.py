@@ -27,6 +27,7 @@ from hil.station.sensors import sensors_of
 from hil.station.tables import check_channels
 
 if TYPE_CHECKING:
+    from hil.results.record import RecordingRecord
     from hil.sim.daq import DaqEmulator
     from hil.sim.device import Device
     from hil.sim.emulator import Emulator
@@ -154,6 +155,8 @@ class Station:
     overrides: Mapping[str, str]
     simulation: Simulation | None
     simulated: bool
+    #: The file that `hil judge` was given, if this stands in for it and has no instruments.
+    _recording: "RecordingRecord | None" = None
 
     def runs(self, suite: str) -> bool:
         """Return whether the station is wired for the suite named `suite`."""

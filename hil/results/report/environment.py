@@ -12,6 +12,10 @@ def environment(run: RunRecord) -> dict[str, str]:
     """Return a run's stations, instruments, specs and settings as text, by their headings."""
     facts = {"Started": run.started}
     for station in run.stations:
+        if recording := station.recording:
+            facts["Recording"] = f"{recording.file}, SHA-256 {recording.sha256}"
+            facts |= {f"Note {n}": note for n, note in enumerate(recording.notes, 1)}
+            continue
         facts[f"Station {station.name}"] = station.file + ", SIMULATED" * station.simulated
         own = f" of {station.name}" * (len(run.stations) > 1)
         facts[f"Device{own}"] = "not identified: the station has no service port"

@@ -36,6 +36,7 @@ def title(runs: list[Run]) -> str:
     """Return the report's title: its suites and date, marked if a station was simulated."""
     kinds = {station.simulated for run in runs for station in run.record.stations}
     prefix = "" if True not in kinds else "partly SIMULATED: " if False in kinds else "SIMULATED: "
+    prefix += "RECORDING: " * all(run.record.recording is not None for run in runs)
     suites = dict.fromkeys(suite.name for run in runs for suite in run.record.suites)
     when = runs[-1].date if len(runs) == 1 else f"{len(runs)} runs up to {runs[-1].date}"
     return printable(f"{prefix}{', '.join(suites)}, {when}")

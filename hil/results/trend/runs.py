@@ -253,7 +253,7 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
                     )
                     numbers += (value, v.uncertainty or 0.0, -inf, inf, state)
     points = {}
-    for station in run.stations:
+    for station in run.stations if run.recording is None else ():  # It is no run of a bench.
         places, numbers = found[station.name]
         rows = np.array(numbers, np.float64).reshape(-1, 5)
         if not np.all(rows[:, 2] <= rows[:, 3]):

@@ -46,6 +46,7 @@ class Channel:
         delay: How long after the first channel it is sampled, in seconds.
         column: The number of its column in a table, from 1. It is None in other formats.
         resolution: The step of its last printed digit, in its unit, or None if that is unknown.
+        factor: What the file's numbers were multiplied by: 0.001 for a column in mV.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Channel:
     delay: float = 0.0
     column: int | None = None
     resolution: float | None = None
+    factor: float = 1.0
 
 
 @dataclass(frozen=True)

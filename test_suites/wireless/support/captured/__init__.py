@@ -1,0 +1,1 @@
+"""Reading a scope's capture, in which nobody noted what was done to the device."""
