@@ -116,7 +116,8 @@ class Judging:
         own = session.config.pluginmanager.get_plugin("hil-session")
         assert isinstance(own, HilSession)
         if (folder := own.folder) is not None:
-            session.testscollected += 1  # The monitors count, so pytest does not call it empty.
+            # With monitors alone, pytest must not call the run empty.
+            session.testscollected = max(1, session.testscollected)
             for record, outcome in self._found:
                 if outcome.capture and not session.config.getoption("no_plots"):
                     record.captures.append(draw_violation(record, outcome, self._job, folder.path))

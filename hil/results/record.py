@@ -258,6 +258,8 @@ class RunRecord:
         """
         if rules := summed(rule for test in tests for rule in test.rules):
             self.monitors, tests = rules, _with_rules(tests, rules)
+        if self.recording:  # It has no walk. These records only carried the monitors' results.
+            tests = [test for test in tests if test.requirements]
         self.explorations = [replace(test, rules=[]) for test in tests if not test.requirements]
         self._group(tests)
         if gaps := self._unmeasured():

@@ -78,17 +78,20 @@ def plain_table(*headings: str) -> Table:
 class _Results:
     """The table of measurements: seven columns, or two lines a row on a narrow terminal."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, timed: bool) -> None:
+        self.timed = timed
         self.rows: list[list[Text]] = []
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         figures = ("Value", "Limit", "Margin", "Verdict")
         if options.max_width >= _WIDE:
-            table = plain_table("Requirement", "Measurement", *figures, "Bench time")
+            table = plain_table(
+                "Requirement", "Measurement", *figures, *["Bench time"] * self.timed
+            )
             for column in table.columns:
                 column.no_wrap = column is not table.columns[1]
             for row in self.rows:
-                table.add_row(*row)
+                table.add_row(*row[: len(table.columns)])
             yield table
             return
         widths = [max((row[n].cell_len for row in self.rows), default=0) for n in (2, 3, 4)]
@@ -106,7 +109,7 @@ class _Results:
 
 def summary(run: RunRecord) -> list[object]:
     """Return the table, a line for each reason why a test did not pass, and the totals."""
-    table = _Results()
+    table = _Results(timed=run.recording is None)
     watched = {(rule.station, rule.name): rule for rule in run.monitors}
     reasons: dict[tuple[str, Verdict], list[str]] = {}
     for requirement in run.requirements:
@@ -154,7 +157,8 @@ def summary(run: RunRecord) -> list[object]:
         last = f"{word}: {totals or 'nothing judged'}, in a recording"
     closing = [Text(last + (" (simulated)" if run.simulated else ""), STYLES[run.verdict])]
     banner = [Text(SIMULATED, "bold black on yellow")] if run.simulated else []
-    return [table, "", *notes, *([""] if notes else []), *banner, *closing]
+    shown_table = [table, ""] if table.rows or not run.recording else []
+    return [*shown_table, *notes, *([""] if notes else []), *banner, *closing]
 
 
 def _shared(run: RunRecord, requirement: RequirementRecord) -> bool:
@@ -178,7 +182,7 @@ def _add_rows(
         rows += _recorded_rows([*test.values, *test.curves])
         if not taken or Verdict.worst(each.verdict for each in taken) is not test.verdict:
             rows.append([Text("see below"), *[Text()] * 3, _verdict(test.verdict)])
-        took = duration(test.bench_seconds)
+        took = duration(test.bench_seconds) * table.timed
         if rule := watched.get((requirement.station, test.name)):
             broken = f"broken {rule.violations}×" if rule.violations else ""
             value = Text(broken or (rule.watched if rule.times else "never applied"))
