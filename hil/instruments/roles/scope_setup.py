@@ -36,7 +36,14 @@ class ScopeOptions(Options):
 
 
 class Input(NamedTuple):
-    """One channel of an acquisition. It must show `low` to `high`, in volts at the probe's tip."""
+    """One channel of an acquisition.
+
+    Attributes:
+        channel: The scope's channel, such as "CH1".
+        probe: The probe's ratio.
+        low: The lowest level that must be on the screen, in volts at the probe's tip.
+        high: The highest such level.
+    """
 
     channel: str
     probe: float
@@ -45,7 +52,13 @@ class Input(NamedTuple):
 
 
 class Trigger(NamedTuple):
-    """An edge on one of the acquisition's channels. `level` is in volts at the probe's tip."""
+    """An edge on one of the acquisition's channels.
+
+    Attributes:
+        channel: The scope's channel.
+        level: The level, in volts at the probe's tip.
+        rising: True for a rising edge, and False for a falling one.
+    """
 
     channel: str
     level: float
