@@ -1,6 +1,7 @@
 """Runs each test of a suite between two safe states, and makes pytest's outcome its verdict."""
 
 import inspect
+import traceback
 from collections import Counter
 from collections.abc import Generator
 from contextlib import suppress
@@ -9,7 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import BenchError, DeviceFailure, Inconclusive, NotOnStation, NotTestable
+from hil.errors import (
+    BenchError,
+    DeviceFailure,
+    Inconclusive,
+    InputError,
+    NotOnStation,
+    NotTestable,
+)
 from hil.instruments.daq.role import Daq
 from hil.instruments.roles.scope import Scope
 from hil.plugin.background import BackgroundErrors
@@ -68,6 +76,8 @@ class Runner:
         self._progress = Progress(config)
         self._progress.worker_channel = worker_channel
         self._sessions: dict[str, StationSession] = {}
+        #: Why a station has no session, by the station's name.
+        self._unbuilt: dict[str, str] = {}
         self._executions: dict[str, TestExecution] = {}
         self._execution: TestExecution | None = None
         #: How many violations of each rule have been shown with a message and a plot.
@@ -95,7 +105,7 @@ class Runner:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
         """Begin a try of a test. A test that runs again continues its earlier record."""
-        if job := self._jobs.get(item.nodeid):
+        if (job := self._jobs.get(item.nodeid)) and self._builds(job.station):
             if job.name not in self._executions:
                 self._executions[job.name] = self._new_execution(item, job)
             self._progress.label, self._reported = job.label, (Verdict.PASS, "")
@@ -103,6 +113,21 @@ class Runner:
             self._execution.begin()
         self._background.current = self._execution
         yield from self._phase("setup")
+
+    def _builds(self, station: Station) -> bool:
+        """Return whether the station's bench can be constructed. If not, keep the reason."""
+        if station.name not in self._unbuilt:
+            try:
+                self._session_of(station)
+            except InputError as error:
+                self._unbuilt[station.name] = str(error)
+            except Exception as error:  # A mistake in a user's simulated device or driver.
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                self._unbuilt[station.name] = (
+                    f"{station.path}: the bench cannot be built. {place.filename}:{place.lineno}: "
+                    f"{type(error).__name__}: {error}"
+                )
+        return station.name not in self._unbuilt
 
     def _new_execution(self, item: pytest.Item, job: Job) -> TestExecution:
         bench = self._session_of(job.station).bench
@@ -127,6 +152,8 @@ class Runner:
     def pytest_prepare_the_bench(self, item: pytest.Item) -> None:
         """Reserve the bench and make it safe, before any fixture runs."""
         if job := self._jobs.get(item.nodeid):
+            if reason := self._unbuilt.get(job.station.name):
+                pytest.fail(reason, pytrace=False)
             self._session_of(job.station).prepare(item)
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
