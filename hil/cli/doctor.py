@@ -160,7 +160,10 @@ def _twin(station: "Station", project: Path, suites: list[str]) -> "Station | No
     from hil.station.twin import twin_of
 
     path = project / "stations" / "sim" / f"{suites[0]}.toml" if len(suites) == 1 else None
-    return twin_of(station, load_station(path)) if path and path.is_file() else None
+    try:
+        return twin_of(station, load_station(path)) if path and path.is_file() else None
+    except InputError:  # The real bench can be checked without it. The run on the twin says why.
+        return None
 
 
 def _gaps(station: "Station", project: Path, suite: str) -> list[tuple[str, str, str]]:

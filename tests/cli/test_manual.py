@@ -15,6 +15,8 @@ from typer.main import get_command
 
 from hil import Trace
 from hil.cli import app
+from hil.cli.doctor import doctor
+from hil.cli.init import init
 from hil.protocols.pattern import Layout, decode
 from hil.sim import Rig, Setting
 from hil.spec import load_spec
@@ -275,3 +277,41 @@ def test_the_index_lists_every_page():
 def test_a_suites_readme_explains_every_condition(path):
     readme = path.with_name("README.md").read_text(encoding="utf-8")
     assert [key for key in load_spec(path).conditions if f"`{key}`" not in readme] == []
+
+
+def lab(folder):
+    """Write the files of the tutorial's lab, and return the path of its simulated board."""
+    init(folder, empty=True)
+    page = (ROOT / "docs" / "tutorial" / "your-own-lab.md").read_text(encoding="utf-8")
+    for _, name, body in BLOCK.findall(page):
+        if name:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(body, encoding="utf-8")
+    return folder / "test_suites" / "board" / "simulated" / "__init__.py"
+
+
+def test_a_mistake_in_the_labs_model_is_an_error_that_names_its_line(tmp_path):
+    model = lab(tmp_path)
+    text = model.read_text(encoding="utf-8")
+    model.write_text(text.replace("rig.terminals", "rig.terminal"), encoding="utf-8")
+    line = text.partition("rig.terminals")[0].count("\n") + 1
+    outcome = run("board", cwd=tmp_path)
+    assert (outcome.code, set(outcome.verdicts.values())) == (10, {"error"}), outcome.text
+    assert f"__init__.py:{line}: AttributeError" in outcome.text
+    assert "KeyError" not in outcome.text
+
+
+def test_the_doctor_checks_a_lab_whose_suite_has_no_model(tmp_path, monkeypatch, capsys):
+    lab(tmp_path).unlink()
+    station = tmp_path / "bench.toml"
+    station.write_text(
+        'format = 1\n[sim]\ndevice = "contact"\n[instruments.relay]\ndriver = "numato"\n'
+        'address = "simulated"\n',
+        encoding="utf-8",
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    assert doctor(str(station)) == 0
+    output = capsys.readouterr().out
+    assert "Numato" in output
+    assert "the suite has no simulated device" in output
