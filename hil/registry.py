@@ -32,6 +32,8 @@ def find(name: str, built_in: Mapping[str, str], group: str, base: type) -> Any:
             raise ValueError(
                 f"'{name}' is not known. {suggest(name, [*built_in, *installed])} "
                 'For a class of your own, write "module:Class".'
+                + " For a table, give the path of its .toml file."
+                * (group == "hil.drivers")
             )
         path = installed[name]
     module, _, attribute = path.rpartition(":" if ":" in path else ".")

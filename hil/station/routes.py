@@ -39,10 +39,11 @@ def check_routes(station: "Station") -> None:
                     raise KeyProblem(
                         "instruments.daq", "signals and outputs need a DAQ. Add this table."
                     )
+                choices = " or ".join(f'`instrument = "{each}"`' for each in valid)
                 raise KeyProblem(
                     key,
-                    "this key is missing, and the station has no DAQ. Add "
-                    f'`instrument = "{valid[0]}"`, or [instruments.daq].',
+                    f"this key is missing, and the station has no DAQ. Add {choices}, "
+                    "or [instruments.daq].",
                 )
             role = roles.get(wire.instrument, "daq")
             for given in wire.model_fields_set & _ONLY_FOR.keys():

@@ -306,11 +306,14 @@ class ScopeCapture:
         edge = f"{move} through {show(level, unit)} within {show(self._within, 's')} of the block"
         band = _TRIGGER_BAND * span * abs(signal.gain) + trace._error_band(level)
         low, high = float(trace.samples.min()), float(trace.samples.max())
+        ratio = self._scope.options.probes[trigger.channel]
+        probe = f"Check that the probe on {trigger.channel} is connected, and is {ratio:g}:1."
         if low - band <= level <= high + band:
             return Inconclusive(
                 f"The scope did not see {name} {edge}, but just afterwards it was near or across "
-                "that level. Choose a level in the middle of the edge, or a narrower `span`."
+                "that level. Choose a level in the middle of the edge, or a narrower `span`. "
+                + probe
             )
         middle = float(np.median(trace.samples))
         was = show(middle, unit, 3) if math.isfinite(middle) else "beyond the scope's range"
-        return DeviceFailure(f"{name} did not {edge}; it was {was}")
+        return DeviceFailure(f"{name} did not {edge}; it was {was}. {probe}")

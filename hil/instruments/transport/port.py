@@ -1,5 +1,6 @@
 """One exchange at a time over a link, which is dropped whenever an exchange does not finish."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from threading import get_ident
@@ -136,6 +137,8 @@ class Port:
     def _reason(self, error: OSError) -> str:
         if isinstance(error, TimeoutError):
             return f"no answer within {show(self._timeout, 's')}"
+        if error.errno and str(error.strerror).startswith("could not open port"):
+            return os.strerror(error.errno)  # pyserial's own text repeats the port twice.
         return (error.strerror or str(error) or type(error).__name__).rstrip(".")
 
 
