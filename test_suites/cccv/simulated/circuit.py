@@ -6,7 +6,7 @@ from hil.sim.device import Device
 from hil.sim.habits import add_ripple_and_hum
 from hil.sim.rig import Rig
 
-from .controller import Controller, Phase
+from .controller import Controller
 from .die import Die
 from .settings import Settings
 from .stage import PowerStage
@@ -39,7 +39,7 @@ class LinearCharger(Device):
         self.stage = rig.part(PowerStage)(rig, settings, self.controller, self._disturb)
         self.pins = rig.part(StatusPins)(rig, settings, self.controller, self._disturb)
         self._die = Die(rig, settings, self._disturb)
-        self._rising_until = self._input_volts = 0.0
+        self._rising_until = 0.0
 
         self._cell, self._supply = rig.terminals("smu"), rig.terminals("supply")
         self._cell.changed = self._supply.changed = self._disturb
@@ -85,7 +85,7 @@ class LinearCharger(Device):
         if starved:  # The supply is in its current limit, and falls until the stage is fully on.
             supply = min(supply, cell + amps * self.settings.on_resistance)
         elif self._recovery.running:
-            supply = min(supply, self._input_volts)
+            supply = min(supply, cell)
         self._show_input(supply, max(amps, 0.0) + own, tau, starved)
 
         share = stage.sense(supply, cell, ceiling)
@@ -107,8 +107,8 @@ class LinearCharger(Device):
             drain = stage.drain(supply, cell) * min(cell / _DEAD_VOLTS, 1.0)
             return drain - min(stage.amps(supply, max(cell, least)), ceiling)
 
-        if terminals.setting.mode == "open" and self.controller.phase is Phase.DONE:
-            return self._discharge_capacitor(), 0.0, _FAST
+        if terminals.setting.mode == "open" and supply and not stage.on:
+            return self._discharge_capacitor(supply), 0.0, _FAST
         tau = max(self.settings.loop_time, _FAST) if stage.on else _FAST
         if stage.on and self.rig.timeline.now < self._rising_until:
             tau = max(tau, self.settings.soft_start)
@@ -119,20 +119,21 @@ class LinearCharger(Device):
         self.rig.net("cell_current").set(-out, tau)
         return cell, -out, tau
 
-    def _discharge_capacitor(self) -> float:
-        """With no cell, let the output fall until a recharge begins. Return its voltage now."""
+    def _discharge_capacitor(self, supply: float) -> float:
+        """With no cell, let the output fall until a charge can begin. Return its voltage now."""
         volts = self._cell.volts
         for net in (volts, self.rig.net("cell_voltage")):
             net.set(0.0, _NO_CELL_TIME)
         for net in (self._cell.amps, self.rig.net("cell_current")):
             net.set(0.0, _FAST)
-        delay = volts.time_to(self.controller.recharge_level())
+        waking = supply - max(self.settings.wake_margin, self.settings.sleep_margin)
+        delay = min(volts.time_to(self.controller.recharge_level()), volts.time_to(waking))
         if delay < math.inf:
             self._alarm.start(delay + _FAST)
         return volts.value
 
     def _show_input(self, volts: float, amps: float, tau: float, limited: bool) -> None:
-        self._input_volts, self._supply.limited = volts, limited
+        self._supply.limited = limited
         for net in (self._supply.volts, self.rig.net("input_voltage")):
             net.set(volts, _FAST)
         for net in (self._supply.amps, self.rig.net("input_current")):

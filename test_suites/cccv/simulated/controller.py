@@ -32,8 +32,8 @@ class Controller:
         self.settings, self.timeline, self.changed = settings, rig.timeline, changed
         self.input = rig.part(InputMonitor)(rig, settings, changed)
         self.thermistor = rig.part(Thermistor)(rig, settings, changed)
-        self.precharge_timer = SafetyTimer(rig, settings, "precharge timer", changed)
-        self.charge_timer = SafetyTimer(rig, settings, "charge timer", changed)
+        self.precharge_timer = rig.part(SafetyTimer)(rig, settings, "precharge timer", changed)
+        self.charge_timer = rig.part(SafetyTimer)(rig, settings, "charge timer", changed)
         self.phase = Phase.OFF
         #: Whether a charge has ended since the input became good.
         self.charged_once = False
