@@ -79,6 +79,9 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "requirement(*ids): the requirements that a test checks")
     config.addinivalue_line("markers", "long: takes hours on a real bench")
     config.addinivalue_line("markers", "abuse: would harm a real cell, so it needs an SMU instead")
+    config.addinivalue_line(
+        "markers", "real_cell: runs only on a station with a real cell, and is no gap on any other"
+    )
     config.pluginmanager.register(HilSession(config), "hil-session")
     config.pluginmanager.register(RunStart(config), "hil-run-start")
     config.pluginmanager.register(ThreadPermits(config), "hil-thread-permits")

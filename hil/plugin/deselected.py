@@ -31,6 +31,12 @@ def needs_a_log(node: pytest.Item | pytest.Class) -> bool:
     return bool(found and found[-1].func.__module__ == "hil.plugin.fixtures")
 
 
+def real_cell_tests(config: pytest.Config) -> set[str]:
+    """Return the names of the tests that belong only to a station with a real cell."""
+    seen = config.stash.get(_SEEN, {})
+    return {name for name, node in seen.items() if node.get_closest_marker("real_cell")}
+
+
 def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tuple[str, ...]]]:
     """Yield the name, file and requirements of each test that was seen, selected or not.
 

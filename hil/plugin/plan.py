@@ -11,7 +11,7 @@ import pytest
 
 from hil.errors import InputError, suggest
 from hil.files import shortest
-from hil.plugin.deselected import all_tests, needs_a_log
+from hil.plugin.deselected import all_tests, needs_a_log, real_cell_tests
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
 from hil.plugin.rules_file import RULES, Rules, load_rules
@@ -178,6 +178,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         )
         for item, station in product(chosen, stations)
         if station.runs(suite := specs[paths[item]].suite) and suite not in aside
+        if station.cell or not item.get_closest_marker("real_cell")
     ]
     untested = {path: _untested(config, specs[path], jobs, asked) for path in rules}
     jobs = [replace(job, untested=untested.get(job.spec.path, frozenset())) for job in jobs]
@@ -247,9 +248,11 @@ def _untested(
     """Return the requirements without a test that were asked for, or all if every test runs."""
     tests = list(all_tests(config, spec))
     folder, running = spec.path.absolute().parent, {job.name for job in jobs}
+    elsewhere = set() if any(job.station.cell for job in jobs) else real_cell_tests(config)
     own = [
         (name, keys)
         for name, path, keys in tests
+        if name not in elsewhere
         if path.is_relative_to(folder) and set(keys) & set(spec.requirements)
     ]
     without = set(spec.requirements) - {key for _, keys in own for key in keys}
@@ -269,10 +272,12 @@ def _left_out(
     for here in places.values():
         spec, station = here[0].spec, here[0].station
         running = {key for job in here for key in job.requirements}
+        elsewhere = set() if station.cell else real_cell_tests(config)
         found += [
             Job(name, spec, tuple(k for k in keys if k in spec.requirements), station, False)
             for name, path, keys in all_tests(config, spec)
             if name not in planned
+            and name not in elsewhere
             and running.intersection(keys)
             and spec_file(path.parent) == spec.path
         ]

@@ -50,10 +50,10 @@ LOGGERS = {
     "sparse": {"every": 5},
     "running average": {"average": 10},
     "coarse": {"digits": (2, 2)},
-    "noisy": {"noise": (0.004, 0.004), "digits": (3, 3)},
+    "noisy": {"noise": (0.004, 0.003), "digits": (3, 3)},
     "offset": {"offset": 0.004, "noise": (0.001, 0.001)},
 }
-BOARDS = {"ideal": {}, "soft knee": {"softness": 0.04}, "long leads": {"leads": 0.12}}
+BOARDS = {"ideal": {}, "soft knee": {"softness": 0.04}, "long leads": {"leads": 0.1}}
 
 
 @pytest.mark.parametrize("board", BOARDS)

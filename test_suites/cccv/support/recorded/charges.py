@@ -94,6 +94,8 @@ def _runs(rows: Rows) -> list[tuple[int, int]]:
     cuts = np.flatnonzero(falls) + 1
     runs = []
     for first, stop in runs_of(amps > rows.floor):
+        if amps[first:stop].max() < 2 * rows.floor:
+            continue  # It is noise at rest.
         inside = cuts[cuts.searchsorted(first, "right") : cuts.searchsorted(stop)]
         runs += list(pairwise([first, *inside.tolist(), stop]))
     return runs

@@ -70,13 +70,21 @@ def _last_before_the_fade(rows: Rows, flowing: Indices, settling: float) -> int:
     """Return the last row of the charge, without the rows in which a running average fades."""
     times, amps, volts = rows.times, rows.amps.smooth, rows.volts.smooth
     last, top = int(flowing[-1]), float(amps[flowing].max())
-    longest = max(
-        2 * settling, float(times[last] - times[flowing[-min(12, len(flowing) // 4 + 1)]])
-    )
+    some_rows_ago = flowing[-min(12, len(flowing) // 4 + 1)]
+    longest = max(2 * settling, float(times[last] - times[some_rows_ago]))
+    stopped = last + 1 < len(rows) and amps[last + 1] <= rows.floor
     for seconds in (longest, longest / 2, longest / 4):
         tail = flowing[times[flowing] >= times[last] - seconds]
-        corner = int(tail[_corner(times[tail], amps[tail])])
-        if corner == tail[0] or amps[last] > 0.55 * amps[corner]:
+        when, falling = times[tail], amps[tail]
+        if stopped and len(tail) > 1:
+            when, falling = np.append(when, 2 * when[-1] - when[-2]), np.append(falling, 0.0)
+        at = _corner(when, falling)
+        if not 0 < at < len(tail) - 1 or falling[-1] > 0.55 * falling[at]:
+            continue
+        # A fade is much steeper than the taper before it.
+        before = (falling[at // 2] - falling[at]) * (when[len(tail) - 1] - when[at])
+        corner = int(tail[at])
+        if (amps[corner] - amps[last] - rows.amps.blur) * (when[at] - when[at // 2]) <= 2 * before:
             continue
         # The knee is a corner too, but there the voltage holds.
         sank = volts[corner] - volts[last] > 0.003 + rows.volts.blur

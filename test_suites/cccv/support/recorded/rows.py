@@ -15,6 +15,8 @@ Indices = NDArray[np.intp]
 
 #: As shares of the log's usual high current: what is always rest, and what may be an offset.
 _ALWAYS_REST, _LARGEST_OFFSET = 0.002, 0.05
+#: Fewer rows than this do not show their noise.
+_ENOUGH_ROWS = 20
 _ROWS_AT_ONCE = 100_000
 
 
@@ -86,11 +88,18 @@ class Rows:
         if small.sum() < 3:
             return min(amps.blur, _LARGEST_OFFSET * usual)
         level = float(np.median(amps.smooth[small]))
-        blur = min(amps.blur, max(4 * noise_of(amps.raw[small]), _ALWAYS_REST * usual))
+        noise = noise_of(amps.raw[small]) if small.sum() >= _ENOUGH_ROWS else amps.noise
+        blur = min(amps.blur, max(4 * noise, _ALWAYS_REST * usual))
         at_level = small & (np.abs(amps.smooth - level) <= blur)
         # A small, steady current that lifts the cell is a precharge, and no offset.
-        lifts = [self.volts.smooth[b - 1] - self.volts.smooth[a] for a, b in runs_of(at_level)]
-        charges = level > 0 and max(lifts, default=0.0) > 0.02 + self.volts.blur
+        # After a discharge, the cell rises by itself.
+        volts = self.volts.smooth
+        lifts = [
+            volts[stop - 1] - volts[first] > 0.02 + self.volts.blur
+            for first, stop in runs_of(small)
+            if stop - first >= 3 and amps.smooth[max(first - 1, 0)] >= -blur
+        ]
+        charges = level > 0 and bool(lifts) and all(lifts)
         steady = at_level.sum() > 0.6 * small.sum()
         return 1.001 * (blur + (abs(level) if steady and not charges else 0.0))
 
@@ -103,13 +112,14 @@ def runs_of(flags: Flags) -> list[tuple[int, int]]:
 
 def noise_of(values: Floats) -> float:
     """Return the standard deviation of the white noise in `values`. Slopes and steps add none."""
-    if len(values) < 20:
+    if len(values) < _ENOUGH_ROWS:
         return 0.0
-    bends, steps = float(np.quantile(np.abs(np.diff(values, 2)), 0.75)), np.abs(np.diff(values))
-    if not steps.all() and bends <= 1.01 * steps[steps > 0].min(initial=math.inf):
+    bends, large_bends = np.quantile(np.abs(np.diff(values, 2)), [0.75, 0.95]).tolist()
+    steps = np.abs(np.diff(values))
+    if not steps.all() and large_bends <= 1.01 * steps[steps > 0].min(initial=math.inf):
         return 0.0  # It is only rounding, which the error of each row covers.
     # Three quarters of a normal distribution lie within 1.15 standard deviations.
-    return bends / 1.15 / math.sqrt(6)
+    return float(bends) / 1.15 / math.sqrt(6)
 
 
 def running_median(values: Floats, width: int) -> Floats:

@@ -67,9 +67,9 @@ def lowest_behind_leads(rows: Rows, taper: Indices, lead_ohms: float) -> Reading
     fall = float(np.median(amps[:third]) - np.median(amps[-third:]))
     creep = float(np.median(volts[-third:]) - np.median(volts[:third]))
     ohms = max(creep, 0.0) / fall if fall > 2 * rows.amps.blur else 0.0
-    above_the_end = np.maximum(rows.amps.smooth - amps[-1], 0.0)
+    more = np.maximum(rows.amps.smooth - np.median(amps), 0.0)
     sure, possible = (
-        lowest(replace(rows.volts, raw=rows.volts.raw + each * above_the_end), taper)
+        lowest(replace(rows.volts, raw=rows.volts.raw + each * more), taper)
         for each in (min(ohms, lead_ohms), ohms)
     )
     return Reading.spanning(sure, possible)
