@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hil.cli.inspect import DateOrder, Time, TimeUnit, parse_rate
 from hil.errors import InputError
 
 
@@ -35,10 +36,12 @@ def decode(
         Path | None, typer.Option(metavar="FILE", help="Draw the waveform with its packets.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each packet as JSON.")] = False,
+    time: Time = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
 ) -> None:
     """Decode the packets in a capture file."""
     from hil.cli import decoded
-    from hil.cli.inspect import parse_rate
     from hil.signals.readers import open_capture
 
     if protocol is Protocol.QI and (carrier or spec):
@@ -53,7 +56,13 @@ def decode(
         read: decoded.Reader = decoded.read_qi
     else:
         read = decoded.pattern_reader(spec, parse_rate(carrier) if carrier else None)
-    source = open_capture(file, parse_rate(rate) if rate else None)
+    source = open_capture(
+        file,
+        parse_rate(rate) if rate else None,
+        time=time,
+        time_unit=time_unit,
+        date_order=date_order,
+    )
     try:
         name, result = decoded.choose_channel(source, channel, read)
     except InputError as error:

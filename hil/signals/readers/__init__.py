@@ -51,6 +51,8 @@ def open_capture(
         raise InputError(f'--rate: {rate:g} Hz is no sample rate. Write it like "100 kHz".')
     with naming_file(path):
         source = _open(path, rate, TimeOptions(time, time_unit, date_order))
+        if source.table is None and (time, time_unit, date_order) != (None, None, None):
+            raise Unreadable("it is not a table. Leave out --time, --time-unit and --date-order.")
         if rate is not None and not math.isclose(rate * source.interval, 1, rel_tol=1e-3):
             raise Unreadable(
                 f"the file gives a rate of {show(1 / source.interval, 'Hz')}, "

@@ -46,6 +46,7 @@ class Channel:
         delay: How long after the first channel it is sampled, in seconds.
         column: The number of its column in a table, from 1. It is None in other formats.
         resolution: The step of its last printed digit, in its unit, or None if that is unknown.
+        heading: Its whole heading in a table, such as "Ewe/V". It serves as a name too.
         factor: What the file's numbers were multiplied by: 0.001 for a column in mV.
     """
 
@@ -59,6 +60,7 @@ class Channel:
     delay: float = 0.0
     column: int | None = None
     resolution: float | None = None
+    heading: str = ""
     factor: float = 1.0
 
 
@@ -69,6 +71,16 @@ class TimeOptions:
     column: str | int | None = None
     unit: str | None = None
     date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit not in (None, "ns", "us", "µs", "μs", "ms", "s", "min", "h", "d"):
+            raise InputError(
+                f"--time-unit: '{self.unit}' is not known. Use ns, us, ms, s, min, h or d."
+            )
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(
+                f"--date-order: '{self.date_order}' is not known. Use dmy, mdy or ymd."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +134,8 @@ class CaptureSource:
     @property
     def duration(self) -> float:
         """The time from the first row to the last, in seconds."""
-        if self.table and not self.table.even:
-            return float(self.table.times[-1] - self.table.times[0])
+        if self.table:
+            return float(f"{self.table.times[-1] - self.table.times[0]:.13g}")
         return (self.samples - 1) * self.interval
 
     @property
@@ -200,6 +212,9 @@ class CaptureSource:
 
     def _index(self, name: str) -> int:
         names = [channel.name for channel in self.channels]
+        headings = [channel.heading for channel in self.channels]
+        if name and name not in names and name in headings:
+            return headings.index(name)
         if name not in names:
             raise InputError(f"{self.path}: there is no channel '{name}'. {suggest(name, names)}")
         return names.index(name)

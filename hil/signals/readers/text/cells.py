@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hil.signals.readers.source import Unreadable
+from hil.signals.readers.text.stamps import kind_of
 
 _OVER = ("∞", "inf", "infinity", "infini", "unendlich", "1.#inf", "ol", "overflow", "overload")
 _MARKERS = {
@@ -27,9 +28,10 @@ _PLAIN = {
     point: str.maketrans({**dict.fromkeys(group + " '’\xa0\u202f"), point: "."})
     for point, group in (".,", ",.")
 }
-STAMP = re.compile(
-    r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?):(\d\d):(\d\d)([.,]\d+)? ?(Z|[+-]\d\d:?\d\d|[AP]M)?",
-    re.ASCII,
+#: A number with a label before it or a unit after it, as in "V=3.70" or "512 mA".
+QUANTITY = re.compile(
+    r"(?:([A-Za-z]\w{0,20}) ?[:=] ?)?([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?) ?"
+    r"([nuµμm]?[sVAW]|mAh|Ah|°C|%|(?(1)[A-Za-z]{0,4}|(?!)))"
 )
 
 
@@ -80,6 +82,26 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in _MARKERS
 
 
+def is_datum(cell: str) -> bool:
+    """Return whether a cell is a number, a date, a time, or a number with its unit."""
+    return is_number(cell) or bool(kind_of(cell) or QUANTITY.fullmatch(cell))
+
+
+def last_digit(cells: Iterable[str], dialect: Dialect) -> float | None:
+    """Return the step of the last digit that the largest of these numbers are printed with."""
+    found = []
+    for cell in set(cells):
+        if (value := dialect.number(cell)) is not None and abs(value) < 1e30:
+            digits, _, power = cell.replace("−", "-").lower().partition("e")
+            place = float(power or 0) - len(digits.partition(dialect.point)[2])
+            found.append((abs(value), min(max(place, -300), 30)))
+    if not found:
+        return None
+    largest = max(found)[0]
+    decade = 10.0 ** math.floor(math.log10(largest)) if largest > 1e-300 else 0
+    return float(f"1e{min(place for size, place in found if size >= decade):.0f}")
+
+
 def spread(count: int, most: int) -> list[int]:
     """Return indexes spread over a sequence. The step is odd, in case every other row is blank."""
     return list(range(0, count, count // most | 1))
@@ -97,8 +119,14 @@ def find_separator(lines: Sequence[str]) -> str:
     def score(separator: str) -> int:
         rows = map(Dialect(separator).split, sample)
         if separator == " ":
-            return sum(len(row) > 1 and all(map(is_value, row)) for row in rows)
-        return sum((len(row) > 1 or separator == "\n") and any(map(is_number, row)) for row in rows)
+            return sum(
+                len(row) > 1
+                and (all(map(is_value, row)) or sum(map(is_datum, row)) >= max(2, len(row) / 2))
+                for row in rows
+            )
+        if separator == "\n":
+            return sum(is_number(row[0]) for row in rows)
+        return sum(len(row) > 1 and any(map(is_datum, row)) for row in rows)
 
     scores = {separator: score(separator) for separator in "\t;|, \n"}
     return next(key for key, found in scores.items() if found >= 0.6 * max(scores.values()))

@@ -1,4 +1,4 @@
-"""Rows with times, put on an even grid so that no row moves by more than a fraction of a step."""
+"""Rows with times, put on the even grid that a trace needs."""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable, interval_of
+from hil.signals.readers.text.order import LOG_STEP
 from hil.signals.readers.text.sheet import Floats
 from hil.units import show
 
 #: How far, in steps, a row may lie from its place and still count as evenly spaced.
 _JITTER = 0.35
-#: In a pause of more than this many usual steps, the samples count as unknown.
+#: A step that is this many times longer than those around it is a pause, with unknown samples.
 _SILENCE = 5
 
 
@@ -27,6 +28,14 @@ class Grid:
     places: NDArray[np.int64]
     reach: NDArray[np.int64]
     notes: tuple[str, ...] = ()
+    #: Where each row starts, in samples, if the grid is too coarse to hold every row. A sample
+    #: is then the time-weighted mean of the rows in it.
+    exact: Floats | None = None
+
+    @property
+    def is_even(self) -> bool:
+        """Whether each row is one sample."""
+        return self.samples == len(self.places) and self.exact is None and self.reach.all().item()
 
     @property
     def samples(self) -> int:
@@ -37,8 +46,22 @@ class Grid:
         """Yield the samples of a column, in blocks of bounded size."""
         for first in range(0, self.samples, limits.PIECE_SAMPLES):
             wanted = np.arange(first, min(first + limits.PIECE_SAMPLES, self.samples))
+            if self.exact is not None:
+                yield self._means(values, self.exact, wanted)
+                continue
             rows = np.searchsorted(self.places, wanted, "right") - 1
             yield np.where(wanted - self.places[rows] < self.reach[rows], values[rows], np.nan)
+
+    def _means(self, values: Floats, exact: Floats, wanted: NDArray[np.int64]) -> Floats:
+        end = wanted[-1] + 1
+        low, high = np.searchsorted(exact, [wanted[0], end])
+        edges = np.union1d(wanted, exact[low:high])
+        rows = np.searchsorted(exact, edges, "right") - 1
+        held = np.where(edges - exact[rows] < self.reach[rows], values[rows], np.nan)
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(
+                held * np.diff(edges, append=end), np.searchsorted(edges, wanted)
+            )
 
 
 def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Grid:
@@ -49,7 +72,13 @@ def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Gr
     return Grid(interval, places.astype(np.int64), np.ones(len(places), np.int64), notes)
 
 
-def fit(times: Floats, changes_only: bool, stated: float | None, rate: float | None) -> Grid:
+def fit(
+    times: Floats,
+    changes_only: bool,
+    stated: float | None,
+    rate: float | None,
+    sparse: bool = False,
+) -> Grid:
     """Choose a grid for rows at these times, which must never fall.
 
     Args:
@@ -57,6 +86,7 @@ def fit(times: Floats, changes_only: bool, stated: float | None, rate: float | N
         changes_only: Whether the file has a row only where a value changes.
         stated: The sample interval that the file's header gives, in seconds.
         rate: The sample rate that the user gave, in hertz.
+        sparse: Whether the rows come at any pace, so that a long step is no loss of data.
     """
     count = np.arange(len(times))
     if len(times) == 1:
@@ -76,20 +106,22 @@ def fit(times: Floats, changes_only: bool, stated: float | None, rate: float | N
     if stray <= 1e-3 * mean or (regular and not changes_only):
         return even(count, _tidy(mean), *notes, *_moved(stray, mean))
     if np.mean(steps == 0) > 0.1 and len(steps) > 9 and not changes_only:
-        if stray > rounding:
+        if stray <= rounding and not sparse:
+            return even(count, _tidy(mean), *notes, *_moved(stray, mean))
+        if mean < LOG_STEP:
             raise Unreadable("many rows share a time. Export the times with more digits.")
-        return even(count, _tidy(mean), *notes, *_moved(stray, mean))
-    if not changes_only and steps.min() > 0:
+    if not changes_only and not sparse and steps.min() > 0:
         usual = np.quantile(steps, 0.5, method="lower")
         strides = np.rint(steps / steps[np.abs(steps - usual) <= 0.45 * usual].mean())
         places = np.concatenate([[0], np.cumsum(strides)])
         interval = float(since[-1] / places[-1])
         stray = float(np.abs(since - places * interval).max())
         near = stray <= _JITTER * interval and (len(steps) > 20 or stray < 0.05 * interval)
-        if strides.min() >= 1 and near:
+        near = near and (interval < LOG_STEP or places[-1] < max(10 * len(times), 10_000))
+        if strides.min() >= 1 and near and not _slows_down(strides):
             return even(places, _tidy(interval), *notes, *_moved(stray, interval))
     slack = 4 * float(np.spacing(np.abs(times).max()))
-    return _held(since, changes_only, rate, slack)
+    return _held(since, changes_only, rate, slack, sparse)
 
 
 def _as_stated(since: Floats, stated: float, rounding: float) -> Grid | None:
@@ -99,33 +131,66 @@ def _as_stated(since: Floats, stated: float, rounding: float) -> Grid | None:
     places = np.rint(since / stated)
     strides = np.diff(places)
     near = np.abs(since - places * stated).max() <= min(max(rounding, 0.02 * stated), 0.45 * stated)
-    if near and strides.min() >= 1 and np.mean(strides == 1) >= 0.5:
+    if near and strides.min() >= 1 and np.mean(strides == 1) >= 0.5 and not _slows_down(strides):
         return even(places, stated)
     return None
 
 
-def _held(since: Floats, changes_only: bool, rate: float | None, slack: float) -> Grid:
+def _slows_down(strides: Floats) -> bool:
+    """Whether long steps follow each other, which shows a slower pace and not lost rows."""
+    long = strides > 1
+    run = long[:-2] & long[1:-1] & long[2:]
+    pair = (strides[1:] > _SILENCE) & (strides[1:] == strides[:-1])
+    return bool(strides[1:-1][run].sum() + strides[1:][pair].sum() > 0.01 * strides.sum())
+
+
+def _held(
+    since: Floats, changes_only: bool, rate: float | None, slack: float, sparse: bool
+) -> Grid:
     steps = np.diff(since)
     shortest, usual = float(steps[steps > 0].min()), float(np.median(steps[steps > 0]))
     interval = 1 / rate if rate else _fine_enough(since, shortest, usual, changes_only, slack)
+    if not rate and not changes_only:
+        # A waveform needs its edges in place. A log is judged by its rows, so its grid is small.
+        each = 10 if _lies_on(since, interval, slack) else 2
+        most = max(each * len(since), 1000) if usual >= LOG_STEP else max(100 * len(since), 10**6)
+        interval = max(interval, _round_up(since[-1] / (min(most, limits.GRID_SAMPLES) - 2)))
     fix = "Export a shorter stretch, or choose a coarser grid with --rate."
     _check_size(float(since[-1]) / interval, interval, fix)
-    places = np.rint(since / interval).astype(np.int64)
-    reach = np.append(np.diff(places), 1)
+    fits = interval < 1.001 * shortest and _lies_on(since, interval, slack)
+    coarse = interval > shortest / 2 and not fits
+    exact = np.round(since / interval, 6) if coarse and not changes_only else None
+    places = (np.rint(since / interval) if exact is None else exact).astype(np.int64)
+    reach = np.append(np.diff(places), 1) + (exact is not None)
     kind = "Its rows list changes" if changes_only else "Its steps are uneven"
+    how = "holds each row" if exact is None else "has their time-weighted means"
     notes = [
         f"{kind}, {show(shortest, 's')} to {show(float(steps.max()), 's')} apart. "
-        f"Each of the {len(since):,} rows is held on a grid of {show(interval, 's')}."
+        f"The rows keep their own times. A trace {how} on a grid of {show(interval, 's')}."
     ]
-    if hidden := int(np.sum(reach == 0)):
-        notes.append(f"{hidden:,} rows share a sample with a later row, which replaces them.")
-    if not changes_only and (silent := np.flatnonzero(steps > _SILENCE * usual)).size:
+    if hidden := int(np.sum(steps == 0 if exact is not None else reach == 0)):
+        notes.append(f"{hidden:,} rows share a time with the next row, and a trace omits them.")
+    if not changes_only and not sparse and (silent := _pauses(steps, usual)).size:
         reach[silent] = max(1, round(usual / interval))
         notes.append(
-            f"{len(silent):,} pauses last over {show(_SILENCE * usual, 's')}. "
+            f"{len(silent):,} pauses last {show(float(steps[silent].min()), 's')} or more. "
             "Their samples are unknown."
         )
-    return Grid(interval, places, reach, tuple(notes))
+    return Grid(interval, places, reach, tuple(notes), exact)
+
+
+def _pauses(steps: Floats, usual: float) -> NDArray[np.int64]:
+    """Return the steps that are far longer than the usual step, and than the two on each side."""
+    moving = np.flatnonzero(steps > 0)
+    padded = np.pad(steps[moving], 2)
+    around = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
+    return moving[steps[moving] > _SILENCE * np.maximum(around, usual)]
+
+
+def _round_up(step: float) -> float:
+    """Return the next step of the series 1, 2, 5, 10."""
+    power = 10.0 ** math.floor(math.log10(step))
+    return _tidy(next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= step))
 
 
 def _fine_enough(

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from hil import units
 from hil.signals.readers.source import Unreadable
@@ -15,27 +16,48 @@ _WORDS = {
     "A": r"amp(?:[eè]re)?s?(?: [ad]c)?",
     "W": r"watts?(?: dc)?",
     "Ω": r"ohms?",
-    "min": r"minutes?",
-    "h": r"hours?",
-    "°C": r"celsius|deg ?c",
+    "min": r"minutes?|mins?",
+    "h": r"hours?|hrs?",
+    "Ah": r"a[.·]?h|ahr|amp(?:ere)?[-_ ]?h(?:ou)?rs?",
+    "°C": r"(?:degrees?_)?celsius|deg ?c|[°º\ufffd]+c",
 }
 _PREFIXES = {"milli": "m", "micro": "μ", "nano": "n", "kilo": "k"}
 _MISCASED = {"ma": "mA", "ua": "uA", "a": "A", "UA": "uA", "UV": "uV", "US": "us", "NS": "ns"}
 _SYMBOL = re.compile(r"[pnuμmkMG]?(?:[sSVAWΩ]|Hz)|min|h|°[CF]|K|%|dB\w*|Sequence|Value")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIX = re.compile(r"(.+?)(?:_| in | ?/ ?| |(?<=CH\d))([nuµμm]?[sVvAaW]|sec|seconds|min|h)")
+_SPELLED = re.compile(
+    r"(?i)(.+?)[_ ]((?:milli|micro|nano)?_?"
+    r"(?:seconds?|volts?|amp(?:ere)?s?(?:_hours?)?|watts?|ohms?)"
+    r"|m?ah|msec|secs|minutes?|hours?|hrs?|(?:degrees?_)?celsius|degc)"
+)
+_UNIT_ALONE = re.compile(
+    r"(?i:(?:milli|m)?(?:volts?|amps|amp-hr)|(?:milli)?seconds|secs?|minutes|hours)|[mu][sVA]|mAh"
+)
+_TEMPERATURE = re.compile(r"(?i).*temp(?!s\b|o\b).*|t\d*")
+#: Finds a word for time in a heading.
+TIMED = re.compile(r"(?i)time|zeit|temps|tiempo|elapsed|duration|^(?:t|test|step)$")
 _LETTERED = re.compile(r"(?i)(?:.*[ _])?(?:ch|chan|channel|[ck]anal|canale|voie|phase|input|probe)")
 _SETTING = re.compile(r"(?i)(?:sampl\w+ (?:rate|interval)|record length|horizontal|vertical) ?\w*")
 
 Row = tuple[int, list[str]]
 
 
+class Heading(NamedTuple):
+    """What stands above one column. Each part is empty if the file gives none."""
+
+    name: str
+    unit: str
+    #: The whole heading, as the file spells it.
+    text: str
+
+
 def symbol(unit: str) -> str:
     """Return the symbol for a heading's unit, such as V for "(Volt)" and ms for "milliseconds"."""
     unit = unicodedata.normalize("NFKC", unit).strip("()[] ").replace("Μ", "μ")
     for short, words in _WORDS.items():
-        if match := re.fullmatch(rf"({'|'.join(_PREFIXES)}|[mMkuμn]?)(?i:{words})", unit):
-            return _PREFIXES.get(match[1], match[1]) + short
+        if match := re.fullmatch(rf"((?i:{'|'.join(_PREFIXES)})|[mMkuμn]?)_?(?i:{words})", unit):
+            return _PREFIXES.get(match[1].lower(), match[1]) + short
     return _MISCASED.get(unit, unit)
 
 
@@ -60,19 +82,25 @@ def in_si(unit: str) -> tuple[float, str]:
     return 1.0, unit
 
 
+def seconds_in(unit: str) -> float | None:
+    """Return the seconds in a unit of time, or None if it is not one."""
+    if unit.lower() in ("d", "day", "days"):
+        return 86400.0
+    factor, base = in_si(re.sub("S$", "s", symbol(unit)))
+    return factor if base == "s" else None
+
+
 def read_settings(rows: Sequence[Row]) -> dict[str, list[str]]:
     """Return the values in the rows above a table, by their lower-case keys."""
     settings = {}
     for _, cells in rows:
         if filled := [cell for cell in cells if cell]:
             key, *inline = re.split(r"[:=]", filled[0], maxsplit=1)
-            settings[key.strip("# ").lower()] = [x.strip() for x in inline + filled[1:] if x]
+            settings[key.strip("# \t").lower()] = [x.strip() for x in inline + filled[1:] if x]
     return settings
 
 
-def read_headings(
-    rows: Sequence[Row], width: int
-) -> tuple[list[tuple[str, str]], dict[str, list[str]]]:
+def read_headings(rows: Sequence[Row], width: int) -> tuple[list[Heading], dict[str, list[str]]]:
     """The name and unit of each column, and the settings, from the rows above the first sample."""
     above = [row for row in rows if not re.fullmatch(r"[-=_+| ]*", "".join(row[1]))]
     while above and above[-1][1][0].startswith("#") and len(above[-1][1]) < width:
@@ -93,14 +121,16 @@ def read_headings(
             settings["start" if match[1] == "t0" else "increment"], names[index] = [match[2]], ""
     count = max(width, len(names))
     pairs = zip((names + [""] * count)[:count], unit_row + [""] * count, strict=False)
-    return [_name_and_unit(name, unit) for name, unit in pairs], settings
+    return [Heading(*_name_and_unit(name, unit), name) for name, unit in pairs], settings
 
 
 def _legible(row: Row) -> list[str]:
-    if odd := [cell for cell in row[1] if UNKNOWN in cell]:
+    """Refuse a row that is largely in an unknown code page. A stray character does no harm."""
+    odd = [cell for cell in row[1] if UNKNOWN in re.sub(f"{UNKNOWN}+C\\b", "", cell)]
+    if odd and 2 * len(odd) >= sum(map(bool, row[1])):
         raise Unreadable(
-            f"line {row[0]}: the heading {odd[0][:40]!r} is not UTF-8, and a guess at the code "
-            "page could turn one unit into another. Save the file as UTF-8."
+            f"line {row[0]}: the heading {odd[0][:40]!r} has a lost character or is not UTF-8, and a "
+            "guess could turn one unit into another. Save the file as UTF-8, or retype it."
         )
     return list(row[1])
 
@@ -137,17 +167,41 @@ def _is_name_row(row: Row, width: int, unit_row: list[str]) -> bool:
 
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     unit = "" if unit in ("Value", "-") else unit
+    if symbol(unit) == "C" and _TEMPERATURE.fullmatch(name):
+        unit = "°C"
     if match := _BRACKETS.fullmatch(name.replace("（", "(").replace("）", ")")):
-        inner = symbol(match[2])
-        timed = match[1].strip().lower() in ("time", "t")
-        if (timed or _SYMBOL.fullmatch(inner) or in_si(inner)[1] in units.UNITS) and (
-            not unit or symbol(unit) == inner
-        ):
-            return match[1].strip(), match[2]
-    elif not unit and (match := _SUFFIX.fullmatch(name)):
+        stem, inner = match[1].strip(), symbol(match[2])
+        if inner == "C" and _TEMPERATURE.fullmatch(stem):
+            return stem, "°C"
+        known = _SYMBOL.fullmatch(inner) or in_si(inner)[1] in units.UNITS or UNKNOWN in inner
+        timed = TIMED.fullmatch(stem) or re.search(r"(?i)time(?:stamp)?$", stem)
+        if (known or timed) and _fits(stem, inner) and (not unit or symbol(unit) == inner):
+            return stem, match[2]
+        return name, unit
+    return (name, unit) if unit else _unit_in_name(name)
+
+
+def _unit_in_name(name: str) -> tuple[str, str]:
+    """Find the unit in a heading without brackets, such as Ewe/V, voltage_volt or time_us."""
+    stem, _, last = (part.strip() for part in name.rpartition("/"))
+    known = is_unit(last) or symbol(last).endswith("Ah") or re.fullmatch(f"{UNKNOWN}+[sVAW]", last)
+    if stem and known and _fits(stem, last):
+        # BioLogic's "control/V/mA" is in one unit or the other, and "dV/dt V/s" is no time.
+        compound = re.search(r"[/ _]m?[VA]$", stem)
+        return (name, "") if compound else (stem, last)
+    if (match := _SPELLED.fullmatch(name)) and not re.search(r"(?i)[_ ](?:per|watt)$", match[1]):
+        return (match[1], match[2]) if _fits(match[1], match[2]) else (name, "")
+    if (match := _SUFFIX.fullmatch(name)) and _fits(match[1], match[2]):
         # "Channel A" is not in amperes.
         if len(match[2]) > 1 or not (_LETTERED.fullmatch(match[1]) or name[-2:] in (" A", " a")):
             return name, match[2]
-    elif not unit and name.lower() in ("volt", "volts", "amps", "ms", "us", "seconds"):
+    elif name[-2:] in ("_C", "_c", " C") and _TEMPERATURE.fullmatch(name[:-2]):
+        return name, "°C"
+    elif _UNIT_ALONE.fullmatch(name):
         return name, name
-    return name, unit
+    return name, {"millis": "ms", "micros": "us"}.get(name.lower().removesuffix("()"), "")
+
+
+def _fits(stem: str, unit: str) -> bool:
+    """Whether a unit suits a name. In "Vout_min", min does not stand for minutes."""
+    return symbol(unit) != "min" or not stem or bool(TIMED.search(stem))

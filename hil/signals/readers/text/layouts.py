@@ -1,4 +1,4 @@
-"""Exports that are not a plain table: Tektronix TBS and TDS, and Keithley buffers."""
+"""Exports that are not a plain table: Tektronix TBS and TDS, GW Instek, and Keithley buffers."""
 
 import re
 from collections.abc import Sequence
@@ -6,27 +6,46 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.signals.readers import limits
-from hil.signals.readers.source import Unreadable, check_shape
-from hil.signals.readers.text.cells import Dialect, is_number, settle_point, spread
+from hil.signals.readers.source import TimeOptions, Unreadable, check_shape
+from hil.signals.readers.text.cells import (
+    Dialect,
+    find_separator,
+    is_number,
+    last_digit,
+    settle_point,
+    spread,
+)
 from hil.signals.readers.text.headings import read_settings
+from hil.signals.readers.text.lvm import read_lvm
+from hil.signals.readers.text.preambles import tidy
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
-from hil.signals.readers.text.stamps import read_days, read_stamp
+from hil.signals.readers.text.stamps import read_stamps, since_first
 from hil.signals.readers.text.table import read_table, trim_end
 
 _RECORD = re.compile(r"(?i)record.?length")
 _KEITHLEY_TIMES = {"Relative Time", "Fractional Seconds"}
+#: GW Instek's counts in one vertical division.
+_COUNTS = 25
 
 
-def read_sheet(lines: list[str], separator: str) -> Sheet:
-    """Read the columns of a Tektronix export, a Keithley buffer or a plain table."""
+def read_sheet(lines: list[str], options: TimeOptions) -> Sheet:
+    """Read the columns of a text export, in whichever layout it has. `lines` may be changed."""
+    tidy(lines)
+    if any(line.lstrip('"').startswith("LabVIEW Measurement") for line in lines[:5]):
+        return read_lvm(lines)
+    separator = find_separator(lines)
     dialect = Dialect(separator)
     for index, line in enumerate(lines[: limits.HEADER_LINES]):
+        if line.lstrip('" ').lower().startswith("waveform data"):
+            top = [dialect.split(above) for above in lines[:index]]
+            if "vertical scale" in read_settings([(0, row) for row in top]):
+                return _instek(lines, top, dialect)
         if "Reading" in line or _RECORD.search(line):
             cells = dialect.split(line)
             if _RECORD.fullmatch(cells[0]) and sum(map(is_number, cells[3:5])) == 2:
                 return _tektronix(lines, index, dialect)
             if "Reading" in cells and _KEITHLEY_TIMES & set(cells):
-                return _keithley(lines, index, dialect)
+                return _keithley(lines, index, dialect, options)
     return read_table(lines, separator)
 
 
@@ -36,7 +55,7 @@ class _Picked:
     def __init__(self, lines: list[str], first: int, dialect: Dialect, wanted: Sequence[int]):
         blank = f' \t"{dialect.separator}'
         kept = [i for i in range(first, len(lines)) if lines[i].strip(blank)]
-        check_shape(len(kept), len(wanted) // 2)
+        check_shape(len(kept), len(wanted) // 2 or 1)
         self.notes, self.whole = trim_end(lines, kept, dialect)
         self.lines = [index + 1 for index in kept]
         self.cells: dict[int, list[str]] = {column: [] for column in wanted}
@@ -56,6 +75,10 @@ class _Picked:
     def numbers(self, column: int) -> Floats:
         return np.array(list(map(self._dialect.value, self.cells[column], self.lines)))
 
+    def column(self, name: str, unit: str, at: int) -> Column:
+        digit = last_digit(self.cells[at][:: len(self.lines) // 300 | 1], self._dialect)
+        return Column(name, unit, self.numbers(at), at + 1, resolution=digit)
+
     def sheet(self, columns: list[Column], settings: dict[str, list[str]]) -> Sheet:
         return Sheet(columns, np.array(self.lines), settings, self.notes, self.whole)
 
@@ -66,7 +89,7 @@ def _tektronix(lines: list[str], first: int, dialect: Dialect) -> Sheet:
     starts = [index for index, cell in enumerate(top[0]) if _RECORD.fullmatch(cell)]
     picked = _Picked(lines, first, dialect, [at + i for at in starts for i in (3, 4)])
     about = [read_settings([(0, row[at : at + 2]) for row in top]) for at in starts]
-    columns = [Column("time", "".join(about[0].get("horizontal units", "s")), picked.numbers(3))]
+    columns = [picked.column("time", "".join(about[0].get("horizontal units", "s")), 3)]
     for at, settings in zip(starts, about, strict=True):
         if at and not np.array_equal(picked.numbers(at + 3), columns[0].values):
             raise Unreadable(
@@ -74,11 +97,53 @@ def _tektronix(lines: list[str], first: int, dialect: Dialect) -> Sheet:
                 "Save each channel to a file of its own."
             )
         name, unit = ("".join(settings.get(key, "")) for key in ("source", "vertical units"))
-        columns.append(Column(name, unit, picked.numbers(at + 4)))
+        columns.append(picked.column(name, unit, at + 4))
     return picked.sheet(columns, about[0])
 
 
-def _keithley(lines: list[str], heading: int, dialect: Dialect) -> Sheet:
+def _instek(lines: list[str], top: list[list[str]], dialect: Dialect) -> Sheet:
+    """Each channel has two columns: a time and a value, or in Fast mode a count and a blank."""
+    scales = next(row for row in top if "vertical scale" in map(str.lower, row))
+    starts = [at for at, cell in enumerate(scales) if cell.lower() == "vertical scale"]
+    about = [read_settings([(0, row[at : at + 2]) for row in top]) for at in starts]
+    body = (dialect.split(line) for line in lines[len(top) + 1 :])
+    row = next((cells for cells in body if any(cells)), [])
+    timed = any(row[starts[0] + 1 :][:1])
+    # Some models leave out the blank between the counts of two channels.
+    if timed and "".join(about[0].get("mode", "")).lower() == "fast":
+        timed, starts = False, list(range(starts[0], starts[0] + len(starts)))
+    wanted = [at + i for at in starts for i in range(1 + timed)]
+    picked = _Picked(lines, len(top) + 1, dialect, wanted)
+    columns = [picked.column("time", "s", starts[0])] if timed else []
+    for at, settings in zip(starts, about, strict=True):
+        name, unit, scale, period = (
+            "".join(settings.get(key, ""))
+            for key in ("source", "vertical units", "vertical scale", "sampling period")
+        )
+        if settings.get("sampling period") != about[0].get("sampling period") or (
+            timed and not np.array_equal(picked.numbers(at), columns[0].values)
+        ):
+            raise Unreadable(
+                f"the times of {name[:20]} (every {period[:20]} s) differ from the first "
+                "channel's. Save each channel to a file of its own."
+            )
+        if timed:
+            columns.append(picked.column(name, unit, at + 1))
+            continue
+        counts = picked.numbers(at)
+        step = (Dialect(",").number(scale.replace(",", ".")) or 0) / _COUNTS
+        if not 0 < step < 1e15 or (counts % 1 > 0).any():
+            raise Unreadable(
+                "its values must be whole counts, with a number as Vertical Scale. "
+                "Save the waveform again, as Detail CSV."
+            )
+        columns.append(Column(name, unit, counts * step, at + 1, resolution=step))
+        picked.notes.append(f"{name} is converted from counts, {_COUNTS} to a division.")
+    about[0]["record length"] = about[0].get("memory length", [])
+    return picked.sheet(columns, about[0])
+
+
+def _keithley(lines: list[str], heading: int, dialect: Dialect, options: TimeOptions) -> Sheet:
     names = dialect.split(lines[heading])
     clock = (
         ["Relative Time"] if "Relative Time" in names else ["Date", "Time", "Fractional Seconds"]
@@ -93,12 +158,13 @@ def _keithley(lines: list[str], heading: int, dialect: Dialect) -> Sheet:
     picked = _Picked(lines, heading + 1, dialect, times + values + units)
     seconds = picked.numbers(times[-1])
     if len(times) > 1:
-        dates, stamps = picked.cells[times[0]], picked.cells[times[1]]
-        days = read_days(dates, picked.lines[0])
-        rows = zip(dates, stamps, picked.lines, strict=True)
-        whole = np.array([days[day] * 86400 + read_stamp(at, line)[0] for day, at, line in rows])
-        seconds = (whole - whole[0]) + (seconds - seconds[0])
-    columns = [Column("time", "s", seconds)]
+        dates, stamps = (
+            read_stamps(np.array(picked.cells[at]), np.array(picked.lines)) for at in times[:2]
+        )
+        if not dates.date:
+            raise dates.refuse(0)
+        seconds = since_first(dates, stamps, options.date_order, []) + (seconds - seconds[0])
+    columns = [Column("time", "s", seconds, times[-1] + 1)]
     for at in values:
         found = picked.cells[unit_of[at]] if at in unit_of else [""]
         for unit, line in zip(found, picked.lines, strict=False):
@@ -107,5 +173,5 @@ def _keithley(lines: list[str], heading: int, dialect: Dialect) -> Sheet:
                     f"line {line}: the unit changes from {found[0][:20]!r} to {unit[:20]!r}. "
                     "Keep one function in a buffer, or split the file at this line."
                 )
-        columns.append(Column(names[at], found[0], picked.numbers(at)))
+        columns.append(picked.column(names[at], found[0], at))
     return picked.sheet(columns, {})

@@ -25,6 +25,8 @@ class Column:
     text: NDArray[np.str_] | None = None
     #: The step of its last printed digit, in `unit`. If None, it is found from the values.
     resolution: float | None = None
+    #: The whole heading, as the file spells it.
+    heading: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +40,5 @@ class Sheet:
     settings: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     whole: bool = True
+    #: The lines among the rows that hold a message, and were left out.
+    remarks: list[int] = field(default_factory=list)

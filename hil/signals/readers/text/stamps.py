@@ -1,56 +1,221 @@
-"""Dates and times of day, as seconds."""
+"""Dates, times of day and durations, as seconds.
+
+Cells that differ only in their digits have the same shape. Each shape is parsed once, and NumPy
+then reads the digits of all its cells.
+"""
 
 import re
-from collections.abc import Sequence
-from datetime import date
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hil.signals.readers.source import Unreadable
-from hil.signals.readers.text.cells import STAMP
+from hil.signals.readers.text.sheet import Floats
+
+Integers = NDArray[np.int64]
+
+DAY = 86400
+_BATCH = 1 << 16
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_CLOCK = (
+    r"(?P<hour>\d{1,7}):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?"
+    r"(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d{1,30}))?"
+    r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?:z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
+)
+_DATES = (
+    r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<middle>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
+    rf"{_WEEKDAY}(?P<day>\d\d?)[-/ ]{_MONTH}[-/ ](?P<year>\d{{4}}|\d\d)",
+    rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?),? (?P<year>\d{{4}})",
+)
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        *(rf"{date}(?:(?:T|_|,?\s+){_CLOCK})?" for date in _DATES),
+        rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})",
+        _CLOCK,
+        rf"(?P<days>\d{{1,5}})(?: ?d(?:ays?)?,? *|[-.: ])(?=\d+:\d+:\d){_CLOCK}",
+    )
+]
+_ZEROS = str.maketrans("123456789", "0" * 9)
+_FIELDS = ("year", "month", "day", "first", "middle")
 
 
-def read_stamp(cell: str, line: int) -> tuple[int, float]:
-    """Read a timestamp as whole seconds and a fraction. One float would lose digits."""
-    try:
-        if not (match := STAMP.fullmatch(cell)):
-            raise ValueError(cell)
-        hour, minute, second = map(int, match.group(2, 3, 4))
-        if hour > 23 or minute > 59 or second > 60:
-            raise ValueError(cell)
-        day = date.fromisoformat(match[1]).toordinal() if match[1] else 0
-    except ValueError:
-        raise Unreadable(
-            f"line {line}: {cell[:40]!r} is not a time. Write it like 2025-01-31T14:30:05.25."
-        ) from None
-    zone = match[6] or "Z"
-    if zone.endswith("M"):
-        hour = hour % 12 + 12 * (zone == "PM")
-    elif zone != "Z":
-        hour, minute = hour - int(zone[:3]), minute - int(zone[0] + zone[-2:])
-    fraction = float("0." + match[5][1:]) if match[5] else 0.0
-    return ((day * 24 + hour) * 60 + minute) * 60 + second, fraction
+@lru_cache(maxsize=1024)
+def _parse(shape: str) -> re.Match[str] | None:
+    if len(shape) > 80 or any(letter.isdigit() and letter != "0" for letter in shape):
+        return None
+    start, end = len(shape) - len(shape.lstrip()), len(shape.rstrip())
+    return next(filter(None, (form.fullmatch(shape, start, end) for form in _FORMS)), None)
 
 
-def read_days(cells: Sequence[str], line: int) -> dict[str, int]:
-    """Return each date as days since the first.
+def kind_of(cell: str) -> str:
+    """Return "date", "clock" or "date and clock" for a cell that is one, and else "".
 
-    The dates must show whether the day or the month comes first.
+    A clock is a time of day or a duration.
     """
-    dates = list(dict.fromkeys(cells))
-    if len(dates) == 1:
-        return {dates[0]: 0}
-    readings = set()
-    for order in ((2, 0, 1), (2, 1, 0), (0, 1, 2)):
-        try:
-            parts = [re.split(r"[-/.]", text) for text in dates]
-            days = [date(*(int(part[i]) for i in order)).toordinal() for part in parts]
-        except (ValueError, IndexError, OverflowError):
-            continue
-        readings.add(tuple(day - days[0] for day in days))
-    daily = {days for days in readings if all(b - a == 1 for a, b in pairwise(days))}
-    if len(daily or readings) != 1:
-        raise Unreadable(
-            f"line {line}: the dates {dates[0][:20]!r} to {dates[-1][:20]!r} do not show which "
-            "is the day and which the month. Write them like 2025-01-31, or export relative times."
+    if not (match := _parse(cell.translate(_ZEROS))):
+        return ""
+    found = match.groupdict()
+    return " and ".join(["date"] * ("year" in found) + ["clock"] * bool(found["hour"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """A column of dates or clocks. Whole seconds are kept apart, so that no digit is lost."""
+
+    cells: NDArray[np.str_]
+    lines: Integers
+    #: The fields of the date. Where the order is open, `first` and `middle` replace day and month.
+    date: dict[str, NDArray[np.int16]]
+    seconds: Integers
+    fraction: Floats
+    #: The rows, such as 12:30, that were read as hours and minutes but may be minutes and seconds.
+    short: NDArray[np.bool_]
+    #: Whether the rows are like 12:30.5, which a spreadsheet shows without the hours.
+    hourless: bool
+
+    def refuse(self, row: int) -> Unreadable:
+        """Return the error for a row that holds no valid time."""
+        return Unreadable(
+            f"line {self.lines[row]}: {str(self.cells[row])[:40]!r} is not a time. "
+            "Write it like 2025-01-31T14:30:05.25, or name another column with --time."
         )
-    return dict(zip(dates, (daily or readings).pop(), strict=True))
+
+
+def read_stamps(cells: NDArray[np.str_], lines: Integers) -> Stamps:
+    """Read a column of dates, clocks or both. Raises Unreadable for a cell of another kind."""
+    count, dated = len(cells), "date" in kind_of(str(cells[0]))
+    stamps = Stamps(
+        cells,
+        lines,
+        {key: np.zeros(count, np.int16) for key in _FIELDS if dated},
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count, bool),
+        bool(re.fullmatch(r"\d\d?:\d\d[.,]\d+", str(cells[-1]))),
+    )
+    for at in range(0, count, _BATCH):
+        batch = np.ascontiguousarray(cells[at : at + _BATCH], np.str_)
+        codes = batch.view(np.uint32).reshape(len(batch), -1)
+        masked = np.where((codes >= ord("0")) & (codes <= ord("9")), np.uint32(ord("0")), codes)
+        shapes = masked.view(batch.dtype).ravel()
+        left = np.arange(len(batch))
+        while left.size:
+            same = shapes[left] == shapes[left[0]]
+            rows, left = left[same], left[~same]
+            match = _parse(str(shapes[rows[0]]))
+            if not match or ("year" in match.groupdict()) != dated:
+                raise stamps.refuse(at + rows[0])
+            _read_shape(stamps, at + rows, codes[rows], match)
+    return stamps
+
+
+def _read_shape(
+    stamps: Stamps, rows: Integers, codes: NDArray[np.uint32], match: re.Match[str]
+) -> None:
+    found = {key: text for key, text in match.groupdict().items() if text}
+
+    def field(key: str) -> Integers:
+        start, end = match.span(key) if key in found else (0, 0)
+        digits = codes[:, start:end][:, :15].astype(np.int64) - ord("0")
+        return np.asarray(digits @ 10 ** np.arange(digits.shape[1])[::-1], np.int64)
+
+    for key, values in stamps.date.items():
+        values[rows] = field(key)
+    if "name" in found:
+        stamps.date["month"][rows] = _MONTHS.index(found["name"].lower()) + 1
+    hour, minute, second = field("hour"), field("minute"), field("second")
+    wrong = (minute > 59) | (second > 60) | ((hour > 24) & ("year" in found))
+    if "half" in found:
+        wrong |= hour > 12
+        hour = hour % 12 + 12 * (found["half"].lower() == "p")
+    elif "second" not in found and "fraction" in found:
+        wrong |= "year" in found
+        hour, minute, second = second, hour, minute
+    elif "second" not in found and "year" not in found:
+        stamps.short[rows] = True
+    if wrong.any():
+        raise stamps.refuse(rows[wrong.argmax()])
+    zone = (field("zone_hour") * 60 + field("zone_minute")) * (
+        -1 if found.get("sign") == "-" else 1
+    )
+    stamps.seconds[rows] = field("days") * DAY + (hour * 60 + minute - zone) * 60 + second
+    stamps.fraction[rows] = field("fraction") / 10.0 ** min(len(found.get("fraction", "")), 15)
+
+
+def since_first(dates: Stamps, clock: Stamps, order: str | None, notes: list[str]) -> Floats:
+    """Return the seconds since the first row's whole second.
+
+    Args:
+        dates: The column with the dates.
+        clock: The column with the times of day. It may be the same column.
+        order: "dmy", "mdy" or "ymd", or None to find the order from the dates.
+        notes: Gets a note if the order had to be inferred.
+
+    Raises:
+        Unreadable: A date is invalid, or the order of day and month is open and matters.
+    """
+    fields = np.stack(list(dates.date.values()))
+    starts = np.flatnonzero(np.append(True, (fields[:, 1:] != fields[:, :-1]).any(axis=0)))
+    lengths = np.diff(starts, append=fields.shape[1])
+    within = (clock.seconds - clock.seconds[0]) + clock.fraction
+    readings: dict[tuple[int, ...], str] = {}
+    invalid = 0
+    for each in [order] if order else ["dmy", "mdy", "ymd"]:
+        days, valid = _days(fields[:, starts].astype(np.int64), each)
+        if valid.all():
+            readings.setdefault(tuple((days - days[0]).tolist()), each)
+        else:
+            invalid = max(invalid, int(starts[valid.argmin()]))
+    if not readings and order:
+        raise Unreadable(
+            f"line {dates.lines[invalid]}: {str(dates.cells[invalid])[:40]!r} is no date in the "
+            f"order {order}. Correct the date, or --date-order."
+        )
+    if not readings:
+        raise dates.refuse(invalid)
+    if len(readings) > 1:
+        # A log that runs through midnight shows the order: any other one makes it jump by weeks.
+        steps = np.diff(within)
+        longest = max(3600.0, 2 * np.delete(steps, starts[1:] - 1).max(initial=0))
+        smooth = {
+            days: each
+            for days, each in readings.items()
+            if np.abs(np.diff(days) * DAY + steps[starts[1:] - 1]).max() <= longest
+        }
+        if len(smooth) != 1:
+            first, last = (str(dates.cells[row])[:30] for row in (0, starts[-1]))
+            options = " or ".join(f"--date-order {each}" for each in readings.values())
+            raise Unreadable(
+                f"line {dates.lines[0]}: the dates {first!r} to {last!r} do not show which is "
+                f"the day and which the month. Give {options}."
+            )
+        readings = smooth
+        notes.append(
+            f"The dates are taken as {next(iter(smooth.values()))}, the only order in which the "
+            "rows run on through midnight. If that is wrong, give --date-order."
+        )
+    return np.repeat(np.array(next(iter(readings))) * DAY, lengths) + within
+
+
+def _days(fields: Integers, order: str) -> tuple[Integers, NDArray[np.bool_]]:
+    """Return the days since 1970 of each date, and whether the date exists."""
+    year, month, day, first, middle = fields
+    open_order = month == 0
+    read = dict(zip(order, (first, middle, year), strict=True))
+    year, month, day = (
+        np.where(open_order, read[key], known)
+        for key, known in zip("ymd", (year, month, day), strict=True)
+    )
+    months = (np.where(year < 100, year + 2000, year) - 1970) * 12 + month - 1
+    start, end = (
+        (months + later).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        for later in (0, 1)
+    )
+    return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)

@@ -1,0 +1,83 @@
+"""Turns the exports of battery cyclers into plain tables, and keeps each row on its line."""
+
+import re
+
+from hil.signals.readers import limits
+from hil.signals.readers.text.cells import Dialect, is_datum, is_number, spread
+
+_QUOTED = re.compile(r'"((?:[^"]|"")*[,;\t](?:[^"]|"")*)"[,;\t]*')
+_HEADER_LINES = re.compile(r'"?Nb header lines *: *(\d{1,6})\b')
+
+
+def tidy(lines: list[str]) -> None:
+    """Empty the lines that are no part of the table, and remove marks from those that are."""
+    _unquote(lines)
+    _biologic(lines)
+    _basytec(lines)
+    _novonix(lines)
+    _nested(lines)
+
+
+def _empty(lines: list[str], count: int) -> None:
+    lines[:count] = [""] * min(count, len(lines))
+
+
+def _unquote(lines: list[str]) -> None:
+    """A spreadsheet that took each row for one cell saves it in quotes."""
+    sample = [lines[index] for index in spread(len(lines), 50) if len(lines[index]) < 4000]
+    rows = [line for line in sample if re.search(r"\d[^a-zA-Z]*[,;\t]", line)]
+    quoted = [m for m in map(_QUOTED.fullmatch, rows) if m and not is_number(m[1])]
+    if 2 * len(quoted) > len(rows):
+        for index, line in enumerate(lines):
+            if match := _QUOTED.fullmatch(line):
+                lines[index] = match[1].replace('""', '"')
+
+
+def _biologic(lines: list[str]) -> None:
+    """BioLogic counts its lines of settings, which hold rows of numbers too."""
+    for line in lines[:4]:
+        if (match := _HEADER_LINES.match(line)) and 0 < (count := int(match[1])) <= len(lines):
+            # The count is wrong if an editor has added or removed lines.
+            after = (i for i, text in enumerate(lines[: 2 * count + 9]) if "time/" in text.lower())
+            _empty(lines, min(after, key=lambda i: abs(i + 1 - count), default=count - 1))
+
+
+def _basytec(lines: list[str]) -> None:
+    """Basytec starts each line of its header with a tilde. The last one holds the headings."""
+    marked = [i for i, line in enumerate(lines[: limits.HEADER_LINES]) if line.startswith("~")]
+    if marked and "[" in (headings := lines[marked[-1]][1:]):
+        _empty(lines, marked[-1])
+        # Where spaces separate the cells, a date and its time are two cells.
+        spaced = not re.search("[\t,;]", headings)
+        lines[marked[-1]] = headings.replace("DateTime", "Date Time") if spaced else headings
+
+
+def _novonix(lines: list[str]) -> None:
+    """Novonix puts a summary and a protocol, of any length, above [Data]."""
+    if any(line.lstrip('"').startswith("[Summary]") for line in lines[:3]):
+        starts = (i for i, line in enumerate(lines) if line.lstrip('"').startswith("[Data]"))
+        _empty(lines, next(starts, -1) + 1)
+
+
+def _nested(lines: list[str]) -> None:
+    """Neware and Landt nest records in steps, and steps in cycles. Keep only the records.
+
+    Each level has its own headings, and is indented by one more cell.
+    """
+    top = [index for index, line in enumerate(lines[:12]) if line.strip()]
+    for dialect in map(Dialect, ",\t;"):
+        for at in range(len(top) - 2):
+            rows = [dialect.split(lines[index][:4000]) for index in top[at : at + 3]]
+            depths = [_indent(row) for row in rows]
+            if not (0 <= depths[0] < depths[1] < depths[2]) or any(
+                sum(map(bool, row)) < 3 or any(map(is_datum, row)) for row in rows
+            ):
+                continue
+            for index, line in enumerate(lines):
+                if index < top[at + 2] or _indent(dialect.split(line[:200])) in depths[:2]:
+                    lines[index] = ""
+            return
+
+
+def _indent(cells: list[str]) -> int:
+    return next((index for index, cell in enumerate(cells) if cell), -1)
