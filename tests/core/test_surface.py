@@ -41,7 +41,7 @@ OPTIONS = {
     "trend": "out pool-altered json",
     "rejudge": "spec json",
     "qualify": "seeds only full derived sample seed good curve jobs journal json spec",
-    "init": "suite",
+    "init": "suite empty",
     "doctor": "station here drivers turn-on",
     "safe": "station force here release",
     "shell": "station wait here",
