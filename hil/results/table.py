@@ -126,12 +126,7 @@ def summary(run: RunRecord) -> list[object]:
         for (line, verdict), names in reasons.items()
     ]
     if run.monitors:
-        held = sum(rule.verdict is Verdict.PASS for rule in run.monitors)
-        idle = sum(rule.verdict is Verdict.NOT_TESTED for rule in run.monitors)
-        line = f"Monitors: {held} of {len(run.monitors)} held" + f", {idle} never applied" * bool(
-            idle
-        )
-        notes.append(Text(line))
+        notes += [Text(printable(line)) for line in _monitor_lines(run.monitors)]
     for walk in run.explorations:
         said = walk.message.splitlines() + [f"{walk.coverage}"] * bool(walk.coverage)
         style = STYLES[walk.verdict] if walk.message else ""
@@ -161,6 +156,16 @@ def summary(run: RunRecord) -> list[object]:
     return [*shown_table, *notes, *([""] if notes else []), *banner, *closing]
 
 
+def _monitor_lines(rules: list[RuleRecord]) -> list[str]:
+    """Return the count of the rules that held, and a line for each reason why some were unseen."""
+    held = sum(rule.verdict is Verdict.PASS for rule in rules)
+    reasons = Counter(rule.lacks for rule in rules if rule.verdict is Verdict.NOT_TESTED)
+    idle = reasons.pop("", 0)
+    total = f"Monitors: {held} of {len(rules)} held" + f", {idle} never applied" * bool(idle)
+    total += f", {reasons.total()} not watched" * bool(reasons)
+    return [total, *(f"  {count} not watched: {why}" for why, count in reasons.items())]
+
+
 def _shared(run: RunRecord, requirement: RequirementRecord) -> bool:
     return any(
         other.suite == requirement.suite and other.station != requirement.station
@@ -185,7 +190,8 @@ def _add_rows(
         took = duration(test.bench_seconds) * table.timed
         if rule := watched.get((requirement.station, test.name)):
             broken = f"broken {rule.violations}×" if rule.violations else ""
-            value = Text(broken or (rule.watched if rule.times else "never applied"))
+            unseen = "not watched" if rule.lacks else "never applied"
+            value = Text(broken or (rule.watched if rule.times else unseen))
             rows = [
                 [
                     Text(printable(rule.words)),
