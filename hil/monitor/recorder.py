@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 
 import numpy as np
 
@@ -158,13 +158,14 @@ class Recorder:
         """Take the readings that are due. Return the seconds until the next one is."""
         if self._stream is not None:
             self._stream.resume(spare)
-        end = self._clock.now() + spare
-        for name, due in self._due.items():
-            if due <= (now := self._clock.now()) <= end - _SPARE:
-                self._due[name] = now + self._watch.readings[name]
-                owner, _, quantity = name.partition(".")
-                _read(self._usable[owner], quantity)
-        polls = [self._poll(signal, end) for signal in self._polled]
+        end, routed = self._clock.now() + spare, self._bench._routed
+        with routed.delays.ignoring() if routed else nullcontext():
+            for name, due in self._due.items():
+                if due <= (now := self._clock.now()) <= end - _SPARE:
+                    self._due[name] = now + self._watch.readings[name]
+                    owner, _, quantity = name.partition(".")
+                    _read(self._usable[owner], quantity)
+            polls = [self._poll(signal, end) for signal in self._polled]
         if spare >= _SPARE:
             self._when_idle()
         pause = min((*self._due.values(), *polls), default=math.inf) - self._clock.now()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import BenchError, Disturbed
+from hil.errors import BenchError, Disturbed, Inconclusive
 from hil.instruments.roles.chamber import Chamber
 from hil.plugin.blame import INTERRUPTS, blame, leaves
 from hil.plugin.curves import CurveFiles
@@ -121,6 +121,8 @@ class TestExecution:
         if stopped := self.bench._envelope.tripped:  # The bench is off, and has nothing to confirm.
             self.find(Verdict.ERROR, stopped, spoils=self.judge_try()[0] is not Verdict.FAIL)
             return
+        for late in self._delays() if completed or self._has_failed() else ():
+            self.note(late, spoils=True)
         confirmed = True
         try:
             self.bench.confirm()
@@ -148,6 +150,7 @@ class TestExecution:
         if self.monitoring or self.judge_try()[0] is Verdict.FAIL:
             with suppress(Exception):  # The interrupt may have left a driver in any state.
                 try:
+                    self._excuses += self._delays()
                     self.bench.confirm()
                     self._excuses += self.bench._doubts()
                 except Disturbed as error:
@@ -213,6 +216,11 @@ class TestExecution:
         with self._lock:
             self.running = False
             return self._record()
+
+    def _delays(self) -> list[Inconclusive]:
+        """Return why a meter or a scope has spoilt the test's timing, if one has."""
+        routed = self.bench._routed
+        return [Inconclusive(routed.delays.spoilt)] if routed and routed.delays.spoilt else []
 
     def _has_failed(self) -> bool:
         rules = self.monitoring.records if self.monitoring else []

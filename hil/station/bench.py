@@ -1,40 +1,33 @@
-"""A station's instruments: connecting them, giving them to tests, and making them safe."""
+"""A station's instruments: connecting them, and giving them to tests."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from hil.clock import Clock, RealClock
 from hil.errors import BenchError, Disturbed, NotOnStation
 from hil.instruments.daq.role import Daq
 from hil.instruments.instrument import Identity, Instrument, InstrumentContext
 from hil.instruments.observer import Observer
-from hil.instruments.operations import SAFE_STATE_PATIENCE
 from hil.instruments.roles.dut import Dut
 from hil.instruments.roles.electrical import Load
-from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.source import Doubt, Source
 from hil.reading import Reading
 from hil.station.envelope_watch import EnvelopeWatch
 from hil.station.file import Station
-from hil.station.interrupts import stops_deferred
 from hil.station.operator import Operator
-from hil.station.port_power import MOMENT, DevicePort
-from hil.station.safe_order import safe_step
-
-if TYPE_CHECKING:
-    from hil.instruments.daq.routed import RoutedDaq
+from hil.station.port_power import DevicePort
+from hil.station.routing import route
+from hil.station.safe_state import SafeState
 
 Role = TypeVar("Role", bound=Instrument)
 #: Takes the station's time, an instrument's name, ">", "<" or "!", and the text.
 WireLog = Callable[[float, str, str, str], None]
 
-#: How long one instrument may hold up the next on the way to the safe state.
-_HEAD_START = 1.0
 #: The most real seconds that the checks at the end of a test wait for another thread.
 _CONFIRM_PATIENCE = 3.0
 #: The least seconds between two questions to a source about its current limit, before the setting
@@ -76,7 +69,7 @@ class Bench:
         #: Returns the class of a seeded defect that the simulated device has not built, if any.
         self.unused_defect: Callable[[], type | None] = lambda: None
         self._instruments = self._simulated(seed) if station.simulation else self._real()
-        self._turns = {name: threading.Lock() for name in self._instruments}
+        self._safe_state = SafeState(self)
         self._sources, self._loads = self.all(Source), self.all(Load)
         for instrument in self._instruments.values():
             every = _GLANCE_IN_A_SWEEP if isinstance(instrument, Source) else _GLANCE
@@ -92,7 +85,7 @@ class Bench:
             instrument._before_use = (lambda operation: self._envelope.check(),)
         self._ports = {dut.context.name: DevicePort(self, dut) for dut in self.all(Dut)}
         #: What a test gets as the DAQ, if other instruments serve some of the names.
-        self._routed = self._route() if station._routes else None
+        self._routed = route(self) if station._routes else None
 
     @property
     def real_cell(self) -> bool:
@@ -261,35 +254,7 @@ class Bench:
         Returns:
             The error of each instrument that failed, by name.
         """
-        failed: dict[str, BenchError] = {}
-        if os.getpid() != self._pid:  # Released, or in a forked child: another run may hold it.
-            return failed
-        others = set(threading.enumerate()) - {threading.current_thread(), threading.main_thread()}
-        for instrument in self._instruments.values():
-            instrument._leftover_threads = frozenset(others)
-        hooks = [partial(self._turn_hooks_off, name) for name in self._ports]
-        switches: list[Daq | Relay] = [*self.all(Daq), *self.all(Relay)]
-        steps = hooks + [partial(self._cut_power, each) for each in switches]
-        steps += [
-            partial(self._secure, name, failed)
-            for name in sorted(self._instruments, key=self._safe_order)
-        ]
-        threads = []
-        with stops_deferred():
-            for step in steps:
-                if self.station.simulation:  # Virtual time runs one operation at a time.
-                    self._exempt(step)
-                else:
-                    threads.append(threading.Thread(target=self._exempt, args=(step,)))
-                    threads[-1].start()
-                    threads[-1].join(MOMENT if step in hooks else _HEAD_START)
-            for thread in threads:
-                thread.join()
-            for signal in self._routed.meters.values() if self._routed else ():
-                signal.abandon_capture()
-            self._unsafe = failed
-            self.in_use &= set(failed)
-        return dict(failed)
+        return self._safe_state.restore()
 
     def _make_safe_for_good(self) -> dict[str, BenchError]:
         """Make the bench safe for the last time. Its instruments refuse every later call."""
@@ -302,13 +267,7 @@ class Bench:
 
     def _secure_again(self, name: str) -> bool:
         """Try once more to make one instrument safe. Returns whether it is safe."""
-        failed: dict[str, BenchError] = {}
-        if name in self._unsafe:
-            self._secure(name, failed)
-        if not failed:
-            self._unsafe = {key: error for key, error in self._unsafe.items() if key != name}
-            self.in_use = self.in_use - {name}
-        return not failed
+        return self._safe_state.restore_one(name)
 
     def close(self) -> None:
         """Close every link. It does not make the bench safe."""
@@ -316,60 +275,6 @@ class Bench:
         for instrument in self._instruments.values():
             instrument.close()
         self._connected.clear()
-
-    def _exempt(self, step: Callable[[], None]) -> None:
-        with self._envelope.exempt():
-            step()
-
-    def _safe_order(self, name: str) -> int:
-        return safe_step(type(self._instruments[name]))
-
-    def _turn_hooks_off(self, name: str) -> None:
-        # A driver's bug, even a SystemExit, must not leave the power on.
-        with self._turns[name], suppress(BaseException), _taken_over(self._instruments[name]):
-            self._ports[name].before_the_power_goes()
-
-    def _cut_power(self, switch: Daq | Relay) -> None:
-        """Open the outputs marked `opens_first`. A failure is reported in the instrument's step."""
-        name = switch.context.name
-        for output, wire in self.station._wires_of(name)[1].items():
-            if wire.opens_first:
-                with self._turns[name], suppress(Exception), _taken_over(switch):
-                    self._connect(name)
-                    if isinstance(switch, Daq):  # No check may come first.
-                        switch._set(output, wire.safe)
-                    else:
-                        switch._switch(int(wire.channel), wire.active_low)
-                        self.clock.block(switch.switch_time)
-
-    def _secure(self, name: str, failed: dict[str, BenchError]) -> None:
-        instrument = self._instruments[name]
-        with self._turns[name]:
-            if name not in self._ports:
-                self._try_twice(name, failed)
-            elif self._ports[name].after_the_power_has_gone(partial(self._try_twice, name, failed)):
-                failed.pop(name, None)
-            instrument._disturbances.clear()
-            if isinstance(instrument, Source):
-                instrument._doubts = ()
-
-    def _try_twice(self, name: str, failed: dict[str, BenchError]) -> BenchError | None:
-        instrument = self._instruments[name]
-        # A connection that fails gets a second chance as a new one.
-        for _ in range(2 if name in self.identities else 1):
-            try:
-                with _taken_over(instrument):
-                    self._connect(name)
-                    instrument.stand_down()
-            except BaseException as error:  # A bug in one driver must not leave the others live.
-                self._connected.discard(name)
-                known = isinstance(error, BenchError)
-                failed[name] = BenchError(str(error)) if known else instrument.fault(repr(error))
-                failed[name].__cause__ = error
-            else:
-                failed.pop(name, None)
-                break
-        return failed.get(name)
 
     def _connect(self, name: str) -> None:
         if name in self._connected:
@@ -392,19 +297,6 @@ class Bench:
     def _note(self, name: str, direction: str, text: str) -> None:
         if self._log is not None:
             self._log(self.clock.now(), name, direction, text)
-
-    def _route(self) -> "RoutedDaq":
-        from hil.instruments.daq.routed import RoutedDaq
-
-        station = self.station
-        context = next((daq.context for daq in self.all(Daq)), None) or InstrumentContext(
-            "daq", self.clock, source=str(station.path)
-        )
-
-        def claim(name: str) -> Instrument:
-            return self._claim(name, station.slots[name].driver)
-
-        return RoutedDaq(context, station.signals, station.outputs, self._instruments, claim)
 
     def _real(self) -> dict[str, Instrument]:
         instruments = {name: self.station.make(self._context(name)) for name in self.station.slots}
@@ -431,8 +323,3 @@ class Bench:
             if isinstance(instrument, Daq):
                 instrument.library = simulated.library
         return instruments
-
-
-def _taken_over(instrument: Instrument) -> AbstractContextManager[None]:
-    """Hold an instrument's lock, even if another thread does not let go of it."""
-    return instrument._operation_lock.held(instrument.fault, SAFE_STATE_PATIENCE, take_over=True)

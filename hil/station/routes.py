@@ -18,8 +18,12 @@ _SERVED_BY = {
     "signals": (("daq", "dmm", "scope"), "a DAQ, a meter or a scope"),
     "outputs": (("daq", "relay"), "a DAQ or a relay board"),
 }
-#: The keys of a signal that only one role takes.
-_ONLY_FOR = {"impedance": ("daq", "a DAQ"), "record_length": ("scope", "a scope")}
+#: The keys of a signal that only some roles take.
+_ONLY_FOR = {
+    "impedance": (("daq",), "a DAQ"),
+    "record_length": (("scope",), "a scope"),
+    "allowed_delay": (("dmm", "scope"), "a meter or a scope"),
+}
 
 
 def check_routes(station: "Station") -> None:
@@ -47,7 +51,7 @@ def check_routes(station: "Station") -> None:
                 )
             role = roles.get(wire.instrument, "daq")
             for given in wire.model_fields_set & _ONLY_FOR.keys():
-                if role != _ONLY_FOR[given][0]:
+                if role not in _ONLY_FOR[given][0]:
                     raise KeyProblem(
                         f"{table}.{name}.{given}",
                         f"only a signal on {_ONLY_FOR[given][1]} takes this key. Remove it.",

@@ -30,6 +30,13 @@ TESTS = """
         with daq.capture("out"):
             pass
 
+    @requirement("LATE")
+    def test_late(daq, clock, check):
+        daq.set("switch", True)
+        clock.sleep(0.1)
+        daq.read("out")
+        check.that("still off", daq.read("out").high < 1)  # True on a DAQ.
+
     @requirement("LIVE")
     def test_live(bench, daq, clock):
         bench.instrument("panel", Panel).shine(5)
@@ -42,7 +49,7 @@ TESTS = """
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    project(tmp_path, TESTS, "METER SCOPE FAST LIVE")
+    project(tmp_path, TESTS, "METER SCOPE FAST LATE LIVE")
     (tmp_path / "panel.py").write_text(EXAMPLE, encoding="utf-8")
     signals = {"out": ON["dmm"], "fast": ON["scope"] | {"record_length": "0.2 s"}}
     outputs = {"switch": ON["relay"] | {"active_low": True}}
@@ -54,9 +61,10 @@ def folder(tmp_path, monkeypatch):
 
 def test_a_run_records_what_served_each_name(folder):
     overdue = "--set=station.instruments.dmm.calibration_due=2001-01-31"
-    outcome = run("demo", "--requirement=METER,SCOPE,FAST", overdue, cwd=folder)
+    outcome = run("demo", "--requirement=METER,SCOPE,FAST,LATE", overdue, cwd=folder)
     verdicts = {key: outcome.verdicts[key] for key in ("METER", "SCOPE", "FAST")}
     assert verdicts == {"METER": "inconclusive", "SCOPE": "pass", "FAST": "not_tested"}
+    assert (outcome.verdicts["LATE"], "dmm is slower" in outcome.text) == ("inconclusive", True)
     assert "the calibration of dmm ran out" in outcome.text
     (station,) = outcome.results["stations"]
     models = {each["name"]: each["model"] for each in station["instruments"]}

@@ -62,6 +62,8 @@ class MeterSignal:
         #: The buffer of its capture, while that runs.
         self.buffer: ScanBuffer | None = None
         self._capturing_thread = 0
+        #: The largest error of a reading since this was last set, at the meter's terminals.
+        self.error = 0.0
 
     @property
     def fastest(self) -> float:
@@ -77,6 +79,7 @@ class MeterSignal:
 
     def _sample_terminals(self) -> Reading:
         began, reading = self._clock.now(), _read_terminals(self.meter, self.wire)
+        self.error = max(self.error, reading.uncertainty if reading.valid else math.inf)
         if observer := self.meter._observer:
             scaled = _scaled(self.wire, reading)
             observer.reading(timeline_key(self.name), scaled, began, self._clock.now())
@@ -93,7 +96,7 @@ class MeterSignal:
                 f"a mean over {show(seconds, 's')}",
                 f"takes {show(self.meter.reading_time, 's', 3)} for one reading",
             )
-        began = self._clock.now()
+        began, self.error = self._clock.now(), 0.0
         readings = [self.sample()]
         # A level that held only for `seconds` is diluted so many times in the first reading.
         dilution = max(1.0, (self._clock.now() - began) / seconds)
@@ -134,7 +137,7 @@ class MeterSignal:
         clock, lock = self._clock, self.meter._operation_lock
         stream = _Polling(self, 1 / (2 * rate))
         buffer = self.buffer = _Buffer(self, stream, number)
-        self._capturing_thread = threading.get_ident()
+        self._capturing_thread, self.error = threading.get_ident(), 0.0
 
         def drain() -> None:
             if not lock.owner:  # A sleep inside an exchange must not begin another.

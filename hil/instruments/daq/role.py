@@ -98,6 +98,25 @@ class Daq(Rated):
         watched = [wire.range for wire in self._tap.wires.values()] if self._tap else []
         return self.model.fastest([max(self.model.ranges)] * n_signals + watched)
 
+    @unlocked
+    def require_accuracy(self, **errors: float) -> None:
+        """State the accuracy that the test assumes where it uses `.value` or `.samples`.
+
+        Until the test ends, reading such a signal raises NotTestable if it is on a meter or a scope
+        with a larger error. It has no effect on a signal that the DAQ serves, or that the station
+        lacks.
+
+        Args:
+            **errors: For each signal's name, the largest error of the instrument, in the signal's
+                unit. The wire's `tolerance` does not count.
+
+        Raises:
+            ValueError: An error is not above zero.
+        """
+        for name, error in errors.items():
+            if not error > 0:
+                raise ValueError(f"the accuracy of {name} must be above zero, not {error}")
+
     def set(self, output: str, value: float | bool) -> None:
         """Set an output.
 

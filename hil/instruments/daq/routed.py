@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NoReturn
 
 from hil.errors import BenchError, NotTestable
 from hil.instruments.daq import scoped
+from hil.instruments.daq.delays import Delays
 from hil.instruments.daq.metered import MeterSignal
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.role import Daq
@@ -18,6 +19,7 @@ from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.scope import Scope
 from hil.reading import Reading
 from hil.signals import Trace
+from hil.units import difference_unit, show
 
 #: What "as fast as the DAQ can" means for a scope, and where there is no DAQ, in samples a second.
 _FULL_RATE = 100_000.0
@@ -37,6 +39,7 @@ class RoutedDaq(Daq):
 
     Attributes:
         meters: The signals that meters serve, by name.
+        delays: The time by which meters and scopes have held up the running test.
     """
 
     def __init__(
@@ -50,6 +53,9 @@ class RoutedDaq(Daq):
         self._daq = daq = next((i for i in instruments.values() if isinstance(i, Daq)), None)
         super().__init__(context, daq.options if daq else Options(address="none"))
         self._instruments, self._claim = instruments, claim
+        self.delays = Delays(context.clock, context.source)
+        #: The largest error that the running test can bear in each signal, in its unit.
+        self._accuracy: dict[str, float] = {}
         self.signals, self.outputs = {**signals, **(daq.signals if daq else {})}, dict(outputs)
         if daq:
             self.library, self.warnings = daq.library, daq.warnings
@@ -77,6 +83,12 @@ class RoutedDaq(Daq):
         return self._daq.max_rate(n_signals) if self._daq else _FULL_RATE
 
     @unlocked
+    def require_accuracy(self, **errors: float) -> None:
+        super().require_accuracy(**errors)
+        for name, error in errors.items():
+            self._accuracy[name] = min(error, self._accuracy.get(name, math.inf))
+
+    @unlocked
     def set(self, output: str, value: float | bool) -> None:
         wire = self._find("outputs", self.outputs, output)
         if not isinstance(board := self._serving(wire), Relay):
@@ -95,9 +107,14 @@ class RoutedDaq(Daq):
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot read a signal for {seconds} s")
         if isinstance(source, Dmm):
-            return self._meter(signal, may_be_captured=True).mean(seconds)
+            meter = self._meter(signal, may_be_captured=True)
+            with self._vetted(source, signal, seconds):
+                return meter.mean(seconds)
         if isinstance(source, Scope):
             scoped.require_free(source, [signal])
+            with self._vetted(source, signal, seconds):
+                return source.read(signal, seconds)
+        self.delays.note_reading()
         return source.read(signal, seconds)
 
     @contextmanager
@@ -117,8 +134,22 @@ class RoutedDaq(Daq):
             capturing = scoped.capture_on(source, names, rate or _FULL_RATE, title)
         else:
             capturing = source.capture(*signals, rate=rate, title=title)
-        with capturing as capture:
+        clock, name = self.context.clock, min(signals, key=lambda n: self.signals[n].allowed_delay)
+        wire = self.signals[name]
+        with ExitStack() as running:
+            if isinstance(source, Daq):
+                self.delays.note_reading()
+                yield running.enter_context(capturing)
+                return
+            with self.delays.reading(name, wire, 0.0, clock.now):
+                capture = running.enter_context(capturing)
             yield capture
+            due = clock.now() + wire.allowed_delay
+            with self.delays.ignoring():
+                running.close()
+            self.delays.add(name, wire, due, clock.now())
+        for each in signals:
+            self._check_accuracy(source, each)
 
     @unlocked
     def stream(self, signal: str, seconds: float, rate: float | None = None) -> Iterator[Trace]:
@@ -128,7 +159,9 @@ class RoutedDaq(Daq):
         if isinstance(source, Dmm):
             raise self.meters[signal].beyond_it("a stream", "takes single readings")
         if isinstance(source, Scope):
-            return scoped.stream_on(source, signal, seconds, rate or _FULL_RATE)
+            vetted = self._vetted(source, signal, seconds)
+            return scoped.stream_on(source, signal, seconds, rate or _FULL_RATE, vetted)
+        self.delays.note_reading()
         return source.stream(signal, seconds, rate)
 
     @unlocked
@@ -165,6 +198,38 @@ class RoutedDaq(Daq):
         """Get ready for a test. A meter or a scope counts as used only when it is read."""
         for each in self._driving:
             self._claim(each.context.name)
+
+    def _end_test(self) -> None:
+        """Forget what the last test left behind. The bench calls this in its safe state."""
+        self.delays.reset()
+        self._accuracy.clear()
+        for signal in self.meters.values():
+            signal.abandon_capture()
+
+    @contextmanager
+    def _vetted(self, source: Dmm | Scope, name: str, seconds: float) -> Iterator[None]:
+        """Note the delay of a `with` block that reads a signal, and then check its accuracy."""
+
+        def sampled_from() -> float:
+            # A meter begins at once, and its mean allows for the length of its first reading.
+            return source._started_at if isinstance(source, Scope) else -math.inf
+
+        with self.delays.reading(name, self.signals[name], seconds, sampled_from):
+            yield
+        self._check_accuracy(source, name)
+
+    def _check_accuracy(self, source: Dmm | Scope, name: str) -> None:
+        """Raise NotTestable if the signal was just read with more error than the test can bear."""
+        wire, needed = self.signals[name], self._accuracy.get(name, math.inf)
+        error = source._errors[name] if isinstance(source, Scope) else self.meters[name].error
+        if (error := error * abs(wire.gain)) > needed:
+            unit = difference_unit(wire.unit)
+            gives = f"gives ±{show(error, unit, 2)}" if error < math.inf else "was overloaded"
+            raise NotTestable(
+                f"{self.context.source}: signals.{name}: the test needs ±{show(needed, unit, 2)}, "
+                f"and {wire.instrument} {gives}. Fit this signal's `range` to its values, or wire "
+                "it to a DAQ."
+            )
 
     def _serving(self, wire: Signal | Output) -> Instrument:
         instrument = self._instruments[wire.instrument or self.context.name]

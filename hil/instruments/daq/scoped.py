@@ -1,7 +1,7 @@
 """Named signals that a scope serves, for a test that asks for them as it would ask a DAQ."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 from hil.errors import NotTestable
@@ -29,15 +29,21 @@ def capture_on(scope: Scope, names: Sequence[str], rate: float, title: str) -> I
         recording._end()
 
 
-def stream_on(scope: Scope, name: str, seconds: float, rate: float) -> Iterator[Trace]:
-    """Return an iterator of one trace. Raise NotTestable for a stream of several pieces."""
+def stream_on(
+    scope: Scope, name: str, seconds: float, rate: float, vetted: AbstractContextManager[None]
+) -> Iterator[Trace]:
+    """Return an iterator of one trace, which is recorded inside `vetted`.
+
+    Raises:
+        NotTestable: The stream has several pieces.
+    """
     if seconds > _PIECE:
         raise _beyond(scope, [name], f"a stream of {show(seconds, 's')}", "cannot stream")
     plan = scope._plan([name], seconds, rate, None)
 
     def pieces() -> Iterator[Trace]:
         require_free(scope, [name])
-        with scope._acquiring(*plan, None) as capture:
+        with vetted, scope._acquiring(*plan, None) as capture:
             trace = capture[name]
         yield trace
 

@@ -100,12 +100,14 @@ class Signal(_Wire):
         impedance: The source's impedance in ohms, such as a divider's two resistors in parallel.
             None means unknown.
         record_length: On a scope, the seconds of the record that serves a `Daq.capture`.
+        allowed_delay: On a meter or a scope, the seconds of delay in each call that do no harm.
     """
 
     tolerance: Annotated[Percentage, Field(lt=1)] = 0.0
     range: Annotated[float, BeforeValidator(_range), Field(gt=0)] = 10.0
     impedance: Annotated[Ohms, Field(ge=0, le=500e3)] | None = None
     record_length: Annotated[Seconds, Field(gt=0, le=1e5)] = 5.0
+    allowed_delay: Annotated[Seconds, Field(ge=0, le=1e6)] = 0.0
 
     @property
     def unit(self) -> str:

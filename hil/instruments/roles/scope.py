@@ -71,6 +71,10 @@ class Scope(Instrument):
         #: Called with each capture and its title when it ends, even if the trigger never came.
         self.on_capture: Callable[[Capture, str], None] = lambda capture, title: None
         self._running: ScopeCapture | None = None
+        #: The station's clock when the latest acquisition had been started.
+        self._started_at = -math.inf
+        #: The error of each signal in its latest record, at the probe's tip, in volts.
+        self._errors: dict[str, float] = {}
 
     @unlocked
     def wire(self, signals: Mapping[str, Signal]) -> None:
@@ -269,6 +273,7 @@ class Scope(Instrument):
             capture = self._running = ScopeCapture(self, wires, setup, number)
         try:
             capture._start()
+            self._started_at = capture._ready_at
             try:
                 yield capture
             except Exception as error:

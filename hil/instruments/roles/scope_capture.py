@@ -220,6 +220,7 @@ class ScopeCapture:
         setup = self._setup
         for each, wave in zip(setup.inputs, waves, strict=True):
             self._require_whole(each, wave)
+        self._scope._errors |= zip(self._signals, (wave.error for wave in waves), strict=True)
         zero = -setup.before
         traces = tuple(
             self._trace(name, wave, zero, after)

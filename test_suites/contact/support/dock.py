@@ -8,7 +8,7 @@ from fixtures.telemetry import listening_rate
 from hil import Bench, ConfigModel, Daq, DeviceFailure, Inconclusive, Limit, Reading, Spec, steps
 from test_suites.contact.support.docking import Docking
 from test_suites.contact.support.headroom import Headroom
-from test_suites.contact.support.levels import RATE, SPAN, level_of
+from test_suites.contact.support.levels import MOVED, RATE, SPAN, level_of
 from test_suites.contact.support.reports import Reports, ReportsTable
 
 #: A charge runs when so many readings in a row show it.
@@ -37,6 +37,9 @@ class Dock:
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
+        # The steps of this suite go by plain values, so each signal must resolve their levels.
+        volts, amps = MOVED / 3, spec.condition("charge_pulse") / 4
+        daq.require_accuracy(dock_voltage=volts, cell_voltage=volts, input_current=amps)
         self.cell = _NotedCell(
             bench,
             spec.condition("cell_current_limit"),

@@ -37,6 +37,13 @@ class Phone:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
         #: A current that shows that a path is on, and one that counts as none.
         self.flowing, self.no_current = spec.condition("least_charge"), spec.condition("no_current")
+        # The steps of this suite go by plain values, so each signal must resolve their levels.
+        amps, volts = self.no_current / 5, spec.condition("fill_step") / 5
+        daq.require_accuracy(
+            **dict.fromkeys(("adapter_current", *PATHS), amps),
+            **dict.fromkeys(("adapter_voltage", "pack_voltage", "system_voltage"), volts),
+            data_line=spec.section("messages").threshold / 3,
+        )
         #: Above this the adapter has left its plain 5 V.
         self.raised = spec.condition("raised_voltage")
         #: The longest from plugging in to the first offer, and to the match.

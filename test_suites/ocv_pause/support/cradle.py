@@ -46,6 +46,8 @@ class Cradle:
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq, smu: Smu) -> None:
         self.bench, self.spec, self.daq, self.smu, self.clock = bench, spec, daq, smu, bench.clock
+        # The steps of this suite go by plain values, so each signal must resolve their levels.
+        daq.require_accuracy(coil_current=spec.awake_current.low / 4)
         self.stage = Stage(bench, daq, spec.condition("placed_gap"))
         self.reaction = Reaction(self.clock, spec, "reaction_time")
         self.detection = Reaction(self.clock, spec, "detection_time")

@@ -32,6 +32,13 @@ class Pack:
         self.volts: dict[str, float] = {}
         self.inserted = self._open = self._shorted = False
         condition = spec.condition
+        # The steps of this suite go by plain values, so each signal must resolve their levels.
+        daq.require_accuracy(
+            charge_current=condition("no_charge") / 4,
+            control_line=condition("line_grounded") / 4,
+            indicator=condition("indicator_band") / 2,
+            pack_voltage=condition("pack_margin") / 4,
+        )
         self._rate = condition("sample_rate")
         self.charge_flows, self.averaging = condition("charge_flows"), condition("averaging_time")
         self.line_high = (condition("highest_weak_level") + condition("lowest_strong_level")) / 2

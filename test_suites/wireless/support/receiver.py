@@ -20,6 +20,13 @@ class Wireless:
 
     def __init__(self, bench: Bench, spec: Spec, daq: Daq) -> None:
         self.bench, self.spec, self.daq, self.clock = bench, spec, daq, bench.clock
+        # The steps of this suite go by plain values, so each signal must resolve their levels.
+        daq.require_accuracy(
+            coil_current=spec.section("telemetry").depth.value / 4,
+            drive=spec.condition("drive_change") / 4,
+            output=spec.condition("output_off") / 4,
+            rectified=(spec.removal_threshold.high - spec.removal_threshold.low) / 8,
+        )
         self.stage = Stage(bench, daq, spec.condition("nominal_gap"))
         self.pad = Pad(spec, daq, bench.clock)
         self.output = Output(spec, daq, bench.clock)
