@@ -4,25 +4,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
-
-from pydantic import Field, StrictBool
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hil import files
-from hil.clock import RealClock, utc_now
+from hil.clock import utc_now
 from hil.errors import InputError, suggest
-from hil.files import ConfigModel, KeyProblem, Seconds, quantity
+from hil.files import ConfigModel
 from hil.instruments.daq.role import Daq
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import Envelope
 from hil.instruments.instrument import Instrument, InstrumentContext, Options
-from hil.instruments.roles.chamber import ChamberOptions
 from hil.instruments.roles.dmm import Dmm
 from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.scope import Scope
-from hil.station.routes import check_board, check_meter, check_routes
-from hil.station.safe_order import SAFE_ORDER
+from hil.station.file_checks import check_role, check_safety, check_wiring
+from hil.station.file_keys import PortKeys, RealCell, Remote, StationFile
+from hil.station.routes import check_board, check_meter
 from hil.station.sensors import sensors_of
 from hil.station.tables import check_channels
 
@@ -35,47 +33,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 Found = TypeVar("Found")
-
-
-class RealCell(ConfigModel):
-    """A station's [cell] table: the device holds a real cell of this capacity, in A·s."""
-
-    #: In ampere-seconds.
-    capacity: Annotated[float, quantity("A·s"), Field(gt=0)]
-
-
-class Remote(ConfigModel):
-    """A station's [remote] table: the PC that its instruments are connected to."""
-
-    #: The host, as ssh takes it.
-    ssh: Annotated[str, Field(pattern=r"^\w[\w.@:%-]*$")]
-    #: The Python on that PC that has hil installed.
-    python: Annotated[str, Field(min_length=1)] = "python3"
-    #: An ssh configuration file, relative to the station file.
-    config: str = ""
-
-
-class PortKeys(ConfigModel):
-    """The keys that every [instruments.dut] table may have, whatever its driver."""
-
-    #: The most seconds from power-on until the port answers.
-    boot_time: Annotated[Seconds, Field(ge=0, le=3600)] = 10.0
-    #: Whether the port is dead while the bench is off. With None, that is found out.
-    powered_by_bench: StrictBool | None = None
-
-
-class _StationFile(ConfigModel):
-    format: int
-    name: str = ""
-    suites: tuple[str, ...] = ()
-    simulated: StrictBool = False
-    instruments: dict[str, dict[str, Any]]
-    signals: dict[str, Signal] = {}  # noqa: RUF012 (pydantic copies a default)
-    outputs: dict[str, Output] = {}  # noqa: RUF012
-    envelope: Envelope = Envelope()
-    cell: RealCell | None = None
-    remote: Remote | None = None
-    sim: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -212,7 +169,7 @@ def load_with_drivers(
                 f"--set {key}: {path} has no simulated device. Leave this setting out."
             )
         files.override(data, key, text)
-    file = files.validate(_StationFile, data, path)
+    file = files.validate(StationFile, data, path)
     slots = {
         name: _slot(path, name, table, drivers.get(name))
         for name, table in file.instruments.items()
@@ -232,8 +189,8 @@ def load_with_drivers(
         simulation,
         file.simulated or simulation is not None,
     )
-    _check_wiring(station)
-    _check_safety(station)
+    check_wiring(station)
+    check_safety(station)
     check_channels(station)
     sensors_of(station)
     return station
@@ -261,7 +218,7 @@ def _slot(path: Path, name: str, table: dict[str, Any], known: type[Instrument] 
     within, table = f"instruments.{name}", dict(table)
     driver_name = _take(path, table, "driver", within)
     driver = known or _named(path, f"{within}.driver", driver_name, lambda n: find_driver(n, path))
-    _check_role(f"{path}: {within}.driver", driver)
+    check_role(f"{path}: {within}.driver", driver)
     if not name.startswith(driver.role):
         raise InputError(
             f"{path}: {within}: {driver_name} fills the role '{driver.role}', so its table must be "
@@ -276,19 +233,6 @@ def _slot(path: Path, name: str, table: dict[str, Any], known: type[Instrument] 
                 raise InputError(f"{path}: {within}.{typed}: unknown key. Did you mean '{key}'?")
     options = files.validate(driver.options_table, table, path, within)
     return Slot(str(driver_name), driver, options, files.validate(PortKeys, power, path, within))
-
-
-def _check_role(where: str, driver: type[Instrument]) -> None:
-    if not isinstance(getattr(driver, "role", None), str):
-        raise InputError(
-            f"{where}: {driver.__name__} has no role. Make it a subclass of one, such as "
-            'hil.Supply, or give a role of your own a name, as in `role = "light"`.'
-        )
-    if (step := driver.made_safe_with) and step not in SAFE_ORDER:
-        raise InputError(
-            f"{where}: {driver.__name__}.made_safe_with is {step!r}, which is no built-in role. "
-            f"{suggest(str(step), SAFE_ORDER)}"
-        )
 
 
 def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) -> Simulation:
@@ -310,44 +254,6 @@ def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) ->
     return Simulation(
         device, files.validate(device.settings_table, table, path, "sim"), None, power
     )
-
-
-def _check_wiring(station: Station) -> None:
-    daqs = [name for name, slot in station.slots.items() if issubclass(slot.driver, Daq)]
-    if len(daqs) > 1:
-        raise InputError(
-            f"{station.path}: instruments.{daqs[1]}: a station has one DAQ, so that all its "
-            "signals share one sample clock. Remove this one."
-        )
-    try:
-        check_routes(station)
-        for name, slot in station.slots.items():
-            if issubclass(slot.driver, Daq | Scope) or any(station._wires_of(name)):
-                station.make(InstrumentContext(name, RealClock()))
-    except KeyProblem as problem:
-        raise InputError(f"{station.path}: {problem.key}: {problem}") from None
-
-
-def _check_safety(station: Station) -> None:
-    envelope = station.envelope
-    for name in envelope.instruments:
-        if name not in station.slots:
-            raise InputError(
-                f"{station.path}: envelope.instruments.{name}: there is no such instrument, so "
-                f"this would guard nothing. {suggest(name, station.slots)}"
-            )
-    for name, slot in station.slots.items():
-        if station.cell and slot.driver.role == "smu":
-            raise InputError(
-                f"{station.path}: instruments.{name}: an SMU would force the real [cell] to each "
-                "test's voltage. Remove one of the two."
-            )
-        ambient = slot.options.ambient if isinstance(slot.options, ChamberOptions) else None
-        if ambient and not envelope.lowest_temperature <= ambient <= envelope.temperature:
-            raise InputError(
-                f"{station.path}: instruments.{name}.ambient: the safe state lies outside the "
-                "envelope's temperatures. Fix one of them."
-            )
 
 
 def find_station(name: str, project: Path) -> Path:
