@@ -30,6 +30,7 @@ class Column:
         error: The most by which each value can be wrong, apart from noise.
         smooth: A running median. It drops single spikes, and keeps steps and slopes as they are.
         noise: The standard deviation of the noise in `raw`.
+        step: The least difference between two values, which is the logger's resolution.
         blur: The most by which noise and rounding move a value of `smooth`.
     """
 
@@ -38,6 +39,7 @@ class Column:
     error: Floats
     smooth: Floats
     noise: float
+    step: float
     blur: float
 
     @classmethod
@@ -48,11 +50,12 @@ class Column:
         wanted = 3 if noise <= quiet else 7 if noise <= 4 * quiet else 15
         width = min(wanted, max(3, len(raw) // 40 | 1))
         steps = np.diff(np.unique(raw))
-        # A few levels far apart are levels of the signal, and no rounding.
-        step = min(float(steps.min()), 5 * quiet) if len(steps) else 0.0
+        step = float(steps.min()) if len(steps) else 0.0
+        if len(steps) < 10:  # A few levels far apart are levels of the signal, and no rounding.
+            step = min(step, 5 * quiet)
         blur = 4 * noise / math.sqrt(width) + step
         smooth = running_median(raw, width)
-        return cls(log.unit(name), raw, log.error(name)[kept], smooth, noise, blur)
+        return cls(log.unit(name), raw, log.error(name)[kept], smooth, noise, step, blur)
 
 
 class Rows:
@@ -87,21 +90,23 @@ class Rows:
         small = np.abs(amps.smooth) < max(_LARGEST_OFFSET * usual, amps.blur)
         if small.sum() < 3:
             return min(amps.blur, _LARGEST_OFFSET * usual)
-        level = float(np.median(amps.smooth[small]))
         noise = noise_of(amps.raw[small]) if small.sum() >= _ENOUGH_ROWS else amps.noise
-        blur = min(amps.blur, max(4 * noise, _ALWAYS_REST * usual))
-        at_level = small & (np.abs(amps.smooth - level) <= blur)
-        # A small, steady current that lifts the cell is a precharge, and no offset.
-        # After a discharge, the cell rises by itself.
-        volts = self.volts.smooth
+        blur = 1.001 * min(amps.blur, max(4 * noise, _ALWAYS_REST * usual))
+        # A small, steady current that lifts the cell is a precharge, and no offset. But after a
+        # discharge, the cell rises by itself.
+        volts, levels = self.volts.smooth, amps.smooth[small]
         lifts = [
             volts[stop - 1] - volts[first] > 0.02 + self.volts.blur
             for first, stop in runs_of(small)
             if stop - first >= 3 and amps.smooth[max(first - 1, 0)] >= -blur
         ]
-        charges = level > 0 and bool(lifts) and all(lifts)
-        steady = at_level.sum() > 0.6 * small.sum()
-        return 1.001 * (blur + (abs(level) if steady and not charges else 0.0))
+        # The end of a long taper is small too, but it has no one level.
+        for level in np.quantile(levels, [0.5, 0.05]).tolist():
+            off = np.abs(levels - level)
+            at_level, near = (off <= blur).sum(), (off <= 2 * (abs(level) + blur)).sum()
+            if at_level >= max(3, 0.6 * near) and not (level > 0 and lifts and all(lifts)):
+                return blur + abs(float(level))
+        return blur
 
 
 def runs_of(flags: Flags) -> list[tuple[int, int]]:

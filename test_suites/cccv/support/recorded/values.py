@@ -103,9 +103,14 @@ def last_current(charge: Charge) -> Reading:
     rows, taper = charge.rows, charge.phases.taper
     by = charge.stop if charge.ended else charge.stop - 1
     found = at_a_change(rows, rows.amps, taper, by)
+    low = found.low
+    if taper[-1] < charge.stop - 1:
+        low -= rows.amps.step  # The fade may hide the taper's last step.
+    if charge.ended and found.value < 2 * rows.floor:
+        low = min(low, 0.0)  # It may have gone on, hidden by the noise.
     # With rows far apart, the last row is still the best estimate.
     value = max(found.value, min(found.high, 0.95 * float(rows.amps.smooth[taper[-1]])))
-    return Reading(value, value - found.low, "A")
+    return Reading(value, value - low, "A")
 
 
 def charge_taken(charge: Charge) -> Reading:
