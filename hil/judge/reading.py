@@ -86,11 +86,21 @@ def _accuracy(
     if channel.gain_error or channel.offset_error:
         own = Accuracy(channel.gain_error, channel.offset_error * factor)
         return "Accuracy as the file states it: {}.", own
+    printed = (channel.resolution or 0.0) * factor or _last_digit(values)
     return (
         "Accuracy from the file's resolution: {}. The recorder's own error is not included. "
         "Give it with --accuracy.",
-        Accuracy(0.0, max((channel.resolution or 0.0) * factor, converter_step(values))),
+        Accuracy(0.0, max(printed, converter_step(values))),
     )
+
+
+def _last_digit(values: Floats) -> float:
+    """Return the step of the last decimal place that any value uses, or 0 if that is the tenth."""
+    known = values[np.isfinite(values)][:: 1 + len(values) // 100_000]
+    for places in range(10):
+        if np.abs(known - known.round(places)).max(initial=0.0) < 1e-12:
+            return 10.0**-places
+    return 0.0
 
 
 def converter_step(values: Floats) -> float:

@@ -31,7 +31,7 @@ def _placed(log: Log, spec: Spec) -> np.ndarray:
     placed = np.full(len(log), np.nan)
     for stay in stays_in(log, spec):
         placed[slice(*log.times.searchsorted([stay.first, stay.last]))] = 1
-    if "drive" in log:  # A receiver beyond the pad's reach is not on it.
+    if "drive" in log and "rectified" in log:  # A receiver beyond the pad's reach is not on it.
         at_its_limit = log["drive"] > spec.drive_voltage.high - spec.condition("drive_ripple")
         placed[at_its_limit & (log["rectified"] < spec.rectified_target.low)] = np.nan
     return placed

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hil import Log, NotTestable, Reading, Spec
-from test_suites.wireless.support.captured.probes import fast_trace, pulses_in
+from test_suites.wireless.support.captured.probes import Pulse, fast_trace, pulses_in
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Stay:
 
 def stays_in(log: Log, spec: Spec) -> list[Stay]:
     """Return when the receiver was powered, or answered one removal probe after another."""
+    if "drive" in log and "rectified" not in log:  # Only continuous power shows the receiver.
+        return [Stay(p.first, p.last) for p in pulses_in(log, spec) if _is_power(p, spec)]
     found: list[Stay] = []
     falls = [each.low for each in _power_losses(log, spec)]
     for pulse in (each for each in pulses_in(log, spec) if each.answered):
@@ -89,6 +91,10 @@ def _start_of(rise: Reading, lost: Reading, log: Log, spec: Spec) -> Reading:
     return Reading.between(float(before.times[left]), float(latest), "s", rise.marks)
 
 
+def _is_power(pulse: Pulse, spec: Spec) -> bool:
+    return pulse.last - pulse.first > spec.removal_probe_period.low / 2
+
+
 def _power_losses(log: Log, spec: Spec) -> list[Reading]:
     level = spec.removal_threshold.nominal
     return fast_trace(log, "rectified", spec).falls(level, level / 4)
@@ -98,10 +104,9 @@ def _lifts(log: Log, spec: Spec) -> list[Reading]:
     """Return when the receiver lost its power, as far as the end of the pad's power tells."""
     pulses, found = pulses_in(log, spec), []
     for pulse, following in zip(pulses, [*pulses[1:], None], strict=False):
-        is_power = pulse.last - pulse.first > spec.removal_probe_period.low / 2
         # A probe that comes sooner may have been answered, which starts the period again.
         quiet = following is None or following.first - pulse.last > spec.removal_probe_period.high
-        if pulse.end is not None and is_power and quiet:
+        if pulse.end is not None and _is_power(pulse, spec) and quiet:
             earliest = pulse.end.low - spec.power_stop_delay.high
             found.append(Reading.between(earliest, pulse.end.high, "s", pulse.end.marks))
     return found

@@ -82,7 +82,7 @@ def probes_in(log: Log, spec: Spec) -> tuple[Probes, Probes]:
     """Return the landing probes of a capture, and its removal probes.
 
     A probe that a receiver can answer is a removal probe, and any other a landing probe. Without
-    the rectified voltage, a run of probes is of the kind whose period is nearer to its own.
+    the rectified voltage, the pad counts as empty unless power or the period hints at a receiver.
     """
     landing, removal = Probes(), Probes()
     pulses, runs = pulses_in(log, spec), []
@@ -101,7 +101,7 @@ def probes_in(log: Log, spec: Spec) -> tuple[Probes, Probes]:
         if answered is None and "rectified" in log:
             continue
         if answered is None:
-            ours, periods = _by_their_periods(periods, spec)
+            ours, periods = _by_their_periods(periods, spec, after_power=run[0] > 0)
             removal.periods += ours
             removal.widths += _widths(own[: len(ours) + 1], log) if ours else []
             own = own[len(ours) + 1 :] if ours else own
@@ -141,8 +141,13 @@ def _widths(probes: list[Pulse], log: Log) -> list[Reading]:
     ]
 
 
-def _by_their_periods(periods: list[Reading], spec: Spec) -> tuple[list[Reading], list[Reading]]:
+def _by_their_periods(
+    periods: list[Reading], spec: Spec, *, after_power: bool
+) -> tuple[list[Reading], list[Reading]]:
     """Split a run of periods into those of removal probes, and those from the first long one on."""
+    limit = spec.removal_probe_period
+    if not (after_power or any(limit.low <= each.value <= limit.high for each in periods[:2])):
+        return [], periods  # Nothing hints at a receiver.
     long = [each.value > longest_removal_pause(spec) for each in periods]
     first = long.index(True) if any(long) else len(periods)
     return periods[:first], periods[first:]
