@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.inspect import Rate, parse_rate
+from hil.cli.inspect import DateOrder, Rate, Time, TimeUnit, parse_rate
 from hil.cli.run import run_pytest
 from hil.errors import InputError
 from hil.project import find_project, suite_folders
@@ -40,15 +40,9 @@ def judge(
         typer.Option(metavar="NAME", help="Use the suite's spec-NAME.toml, and not its spec.toml."),
     ] = None,
     rate: Rate = None,
-    time: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column of the times.")
-    ] = None,
-    time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="The unit of the times, such as ms or h.")
-    ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="Of the dates: dmy, mdy or ymd.")
-    ] = None,
+    time: Time = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/."),

@@ -16,6 +16,8 @@ from hil.units import show
 _PREFIXES = {"": 1.0, "m": 1e-3, "µ": 1e-6}
 #: A column is plausible for a signal if this share of its values is.
 _MOST = 0.95
+#: A column with no more values than this is likelier a flag or a set point than a measurement.
+_SETTING_LEVELS = 4
 #: An error lists at most so many columns.
 _LISTED = 60
 
@@ -29,6 +31,8 @@ class Column:
     unit: str | None
     #: The factor by which the reader has multiplied the file's numbers.
     factor: float = 1.0
+    #: Its whole heading, with any unit.
+    heading: str = ""
 
     def __str__(self) -> str:
         unnamed = self.name.startswith("CH") and headings.is_unnamed(self.name) and not self.unit
@@ -56,7 +60,7 @@ class ColumnFinder:
     def __init__(self, source: CaptureSource, signals: Sequence[LogSignal]) -> None:
         self._source, self._signals = source, {each.name: each for each in signals}
         found = [
-            Column(each.name, each.column or number, each.unit, each.factor)
+            Column(each.name, each.column or number, each.unit, each.factor, each.heading)
             for number, each in enumerate(source.channels, 1)
         ]
         found += [Column(name, at or 0, None) for name, at in source.word_columns.items()]
@@ -112,13 +116,13 @@ class ColumnFinder:
 
     def _split(self, text: str) -> tuple[str, str]:
         """Split COLUMN[:UNIT]. A heading may have a colon of its own."""
-        if ":" not in text or any(text == each.name for each in self._columns):
+        if ":" not in text or any(text in (each.name, each.heading) for each in self._columns):
             return text, ""
         column, _, unit = text.rpartition(":")
         return column.strip(), unit.strip()
 
     def _named(self, typed: str) -> list[Column]:
-        exact = [each for each in self._columns if each.name == typed]
+        exact = [each for each in self._columns if typed in (each.name, each.heading)]
         return exact or [each for each in self._columns if headings.same(typed, each.name)]
 
     def _mapped(self, option: str, signal: LogSignal, column: Column, unit: str) -> Choice:
@@ -201,29 +205,32 @@ class ColumnFinder:
         """Choose the only column whose values are plausible. Counters and clocks are not."""
         free = [each for each in self._free() if each.unit == ""]
         sums = [each for each in free if _only_grows(self._values(each))]
-        # A logger that writes volts writes amperes, and one that writes mV writes mA.
-        used = {each.factor for each in self._chosen.values() if each.guessed}
-        for prefix in sorted(("", "m"), key=lambda prefix: _PREFIXES[prefix] not in used):
-            factor, (low, high) = _PREFIXES[prefix], plausible
-            found = []
-            for column in (each for each in free if each not in sums):
-                values = self._values(column) * factor
-                if values.any() and np.mean((values >= low) & (values <= high)) >= _MOST:
-                    found.append(column)
-            if len(found) > 1:
-                found = [c for c in found if any(self._adds_up_to(c, s) for s in sums)] or found
-            if len(found) > 1:
-                span = f"{show(low, signal.unit or '')} to {show(high, signal.unit or '')}"
-                which = " and ".join(map(str, found))
-                problem = f"it has no headings, and {which} could each be a {signal.name} of {span}"
-                raise self._error(problem, self._wanted_now(signal))
-            if found:
-                how = f"inferred from its values, in {prefix}{signal.unit}"
-                self._chosen[signal.name] = Choice(found[0], factor, how, guessed=True)
-                return
-
-    def _wanted_now(self, signal: LogSignal) -> list[LogSignal]:
-        return [signal, *(each for each in self._wanted() if each.required and each is not signal)]
+        # A logger that writes volts usually writes amperes, and one that writes mV writes mA.
+        used = {each.factor for each in self._chosen.values()}
+        usual, other = sorted(("", "m"), key=lambda prefix: _PREFIXES[prefix] not in used)
+        prefixes = {
+            column: prefix
+            for prefix in (other, usual)
+            for column in free
+            if column not in sums
+            and _is_within(self._values(column) * _PREFIXES[prefix], plausible)
+        }
+        found = sorted(prefixes, key=lambda column: column.number)
+        for is_likelier in (
+            lambda column: len(np.unique(self._values(column))) > _SETTING_LEVELS,
+            lambda column: any(self._adds_up_to(column, each) for each in sums),
+            lambda column: prefixes[column] == usual,
+        ):
+            found = [each for each in found if len(found) > 1 and is_likelier(each)] or found
+        if len(found) > 1:
+            span = " to ".join(show(end, signal.unit or "") for end in plausible)
+            which = " and ".join(map(str, found))
+            problem = f"it has no headings, and {which} could each be a {signal.name} of {span}"
+            raise self._error(problem, [each for each in self._wanted() if each.required])
+        if found:
+            prefix = prefixes[found[0]]
+            how = f"inferred from its values, in {prefix}{signal.unit}"
+            self._chosen[signal.name] = Choice(found[0], _PREFIXES[prefix], how, guessed=True)
 
     def _adds_up_to(self, column: Column, counter: Column) -> bool:
         """Return whether a counter is the integral of a column over time, and of no constant."""
@@ -266,6 +273,10 @@ class ColumnFinder:
         options = " ".join(f"--map {each.name}=COLUMN" for each in signals)
         lines.append(f"Give {options}, with a heading or a number, and :UNIT if the file has none.")
         return InputError("\n".join(lines))
+
+
+def _is_within(values: Floats, span: tuple[float, float]) -> bool:
+    return bool(values.any() and np.mean((values >= span[0]) & (values <= span[1])) >= _MOST)
 
 
 def _only_grows(values: Floats) -> bool:

@@ -55,7 +55,9 @@ def read_log(request: Request, layout: LogLayout, spec: Spec) -> tuple[Log, Reco
     log._clock_error = stated[TIME].share if TIME in stated else own
     notes = [_columns_note(chosen), *finder.notes]
     notes += [how.format(", ".join(each)) for how, each in accuracies.items()]
-    log.notes = (*notes, *source.notes)
+    # The reader's remarks on unused columns, and on a grid that a log has not, would only distract.
+    read = [each for each in source.notes if not each.startswith("These columns")]
+    log.notes = (*notes, *(each.partition(" A trace has")[0] for each in read))
     with request.path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     record = RecordingRecord(encodable(request.path.name), digest, source.rows, source.duration)

@@ -24,6 +24,7 @@ MODULES = {
     "hil": "hil.md",
     "hil.instruments": "instruments.md",
     "hil.monitor": "monitor.md",
+    "hil.judge": "judge.md",
     "hil.explore": "explore.md",
     "hil.sim": "sim.md",
     "hil.protocols.pattern": "pattern.md",

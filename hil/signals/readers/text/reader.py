@@ -62,6 +62,7 @@ def open_sheet(path: Path, sheet: Sheet, rate: float | None, options: TimeOption
                 column=column.number,
                 resolution=step,
                 heading=column.heading,
+                factor=factor,
             )
         )
         arrays.append(values)
