@@ -129,7 +129,7 @@ def _legible(row: Row) -> list[str]:
     odd = [cell for cell in row[1] if UNKNOWN in re.sub(f"{UNKNOWN}+C\\b", "", cell)]
     if odd and 2 * len(odd) >= sum(map(bool, row[1])):
         raise Unreadable(
-            f"line {row[0]}: the heading {odd[0][:40]!r} has a lost character or is not UTF-8, and a "
+            f"line {row[0]}: the heading {odd[0][:40]!r} is damaged or is not UTF-8, and a "
             "guess could turn one unit into another. Save the file as UTF-8, or retype it."
         )
     return list(row[1])
