@@ -177,6 +177,13 @@ LOGS = {
         "CH1",
         "CH2",
     ),
+    "a comment as headings": ("# my log\n# time U I\n" + rows("{t} {v} {i}"), "U", "I"),
+    "capitals": ("TIME_MS,U,I\n" + rows("{ms},+ {v},{i}") + "// end, 6 rows\n", "U", "I"),
+    "arduino": (
+        "08:59:59.000 -> Booting\n08:59:59.100 -> time,U,I\n" + rows("{fine} -> {ms},{v},{i}"),
+        "U",
+        "I",
+    ),
     "spaces": (rows("{state} {t} {v} {i}"), "CH1", "CH2"),
     "units in the cells": (rows("t={ms}ms V={v}V I={ma}mA"), "V", "I"),
     "milliseconds beside a wall clock": (

@@ -220,6 +220,8 @@ def test_an_open_question_names_the_option_that_settles_it(
         (log([*range(50, 60), *range(55, 65)]), {}, "line 12: .* must rise"),
         (log([n / 1e6 for n in range(9)] * 2), {}, "line 11: .* must rise"),
         (log([0, 1]) + "time (s);U (mV)\n2;5\n", {}, "line 4: these headings differ"),
+        ("[9:00],3.6,1\n[9:01],3.7,1\n", {}, "line 1: .* is not a time"),
+        (log(["2025-03-14"] * 2, "Date"), {}, "no time of day"),
         ("U,I\n1,2\nread failed\n3,4\n", {"rate": 1}, "line 3: this is not a row of samples"),
     ],
     ids=lambda value: repr(value)[-30:],

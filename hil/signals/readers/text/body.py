@@ -95,11 +95,15 @@ def _split(
 
 def _is_remark(cells: list[str], layout: Layout, line: int) -> bool:
     """Whether a line is a logger's message, and not a damaged row."""
+    if cells[0].startswith(("//", "%", ";")):
+        return True
     words = [cell for cell in cells if not is_value(cell) and not is_datum(cell)]
     data = sum(map(is_datum, cells))
     if layout.dialect.separator == " " and len(words) > max(data, layout.width - layout.data):
         data = 0
-    if layout.width == 1 or 2 * data >= layout.data or is_number(cells[0]):
+    # A message may follow a time, but a full row with words for values is damaged.
+    full = is_number(cells[0]) and len(cells) >= layout.width
+    if layout.width == 1 or 2 * data >= layout.data or full:
         return False
     if layout.headed and layout.dialect.separator != " " and len(words) == layout.width:
         raise Unreadable(

@@ -18,7 +18,7 @@ _MARKERS = {
 }
 _NUMBER = {
     point: re.compile(
-        rf"[+-]?(?:(?:\d++|[1-9]\d{{0,2}}(?:[{group} '’\xa0\u202f]\d{{3}})++)(?:[{point}]\d*+)?"
+        rf"(?:[+-] *+)?(?:(?:\d++|[1-9]\d{{0,2}}(?:[{group} '’\xa0\u202f]\d{{3}})++)(?:[{point}]\d*+)?"
         rf"|[{point}]\d++)(?:[eE][+-]?\d++)?",
         re.ASCII,
     )
@@ -115,6 +115,7 @@ def find_separator(lines: Sequence[str]) -> str:
     if hint := re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*', lines[0]):
         return hint[1]
     sample = [lines[index][:2000] for index in spread(len(lines), 200)]
+    by_comma = [sum(map(is_datum, Dialect(",").split(line))) for line in sample]
 
     def score(separator: str) -> int:
         rows = map(Dialect(separator).split, sample)
@@ -126,7 +127,11 @@ def find_separator(lines: Sequence[str]) -> str:
             )
         if separator == "\n":
             return sum(is_number(row[0]) for row in rows)
-        return sum(len(row) > 1 and any(map(is_datum, row)) for row in rows)
+        # Arbin puts a tab before each date in a file of commas.
+        return sum(
+            len(row) > 1 and 2 * sum(map(is_datum, row)) >= max(1, count)
+            for row, count in zip(rows, by_comma, strict=True)
+        )
 
     scores = {separator: score(separator) for separator in "\t;|, \n"}
     return next(key for key, found in scores.items() if found >= 0.6 * max(scores.values()))

@@ -57,13 +57,21 @@ def find_clocks(sheet: Sheet, options: TimeOptions) -> list[Clock]:
     clocks = []
     for column in sheet.columns:
         if (rank := _rank(column)) is not None:
-            paired = dates and _kind(column) == "clock" and rank in (Rank.PLAIN, Rank.WALL)
-            paired = paired and not re.match("rel|elapsed", _words(column))
+            paired = dates and _kind(column) == "clock" and Rank.PLAIN <= rank <= Rank.OTHER
+            paired = paired and not re.match("rel|elapsed|dur", _words(column))
             clocks.append(Clock(column, Rank.WALL, dates) if paired else Clock(column, rank))
     if options.column is None:
-        return sorted(clocks, key=lambda clock: (clock.rank, is_date(clock.column)))
+        return sorted(clocks, key=_preference)
     named = _named(sheet, options.column)
     return [next((c for c in clocks if named is c.dates), None) or _clock_of(named, clocks)]
+
+
+def _preference(clock: Clock) -> tuple[int, bool, int]:
+    """Sort by rank, but put a column with a unit before one without, and bare dates last."""
+    if is_date(clock.column):
+        return Rank.STEP, True, 0
+    bare = clock.column.text is None and not clock.column.unit
+    return max(clock.rank, Rank.PLAIN), bare, clock.rank
 
 
 def _clock_of(column: Column, clocks: list[Clock]) -> Clock:
@@ -109,7 +117,8 @@ def choose(clocks: list[Clock], sheet: Sheet, options: TimeOptions, stated: floa
             raise errors.get(best) or asked[0]
     if not (back := order.falls(best.times)).size:
         return best
-    if best.rank is not Rank.WALL:
+    time_of_day = best.column.text is not None and best.times[0] > 3600
+    if best.rank is not Rank.WALL and not time_of_day:
         joined = order.join_restarts(best.times, sheet.lines, best.notes)
         if joined is not None:
             return replace(best, times=joined)
@@ -205,7 +214,13 @@ def _read(
 def _from_text(clock: Clock, cells: NDArray[np.str_], sheet: Sheet, options: TimeOptions) -> Floats:
     stamps = read_stamps(cells, sheet.lines)
     if stamps.date:
-        return since_first(stamps, stamps, options.date_order, clock.notes)
+        times = since_first(stamps, stamps, options.date_order, clock.notes)
+        if is_date(clock.column) and (times[1:] == times[:-1]).any():
+            raise Unreadable(
+                f"{_label(clock.column)} has dates but no time of day. Name the column of times "
+                "with --time, or give --rate."
+            )
+        return times
     if clock.dates and clock.dates.text is not None and not stamps.hourless:
         dates = read_stamps(clock.dates.text, sheet.lines)
         if dates.date:
@@ -249,7 +264,10 @@ def _factor(
         raise Unreadable(f"the header says {said[:20]!r}, but the times have no unit. {_UNIT_FIX}")
     unit, reason = _unit_by_size(clock, sheet) or _unit_by_wall(clock, clocks, sheet, options)
     subject = label if column.name else label.capitalize()
-    clock.notes.append(f"{subject} has no unit, and is taken as {unit}{reason}.")
+    clock.notes.append(
+        f"{subject} has no unit, and is taken as {unit}{reason}. If that is wrong, "
+        "give --time-unit."
+    )
     return seconds_in(unit) or 1.0
 
 

@@ -97,7 +97,10 @@ def fit(
     if stated and (grid := _as_stated(since, stated, rounding)):
         return grid
     if mean < 1e-18:
-        raise Unreadable("all its rows have the same time. Export the times with more digits.")
+        raise Unreadable(
+            "all its rows have the same time. Export the times with more digits, or name another "
+            "column with --time."
+        )
     stray = float(np.abs(since - count * mean).max())
     regular = np.abs(steps - mean).max() < 0.45 * mean and stray <= _JITTER * mean
     notes = (
@@ -151,10 +154,7 @@ def _held(
     shortest, usual = float(steps[steps > 0].min()), float(np.median(steps[steps > 0]))
     interval = 1 / rate if rate else _fine_enough(since, shortest, usual, changes_only, slack)
     if not rate and not changes_only:
-        # A waveform needs its edges in place. A log is judged by its rows, so its grid is small.
-        each = 10 if _lies_on(since, interval, slack) else 2
-        most = max(each * len(since), 1000) if usual >= LOG_STEP else max(100 * len(since), 10**6)
-        interval = max(interval, _round_up(since[-1] / (min(most, limits.GRID_SAMPLES) - 2)))
+        interval = _small_enough(since, interval, usual, slack)
     fix = "Export a shorter stretch, or choose a coarser grid with --rate."
     _check_size(float(since[-1]) / interval, interval, fix)
     fits = interval < 1.001 * shortest and _lies_on(since, interval, slack)
@@ -185,6 +185,17 @@ def _pauses(steps: Floats, usual: float) -> NDArray[np.int64]:
     padded = np.pad(steps[moving], 2)
     around = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
     return moving[steps[moving] > _SILENCE * np.maximum(around, usual)]
+
+
+def _small_enough(since: Floats, interval: float, usual: float, slack: float) -> float:
+    """Limit a grid's size. A waveform needs its edges in place, but a log is judged by its rows."""
+    if usual < LOG_STEP:
+        most = max(100 * len(since), 10**6)
+    elif since[-1] / interval < 10 * len(since) and _lies_on(since, interval, slack):
+        return interval
+    else:
+        most = max(2 * len(since), 1000)
+    return max(interval, _round_up(since[-1] / (min(most, limits.GRID_SAMPLES) - 2)))
 
 
 def _round_up(step: float) -> float:

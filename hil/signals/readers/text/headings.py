@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from hil import units
@@ -34,6 +35,11 @@ _SPELLED = re.compile(
 _UNIT_ALONE = re.compile(
     r"(?i:(?:milli|m)?(?:volts?|amps|amp-hr)|(?:milli)?seconds|secs?|minutes|hours)|[mu][sVA]|mAh"
 )
+_TIME_IN = re.compile(
+    r"(?i)(.*time(?:stamp)?|elapsed)"
+    r"(?:[_ /]*(ms|us|ns|millis|micros|sec|days|ticks)|[_ /]+(s|d|day))"
+)
+_TIME_WORDS = {"millis": "ms", "micros": "us"}
 _TEMPERATURE = re.compile(r"(?i).*temp(?!s\b|o\b).*|t\d*")
 #: Finds a word for time in a heading.
 TIMED = re.compile(r"(?i)time|zeit|temps|tiempo|elapsed|duration|^(?:t|test|step)$")
@@ -103,8 +109,17 @@ def read_settings(rows: Sequence[Row]) -> dict[str, list[str]]:
 def read_headings(rows: Sequence[Row], width: int) -> tuple[list[Heading], dict[str, list[str]]]:
     """The name and unit of each column, and the settings, from the rows above the first sample."""
     above = [row for row in rows if not re.fullmatch(r"[-=_+| ]*", "".join(row[1]))]
+    if above and above[-1][1][0] == "#" and len(above[-1][1]) == width + 1 and above[-1][1][-1]:
+        above[-1] = (above[-1][0], above[-1][1][1:])  # A comment mark, and a space after it.
     while above and above[-1][1][0].startswith("#") and len(above[-1][1]) < width:
         above.pop()
+    # A message may stand between the headings and the first row.
+    messages = len(list(takewhile(lambda row: _is_message(row[1]), reversed(above))))
+    if width > 1 and 0 < messages < len(above):
+        cells = above[-messages - 1][1]
+        if all(cells[:width]) and len(cells) >= width and not any(map(is_number, cells)):
+            timed = any(TIMED.search(cell) for cell in cells) and ":" not in "".join(cells[:2])
+            above = above[:-messages] if timed or width > 2 else above
     settings = read_settings(rows)
     unit_row: list[str] = []
     names: list[str] = []
@@ -122,6 +137,10 @@ def read_headings(rows: Sequence[Row], width: int) -> tuple[list[Heading], dict[
     count = max(width, len(names))
     pairs = zip((names + [""] * count)[:count], unit_row + [""] * count, strict=False)
     return [Heading(*_name_and_unit(name, unit), name) for name, unit in pairs], settings
+
+
+def _is_message(cells: list[str]) -> bool:
+    return bool(cells[0]) and not any(cells[1:]) and not is_unit(cells[0])
 
 
 def _legible(row: Row) -> list[str]:
@@ -173,6 +192,8 @@ def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
         stem, inner = match[1].strip(), symbol(match[2])
         if inner == "C" and _TEMPERATURE.fullmatch(stem):
             return stem, "°C"
+        if inner == "C" and re.search(r"(?i)charge|capacity|rate|^d?q\b", stem):
+            return name, unit  # Coulombs, or a rate of charge.
         known = _SYMBOL.fullmatch(inner) or in_si(inner)[1] in units.UNITS or UNKNOWN in inner
         timed = TIMED.fullmatch(stem) or re.search(r"(?i)time(?:stamp)?$", stem)
         if (known or timed) and _fits(stem, inner) and (not unit or symbol(unit) == inner):
@@ -195,11 +216,14 @@ def _unit_in_name(name: str) -> tuple[str, str]:
         # "Channel A" is not in amperes.
         if len(match[2]) > 1 or not (_LETTERED.fullmatch(match[1]) or name[-2:] in (" A", " a")):
             return name, match[2]
+    elif match := _TIME_IN.fullmatch(name):
+        unit = (match[2] or match[3]).lower()
+        return name, _TIME_WORDS.get(unit, unit)
     elif name[-2:] in ("_C", "_c", " C") and _TEMPERATURE.fullmatch(name[:-2]):
         return name, "°C"
     elif _UNIT_ALONE.fullmatch(name):
         return name, name
-    return name, {"millis": "ms", "micros": "us"}.get(name.lower().removesuffix("()"), "")
+    return name, _TIME_WORDS.get(name.lower().removesuffix("()"), "")
 
 
 def _fits(stem: str, unit: str) -> bool:

@@ -54,10 +54,10 @@ def fill_zeros(times: Floats, lines: Lines, notes: list[str]) -> Floats:
 
     Some cyclers write 0 in the first row of each step.
     """
-    back = falls(times)
-    back = back[back < len(times) - 1]
-    lone = back[(times[back] == 0) & (times[back + 1] >= times[back - 1])]
-    if not lone.size:
+    lone = falls(times)
+    after = times[np.minimum(lone + 1, len(times) - 1)]
+    # Where other rows fall too, the zeros are more likely those of a step's own clock.
+    if not lone.size or times[lone].any() or (after < times[lone - 1]).any():
         return times
     times = times.copy()
     times[lone] = times[lone - 1]
@@ -84,7 +84,7 @@ def join_restarts(times: Floats, lines: Lines, notes: list[str]) -> Floats | Non
     shifts = np.zeros(len(times))
     shifts[back] = before + np.where(after > 0, 0, usual)
     notes.append(
-        f"The time starts again {len(back):,} times, first on line {lines[back[0]]}. Each run is "
+        f"The time starts again on line {lines[back[0]]} ({len(back) + 1:,} runs). Each run is "
         "put straight after the one before, so a pause between them is not counted."
     )
     return np.maximum.accumulate(times + np.cumsum(shifts))

@@ -1,11 +1,12 @@
-"""Turns the exports of battery cyclers into plain tables, and keeps each row on its line."""
+"""Turns the exports of cyclers and loggers into plain tables, and keeps each row on its line."""
 
 import re
 
 from hil.signals.readers import limits
-from hil.signals.readers.text.cells import Dialect, is_datum, is_number, spread
+from hil.signals.readers.text.cells import Dialect, find_separator, is_datum, is_number, spread
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*[,;\t](?:[^"]|"")*)"[,;\t]*')
+_RECEIVED = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> (.*)")
 _HEADER_LINES = re.compile(r'"?Nb header lines *: *(\d{1,6})\b')
 
 
@@ -16,6 +17,7 @@ def tidy(lines: list[str]) -> None:
     _basytec(lines)
     _novonix(lines)
     _nested(lines)
+    _arduino(lines)
 
 
 def _empty(lines: list[str], count: int) -> None:
@@ -57,6 +59,18 @@ def _novonix(lines: list[str]) -> None:
     if any(line.lstrip('"').startswith("[Summary]") for line in lines[:3]):
         starts = (i for i, line in enumerate(lines) if line.lstrip('"').startswith("[Data]"))
         _empty(lines, next(starts, -1) + 1)
+
+
+def _arduino(lines: list[str]) -> None:
+    """Arduino's serial monitor puts the time of day and an arrow before each line."""
+    sample = [m[2] for i in spread(len(lines), 50) if (m := _RECEIVED.fullmatch(lines[i]))]
+    if len(sample) < 2:
+        return
+    separator = find_separator(sample).replace("\n", "\t")
+    for index, line in enumerate(lines):
+        if match := _RECEIVED.fullmatch(line):
+            data = any(map(is_datum, Dialect(separator).split(match[2])))
+            lines[index] = match[2] and (match[1] if data else "SystemTime") + separator + match[2]
 
 
 def _nested(lines: list[str]) -> None:

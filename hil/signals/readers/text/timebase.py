@@ -46,6 +46,8 @@ def find_times(sheet: Sheet, rate: float | None, options: TimeOptions) -> Timeba
         # A date without a time of day is only a label.
         clocks = [clock for clock in clocks if not is_date(clock.column)]
     if not clocks and not indexes and len(others) > 1 and not others[0].name + others[0].unit:
+        if rate is None:
+            _check_no_stamps(sheet)
         if rate is None and stated is None:
             clocks = [Clock(others[0], Rank.PLAIN)]
         elif (steps := np.diff(others[0].values)).size and steps.min() > 0:
@@ -72,6 +74,16 @@ def find_times(sheet: Sheet, rate: float | None, options: TimeOptions) -> Timeba
     if grid.is_even and (grid.interval == stated or (times[1:] == times[:-1]).any()):
         times = times[0] + grid.places * grid.interval  # The file's times are rounded.
     return Timebase(times, grid, channels, (clock.column, clock.dates))
+
+
+def _check_no_stamps(sheet: Sheet) -> None:
+    """Do not take a column of values for the time, where the times are in an unknown form."""
+    for column in sheet.columns:
+        if column.text is not None and re.search(r"\d:\d\d", cell := str(column.text[0])):
+            raise Unreadable(
+                f"line {sheet.lines[0]}: {cell[:40]!r} is not a time. Write it like "
+                "2025-01-31T14:30:05.25, or name the column of times with --time."
+            )
 
 
 def _counted(
