@@ -68,6 +68,14 @@ class Keithley(ScpiInstrument, Smu):
         """The current into the cell. The instrument stays on the range that carries the limit."""
         return -self._current_on_the_fixed_range()
 
+    def actual_charge_current(self) -> Reading:
+        """The current into the cell, also at the limit. The range carries any such current."""
+        amps, _ = self._read_current()
+        if abs(amps) > 1.01 * _OVER_RANGE * self._span:
+            raise Inconclusive(f"{self.context.name} measured a current that is over its range")
+        self.confirm()
+        return -self.current_accuracy[self._span].reading(amps, "A")
+
     def current(self) -> Reading:
         """The current out of the cell. An idle current is read again, one range lower.
 

@@ -188,6 +188,16 @@ class Smu(Source):
         """Measure the current that the device pushes into the cell, in amperes."""
         return -self.current()
 
+    def actual_charge_current(self) -> Reading:
+        """Measure the current into the cell, in amperes, even if the current limit sets it.
+
+        Use it where a test runs the SMU in its limit on purpose, as a sink of constant current.
+
+        Raises:
+            Inconclusive: The SMU is at its limit, and its driver cannot measure there.
+        """
+        return self.charge_current()
+
     def _observe(self, quantity: str, reading: Reading, began: float) -> None:
         super()._observe(quantity, reading, began)
         if other := {"current": "charge_current", "charge_current": "current"}.get(quantity):
