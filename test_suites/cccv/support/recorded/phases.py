@@ -84,7 +84,9 @@ def _last_before_the_fade(rows: Rows, flowing: Indices, settling: float) -> int:
         # A fade is much steeper than the taper before it.
         before = (falling[at // 2] - falling[at]) * (when[len(tail) - 1] - when[at])
         corner = int(tail[at])
-        if (amps[corner] - amps[last] - 1.01 * rows.amps.blur) * (when[at] - when[at // 2]) <= 2 * before:
+        if (amps[corner] - amps[last] - 1.01 * rows.amps.blur) * (
+            when[at] - when[at // 2]
+        ) <= 2 * before:
             continue
         # The knee is a corner too, but there the voltage holds.
         sank = volts[corner] - volts[last] > 0.003 + rows.volts.blur

@@ -1,0 +1,61 @@
+"""Termination and recharge."""
+
+from hil import requirement
+from test_suites.cccv.support import thresholds
+from test_suites.cccv.support.part import CLEAR, Phase
+
+#: How far a current stays from a bound of termination_current, as a share of that bound.
+CLEAR_SHARE = 0.05
+
+
+@requirement("CC-04")
+def test_the_termination_current(charger, part, spec, check):
+    def plug_in():
+        charger.enter(Phase.CONSTANT_CURRENT)
+
+    plug_in()
+    check(
+        spec.termination_current, thresholds.termination_current(charger, plug_in), "first charge"
+    )
+    if Phase.RECHARGE in part.phases:
+        charger.enter(Phase.RECHARGE)
+        found = thresholds.termination_current(charger, charger.recharge)
+        check(spec.termination_current, found, "recharge")
+
+
+@requirement("CC-04")
+def test_every_charge_ends_there_and_not_before(charger, part, spec, expect):
+    limit, ending = spec.termination_current, charger.reaction("termination_time")
+    charger.enter(part.phases[0])
+    charger.discharge()
+    for number in range(1, int(spec.condition("repeats")) + 1):
+        hold = spec.condition("hold_time") if number == 1 else 0.0
+        rest = charger.nearly_finish()
+        charger.taper((1 + CLEAR_SHARE) * limit.high, rest)
+        expect.charge(Phase.TAPER, f"above it, charge {number}", after=ending, hold=hold)
+        charger.taper((1 - CLEAR_SHARE) * limit.low, rest)
+        expect.no_charge(f"below it, charge {number}", after=ending, hold=hold)
+        if Phase.RECHARGE in part.phases:
+            charger.recharge()
+        else:
+            charger.enter(Phase.CONSTANT_CURRENT)
+
+
+@requirement("CC-05")
+def test_the_recharge_drop(charger, spec, check):
+    charger.enter(Phase.CONSTANT_CURRENT)
+    check(spec.recharge_drop, thresholds.recharge_drop(charger))
+
+
+@requirement("CC-05")
+def test_every_recharge_starts_there_and_not_before(charger, spec, expect):
+    limit, recharging = spec.recharge_drop, charger.reaction("recharge_time")
+    charger.enter(Phase.CONSTANT_CURRENT)
+    full = thresholds.regulated_voltage(charger)
+    for number in range(1, int(spec.condition("repeats")) + 1):
+        hold = spec.condition("hold_time") if number == 1 else 0.0
+        charger.finish()
+        charger.set_cell(full.high - limit.low + CLEAR / 10)
+        expect.no_charge(f"above it, charge {number}", after=recharging, hold=hold)
+        charger.set_cell(full.low - limit.high - CLEAR / 10)
+        expect.some_charge(f"below it, charge {number}", after=recharging)

@@ -1,0 +1,81 @@
+"""The temperature window and the temperature zones."""
+
+import pytest
+
+from hil import Limit, abuse, requirement
+from test_suites.cccv.support.part import CLEAR, Phase
+from test_suites.cccv.support.temperature import Side
+
+
+@abuse
+@requirement("CC-13")
+@pytest.mark.parametrize("end", ["hot", "cold"])
+def test_nothing_charges_outside_the_window(charger, part, spec, temperature, check, expect, end):
+    side, reaction = Side.of(spec, end), temperature.reaction
+
+    def stops(case):
+        expect.no_charge(f"{end} {case}", after=reaction, hold=spec.condition("hold_time"))
+
+    def resumes(phase, case):
+        temperature.go_inside(side, until=charger.is_charging)
+        expect.charge(phase, f"no longer {end} {case}", after=reaction)
+
+    # The taper makes the least heat, so the thermistor follows the chamber most closely.
+    charger.enter(Phase.TAPER)
+    check(side.limit, temperature.find_threshold(side, charger.is_stopped))
+    for phase in (Phase.TAPER, Phase.PRECHARGE, Phase.CONSTANT_CURRENT):
+        if phase in part.phases:
+            if phase is not Phase.TAPER:
+                charger.enter(phase)
+            temperature.go_outside(side)
+            stops(f"in {phase}")
+            resumes(phase, f"in {phase}")
+
+    if Phase.RECHARGE in part.phases:
+        charger.finish()
+        temperature.go_outside(side)
+        reaction.wait("the charger to see its temperature")
+        charger.discharge()
+        charger.reaction("recharge_time").wait("a recharge that must not start")
+        stops("when a recharge is due")
+        resumes(Phase.RECHARGE, "when a recharge is due")
+
+    temperature.go_outside(side)
+    stops("once more")
+    for cell in (spec.condition("lowest_cell"), spec.condition("cell_voltage")):
+        charger.plug_in(cell)
+        expect.no_start(f"{end} at the start, cell at {cell:.2f} V", after=reaction)
+    resumes(Phase.CONSTANT_CURRENT, "after the start")
+
+
+@abuse
+@requirement("CC-14")
+def test_each_zone_keeps_to_its_limits(charger, part, spec, temperature, expect):
+    zones = sorted(spec.section("zones").root.items(), key=lambda each: each[1].coldest)
+    cell, reaction = spec.condition("cell_voltage"), temperature.reaction
+    for name, zone in zones:
+        current = Limit("zone_current", "A", zone.lowest_current, zone.highest_current)
+        voltage = Limit("zone_voltage", "V", zone.lowest_voltage, zone.highest_voltage)
+        if zone.lowest_current == 0:
+            current = Limit(current.name, "A", high=max(current.high, spec.condition("no_charge")))
+        for celsius in temperature.points(zone.coldest, zone.hottest):
+            case = f"{name}, {celsius:g} °C"
+            # The zone is entered during a charge, and then a new charge starts in it.
+            charger.plug_in(cell)
+            temperature.go_to(celsius)
+            expect.current(current, case, after=reaction)
+            charger.plug_in(cell)
+            charger.starting.wait("the charge to start")
+            expect.current(current, f"{case}, plugged in", after=reaction)
+            if zone.lowest_current > part.low_taper:
+                charger.go_into_the_taper(part.low_taper)
+                expect.voltage(voltage, case)
+            charger.set_cell(zone.highest_voltage + CLEAR / 10)
+            expect.no_charge(f"{case}, cell above the zone's voltage")
+            if Phase.PRECHARGE in part.phases:
+                charger.plug_in(spec.condition("precharge_cell"))
+                charger.starting.wait("the charge to start")
+                most = min(current.high, spec.precharge_current.high)
+                expect.current(
+                    Limit(current.name, "A", high=most), f"{case}, precharge", after=reaction
+                )
