@@ -1,8 +1,15 @@
 """How large a capture file may be. docs/reference/captures.md states the same figures."""
 
-TEXT_BYTES = 256 << 20
-LINES = 15_000_000
-CELLS = 60_000_000
+#: Below 4 GiB, so that an offset fits 32 bits.
+TEXT_BYTES = 3 << 30
+#: Text that must be converted in memory first: UTF-16, UTF-32, and lines that end with CR alone.
+CONVERTED_BYTES = 512 << 20
+#: A text file of this size or more is indexed, and its rows are parsed by polars.
+BULK_BYTES = 2 << 20
+LINES = 60_000_000
+CELLS = 250_000_000
+#: Lines that are held as Python objects, because their layout must be rewritten or picked apart.
+HELD_LINES = 15_000_000
 LINE_CHARACTERS = 1 << 16
 HEADER_LINES = 1000
 CHANNELS = 256
@@ -18,7 +25,7 @@ DESCRIPTION_BYTES = 1 << 20
 MEMBER_BYTES = 1 << 30
 UNPACKED_BYTES = 16 << 30
 #: The rows of a column of words, times its longest cell.
-COLUMN_CHARACTERS = 500_000_000
+COLUMN_CHARACTERS = 1_500_000_000
 #: What the process that reads a workbook may allocate, and the text of all its sheets.
 WORKBOOK_MEMORY = 4 << 30
 WORKBOOK_TEXT_BYTES = 512 << 20

@@ -58,15 +58,15 @@ def typed_column(heading: str, unit: str, cells: NDArray[Any], number: int) -> C
     """
     name, unit = name_and_unit(heading.strip(), unit.strip())
     if cells.dtype.kind == "m":
-        return Column(name, "s", cells / np.timedelta64(1, "s"), number)
+        return Column(name, "s", cells / np.timedelta64(1, "s"), number, heading=heading)
     if cells.dtype.kind == "M":
         cells = np.where(np.isnat(cells), "", np.datetime_as_string(cells))
     if cells.dtype.kind != "U":
-        return Column(name, unit, cells.astype(np.float64), number)
+        return Column(name, unit, cells.astype(np.float64), number, heading=heading)
     # Some loggers store their numbers as text.
     number_in = Dialect("\n").number
     if all(number_in(cell.strip()) is not None for cell in cells[:100].tolist()):
         values = [number_in(cell.strip()) for cell in cells.tolist()]
         if None not in values and np.isfinite(numbers := np.array(values, np.float64)).any():
-            return Column(name, unit, numbers, number)
-    return Column(name, unit, np.empty(0), number, cells)
+            return Column(name, unit, numbers, number, heading=heading)
+    return Column(name, unit, np.empty(0), number, cells, heading=heading)

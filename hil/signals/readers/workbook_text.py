@@ -1,7 +1,7 @@
 """A script that prints the sheets of a workbook as text: python workbook_text.py FILE BYTES
 
 It runs as a process of its own, with at most BYTES of memory. calamine allocates every cell up to
-a sheet's last one, and ends the whole process if it cannot, so one stray cell could end hil.
+a sheet's last one, and ends its whole process if that fails.
 
 Each sheet is a form feed and its name on one line, then a line for each row, with tabs between
 the cells. The script imports nothing from hil, so that it starts fast.

@@ -1,33 +1,30 @@
 """The rows of a text table, once its layout is known."""
 
 import re
+from array import array
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable
-from hil.signals.readers.text.cells import Dialect, is_datum, is_number, is_value
+from hil.signals.readers.text.cells import (
+    LONGEST_CELL,
+    Dialect,
+    Layout,
+    is_datum,
+    is_number,
+    is_value,
+)
+from hil.signals.readers.text.indexed import IndexedLines, Indexes, Lines
+from hil.signals.readers.text.packed import Text, joined, pack
 from hil.signals.readers.text.sheet import Floats
 
 _BATCH = 4096
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the rows of a table look like."""
-
-    dialect: Dialect
-    width: int
-    #: The columns, from 0, that are read as text. All others must hold numbers.
-    text: frozenset[int]
-    #: How many cells a row must have. Only columns of text may be left off.
-    needed: int
-    #: How many cells of a usual row are numbers or times.
-    data: int
-    #: Whether the columns have headings.
-    headed: bool
 
 
 @dataclass(eq=False)
@@ -37,39 +34,112 @@ class Body:
     #: The line of the file, from 1, that each row stands on.
     lines: NDArray[np.int64]
     numbers: dict[int, Floats]
-    text: dict[int, NDArray[np.str_]]
+    text: dict[int, Text]
     #: The lines among the rows that hold a message and no samples.
     remarks: list[int] = field(default_factory=list)
 
 
-def read_body(lines: list[str], kept: list[int], layout: Layout) -> Body:
-    """Read the lines with the indexes in `kept`. Raises Unreadable for a damaged row."""
-    numbered = np.array(kept) + 1
+class _Part(NamedTuple):
+    """Some rows that have been read."""
+
+    #: The index of each row's line. Lines with a message are left out.
+    indexes: Indexes
+    numbers: dict[int, Floats]
+    #: As str, or as ASCII bytes.
+    text: dict[int, NDArray[Any]]
+    remarks: list[int]
+
+
+def read_body(lines: Lines, kept: "array[int]", layout: Layout) -> Body:
+    """Read the lines with the indexes in `kept`. Raises Unreadable for the first damaged row."""
+    indexes = np.frombuffer(kept, np.intc)
+    numbered = np.empty(len(kept), np.int64)
     numbers = {at: np.empty(len(kept)) for at in range(layout.width) if at not in layout.text}
-    text: dict[int, list[NDArray[np.str_]]] = {at: [] for at in layout.text}
+    text: dict[int, list[NDArray[Any]]] = {at: [] for at in layout.text}
     remarks: list[int] = []
-    done = 0
-    for first in range(0, len(kept), _BATCH):
-        indexes = kept[first : first + _BATCH]
-        batch = [lines[index] for index in indexes]
-        if not text and (clean := _read_clean(batch, layout.dialect, layout.width)) is not None:
-            for at, values in numbers.items():
-                values[done : done + len(batch)] = clean[:, at]
-            done += len(batch)
-            continue
-        rows = _split(batch, indexes, layout, remarks)
-        for at, cells in enumerate(zip(*rows.values(), strict=True)):
-            if at in text:
-                text[at].append(np.array([cell[:200] for cell in cells]))
-            else:
-                numbers[at][done : done + len(rows)] = _numbers(cells, list(rows), layout.dialect)
-        done += len(rows)
+    done = longest = 0
+    if isinstance(lines, IndexedLines) and numbers:
+        parts = _in_bulk(lines, indexes, layout)
+    else:
+        parts = _carefully(lines, indexes, layout)
+    for part in parts:
+        rows = slice(done, done := done + len(part.indexes))
+        np.add(part.indexes, 1, out=numbered[rows])
+        for at, values in part.numbers.items():
+            numbers[at][rows] = values
+        for at, cells in part.text.items():
+            text[at].append(cells)
+            longest = max(longest, cells.itemsize // (4 if cells.dtype.kind == "U" else 1))
+        remarks += part.remarks
+    if longest * done > limits.COLUMN_CHARACTERS:
+        raise Unreadable(
+            f"it has {done:,} rows with text of up to {longest} characters, and the limit for a "
+            f"column is {limits.COLUMN_CHARACTERS:,}. Export it without its comments."
+        )
     return Body(
-        numbered[~np.isin(numbered, remarks)] if remarks else numbered,
+        numbered[:done],
         {at: values[:done] for at, values in numbers.items()},
-        {at: np.concatenate(parts or [np.array([], str)]) for at, parts in text.items()},
+        {at: joined(text.pop(at)) for at in layout.text},
         remarks,
     )
+
+
+def _in_bulk(lines: IndexedLines, indexes: Indexes, layout: Layout) -> Iterator[_Part]:
+    """Read the rows with polars, and those that it leaves in doubt in the careful way."""
+    from hil.signals.readers.text.bulk import read_batches
+
+    for some, batch in read_batches(lines, indexes, layout):
+        if batch is None:
+            yield from _carefully(lines, some, layout)
+            continue
+        part = _Part(some, batch.numbers, batch.words, [])
+        if batch.doubtful.size:
+            part = _corrected(part, list(_carefully(lines, some[batch.doubtful], layout)))
+        yield part
+
+
+def _corrected(part: _Part, again: list[_Part]) -> _Part:
+    """Put the rows that were read again in their places, and drop those that are messages."""
+    remarks = [line for other in again for line in other.remarks]
+    stays = ~np.isin(part.indexes + 1, remarks)
+    indexes = part.indexes[stays]
+    numbers = {at: values[stays] for at, values in part.numbers.items()}
+    text = {at: cells[stays] for at, cells in part.text.items()}
+    for other in again:
+        rows = np.searchsorted(indexes, other.indexes)
+        for at, values in other.numbers.items():
+            numbers[at][rows] = values
+        for at, cells in other.text.items():
+            text[at] = text[at].astype(np.result_type(text[at], cells))
+            text[at][rows] = cells
+    return _Part(indexes, numbers, text, remarks)
+
+
+def _carefully(lines: Lines, indexes: Indexes, layout: Layout) -> Iterator[_Part]:
+    for first in range(0, len(indexes), _BATCH):
+        some = indexes[first : first + _BATCH].tolist()
+        batch = [lines[index] for index in some]
+        try:
+            yield _read_rows(batch, some, layout)
+        except Unreadable:
+            # The columns are read one after another, so an earlier row may be damaged too.
+            for line, index in zip(batch, some, strict=True):
+                _read_rows([line], [index], layout)
+            raise
+
+
+def _read_rows(batch: list[str], indexes: list[int], layout: Layout) -> _Part:
+    if not layout.text and (clean := _read_clean(batch, layout.dialect, layout.width)) is not None:
+        return _Part(np.array(indexes, np.intc), dict(enumerate(clean.T)), {}, [])
+    remarks: list[int] = []
+    rows = _split(batch, indexes, layout, remarks)
+    part = _Part(np.array(list(rows), np.intc) - 1, {}, {}, remarks)
+    for at, cells in enumerate(zip(*rows.values(), strict=True)):
+        if at in layout.text:
+            part.text[at] = pack(np.array([cell[:LONGEST_CELL] for cell in cells]))
+        else:
+            part.numbers[at] = _numbers(cells, list(rows), layout.dialect)
+    return part
 
 
 def _split(

@@ -9,9 +9,13 @@ from dataclasses import dataclass
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.stamps import kind_of
 
+#: A cell of text is kept to this many characters.
+LONGEST_CELL = 200
 _OVER = ("∞", "inf", "infinity", "infini", "unendlich", "1.#inf", "ol", "overflow", "overload")
 _MARKERS = {
-    **dict.fromkeys(("", "x", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"), math.nan),
+    **dict.fromkeys(
+        ("", "x", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none"), math.nan
+    ),
     **dict.fromkeys(("-", "--", "---", "?", "neun"), math.nan),
     **{sign + word: math.inf for word in _OVER for sign in ("", "+")},
     **{"-" + word: -math.inf for word in _OVER},
@@ -70,6 +74,22 @@ class Dialect:
                 "Correct it, or empty the cell if its value is unknown."
             )
         return value
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the rows of a table look like."""
+
+    dialect: Dialect
+    width: int
+    #: The columns, from 0, that are read as text. All others must hold numbers.
+    text: frozenset[int]
+    #: How many cells a row must have. Only columns of text may be left off.
+    needed: int
+    #: How many cells of a usual row are numbers or times.
+    data: int
+    #: Whether the columns have headings.
+    headed: bool
 
 
 def is_number(cell: str) -> bool:

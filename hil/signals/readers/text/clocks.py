@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.errors import suggest
 from hil.signals.readers.source import TimeOptions, Unreadable
 from hil.signals.readers.text import order
 from hil.signals.readers.text.cells import spread
 from hil.signals.readers.text.headings import TIMED, in_si, seconds_in
+from hil.signals.readers.text.packed import Text
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
 from hil.signals.readers.text.stamps import DAY, kind_of, read_stamps, since_first
 
@@ -211,7 +211,7 @@ def _read(
     return times if clock.rank is Rank.STEP else order.fill_zeros(times, sheet.lines, clock.notes)
 
 
-def _from_text(clock: Clock, cells: NDArray[np.str_], sheet: Sheet, options: TimeOptions) -> Floats:
+def _from_text(clock: Clock, cells: Text, sheet: Sheet, options: TimeOptions) -> Floats:
     stamps = read_stamps(cells, sheet.lines)
     if stamps.date:
         times = since_first(stamps, stamps, options.date_order, clock.notes)

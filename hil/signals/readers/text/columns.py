@@ -9,6 +9,7 @@ import numpy as np
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.cells import QUANTITY, Dialect, is_value, last_digit
 from hil.signals.readers.text.headings import in_si, is_unit
+from hil.signals.readers.text.packed import distinct_cells
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
 
 _LINES = re.compile(r"D(\d\d?) ?- ?D(\d\d?)")
@@ -64,7 +65,7 @@ def _with_unit(column: Column, units: Column, sheet: Sheet) -> Column | None:
     """Give a column of numbers the unit that stands beside it in each row."""
     if column.text is not None or column.unit or units.text is None:
         return None
-    spelled, rows = np.unique(units.text, return_inverse=True)
+    spelled, rows = distinct_cells(units.text)
     found = [in_si(str(unit)) for unit in spelled]
     if not any(is_unit(str(unit)) for unit in spelled):
         return None
@@ -84,10 +85,10 @@ def _quantities(column: Column) -> Column | None:
     """Read cells such as "3.70V" or "I=512mA", if all have the same label and kind of unit."""
     if column.text is None or not QUANTITY.fullmatch(str(column.text[0])):
         return None
-    cells, rows = np.unique(column.text, return_inverse=True)
+    cells, rows = distinct_cells(column.text)
     values, kinds, numbers = np.full(len(cells), np.nan), set(), dict[float, list[str]]()
     scales: dict[str, tuple[float, str]] = {}
-    for index, cell in enumerate(cells.tolist()):
+    for index, cell in enumerate(cells):
         if match := QUANTITY.fullmatch(cell):
             if (spelled := match[3] or column.unit) not in scales:
                 scales[spelled] = in_si(spelled)

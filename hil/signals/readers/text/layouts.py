@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hil.signals.readers.text.cells import (
     spread,
 )
 from hil.signals.readers.text.headings import read_settings
+from hil.signals.readers.text.indexed import Lines, check_held, rows_in
 from hil.signals.readers.text.lvm import read_lvm
 from hil.signals.readers.text.preambles import tidy
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
@@ -28,7 +30,7 @@ _KEITHLEY_TIMES = {"Relative Time", "Fractional Seconds"}
 _COUNTS = 25
 
 
-def read_sheet(lines: list[str], options: TimeOptions) -> Sheet:
+def read_sheet(lines: Lines, options: TimeOptions) -> Sheet:
     """Read the columns of a text export, in whichever layout it has. `lines` may be changed."""
     tidy(lines)
     if any(line.lstrip('"').startswith("LabVIEW Measurement") for line in lines[:5]):
@@ -52,9 +54,10 @@ def read_sheet(lines: list[str], options: TimeOptions) -> Sheet:
 class _Picked:
     """Some columns of the rows from `first` on, as text."""
 
-    def __init__(self, lines: list[str], first: int, dialect: Dialect, wanted: Sequence[int]):
+    def __init__(self, lines: Lines, first: int, dialect: Dialect, wanted: Sequence[int]):
         blank = f' \t"{dialect.separator}'
-        kept = [i for i in range(first, len(lines)) if lines[i].strip(blank)]
+        check_held(len(lines))
+        kept = rows_in(lines, first, lambda line: line.strip(blank))
         check_shape(len(kept), len(wanted) // 2 or 1)
         self.notes, self.whole = trim_end(lines, kept, dialect)
         self.lines = [index + 1 for index in kept]
@@ -83,7 +86,7 @@ class _Picked:
         return Sheet(columns, np.array(self.lines), settings, self.notes, self.whole)
 
 
-def _tektronix(lines: list[str], first: int, dialect: Dialect) -> Sheet:
+def _tektronix(lines: Lines, first: int, dialect: Dialect) -> Sheet:
     """Each channel has six columns: a setting's name, value and unit, a time, a value, a blank."""
     top = [dialect.split(line) for line in lines[first : first + 40]]
     starts = [index for index, cell in enumerate(top[0]) if _RECORD.fullmatch(cell)]
@@ -101,12 +104,12 @@ def _tektronix(lines: list[str], first: int, dialect: Dialect) -> Sheet:
     return picked.sheet(columns, about[0])
 
 
-def _instek(lines: list[str], top: list[list[str]], dialect: Dialect) -> Sheet:
+def _instek(lines: Lines, top: list[list[str]], dialect: Dialect) -> Sheet:
     """Each channel has two columns: a time and a value, or in Fast mode a count and a blank."""
     scales = next(row for row in top if "vertical scale" in map(str.lower, row))
     starts = [at for at, cell in enumerate(scales) if cell.lower() == "vertical scale"]
     about = [read_settings([(0, row[at : at + 2]) for row in top]) for at in starts]
-    body = (dialect.split(line) for line in lines[len(top) + 1 :])
+    body = (dialect.split(line) for line in islice(lines, len(top) + 1, None))
     row = next((cells for cells in body if any(cells)), [])
     timed = any(row[starts[0] + 1 :][:1])
     # Some models leave out the blank between the counts of two channels.
@@ -143,7 +146,7 @@ def _instek(lines: list[str], top: list[list[str]], dialect: Dialect) -> Sheet:
     return picked.sheet(columns, about[0])
 
 
-def _keithley(lines: list[str], heading: int, dialect: Dialect, options: TimeOptions) -> Sheet:
+def _keithley(lines: Lines, heading: int, dialect: Dialect, options: TimeOptions) -> Sheet:
     names = dialect.split(lines[heading])
     clock = (
         ["Relative Time"] if "Relative Time" in names else ["Date", "Time", "Fractional Seconds"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.cells import Dialect
+from hil.signals.readers.text.indexed import Lines
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
 from hil.signals.readers.text.stamps import read_stamps, since_first
 from hil.signals.readers.text.table import read_table
@@ -31,7 +32,7 @@ class _Segment:
         return value
 
 
-def read_lvm(lines: list[str]) -> Sheet:
+def read_lvm(lines: Lines) -> Sheet:
     """Read an LVM file as one table, with one column of times. Raises Unreadable."""
     mark = next(filter(None, (re.match(r'"?X_Value"?([\t,;])', line) for line in lines)), None)
     if not mark:
@@ -66,7 +67,7 @@ def read_lvm(lines: list[str]) -> Sheet:
     return replace(sheet, columns=[Column("time", "s", times, 1, heading="X_Value"), *columns])
 
 
-def _take_headers(lines: list[str], dialect: Dialect) -> list[_Segment]:
+def _take_headers(lines: Lines, dialect: Dialect) -> list[_Segment]:
     """Empty every line of every header, except the first headings, and return the segments."""
     segments: list[_Segment] = []
     header: dict[str, list[str]] = {}

@@ -4,13 +4,14 @@ import re
 
 from hil.signals.readers import limits
 from hil.signals.readers.text.cells import Dialect, find_separator, is_datum, is_number, spread
+from hil.signals.readers.text.indexed import Lines
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*[,;\t](?:[^"]|"")*)"[,;\t]*')
 _RECEIVED = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> (.*)")
 _HEADER_LINES = re.compile(r'"?Nb header lines *: *(\d{1,6})\b')
 
 
-def tidy(lines: list[str]) -> None:
+def tidy(lines: Lines) -> None:
     """Empty the lines that are no part of the table, and remove marks from those that are."""
     _unquote(lines)
     _biologic(lines)
@@ -20,11 +21,11 @@ def tidy(lines: list[str]) -> None:
     _arduino(lines)
 
 
-def _empty(lines: list[str], count: int) -> None:
+def _empty(lines: Lines, count: int) -> None:
     lines[:count] = [""] * min(count, len(lines))
 
 
-def _unquote(lines: list[str]) -> None:
+def _unquote(lines: Lines) -> None:
     """A spreadsheet that took each row for one cell saves it in quotes."""
     sample = [lines[index] for index in spread(len(lines), 50) if len(lines[index]) < 4000]
     rows = [line for line in sample if re.search(r"\d[^a-zA-Z]*[,;\t]", line)]
@@ -35,7 +36,7 @@ def _unquote(lines: list[str]) -> None:
                 lines[index] = match[1].replace('""', '"')
 
 
-def _biologic(lines: list[str]) -> None:
+def _biologic(lines: Lines) -> None:
     """BioLogic counts its lines of settings, which hold rows of numbers too."""
     for line in lines[:4]:
         if (match := _HEADER_LINES.match(line)) and 0 < (count := int(match[1])) <= len(lines):
@@ -44,7 +45,7 @@ def _biologic(lines: list[str]) -> None:
             _empty(lines, min(after, key=lambda i: abs(i + 1 - count), default=count - 1))
 
 
-def _basytec(lines: list[str]) -> None:
+def _basytec(lines: Lines) -> None:
     """Basytec starts each line of its header with a tilde. The last one holds the headings."""
     marked = [i for i, line in enumerate(lines[: limits.HEADER_LINES]) if line.startswith("~")]
     if marked and "[" in (headings := lines[marked[-1]][1:]):
@@ -54,14 +55,14 @@ def _basytec(lines: list[str]) -> None:
         lines[marked[-1]] = headings.replace("DateTime", "Date Time") if spaced else headings
 
 
-def _novonix(lines: list[str]) -> None:
+def _novonix(lines: Lines) -> None:
     """Novonix puts a summary and a protocol, of any length, above [Data]."""
     if any(line.lstrip('"').startswith("[Summary]") for line in lines[:3]):
         starts = (i for i, line in enumerate(lines) if line.lstrip('"').startswith("[Data]"))
         _empty(lines, next(starts, -1) + 1)
 
 
-def _arduino(lines: list[str]) -> None:
+def _arduino(lines: Lines) -> None:
     """Arduino's serial monitor puts the time of day and an arrow before each line."""
     sample = [m[2] for i in spread(len(lines), 50) if (m := _RECEIVED.fullmatch(lines[i]))]
     if len(sample) < 2:
@@ -73,7 +74,7 @@ def _arduino(lines: list[str]) -> None:
             lines[index] = match[2] and (match[1] if data else "SystemTime") + separator + match[2]
 
 
-def _nested(lines: list[str]) -> None:
+def _nested(lines: Lines) -> None:
     """Neware and Landt nest records in steps, and steps in cycles. Keep only the records.
 
     Each level has its own headings, and is indented by one more cell.

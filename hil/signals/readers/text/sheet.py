@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.signals.readers.text.packed import Text
+
 Floats = NDArray[np.float64]
 
 
@@ -22,7 +24,7 @@ class Column:
     number: int | None = None
     #: The cells of a column that holds no plain numbers: words, dates, times of day or durations.
     #: Give a typed date or time as ISO 8601 text.
-    text: NDArray[np.str_] | None = None
+    text: Text | None = None
     #: The step of its last printed digit, in `unit`. If None, it is found from the values.
     resolution: float | None = None
     #: The whole heading, as the file spells it.

@@ -7,17 +7,19 @@ then reads the digits of all its cells.
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.signals.readers.source import Unreadable
+from hil.signals.readers.text.packed import Text, codes_of
 from hil.signals.readers.text.sheet import Floats
 
 Integers = NDArray[np.int64]
 
 DAY = 86400
-_BATCH = 1 << 16
+_BATCH = 1 << 14
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
@@ -69,7 +71,7 @@ def kind_of(cell: str) -> str:
 class Stamps:
     """A column of dates or clocks. Whole seconds are kept apart, so that no digit is lost."""
 
-    cells: NDArray[np.str_]
+    cells: Text
     lines: Integers
     #: The fields of the date. Where the order is open, `first` and `middle` replace day and month.
     date: dict[str, NDArray[np.int16]]
@@ -88,7 +90,7 @@ class Stamps:
         )
 
 
-def read_stamps(cells: NDArray[np.str_], lines: Integers) -> Stamps:
+def read_stamps(cells: Text, lines: Integers) -> Stamps:
     """Read a column of dates, clocks or both. Raises Unreadable for a cell of another kind."""
     count, dated = len(cells), "date" in kind_of(str(cells[0]))
     stamps = Stamps(
@@ -101,33 +103,45 @@ def read_stamps(cells: NDArray[np.str_], lines: Integers) -> Stamps:
         bool(re.fullmatch(r"\d\d?:\d\d[.,]\d+", str(cells[-1]))),
     )
     for at in range(0, count, _BATCH):
-        batch = np.ascontiguousarray(cells[at : at + _BATCH], np.str_)
-        codes = batch.view(np.uint32).reshape(len(batch), -1)
-        masked = np.where((codes >= ord("0")) & (codes <= ord("9")), np.uint32(ord("0")), codes)
-        shapes = masked.view(batch.dtype).ravel()
-        left = np.arange(len(batch))
+        codes = codes_of(cells, at, at + _BATCH)
+        # A digit becomes 0. Any smaller code wraps around, and stays as it is.
+        digits = codes - ord("0")
+        digits *= digits < 10
+        shapes = codes - digits
+        left = np.arange(len(codes))
         while left.size:
-            same = shapes[left] == shapes[left[0]]
-            rows, left = left[same], left[~same]
-            match = _parse(str(shapes[rows[0]]))
+            shape = shapes[left[0]]
+            match = _parse("".join(map(chr, shape.tolist())).rstrip("\0"))
             if not match or ("year" in match.groupdict()) != dated:
-                raise stamps.refuse(at + rows[0])
-            _read_shape(stamps, at + rows, codes[rows], match)
+                raise stamps.refuse(at + left[0])
+            if len(left) == len(codes) and shapes.tobytes() == shape.tobytes() * len(codes):
+                _read_shape(stamps, slice(at, at + len(codes)), digits, match)
+                break
+            whole = shapes.view(f"V{shape.nbytes}")[:, 0]
+            same = whole[left] == whole[left[0]]
+            rows, left = left[same], left[~same]
+            _read_shape(stamps, at + rows, digits[rows], match)
     return stamps
 
 
 def _read_shape(
-    stamps: Stamps, rows: Integers, codes: NDArray[np.uint32], match: re.Match[str]
+    stamps: Stamps, rows: Integers | slice, digits: NDArray[Any], match: re.Match[str]
 ) -> None:
     found = {key: text for key, text in match.groupdict().items() if text}
 
-    def field(key: str) -> Integers:
-        start, end = match.span(key) if key in found else (0, 0)
-        digits = codes[:, start:end][:, :15].astype(np.int64) - ord("0")
-        return np.asarray(digits @ 10 ** np.arange(digits.shape[1])[::-1], np.int64)
+    def field(key: str) -> NDArray[Any]:
+        if key not in found:
+            return np.zeros(1, np.int64)
+        start, end = match.span(key)
+        value = digits[:, start].astype(np.int32 if end - start < 5 else np.int64)
+        for place in range(start + 1, min(end, start + 15)):
+            value *= 10
+            np.add(value, digits[:, place], out=value, casting="unsafe")
+        return value
 
     for key, values in stamps.date.items():
-        values[rows] = field(key)
+        if key in found:
+            values[rows] = field(key)
     if "name" in found:
         stamps.date["month"][rows] = _MONTHS.index(found["name"].lower()) + 1
     hour, minute, second = field("hour"), field("minute"), field("second")
@@ -141,12 +155,14 @@ def _read_shape(
     elif "second" not in found and "year" not in found:
         stamps.short[rows] = True
     if wrong.any():
-        raise stamps.refuse(rows[wrong.argmax()])
+        raise stamps.refuse(np.arange(len(stamps.cells))[rows][wrong.argmax()])
     zone = (field("zone_hour") * 60 + field("zone_minute")) * (
         -1 if found.get("sign") == "-" else 1
     )
-    stamps.seconds[rows] = field("days") * DAY + (hour * 60 + minute - zone) * 60 + second
-    stamps.fraction[rows] = field("fraction") / 10.0 ** min(len(found.get("fraction", "")), 15)
+    offset = field("days").astype(np.int64) * DAY - zone * 60
+    stamps.seconds[rows] = (hour * 60 + minute) * 60 + second + offset
+    if "fraction" in found:
+        stamps.fraction[rows] = field("fraction") / 10.0 ** min(len(found["fraction"]), 15)
 
 
 def since_first(dates: Stamps, clock: Stamps, order: str | None, notes: list[str]) -> Floats:
@@ -161,14 +177,18 @@ def since_first(dates: Stamps, clock: Stamps, order: str | None, notes: list[str
     Raises:
         Unreadable: A date is invalid, or the order of day and month is open and matters.
     """
-    fields = np.stack(list(dates.date.values()))
-    starts = np.flatnonzero(np.append(True, (fields[:, 1:] != fields[:, :-1]).any(axis=0)))
-    lengths = np.diff(starts, append=fields.shape[1])
-    within = (clock.seconds - clock.seconds[0]) + clock.fraction
+    changed = np.zeros(len(dates.cells), bool)
+    changed[0] = True
+    for field in dates.date.values():
+        changed[1:] |= field[1:] != field[:-1]
+    starts = np.flatnonzero(changed)
+    fields = np.stack([field[starts] for field in dates.date.values()]).astype(np.int64)
+    within = np.subtract(clock.seconds, clock.seconds[0], dtype=np.float64)
+    within += clock.fraction
     readings: dict[tuple[int, ...], str] = {}
     invalid = 0
     for each in [order] if order else ["dmy", "mdy", "ymd"]:
-        days, valid = _days(fields[:, starts].astype(np.int64), each)
+        days, valid = _days(fields, each)
         if valid.all():
             readings.setdefault(tuple((days - days[0]).tolist()), each)
         else:
@@ -201,7 +221,10 @@ def since_first(dates: Stamps, clock: Stamps, order: str | None, notes: list[str
             f"The dates are taken as {next(iter(smooth.values()))}, the only order in which the "
             "rows run on through midnight. If that is wrong, give --date-order."
         )
-    return np.repeat(np.array(next(iter(readings))) * DAY, lengths) + within
+    ends = [*starts[1:].tolist(), len(within)]
+    for start, end, day in zip(starts.tolist(), ends, next(iter(readings)), strict=True):
+        within[start:end] += day * DAY
+    return within
 
 
 def _days(fields: Integers, order: str) -> tuple[Integers, NDArray[np.bool_]]:

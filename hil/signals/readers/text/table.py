@@ -1,6 +1,7 @@
 """A table of samples among titles, headings, blank rows and footers."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable, check_shape
-from hil.signals.readers.text.body import Body, Layout, read_body
+from hil.signals.readers.text.body import Body, read_body
 from hil.signals.readers.text.cells import (
     Dialect,
+    Layout,
     is_datum,
     is_number,
     is_value,
@@ -19,6 +21,8 @@ from hil.signals.readers.text.cells import (
     spread,
 )
 from hil.signals.readers.text.headings import Heading, Row, read_headings
+from hil.signals.readers.text.indexed import Lines, rows_in
+from hil.signals.readers.text.packed import distinct_cells
 from hil.signals.readers.text.sheet import Column, Sheet
 from hil.signals.readers.text.stamps import kind_of
 
@@ -27,7 +31,7 @@ _COMMENT = re.compile(r"(?i)(?:comment|note|remark|event|marker|message)s?")
 _IsSample = Callable[[list[str]], bool]
 
 
-def read_table(lines: list[str], separator: str, point: str | None = None) -> Sheet:
+def read_table(lines: Lines, separator: str, point: str | None = None) -> Sheet:
     """Find the table of samples in these lines, and read its columns. Raises Unreadable.
 
     `point` is the decimal mark, if the file declares it.
@@ -37,13 +41,13 @@ def read_table(lines: list[str], separator: str, point: str | None = None) -> Sh
     above, first = _find_start(lines, dialect, is_sample, usual)
     repeats = {lines[line - 1] for line, cells in above if not is_sample(cells)}
     blank = f' \t"\xa0{separator}'
-    kept = [
-        index
-        for index, line in enumerate(lines[first:], first)
-        if (bare := line.strip(blank))
-        and (bare[0] != "#" or bare.startswith("#N/A") or index == first)
-        and line not in repeats
-    ]
+
+    def is_row(line: str) -> object:
+        bare = line.strip(blank)
+        return bare and (bare[0] != "#" or bare.startswith("#N/A")) and line not in repeats
+
+    kept = rows_in(lines, first + 1, is_row, repeats)
+    kept.insert(0, first)
     sample = [(kept[i] + 1, dialect.split(lines[kept[i]])) for i in spread(len(kept), 300)]
     if separator == "," and _is_one_column(above, sample):
         return read_table(lines, "\n")
@@ -102,18 +106,18 @@ def _column(
     else:
         found = None
         if all(map(is_value, sample)):
-            sample = np.unique(body.text[at]).tolist()
+            sample, rows = distinct_cells(body.text[at])
             found = [dialect.number(cell) for cell in sample]
         if found is None or None in found:
             return Column(name, unit, np.empty(0), at + 1, body.text[at], heading=spelled)
-        values = np.array(found, np.float64)[np.searchsorted(sample, body.text[at])]
+        values = np.array(found, np.float64)[rows]
         if (not (name or unit) or _COMMENT.fullmatch(name)) and np.isnan(values).all():
             return None
     return Column(name, unit, values, at + 1, None, last_digit(sample, dialect), spelled)
 
 
 def trim_end(
-    lines: list[str], kept: list[int], dialect: Dialect, is_sample: _IsSample | None = None
+    lines: Lines, kept: "array[int]", dialect: Dialect, is_sample: _IsSample | None = None
 ) -> tuple[list[str], bool]:
     """Remove a footer and an unfinished last row from `kept`.
 
@@ -174,7 +178,7 @@ def _data_places(cells: list[str]) -> frozenset[int]:
     return frozenset(at for at, cell in enumerate(cells) if is_datum(cell))
 
 
-def _recognise_rows(lines: list[str], dialect: Dialect) -> tuple[_IsSample, frozenset[int]]:
+def _recognise_rows(lines: Lines, dialect: Dialect) -> tuple[_IsSample, frozenset[int]]:
     """Return a test for a row of samples, and the columns in which a usual row has data.
 
     A row starts with a number or a time, unless nearly all rows start with a word.
@@ -199,7 +203,7 @@ def _recognise_rows(lines: list[str], dialect: Dialect) -> tuple[_IsSample, froz
 
 
 def _find_start(
-    lines: list[str], dialect: Dialect, is_sample: _IsSample, usual: frozenset[int]
+    lines: Lines, dialect: Dialect, is_sample: _IsSample, usual: frozenset[int]
 ) -> tuple[list[Row], int]:
     """Return the rows above the table, and the index of its first line.
 
