@@ -91,6 +91,21 @@ def test_a_faulty_charge_fails_its_requirement_and_no_other(settings, expected):
         assert letters == expected, (name, [str(each) for each in measured])
 
 
+def test_a_current_that_heat_has_halved_is_no_precharge():
+    assert judged(whole(start=3.3, droop=0.9).log())[0] == "FP-P-"
+
+
+def test_a_trickle_after_the_end_prevents_a_pass():
+    for trickle, expected in ((0.03, "?"), (0.08, "F")):
+        assert judged(Charger(start=3.8).charge().rest(600, trickle).log())[0][3] == expected
+
+
+def test_a_row_without_current_between_two_steps_of_a_cycler_is_no_fault():
+    log = whole(start=3.5).log()
+    knee = log.times[log["cell_current"] == 1.0][-1]
+    assert judged(changed(log, "cell_current", knee, knee, 0.0))[0] == "PP-P-"
+
+
 def test_a_stepped_current_is_judged_in_all_its_steps():
     charger = Charger(start=3.3).charge(share=lambda volts: 1.0 if volts < 3.95 else 0.7).rest(300)
     letters, measured = judged(charger.log())
@@ -148,6 +163,8 @@ def test_a_charge_that_a_safety_timer_may_have_ended_does_not_fail():
         ("cell_current", 1000, 1020, 1.2, "FP-P-"),
         ("cell_current", 1000, 1020, 0.0, "?P-P-"),
         ("cell_current", 1000, 1020, np.nan, "PP-P-"),
+        ("cell_current", 1000, 1020, np.inf, "?P-P-"),
+        ("cell_voltage", 4600, 4620, np.inf, "P?-P-"),
         ("cell_voltage", 1000, 1000, 4.5, "P?-P-"),
         ("cell_voltage", 4600, 4600, 4.5, "P?-P-"),
         ("cell_voltage", 3700, 3720, 4.3, "PF-P-"),

@@ -24,6 +24,8 @@ _CURVE_ROWS = 20_000
 #: With no input voltage in the log, the charger is taken to have been off if the cell fell by more
 #: than so many times `recharge_drop`, or gave more than this share of the charge current.
 _FAR_FALL, _HEAVY_LOAD = 2.5, 0.3
+#: A charge has surely ended only if less than this share of its last current is left.
+_TRICKLE = 0.1
 
 
 class RecordedCharges:
@@ -97,6 +99,7 @@ class RecordedCharges:
             raise NotTestable("has no constant current between the precharge and the knee")
         self._check_a_level(self._spec.charge_current, charge, rows.amps, steady)
         self._require_no_pause(charge, int(steady[0]), phases.knee)
+        _require_in_range(charge, "cell_current")
 
     def check_the_voltage(self, charge: Charge) -> None:
         """Judge the voltage in the taper, and the highest voltage of the whole charge."""
@@ -115,6 +118,7 @@ class RecordedCharges:
         held = np.union1d(deep, taper[reached])
         least = lowest_behind_leads(rows, held, self._spec.conditions.get("lead_resistance", 0.0))
         self._check_the_extremes(limit, charge, least, peak)
+        _require_in_range(charge, "cell_voltage")
 
     def check_the_precharge(self, charge: Charge) -> None:
         """Judge the current below the precharge threshold, and the voltage at which it steps up."""
@@ -164,6 +168,7 @@ class RecordedCharges:
             raise NotTestable(f"ends at {current} after {charge.duration:.0f} s, as a timer may")
         self._check(limit, current, charge.name)
         self._require_no_pause(charge, charge.phases.knee, charge.stop)
+        self._require_no_trickle(charge)
 
     def check_the_recharge(self, charge: Charge) -> None:
         """Judge how far the cell falls after this charge, before the current flows again."""
@@ -171,7 +176,7 @@ class RecordedCharges:
         amps, knee = rows.amps.smooth, charge.phases.knee
         deep = taper[amps[taper] <= DEEP * amps[knee]]
         if not (charge.ended and len(deep)) or self._timed_out(charge):
-            raise NotTestable("does not come to a full cell")
+            raise NotTestable("is not seen to end with a full cell")
         again = np.flatnonzero(amps[charge.stop :] > max(2 * rows.floor, amps[taper[-1]] / 2))
         restart = charge.stop + int(again[0]) if len(again) else len(rows)
         rest = np.arange(charge.stop, restart)
@@ -242,12 +247,30 @@ class RecordedCharges:
         early = limit is None or last_current(charge).high > limit.high
         return early and self._may_have_timed_out(charge)
 
+    def _require_no_trickle(self, charge: Charge) -> None:
+        """Raise Inconclusive if a small current goes on. It may be the logger's offset."""
+        rows = charge.rows
+        resting = np.abs(rows.amps.smooth[charge.stop :]) <= 2 * rows.floor
+        if len(after := charge.stop + np.flatnonzero(np.minimum.accumulate(resting))):
+            left = typical(rows, rows.amps, after)
+            most = _TRICKLE * rows.amps.smooth[charge.phases.last]
+            if left.low > max(most, self._spec.condition("no_charge")):
+                raise Inconclusive(f"leaves {left}, which is a trickle or the logger's offset")
+
     def _require_no_pause(self, charge: Charge, first: int, last: int) -> None:
         """Raise Inconclusive if the current stops between two rows. A log does not show why."""
         for paused, resumed in charge.pauses:
             if first <= paused <= last and self._has_input(charge, paused, resumed) is not False:
                 start, end = charge.rows.times[[paused - 1, resumed]]
                 raise Inconclusive(f"stops from {start:g} s to {end:g} s, and then goes on")
+
+
+def _require_in_range(charge: Charge, signal: str) -> None:
+    """Raise Inconclusive if a signal was over range during a charge."""
+    times, over = charge.rows.times, charge.rows.over_range[signal]
+    start, end = times[max(charge.first - 1, 0)], times[min(charge.stop, len(times) - 1)]
+    if len(over := over[(over >= start) & (over <= end)]):
+        raise Inconclusive(f"has its {signal} over range at {over[0]:g} s")
 
 
 def _before_the_jump(charge: Charge) -> Indices:

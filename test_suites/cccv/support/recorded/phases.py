@@ -156,7 +156,9 @@ def _step_up(rows: Rows, rising: Indices, settling: float) -> int | None:
     flat = np.abs(amps[: last + 1] - level) <= 0.1 * level + rows.amps.blur
     if flat.mean() < 0.5 or times[last] - times[0] < settling / 4:
         return None
-    return int(rising[last])
+    # Nor has the current of a hot charger, which recovers as the cell rises.
+    soon = max(last + 3, int(times.searchsorted(times[last] + settling)))
+    return int(rising[last]) if amps[last : soon + 1].max() > 1.5 * level else None
 
 
 def _before_the_rounding(rows: Rows, steady: Indices, settling: float) -> Indices:
@@ -167,7 +169,8 @@ def _before_the_rounding(rows: Rows, steady: Indices, settling: float) -> Indice
     near = int(volts.searchsorted((1 - _ROUNDING) * volts[-1]))
     level = float(np.median(amps[max(near - 5, 0) : near + 6]))
     full = np.flatnonzero(amps >= min(0.995 * level, float(amps[near])))
-    steady = steady[: int(full[-1]) + 1]
+    # A cycler may log a row with no current as it changes from one step to the next.
+    steady = steady[: min(int(full[-1]) + 1, len(steady) - 2 * (len(steady) > 10))]
     lasts = rows.times[steady[-1]] - rows.times[steady[0]]
     rose = volts[len(steady) - 1] - volts[0] > 0.005 + 2 * rows.volts.blur
     return steady if len(steady) >= 3 and lasts >= settling / 2 and rose else steady[:0]

@@ -67,6 +67,7 @@ class Rows:
         volts: The cell's voltage.
         amps: The cell's current.
         inputs: The input voltage, or None if the log has none.
+        over_range: For the voltage and the current, the times at which it was over range.
         floor: A current that is smaller than this, in amperes, counts as rest.
     """
 
@@ -79,6 +80,9 @@ class Rows:
         self.volts = Column.of(log, "cell_voltage", kept, quiet=0.002)
         self.amps = Column.of(log, "cell_current", kept, quiet=0.004 * usual)
         self.inputs = log["input_voltage"][kept] if "input_voltage" in log else None
+        self.over_range = {
+            name: log.times[np.isinf(log[name])] for name in ("cell_voltage", "cell_current")
+        }
         self.floor = max(_ALWAYS_REST * usual, self._rest_level(usual))
 
     def __len__(self) -> int:

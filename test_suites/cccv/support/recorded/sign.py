@@ -8,7 +8,7 @@ from hil import Log
 from test_suites.cccv.support.recorded.rows import Floats, Rows, runs_of
 
 #: The words of a cycler's state column. "Discharge" holds "charge", so it is tried first.
-_DISCHARGE = re.compile(r"^d$|dis|dch|dsg|dsch|entlad|d[ée]charg|放电", re.IGNORECASE)
+_DISCHARGE = re.compile(r"^d$|dis(?!ab|con)|dch|dsg|dsch|entlad|d[ée]charg|放电", re.IGNORECASE)
 #: The least fall of the voltage, as a share of it, by which a current is seen to discharge.
 _CLEAR_FALL = 0.01
 #: A fall of this share under a current that never stops is a discharge that follows a charge.

@@ -80,19 +80,29 @@ def at_a_change(rows: Rows, column: Column, before: Indices, by: int) -> Reading
 
     The signal went on moving after its last row, at most as fast as it did before.
     """
-    last, noise = before[-1], noise_of(column.raw[before[-200:]])
+    last, latest = before[-1], column.raw[before[-200:]]
+    # Between rows far apart, a curve looks like noise. Its differences do so much less.
+    noise = min(noise_of(latest), noise_of(np.diff(latest)) / math.sqrt(20 / 6) or math.inf)
+    moves = abs(float(latest[-1] - latest[-5:][0])) / 4
     # A straight line through the last rows: only a few if they are clean.
-    count = 3 if noise < 2e-4 * abs(column.raw[last]) else int(np.clip(len(before) // 8, 3, 40))
+    clean = noise < max(2e-4 * abs(latest[-1]), moves / 5)
+    count = 3 if clean else int(np.clip(len(before) // 8, 3, 40))
+    reach = float(rows.times[by] - rows.times[last])
+    if count > 3:  # In a fast log, so few rows would not give the slope.
+        since = int(rows.times[before].searchsorted(rows.times[last] - 2 * reach))
+        count = max(count, min(len(before) - since, len(before) // 8))
     fitted = before[-count:]
     times, values = rows.times[fitted] - rows.times[last], column.raw[fitted]
     value, slope, scatter = float(column.raw[last]), 0.0, 0.0
     if np.ptp(times) > 0:
         slope, end = np.polyfit(times, values, 1).tolist()
         if count > 3:
-            value, scatter = end, 7 * noise / math.sqrt(len(fitted))
+            # A curve bends away from the line, and its last row then shows by how much.
+            bent = max(abs(end - value) - 3 * noise, 0.0)
+            value, scatter = end, 7 * noise / math.sqrt(len(fitted)) + bent
         else:
             scatter = 3 * noise
-    further = value + slope * float(rows.times[by] - rows.times[last])
+    further = value + slope * reach
     return Reading.between(value, max(further, 0.0), column.unit).widened(
         float(column.error[last]) + scatter
     )
@@ -101,7 +111,8 @@ def at_a_change(rows: Rows, column: Column, before: Indices, by: int) -> Reading
 def last_current(charge: Charge) -> Reading:
     """Return the current at which a tapering charge stopped, or at which its log did."""
     rows, taper = charge.rows, charge.phases.taper
-    by = charge.stop if charge.ended else charge.stop - 1
+    # A running average lags by at most half of the time in which it fades.
+    by = min((int(taper[-1]) + charge.stop + 2) // 2, charge.stop - (not charge.ended))
     found = at_a_change(rows, rows.amps, taper, by)
     low = found.low
     if taper[-1] < charge.stop - 1:
