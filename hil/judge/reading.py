@@ -51,6 +51,7 @@ def read_log(request: Request, layout: LogLayout, spec: Spec) -> tuple[Log, Reco
             terms += [show(offset, difference_unit(unit), 3)] * bool(offset or not share)
             accuracies.setdefault(how, []).append(f"{name} ±{' + '.join(terms)}")
     log = Log(source.times(), values, {n: signals[n].unit or "" for n in values}, errors, words)
+    log._restarts[list(source.table.restarts if source.table else ())] = True
     own = max(each.clock_error for each in source.channels)
     log._clock_error = stated[TIME].share if TIME in stated else own
     notes = [_columns_note(chosen), *finder.notes]

@@ -145,8 +145,8 @@ class LogTimeline(Timeline):
             self.event(name, value, time, 0)
         self.wired = {name.partition(".")[0] for name in self._series}
         self.notes = []
-        if (blind := float(steps[~joined[:-1]].sum())) > 0:
-            pauses = int(log.pauses.sum())
+        if not joined[:-1].all():
+            blind, pauses = float(steps[~joined[:-1]].sum()), int(log.pauses.sum())
             self.notes.append(
                 f"The monitors are blind for {duration(blind)} of {duration(steps.sum())}: between "
                 f"rows that are over {show(most, 's', 2)} apart"

@@ -14,7 +14,7 @@ from hil.spec.limit import Verdict
 
 FORMAT = 1
 UNFINISHED = "the run ended before this test did"
-NOT_SHOWN = "the recording does not show it"
+NOT_SHOWN = "not shown by the recording"
 
 
 def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> list[str]:

@@ -67,6 +67,8 @@ class Log:
         #: What only the monitors see: a value for each row, and events with their times.
         self._marks: dict[str, NDArray[Any]] = {}
         self._events: tuple[tuple[str, float, Reading | float | str | None], ...] = ()
+        #: For each row, whether the recorder started again just before it.
+        self._restarts = np.zeros(len(self), bool)
         #: The error of the recorder's clock, as a fraction.
         self._clock_error = 0.0
 
@@ -105,25 +107,25 @@ class Log:
     def pauses(self) -> NDArray[np.bool_]:
         """For each row but the last, whether the recorder paused before the next row.
 
-        A pause is a step ten times as long as the usual steps, both before it and after it.
+        A pause is a restart, or a step ten times as long as the usual steps on both sides of it.
         """
         steps = np.diff(self.times)
         moving = np.flatnonzero(steps > 0)
-        found = np.zeros(len(steps), bool)
+        found = self._restarts[1:].copy()
         if len(moving) < 2 or steps.max() <= _PAUSE * steps[moving].min():
             return found
         padded = np.pad(steps[moving], _NEIGHBOURS, constant_values=math.nan)
         long = np.flatnonzero(steps[moving] > _PAUSE * steps[moving].min())
         windows = sliding_window_view(padded, _NEIGHBOURS)
         usual = np.fmax(_middle(windows[long]), _middle(windows[long + _NEIGHBOURS + 1]))
-        found[moving[long]] = steps[moving[long]] > _PAUSE * usual
+        found[moving[long]] |= steps[moving[long]] > _PAUSE * usual
         return found
 
     def between(self, start: float, end: float) -> Self:
         """Return the rows from `start` to `end`, both in seconds and both included."""
         rows = slice(self.times.searchsorted(start), self.times.searchsorted(end, "right"))
         part = self._copy()
-        part.times = self.times[rows]
+        part.times, part._restarts = self.times[rows], self._restarts[rows]
         for table in (part._values, part._errors, part._words, part._marks):
             table.update({name: column[rows] for name, column in table.items()})
         part._events = tuple(each for each in self._events if start <= each[1] <= end)
@@ -218,7 +220,7 @@ class Log:
     @cached_property
     def _grid(self) -> tuple[float, float] | None:
         """The interval of even rows, and the most by which one is off it. None if uneven."""
-        if len(self) < 2 or self.times[-1] == self.times[0]:
+        if len(self) < 2 or self.times[-1] == self.times[0] or self._restarts[1:].any():
             return None
         interval = float(self.times[-1] - self.times[0]) / (len(self) - 1)
         off = float(np.abs(self.times - self.times[0] - interval * np.arange(len(self))).max())

@@ -33,7 +33,10 @@ def check_the_output_stays_off(stays, log, spec, check):
     if not (levels := [each for each in levels if each is not None]):
         raise NotTestable("the recording does not show the output off on the pad")
     highest = max(levels, key=lambda each: (each.low, each.high))
-    check.at_most("output_on_the_pad", highest, spec.condition("output_off"))
+    off = spec.condition("output_off")
+    if highest.low <= off < highest.high and highest.uncertainty > off / 4:
+        raise NotTestable("the recording is too coarse to show that the output is off")
+    check.at_most("output_on_the_pad", highest, off)
 
 
 @requirement("WL-01")

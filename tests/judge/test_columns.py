@@ -109,6 +109,19 @@ def test_the_time_can_be_mapped(read):
     assert log.times[-1] == pytest.approx(39 * 30)
 
 
+def test_a_restart_of_the_recorder_is_a_pause(tmp_path):
+    rows = [
+        f"{time % 20},{volts},{amps}" for time, volts, amps in zip(TIMES, VOLTS, AMPS, strict=True)
+    ]
+    (tmp_path / "log.csv").write_text(
+        "\n".join(["Time (s),Volts,Amps", *rows, ""]), encoding="utf-8"
+    )
+    log, _ = read_log(Request(tmp_path / "log.csv"), LAYOUT, load_spec(SPEC))
+
+    assert np.flatnonzero(log.pauses).tolist() == [19]
+    assert np.flatnonzero(log.between(10, 30).pauses).tolist() == [9]
+
+
 def test_the_accuracy_is_the_option_or_else_the_resolution(read):
     log = read("Time (s),Volts,Amps", VOLTS, AMPS, accuracies=["current=1 % + 2 mA"])
 

@@ -95,6 +95,8 @@ class Rows:
     words: Mapping[str, tuple[int | None, Callable[[], NDArray[np.str_]]]]
     #: Whether the rows are evenly spaced, so that each is one sample.
     even: bool = True
+    #: The rows before which an unknown time passed, since the recorder started again.
+    restarts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,8 @@ class Clock:
     #: In seconds, once the column is read.
     times: Floats = field(default_factory=lambda: np.empty(0))
     notes: list[str] = field(default_factory=list)
+    #: The rows at which it started again.
+    restarts: tuple[int, ...] = ()
 
 
 def find_clocks(sheet: Sheet, options: TimeOptions) -> list[Clock]:
@@ -121,7 +123,7 @@ def choose(clocks: list[Clock], sheet: Sheet, options: TimeOptions, stated: floa
     if best.rank is not Rank.WALL and not time_of_day:
         joined = order.join_restarts(best.times, sheet.lines, best.notes)
         if joined is not None:
-            return replace(best, times=joined)
+            return replace(best, times=joined, restarts=tuple(back.tolist()))
     if best.column.name or best.column.unit or best.column.text is not None or options.column:
         what, fix = "time", "Keep one capture in a file, or name another column with --time."
     else:

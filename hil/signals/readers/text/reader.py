@@ -84,7 +84,7 @@ def open_sheet(path: Path, sheet: Sheet, rate: float | None, options: TimeOption
         lambda index: grid.blocks(arrays[index]),
         sheet.whole,
         tuple(notes),
-        Rows(timebase.times, arrays, words, grid.is_even),
+        Rows(timebase.times, arrays, words, grid.is_even, timebase.restarts),
     )
 
 

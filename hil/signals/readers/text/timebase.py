@@ -27,6 +27,8 @@ class Timebase:
     channels: list[Column]
     #: The columns that the times come from.
     used: tuple[Column | None, ...] = ()
+    #: The rows at which the clock started again.
+    restarts: tuple[int, ...] = ()
 
 
 def find_times(sheet: Sheet, rate: float | None, options: TimeOptions) -> Timebase:
@@ -73,7 +75,7 @@ def find_times(sheet: Sheet, rate: float | None, options: TimeOptions) -> Timeba
     grid = fit(times, _lists_changes(channels), stated, rate, sparse)
     if grid.is_even and (grid.interval == stated or (times[1:] == times[:-1]).any()):
         times = times[0] + grid.places * grid.interval  # The file's times are rounded.
-    return Timebase(times, grid, channels, (clock.column, clock.dates))
+    return Timebase(times, grid, channels, (clock.column, clock.dates), clock.restarts)
 
 
 def _check_no_stamps(sheet: Sheet) -> None:

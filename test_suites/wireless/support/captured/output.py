@@ -3,8 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hil import Log, NotTestable, Reading, Spec
 from test_suites.wireless.support.captured.probes import Pulse, fast_trace, pulses_in
+
+#: So many samples in a row are no noise.
+_ROW = 3
 
 
 @dataclass(frozen=True)
@@ -77,18 +83,23 @@ def start_periods_in(log: Log, spec: Spec) -> list[Reading]:
 
 def _start_of(rise: Reading, lost: Reading, log: Log, spec: Spec) -> Reading:
     """Return when the output left its off level, given the time at which it came on."""
-    before = log.between(lost.high, rise.high)
-    surely_off = before["output"] + before.error("output") < spec.condition("output_off")
-    # Noise also gives low samples on the way up, so the last of several in a row counts.
-    steady = (surely_off[2:] & surely_off[1:-1] & surely_off[:-2]).nonzero()[0]
-    if not len(steady):
-        return Reading.spanning(Reading(lost.high, unit="s"), rise)
-    above = before["output"] - before.error("output") > spec.condition("output_off")
-    left = steady[-1] + 2
-    above = above[left:]
-    risen = (above[2:] & above[1:-1] & above[:-2]).nonzero()[0]
-    latest = before.times[left + risen[0]] if len(risen) else rise.high
-    return Reading.between(float(before.times[left]), float(latest), "s", rise.marks)
+    before, off = log.between(lost.high, rise.high), spec.condition("output_off")
+    times, values, error = before.times, before["output"], before.error("output")
+    # Noise also gives low samples on the way up, so only several in a row count.
+    low, high = _in_a_row(values + error < off), _in_a_row(values - error > off)
+    if len(low):
+        risen = high[high > low[-1]]
+        latest = times[risen[0]] if len(risen) else rise.high
+        return Reading.between(times[low[-1] + _ROW - 1], latest, "s", rise.marks)
+    # The scope is too coarse for the off level. The rise is taken to be no slower in its beginning.
+    half = _in_a_row(values < spec.condition("output_on") / 2)
+    earliest = rise.high - 2 * (rise.high - times[half[-1]]) if len(half) else lost.high
+    return Reading.between(earliest, rise.high, "s", rise.marks)
+
+
+def _in_a_row(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return the rows from which several flags in a row are set."""
+    return np.flatnonzero(np.convolve(flags, np.ones(_ROW), "valid") == _ROW)
 
 
 def _is_power(pulse: Pulse, spec: Spec) -> bool:
