@@ -18,6 +18,7 @@ BUILT_IN = {
     "labjack_t7": f"{_HERE}.labjack:LabJackT7",
     "labjack_t4": f"{_HERE}.labjack:LabJackT4",
     "labjack_t8": f"{_HERE}.labjack:LabJackT8",
+    "keithley_2460": f"{_HERE}.keithley_2460:Keithley2460",
     "keithley_2400": f"{_HERE}.keithley_2400:Keithley2400",
     "siglent_sdl1020x": f"{_HERE}.siglent_sdl1020x:SiglentSdl1020x",
     "watlow_f4": f"{_HERE}.watlow_f4:WatlowF4",

@@ -7,6 +7,7 @@ from hil.sim.emulator import Emulator
 _HERE = "hil.sim.emulators"
 BUILT_IN = {
     "keithley_2450": f"{_HERE}.keithley_2450:Keithley2450",
+    "keithley_2460": f"{_HERE}.keithley_2460:Keithley2460",
     "keithley_2400": f"{_HERE}.keithley_2400:Keithley2400",
     "siglent_sdl1020x": f"{_HERE}.siglent_sdl1020x:SiglentSdl1020x",
     "watlow_f4": f"{_HERE}.watlow_f4:WatlowF4",

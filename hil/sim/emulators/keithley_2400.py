@@ -8,7 +8,7 @@ from hil.sim.emulator import Answer
 from hil.sim.emulators.analog import Spec
 from hil.sim.emulators.scpi import line_end
 from hil.sim.emulators.scpi_syntax import Choice, Number, Refusal, Switch, match, unquote
-from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, Taken, range_for
+from hil.sim.emulators.source_meter import OVERFLOW, WORDS, SourceMeter, Taken
 from hil.sim.terminals import Setting
 
 # Each range's source and measure accuracy, from SPEC-2400 Rev. H.
@@ -88,7 +88,7 @@ class Keithley2400(SourceMeter):
 
     def _define_function(self, key: str, other: str, first: float, limit: Number) -> None:
         source, sense = f":SOURce#:{WORDS[key]}", f"[:SENSe#]:{WORDS[key]}[:DC]"
-        top = 1.05 * RANGES[key][-1]
+        top = 1.05 * self.ranges[key][-1]
         level = f"{source}[:LEVel][:IMMediate][:AMPLitude]"
         self.setting(level, f"{key}.level", Number(-top, top, 0), partial(self._set_level, key))
         self.setting(f"{source}:MODE", f"{key}.mode", Choice("FIXed", "LIST", "SWEep"))
@@ -129,7 +129,7 @@ class Keithley2400(SourceMeter):
         state = self.state
         state.update({"protection": f"PROT{state['ceiling']}", "CURR.off": state["VOLT.off"]})
         # It never measures on a range above the one that holds the limit.
-        highest = max(range_for("CURR", state["VOLT.limit"]), _LOWEST["CURR"])
+        highest = max(self._range_for("CURR", state["VOLT.limit"]), _LOWEST["CURR"])
         state["CURR.sense"] = min(state["CURR.sense"], highest)
         if state["on"] and state["source"] == "VOLT":
             setting = replace(self._voltage_source(), takes=self._sink_limit())
@@ -144,7 +144,7 @@ class Keithley2400(SourceMeter):
 
     def _sink_limit(self) -> float:
         limit = self._current_limit()
-        span = range_for("CURR", limit)
+        span = self._range_for("CURR", limit)
         _, offset, step = self._spec("CURR", span, False)
         spec = Spec(1.5, 8 * offset, step) if span == 1 else Spec(0.15, 4 * offset, step)
         return min(max(0.0, self.converter("sink", spec).produce(limit)), 1.05 * span)

@@ -15,7 +15,7 @@ from hil.sim.emulators.scpi_syntax import (
     match,
     unquote,
 )
-from hil.sim.emulators.source_meter import OVERFLOW, RANGES, WORDS, SourceMeter, Taken, range_for
+from hil.sim.emulators.source_meter import OVERFLOW, WORDS, SourceMeter, Taken
 from hil.sim.terminals import Setting
 
 # Each range's source and measure accuracy, from SPEC-2450 Rev. A. The ranges below 2 V and
@@ -72,12 +72,13 @@ class Keithley2450(SourceMeter):
         self.setting(":OUTPut#:CURRent:SMODe", "CURR.off", off_states)
         steps = (f"PROT{volts}" for volts in (2, 5, 10, 20, 40, 60, 80, 100, 120, 140, 160, 180))
         self.setting(":SOURce#:VOLTage:PROTection[:LEVel]", "protection", Choice("NONE", *steps))
-        self._define_function("VOLT", "ILIMit", Number(1e-9, 1.05, 105e-6), 0.02)
+        most = 1.05 * self.ranges["CURR"][-1]
+        self._define_function("VOLT", "ILIMit", Number(1e-9, most, 105e-6), 0.02)
         self._define_function("CURR", "VLIMit", Number(0.02, 210, 21), 1e-4)
 
     def _define_function(self, key: str, limit_word: str, limit: Number, first: float) -> None:
         source, sense = f":SOURce#:{WORDS[key]}", f"[:SENSe#]:{WORDS[key]}[:DC]"
-        lowest, top = RANGES[key][0], 1.05 * RANGES[key][-1]
+        lowest, top = self.ranges[key][0], 1.05 * self.ranges[key][-1]
         span = Number(-top, top, first)
         level = f"{source}[:LEVel][:IMMediate][:AMPLitude]"
         self.setting(level, f"{key}.level", Number(-top, top, 0), partial(self._set_level, key))
@@ -184,7 +185,7 @@ class Keithley2450(SourceMeter):
         unit = "Volt DC" if sense == "VOLT" else "Amp DC"
         limited = self._tripped(source) == "1"
         if sense != source and state[f"{sense}.sense.auto"] and state[f"{sense}.rebound"]:
-            state[f"{sense}.sense"] = range_for(sense, state[f"{source}.limit"])
+            state[f"{sense}.sense"] = self._range_for(sense, state[f"{source}.limit"])
             self.drive()
         return Record(
             reading, sourced, self.rig.timeline.now + self.busy, unit, limited, state["on"]

@@ -25,17 +25,13 @@ _NEED_READINGS = ("TRAC", "FETC", "READ?", "MEAS", "INIT", "*RST")
 Taken = tuple[float, float, bool]
 
 
-def range_for(function: str, value: float) -> float:
-    """Return the smallest range of "VOLT" or "CURR" that holds a value, or else the largest."""
-    ranges = RANGES[function]
-    return next((span for span in ranges if abs(value) <= REACH * span), ranges[-1])
-
-
 class SourceMeter(ScpiEmulator):
     """The base class of the emulated Keithley SourceMeters."""
 
     #: Each range's source and measure accuracy. Other ranges scale the nearest one.
     specs: ClassVar[dict[str, dict[float, tuple[Spec, Spec]]]]
+    #: The ranges of "VOLT" and of "CURR", from the lowest up.
+    ranges: ClassVar[dict[str, tuple[float, ...]]] = RANGES
     _terminals: Terminals
     #: Stores the readings of the burst in progress.
     _burst: Callable[[], None] | None = None
@@ -45,6 +41,11 @@ class SourceMeter(ScpiEmulator):
         if self._burst and any(word in unit.header.upper() for word in _NEED_READINGS):
             self._finish_burst()
         return super().execute(unit)
+
+    def _range_for(self, function: str, value: float) -> float:
+        """Return the smallest range of "VOLT" or "CURR" that holds a value, or else the largest."""
+        ranges = self.ranges[function]
+        return next((span for span in ranges if abs(value) <= REACH * span), ranges[-1])
 
     def _finish_burst(self) -> None:
         if burst := self._burst:
@@ -107,9 +108,9 @@ class SourceMeter(ScpiEmulator):
         before = state[key]
         if function == "CURR" and state["source"] == "VOLT":
             # If the range limits the current, autorange goes up, as far as the limit's range.
-            state[key] = range_for("CURR", state["VOLT.limit"])
+            state[key] = self._range_for("CURR", state["VOLT.limit"])
             self.drive()
-        state[key] = range_for(function, max(abs(self._true(function)), lowest))
+        state[key] = self._range_for(function, max(abs(self._true(function)), lowest))
         self.busy += 0.01 if state[key] != before else 0.0
         self.drive()
 
@@ -121,7 +122,7 @@ class SourceMeter(ScpiEmulator):
             ceiling = float(state["protection"].removeprefix("PROT"))
             volts = min(max(volts, -ceiling), ceiling)
         limit = min(limit, 0.105) if span > 20 else limit
-        amps = max(0.0, self._produce("CURR", range_for("CURR", limit), limit))
+        amps = max(0.0, self._produce("CURR", self._range_for("CURR", limit), limit))
         return Setting("source", volts, amps, amps)
 
     def _current_source(self) -> Setting:
@@ -147,13 +148,13 @@ class SourceMeter(ScpiEmulator):
 
     def _set_level(self, function: str, level: float) -> None:
         if self.state[f"{function}.source.auto"]:
-            self.state[f"{function}.source"] = range_for(function, level)
+            self.state[f"{function}.source"] = self._range_for(function, level)
         elif abs(level) > REACH * self.state[f"{function}.source"]:
             raise Refusal(-222)
         self.state[f"{function}.level"] = level
 
     def _fix_range(self, function: str, side: str, value: float) -> None:
-        span = range_for(function, value)
+        span = self._range_for(function, value)
         if side == "source" and abs(self.state[f"{function}.level"]) > REACH * span:
             raise Refusal(-221)
         self.state.update({f"{function}.{side}": span, f"{function}.{side}.auto": False})
