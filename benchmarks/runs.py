@@ -79,9 +79,9 @@ def suites(work: Path) -> Iterator[Figure]:
     run = json.loads((out / "results.json").read_bytes())
     plots = len(list(out.glob("captures/*.png")))
     expect(
-        "suites, verdict, plots", (len(run["suites"]), run["verdict"], plots > 0), (5, "pass", True)
+        "suites, verdict, plots", (len(run["suites"]), run["verdict"], plots > 0), (6, "pass", True)
     )
-    name = f"All five suites: {len(run['requirements'])} requirements, {plots} plots"
+    name = f"All six suites: {len(run['requirements'])} requirements, {plots} plots"
     yield Figure(name, str(took), "under 30 s", took.seconds < 30)
     ratio = run["bench_seconds"] / took.seconds
     name = f"The same, against their bench time of {run['bench_seconds'] / 3600:.1f} h"

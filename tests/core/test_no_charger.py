@@ -5,7 +5,7 @@ import tomllib
 
 from tests.command import ROOT
 
-PARTS = r"wireless|fast_charge|ocv_pause|pack_line|rectified|cradle|wearable|(?:un)?dock(?:ed|ing)?"
+PARTS = r"wireless|fast_charge|ocv_pause|pack_line|cccv|rectified|cradle|wearable|(?:un)?dock(?:ed|ing)?"
 WORDS = rf"\b(?:{PARTS}|(?:the|a) pad|start_period|cycle_count|precharge)\b"
 #: Qi is a standard, and the default telemetry fields are part of the spec file's format.
 ALLOWED = {

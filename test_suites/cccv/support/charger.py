@@ -1,7 +1,8 @@
 """A charger between a supply and an SMU, and the ways into each of its phases."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from fixtures.reaction import Reaction
 from hil import Bench, Daq, Inconclusive, NotTestable, Reading, Smu, Spec, Supply
@@ -22,7 +23,7 @@ class Charger:
     Attributes:
         input: What the supply is set to, or 0 if it is off.
         limit: The SMU's current limit.
-        most: The highest current limit that the spec and the station allow.
+        most: The SMU's current limit while it holds a voltage.
 
     Raises:
         NotTestable: The station has no supply or no SMU, or the SMU cannot take the current.
@@ -34,11 +35,12 @@ class Charger:
         self.starting, self.settling = self.reaction("start_time"), self.reaction("settling_time")
         self.stopping = self.reaction("stop_time")
         self.most = min(spec.condition("cell_current_limit"), _highest(self.smu, "A"))
-        self.input, self.limit = 0.0, self.most
+        self.input, self.limit, self._cell = 0.0, 0.0, 0.0
         if self.most < spec.charge_current.high:
             raise NotTestable(
                 f"the SMU may take only {show(self.most, 'A')}, which is less than charge_current. "
-                "Raise the station's envelope.cell_current, or use a larger SMU."
+                "Raise conditions.cell_current_limit or the station's envelope.cell_current, or "
+                "use a larger SMU."
             )
 
     def reaction(self, key: str) -> Reaction:
@@ -77,7 +79,23 @@ class Charger:
     def limit_cell(self, volts: float, amps: float) -> None:
         """Hold the cell at a voltage, and take no more than `amps`."""
         self.smu.source(volts, limit=amps, expect_limit=True)
-        self.limit = amps
+        self._cell, self.limit = volts, amps
+
+    @contextmanager
+    def with_the_peak_limit(self) -> Iterator[None]:
+        """Let the SMU take `peak_current_limit` in this block, so that too much current shows.
+
+        That limit is not the usual one, since an SMU is less accurate on a higher range.
+        """
+        usual, peak = self.most, self.spec.condition("peak_current_limit")
+        self._set_most(max(usual, min(peak, _highest(self.smu, "A"))))
+        yield
+        self._set_most(usual)
+
+    def _set_most(self, amps: float) -> None:
+        holding, self.most = self.limit == self.most != amps, amps
+        if holding:
+            self.set_cell(self._cell)
 
     def taper(self, amps: float, rest: float | None = None) -> None:
         """Take exactly `amps`, so that the charger must regulate the voltage.
@@ -114,7 +132,7 @@ class Charger:
 
     def is_charging(self) -> bool:
         """Return whether a charge flows at this moment."""
-        return self.current().value > self.spec.condition("no_charge")
+        return self.current().low > self.spec.condition("no_charge")
 
     def is_stopped(self) -> bool:
         """Return whether no charge flows at this moment."""

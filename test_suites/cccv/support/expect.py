@@ -1,6 +1,8 @@
 """Checks that give the charger its reaction time, and then watch that the result holds."""
 
+import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from fixtures.reaction import GRACE, Reaction
@@ -29,7 +31,9 @@ class Expect:
     ) -> Reading:
         """Check that the current is within a limit. Return the highest reading."""
         charger = self.charger
-        return self._holds(limit, case, after, hold, charger.current, charger.currents_for)[-1]
+        near_the_limit = 0.9 * charger.most < limit.high < math.inf
+        with charger.with_the_peak_limit() if near_the_limit else nullcontext():
+            return self._holds(limit, case, after, hold, charger.current, charger.currents_for)[-1]
 
     def voltage(self, limit: Limit, case: str, *, hold: float = 0.0) -> Reading:
         """Check that the cell's voltage is within a limit. Return the last reading."""

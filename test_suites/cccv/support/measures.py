@@ -58,14 +58,16 @@ def time_to_the_end(charger: Charger, limit: Limit, phase: Phase) -> Reading:
 
 def overshoot(charger: Charger, daq: Daq, start: Callable[[], None], title: str) -> Reading:
     """Call `start`, and measure by how much the current's peak exceeds its settled value."""
-    spec, settling = charger.spec, charger.settling.seconds
-    with daq.capture("cell_current", rate=spec.condition("overshoot_rate"), title=title) as capture:
-        start()
-        capture.wait(2 * settling, "the current to settle")
-        end = capture.now
+    rate, settling = charger.spec.condition("overshoot_rate"), charger.settling.seconds
+    with charger.with_the_peak_limit():
+        with daq.capture("cell_current", rate=rate, title=title) as capture:
+            start()
+            capture.wait(2 * settling, "the current to settle")
+            end = capture.now
+        most = charger.limit
     current = capture["cell_current"]
     peak = current.max()
     excess = peak - current.between(end - settling, end).mean()
-    if peak.high >= charger.limit:  # The SMU's limit may have cut the peak off.
+    if peak.high >= most:  # The SMU's limit may have cut the peak off.
         return Reading.between(excess.low, math.inf, "A", excess.marks)
     return excess
