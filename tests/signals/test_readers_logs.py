@@ -222,6 +222,8 @@ def test_an_open_question_names_the_option_that_settles_it(
         (log([0, 1]) + "time (s);U (mV)\n2;5\n", {}, "line 4: these headings differ"),
         ("[9:00],3.6,1\n[9:01],3.7,1\n", {}, "line 1: .* is not a time"),
         (log(["2025-03-14"] * 2, "Date"), {}, "no time of day"),
+        ("time,U\n9:00:00,#REF!\n9:00:01,2\n9:00:02,3\n", {}, "line 2: this is neither"),
+        ("state,t,U\nCC,0,bad\nCC,1,2\nCC,2,3\nCC,3,3\n", {}, "line 2: 'bad' is not a number"),
         ("U,I\n1,2\nread failed\n3,4\n", {"rate": 1}, "line 3: this is not a row of samples"),
     ],
     ids=lambda value: repr(value)[-30:],
@@ -245,6 +247,13 @@ def test_a_clock_that_stalls_or_falls_loses_no_row(read, cells, times, note):
     assert_array_equal(source.times(), times)
     assert_array_equal(source.values("U"), range(len(times)))
     assert re.search(note, " ".join(source.notes))
+
+
+def test_what_a_spreadsheet_does_to_a_log_moves_no_row(read):
+    source = read("Date,Time,U\n45730,09:00:00,\n45730,09:01:00,2\n45732,09:02:00,3\nTotal,,5\n")
+    assert_array_equal(source.times(), [0, 60, 2 * 86400 + 120])
+    assert_array_equal(source.values("U"), [np.nan, 2, 3])
+    assert read("state,t,U\n" + "CC,1,2\nCC,2,2\nCV,3,2\nTotal,6,6\n").rows == 3
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -1,4 +1,4 @@
-"""Columns that hold more than plain numbers: logic lines, units, and numbers with their units."""
+"""Columns that hold more than plain numbers: logic lines, dates, and numbers with their units."""
 
 import math
 import re
@@ -21,7 +21,8 @@ def unpack(sheet: Sheet) -> Sheet:
     columns: list[Column] = []
     for column in sheet.columns:
         if column.text is None:
-            columns += [c for c in _bits(column) if c is column or c.name not in names]
+            bits = [bit for bit in _bits(column) if bit.name not in names or bit is column]
+            columns += [dates] if (dates := _dates(column)) else bits
         elif columns and column.name.lower() in ("unit", "units"):
             with_unit = _with_unit(columns[-1], column, sheet)
             columns[-1:] = [with_unit] if with_unit else [columns[-1], column]
@@ -59,6 +60,17 @@ def _bits(column: Column) -> list[Column]:
         Column(f"D{line}", "", digit, column.number, resolution=1.0)
         for line, digit in zip(lines, digits, strict=True)
     ]
+
+
+def _dates(column: Column) -> Column | None:
+    """Read a column of dates that a spreadsheet has turned into whole days since 1900."""
+    days = column.values
+    if column.name.lower() not in ("date", "datum") or column.unit:
+        return None
+    if not 30_000 < days.min() <= days.max() < 70_000 or (days % 1).any():
+        return None
+    dates = np.datetime64("1899-12-30") + days.astype("timedelta64[D]")
+    return replace(column, values=np.empty(0), text=dates.astype("U10"))
 
 
 def _with_unit(column: Column, units: Column, sheet: Sheet) -> Column | None:

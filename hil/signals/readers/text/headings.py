@@ -10,6 +10,7 @@ from hil import units
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.cells import is_number
 from hil.signals.readers.text.lines import UNKNOWN
+from hil.signals.readers.text.stamps import kind_of
 
 _WORDS = {
     "s": r"sec(?:ond)?e?s?|sekunden?",
@@ -167,8 +168,11 @@ def _is_name_row(row: Row, width: int, unit_row: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if _SETTING.fullmatch(re.split("[:=]", filled[0])[0].strip("# ")):
         return False
-    if any(is_number(cell) and not cell.isdigit() for cell in cells) or re.fullmatch(
-        r"[+-]?\d*[.,]\d\S*", filled[0]
+    stamped = len(filled) > 1 and len(cells) >= width and kind_of(filled[0])
+    if (
+        stamped
+        or any(is_number(cell) and not cell.isdigit() for cell in cells)
+        or re.fullmatch(r"[+-]?\d*[.,]\d\S*", filled[0])
     ):
         if unit_row:
             return False
@@ -196,6 +200,8 @@ def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
             return name, unit  # Coulombs, or a rate of charge.
         known = _SYMBOL.fullmatch(inner) or in_si(inner)[1] in units.UNITS or UNKNOWN in inner
         timed = TIMED.fullmatch(stem) or re.search(r"(?i)time(?:stamp)?$", stem)
+        if timed and inner in ("S", "H"):
+            return stem, inner.lower()
         if (known or timed) and _fits(stem, inner) and (not unit or symbol(unit) == inner):
             return stem, match[2]
         return name, unit

@@ -27,6 +27,7 @@ from hil.signals.readers.text.sheet import Column, Sheet
 from hil.signals.readers.text.stamps import kind_of
 
 _FOOTER_LINES = 30
+_SUMMARY = re.compile(r"(?i)(?:(?:grand |sub)?totals?|sum(?:me)?|mean|average|avg|min|max):?")
 _COMMENT = re.compile(r"(?i)(?:comment|note|remark|event|marker|message)s?")
 _IsSample = Callable[[list[str]], bool]
 
@@ -130,9 +131,8 @@ def trim_end(
         numeric = re.match(r"[+-]?[.,]?\d", lead) and not re.match(r"\d+ [A-Za-z]{3}", lead)
         if numeric or is_value(lead) or any(map(is_number, cells[3:5] if not cells[0] else ())):
             break
-        if (is_sample and is_sample(cells)) or _shape(cells) == _shape(
-            dialect.split(lines[kept[0]])
-        ):
+        alike = _shape(cells) == _shape(dialect.split(lines[kept[0]]))
+        if (alike or (is_sample and is_sample(cells))) and not _SUMMARY.fullmatch(lead):
             break
         notes = [f"Line {kept.pop() + 1} and what follows is taken as a footer: {lead[:40]!r}."]
     if len(kept) < 3 or kept[-1] != len(lines) - 1:
@@ -170,7 +170,10 @@ def _starts_with_data(cells: list[str], dialect: Dialect) -> bool:
     if is_number(filled[0]):
         return True
     if is_datum(filled[0]):
-        return any(is_datum(cell) and not kind_of(cell) for cell in filled[1:])
+        rest = [cell for cell in cells[cells.index(filled[0]) + 1 :] if not kind_of(cell)]
+        return any(map(is_datum, rest)) or (
+            "clock" in kind_of(filled[0]) and bool(rest) and all(map(is_value, rest))
+        )
     return all(map(is_value, filled)) and filled[0].strip("-?").lower() not in ("x", "")
 
 
@@ -197,7 +200,7 @@ def _recognise_rows(lines: Lines, dialect: Dialect) -> tuple[_IsSample, frozense
 
     def is_sample(cells: list[str]) -> bool:
         found = len(usual & _data_places(cells))
-        return found >= max(2, len(usual) / 2) and not cells[0].startswith("#")
+        return 2 * found >= len(usual) and len(cells) > max(usual) and not cells[0].startswith("#")
 
     return is_sample, usual
 
