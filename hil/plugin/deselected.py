@@ -1,5 +1,6 @@
 """Finds the tests that pytest will not run, so that no requirement passes without them."""
 
+import ast
 import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -8,6 +9,8 @@ import pytest
 
 from hil.spec import Spec
 
+#: The file in which a suite declares what its recordings may hold.
+LAYOUT_FILE = "recording.py"
 #: Every test and class that pytest has come across, before -k, -m or a node id chose among them.
 _SEEN = pytest.StashKey[dict[str, pytest.Item | pytest.Class]]()
 
@@ -26,6 +29,7 @@ def pytest_make_collect_report(
 
 def needs_a_log(node: pytest.Item | pytest.Class) -> bool:
     """Return whether a test asks for hil's fixture `log`, and not for a project's of that name."""
+    # pytest has no public way to ask which of several fixtures of one name a test gets.
     info = getattr(node, "_fixtureinfo", None)
     found = info.name2fixturedefs.get("log") if info else None
     return bool(found and found[-1].func.__module__ == "hil.plugin.fixtures")
@@ -56,8 +60,24 @@ def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tu
     for path in sorted(modules):
         if path.is_file() and path.resolve() not in known:
             text = path.read_text(encoding="utf-8", errors="replace")
+            if (folder / LAYOUT_FILE).is_file():
+                text = _without_log_tests(text)
             quoted = [key for key in spec.requirements if re.search(_quoted(key), text)]
             yield path.relative_to(folder.parent).as_posix(), path, tuple(quoted)
+
+
+def _without_log_tests(text: str) -> str:
+    """Return a module's code without the tests that ask for `log`, or all of it if it is broken."""
+    try:
+        module = ast.parse(text)
+    except (SyntaxError, ValueError):
+        return text
+    module.body = [
+        each
+        for each in module.body
+        if not (isinstance(each, ast.FunctionDef) and "log" in [a.arg for a in each.args.args])
+    ]
+    return ast.unparse(module)
 
 
 def _quoted(key: str) -> str:

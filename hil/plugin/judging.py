@@ -15,7 +15,7 @@ from hil.judge.options import Request
 from hil.judge.reading import read_log
 from hil.judge.timeline import LogTimeline
 from hil.monitor.judging import Outcome, judge
-from hil.plugin.deselected import needs_a_log
+from hil.plugin.deselected import LAYOUT_FILE, needs_a_log
 from hil.plugin.fixtures import LOG
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.monitoring import draw_violation, rule_record
@@ -29,7 +29,8 @@ from hil.signals.log import Log
 from hil.spec import Spec, Verdict
 from hil.station import Station
 
-LAYOUT_FILE, STATION = "recording.py", "recording"
+#: The name under which a recording stands in for a station.
+STATION = "recording"
 
 
 class Judging:

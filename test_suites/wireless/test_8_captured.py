@@ -71,11 +71,19 @@ def test_the_output_stays_off_through_probes_in_a_recording(log, spec, check):
 
 @requirement("WL-08")
 def test_the_start_period_in_a_recording(log, spec, check):
-    if not (periods := start_periods_in(log, spec)):
+    periods, limit = start_periods_in(log, spec), spec.start_period
+    if not periods:
         raise NotTestable("the recording shows no lift with the start of the output")
 
+    unsure = []
     for number, period in enumerate(periods, 1):
-        check(spec.start_period, period, f"lift {number}")
+        straddles = any(period.low < bound < period.high for bound in (limit.low, limit.high))
+        if straddles and "rectified" not in log:
+            unsure.append(f"lift {number}, {period}")
+        else:
+            check(limit, period, f"lift {number}")
+    if unsure:
+        raise NotTestable(f"with no rectified, the start period is too unsure: {unsure[0]}")
 
 
 @requirement("WL-34")
