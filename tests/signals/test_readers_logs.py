@@ -224,6 +224,7 @@ def test_an_open_question_names_the_option_that_settles_it(
         (log(["2025-03-14"] * 2, "Date"), {}, "no time of day"),
         ("time,U\n9:00:00,#REF!\n9:00:01,2\n9:00:02,3\n", {}, "line 2: this is neither"),
         ("state,t,U\nCC,0,bad\nCC,1,2\nCC,2,3\nCC,3,3\n", {}, "line 2: 'bad' is not a number"),
+        ("t,mV\nO,3512\n1,3513\n2,3514\n", {}, "line 2: this is neither"),
         ("U,I\n1,2\nread failed\n3,4\n", {"rate": 1}, "line 3: this is not a row of samples"),
     ],
     ids=lambda value: repr(value)[-30:],

@@ -168,9 +168,11 @@ def _is_name_row(row: Row, width: int, unit_row: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if _SETTING.fullmatch(re.split("[:=]", filled[0])[0].strip("# ")):
         return False
-    stamped = len(filled) > 1 and len(cells) >= width and kind_of(filled[0])
+    # A small whole number may be a channel's name.
+    data = [cell for cell in filled if kind_of(cell) or (cell.isdecimal() and len(cell) > 3)]
+    damaged = data and len(filled) > 1 and len(cells) >= width and not unit_row
     if (
-        stamped
+        damaged
         or any(is_number(cell) and not cell.isdigit() for cell in cells)
         or re.fullmatch(r"[+-]?\d*[.,]\d\S*", filled[0])
     ):
