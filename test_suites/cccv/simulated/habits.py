@@ -55,4 +55,7 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
     }
     if draw.random() < 0.5:  # Otherwise the part keeps its own, which may be wider.
         habits["undervoltage_hysteresis"] = 0.01 + up_to(0.07)
+    if values.get("hot_threshold", 0.0) > 55.0 and 0 < above < 0.1:
+        # Only the JEITA part charges so hot a cell. Its zones allow 4.25 V at most.
+        habits["regulation_voltage"] = min(values["regulation_voltage"], 4.24)
     return {**values, **habits}
