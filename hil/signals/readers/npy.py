@@ -83,7 +83,7 @@ def open_npy(path: Path, rate: float | None) -> CaptureSource:
                 yield block[:, index if interleaved else 0]
 
     channels = tuple(
-        Channel(str(i), "", *(float(next(read(i, at, 1))[0]) for at in (0, samples - 1)))
+        Channel(str(i), "", float(next(read(i, 0, 1))[0]), float(next(read(i, samples - 1, 1))[0]))
         for i in range(count)
     )
     note = f"Each {'column' if rows >= columns else 'row'} of the array is read as a channel."

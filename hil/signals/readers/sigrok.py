@@ -69,7 +69,8 @@ def open_sigrok(path: Path, archive: zipfile.ZipFile, rate: float | None) -> Cap
         else:
             stream, length, *ends = stream_of(f"analog-1-{key[2]}", "<f4", 1)
             wiring.append((stream, None))
-        channels.append(Channel(name, "", *(float(_pick(end, wiring[-1][1])[0]) for end in ends)))
+        first, last = (float(_pick(end, wiring[-1][1])[0]) for end in ends)
+        channels.append(Channel(name, "", first, last))
         lengths.append(length)
     samples = max(lengths)
     notes = []

@@ -239,7 +239,7 @@ def _from_text(clock: Clock, cells: Text, sheet: Sheet, options: TimeOptions) ->
             )
     times = (seconds - seconds[0]) + stamps.fraction
     if clock.rank is Rank.STEP:
-        return times + seconds[0]
+        return np.asarray(times + seconds[0])
     times = order.unwrap(times + seconds[0], (3600,) if hourless else (DAY, DAY // 2))
     # A time of day counts from the first row. A test's own clock keeps its zero.
     own = clock.rank is Rank.TOTAL or order.falls(times).size

@@ -184,7 +184,7 @@ def _pauses(steps: Floats, usual: float) -> NDArray[np.int64]:
     moving = np.flatnonzero(steps > 0)
     padded = np.pad(steps[moving], 2)
     around = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
-    return moving[steps[moving] > _SILENCE * np.maximum(around, usual)]
+    return np.extract(steps[moving] > _SILENCE * np.maximum(around, usual), moving)
 
 
 def _small_enough(since: Floats, interval: float, usual: float, slack: float) -> float:

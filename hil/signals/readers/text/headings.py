@@ -41,6 +41,8 @@ _TIME_IN = re.compile(
     r"(?:[_ /]*(ms|us|ns|millis|micros|sec|days|ticks)|[_ /]+(s|d|day))"
 )
 _TIME_WORDS = {"millis": "ms", "micros": "us"}
+_UNIT_INSIDE = re.compile(r"[^(\[]+[(\[]([muµμ]?[VA])[)\]][^(\[/]+")
+_MILLI_LAST = re.compile(r"(?i).*(?:volt|curr|[vi]_?(?:bat|cell|in|out|chg))[a-z_]*m([va])")
 _TEMPERATURE = re.compile(r"(?i).*temp(?!s\b|o\b).*|t\d*")
 #: Finds a word for time in a heading.
 TIMED = re.compile(r"(?i)time|zeit|temps|tiempo|elapsed|duration|^(?:t|test|step)$")
@@ -224,6 +226,10 @@ def _unit_in_name(name: str) -> tuple[str, str]:
         # "Channel A" is not in amperes.
         if len(match[2]) > 1 or not (_LETTERED.fullmatch(match[1]) or name[-2:] in (" A", " a")):
             return name, match[2]
+    elif match := _UNIT_INSIDE.fullmatch(name):
+        return name, match[1]
+    elif (match := _MILLI_LAST.fullmatch(name)) and re.search(r"(?:_[mM]|[a-z]M).$", name):
+        return name, "m" + match[1].upper()
     elif match := _TIME_IN.fullmatch(name):
         unit = (match[2] or match[3]).lower()
         return name, _TIME_WORDS.get(unit, unit)

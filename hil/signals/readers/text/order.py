@@ -45,7 +45,7 @@ def unwrap(times: Floats, periods: tuple[int, ...]) -> Floats:
         if times.max() < period + 3600 * (period > 3600) and (
             wrapped.min() >= 0 and wrapped.max() <= longest
         ):
-            return times + period * np.append(0, np.cumsum(steps < 0))
+            return np.asarray(times + period * np.append(0, np.cumsum(steps < 0)))
     return times
 
 

@@ -133,7 +133,7 @@ def _read_shape(
         if key not in found:
             return np.zeros(1, np.int64)
         start, end = match.span(key)
-        value = digits[:, start].astype(np.int32 if end - start < 5 else np.int64)
+        value: Integers = digits[:, start].astype(np.int32 if end - start < 5 else np.int64)
         for place in range(start + 1, min(end, start + 15)):
             value *= 10
             np.add(value, digits[:, place], out=value, casting="unsafe")
@@ -224,7 +224,7 @@ def since_first(dates: Stamps, clock: Stamps, order: str | None, notes: list[str
     ends = [*starts[1:].tolist(), len(within)]
     for start, end, day in zip(starts.tolist(), ends, next(iter(readings)), strict=True):
         within[start:end] += day * DAY
-    return within
+    return np.asarray(within)
 
 
 def _days(fields: Integers, order: str) -> tuple[Integers, NDArray[np.bool_]]:

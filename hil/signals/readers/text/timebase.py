@@ -14,7 +14,7 @@ from hil.signals.readers.text.headings import in_si
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
 
 _INDEX = re.compile(r"(?i)(?:samples?|index|sequence|point|row|n|no\.?|#)(?:[ _](?:n\w*|index|#))?")
-_STEPPED = re.compile(r"(?i)(?:.*[ _-])?step.*|ns")
+_STEPPED = re.compile(r"(?i)(?:t-)?step(?:[ _]?(?:index|id|no|num|count|type|time|name).*)?|ns")
 
 
 @dataclass(frozen=True, eq=False)
