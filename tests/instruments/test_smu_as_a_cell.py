@@ -119,3 +119,15 @@ def test_a_charge_that_starts_between_the_two_readings_is_read_in_full(kind, cha
     else:
         with pytest.raises(Inconclusive, match="limit of 500 mA"):
             bench.driver.current()
+
+
+@pytest.mark.parametrize("kind", ["keithley_2450", "keithley_2460", "keithley_2400"])
+def test_the_current_at_the_limit_is_measured_only_when_asked_for(kind):
+    bench = emulated(kind)
+    bench.driver.source(3.7, limit=0.13, expect_limit=True)
+    bench.wire(lambda volts: (volts - 4.2) / 0.01)
+    with pytest.raises(Inconclusive):
+        bench.driver.charge_current()
+    amps = bench.driver.actual_charge_current()
+    assert amps.low <= -bench.terminals.amps.value <= amps.high
+    assert amps.uncertainty < 1e-3
