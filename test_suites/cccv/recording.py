@@ -18,7 +18,10 @@ LAYOUT = LogLayout(
         LogSignal(
             "cell_voltage",
             "V",
-            headings=["battery voltage", "vbat", "vcell", "ecell", "ewe", "voltage", "volts", "u"],
+            headings=[
+                *("battery voltage", "vbat", "vcell", "ecell", "ewe", "voltage", "volts", "u"),
+                *("load voltage", "bus voltage"),  # as current monitors such as the INA219 have it
+            ],
             required=True,
             by_unit=True,
             plausible=(1.5, 4.7),

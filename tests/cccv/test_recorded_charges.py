@@ -106,8 +106,9 @@ def test_a_row_without_current_between_two_steps_of_a_cycler_is_no_fault():
     assert judged(changed(log, "cell_current", knee, knee, 0.0))[0] == "PP-P-"
 
 
-def test_a_stepped_current_is_judged_in_all_its_steps():
-    charger = Charger(start=3.3).charge(share=lambda volts: 1.0 if volts < 3.95 else 0.7).rest(300)
+@pytest.mark.parametrize("step", [3.95, 4.07])
+def test_a_stepped_current_is_judged_in_all_its_steps(step):
+    charger = Charger(start=3.3).charge(share=lambda volts: 1.0 if volts < step else 0.7).rest(300)
     letters, measured = judged(charger.log())
     assert letters == "FP-P-"
     assert min(m.value for m in measured if m.name == "charge_current") == pytest.approx(0.7, 0.01)
@@ -125,6 +126,15 @@ def test_what_a_log_does_not_show_is_not_tested():
     assert judged(Charger(start=4.1).rest(60).discharge(3.0).rest(60).log())[0] == "-----"
     assert judged(Charger().rest(300).log(noise=(0.002, 0.002)))[0] == "-----"
     assert judged(log.between(0, 0))[0] == judged(log.between(-2, -1))[0] == "-----"
+
+
+def test_a_good_charge_never_fails_for_where_its_log_is_cut():
+    log = whole(start=3.7, softness=0.02).log()
+    knee, end = (log.times[log["cell_current"] > amps][-1] for amps in (0.99, 0.0))
+    for cut in (knee + 20, knee + 60, knee + 150, end - 70):
+        assert set(judged(log.between(0, cut))[0][:3]) <= set("P-")
+        assert judged(log.between(0, cut))[0][3:] == "--"
+        assert judged(log.between(cut, end))[0][0] == "-"
 
 
 def test_a_log_that_stops_while_charging_shows_the_end_only_if_the_user_says_so():
@@ -159,6 +169,7 @@ def test_a_charge_that_a_safety_timer_may_have_ended_does_not_fail():
     [
         ("cell_current", 1000, 1000, 1.5, "?P-P-"),
         ("cell_current", 1000, 1000, 0.0, "?P-P-"),
+        ("cell_current", 120, 150, 1.3, "FP-P-"),
         ("cell_current", 1000, 1020, 0.8, "FP-P-"),
         ("cell_current", 1000, 1020, 1.2, "FP-P-"),
         ("cell_current", 1000, 1020, 0.0, "?P-P-"),

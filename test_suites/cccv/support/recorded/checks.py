@@ -7,8 +7,8 @@ import numpy as np
 from hil import Check, Inconclusive, Limit, Log, NotTestable, Reading, Record, Spec
 from hil.spec import Verdict
 from test_suites.cccv.support.recorded.charges import Charge, charges_in
-from test_suites.cccv.support.recorded.phases import DEEP
-from test_suites.cccv.support.recorded.rows import Column, Indices
+from test_suites.cccv.support.recorded.phases import DEEP, TAPER_WIDTH
+from test_suites.cccv.support.recorded.rows import Indices
 from test_suites.cccv.support.recorded.values import (
     at_a_change,
     charge_taken,
@@ -21,6 +21,8 @@ from test_suites.cccv.support.recorded.values import (
 
 #: A curve in the report has at most about so many rows.
 _CURVE_ROWS = 20_000
+#: A charge is judged only if it has so many rows.
+_FEWEST_ROWS = 10
 #: With no input voltage in the log, the charger is taken to have been off if the cell fell by more
 #: than so many times `recharge_drop`, or gave more than this share of the charge current.
 _FAR_FALL, _HEAVY_LOAD = 2.5, 0.3
@@ -47,6 +49,8 @@ class RecordedCharges:
         hidden, doubts = [], []
         for charge in self._charges:
             try:
+                if (count := charge.stop - charge.first) < _FEWEST_ROWS:
+                    raise NotTestable(f"has only {count} rows, which do not show its phases")
                 judge(charge)
             except NotTestable as reason:
                 hidden.append((charge.name, str(reason)))
@@ -95,9 +99,12 @@ class RecordedCharges:
             above = rows.volts.smooth[both] - rows.volts.error[both] - rows.volts.blur
             stepped = both > (charge.stop if phases.step is None else phases.step)
             steady = both[np.maximum.accumulate(stepped | (above > threshold.high))]
+        after = np.arange(phases.knee + 1, phases.last + 1)
+        if len(steady) and len(after) and self._falls_early(charge):
+            steady = np.append(steady, after)
         if len(steady) < 3:
             raise NotTestable("has no constant current between the precharge and the knee")
-        self._check_a_level(self._spec.charge_current, charge, rows.amps, steady)
+        self._check_a_current(self._spec.charge_current, charge, steady, charge.stop)
         self._require_no_pause(charge, int(steady[0]), phases.knee)
         _require_in_range(charge, "cell_current")
 
@@ -130,7 +137,7 @@ class RecordedCharges:
         low = low[volts.smooth[low] >= self._spec.conditions.get("lowest_cell", 0.0)]
         if not len(low):
             raise NotTestable("starts above the precharge threshold")
-        self._check_a_level(self._spec.precharge_current, charge, rows.amps, low)
+        self._check_a_current(self._spec.precharge_current, charge, low, int(low[-1]) + 1)
         if phases.step is not None:
             step = at_a_change(rows, volts, _before_the_jump(charge), phases.step + 1)
             self._check(threshold, step, charge.name)
@@ -200,10 +207,15 @@ class RecordedCharges:
         else:
             raise NotTestable("is not followed by a recharge")
 
-    def _check_a_level(self, limit: Limit, charge: Charge, column: Column, chosen: Indices) -> None:
-        """Judge the median of a signal over some rows, and its lowest and highest level."""
-        self._check(limit, typical(charge.rows, column, chosen), charge.name)
-        self._check_the_extremes(limit, charge, lowest(column, chosen), highest(column, chosen))
+    def _check_a_current(self, limit: Limit, charge: Charge, settled: Indices, stop: int) -> None:
+        """Judge the current in the `settled` rows, and its highest from the start up to `stop`."""
+        rows = charge.rows
+        self._check(limit, typical(rows, rows.amps, settled), charge.name)
+        # Settling and a soft knee excuse too little current, but never too much.
+        started = rows.times[charge.first] + self._spec.condition("start_time")
+        every = np.arange(min(int(rows.times.searchsorted(started)), int(settled[0])), stop)
+        least, most = lowest(rows.amps, settled), highest(rows.amps, every, settled)
+        self._check_the_extremes(limit, charge, least, most)
 
     def _check_the_extremes(
         self, limit: Limit, charge: Charge, least: Reading, most: Reading
@@ -212,6 +224,13 @@ class RecordedCharges:
             self._check(limit.at_least(), least, f"{charge.name}, lowest")
         if np.isfinite(limit.high):
             self._check(limit.at_most(), most, f"{charge.name}, highest")
+
+    def _falls_early(self, charge: Charge) -> bool:
+        """Return whether the current sags far below the regulation voltage, and never tapers."""
+        rows, phases = charge.rows, charge.phases
+        shallow = rows.amps.smooth[phases.last] > DEEP * rows.amps.smooth[phases.knee]
+        low = (1 - TAPER_WIDTH) * self._spec.regulation_voltage.low
+        return bool(shallow and rows.volts.smooth[phases.last] < low)
 
     def _early_level(self, charge: Charge) -> Reading | None:
         """Return the voltage of a taper that has only begun, or None if that shows too little."""

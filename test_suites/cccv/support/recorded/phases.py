@@ -8,7 +8,7 @@ from test_suites.cccv.support.recorded.rows import Floats, Indices, Rows
 
 #: The taper is where the whole current is lost in less than this share of the final voltage.
 #: That is 0.3 V at 4.2 V, which leaves room for a soft knee and for the resistance of the leads.
-_TAPER_WIDTH = 0.07
+TAPER_WIDTH = 0.07
 #: The constant current may round off within this share of the voltage at the knee.
 _ROUNDING = 0.025
 #: As shares of the current at the knee: a taper falls below the first, a deep one below the second.
@@ -50,14 +50,18 @@ def phases_of(rows: Rows, first: int, stop: int, settling: float) -> Phases:
     knee = _knee(rows, flowing)
     taper = flowing[flowing > knee]
     if not _is_a_taper(rows, knee, taper):
-        knee, taper = int(flowing[-1]), taper[:0]
+        # The log may stop just after the knee.
+        begun = len(taper) and amps[taper[-1]] < 0.99 * amps[knee] and _is_held(rows, knee, taper)
+        knee, taper = knee if begun else int(flowing[-1]), taper[:0]
     rising = _settled(rows, flowing[flowing <= knee], settling)
     step = _step_up(rows, rising, settling)
     precharge, steady = rising[:0], rising
     if step is not None:
         precharge, steady = rising[rising <= step], _settled(rows, rising[rising > step], settling)
-    if len(taper):
-        steady = _before_the_rounding(rows, steady, settling)
+    if knee < flowing[-1]:
+        steady = _before_the_rounding(rows, steady)
+    if not _lifts_the_cell(rows, steady, settling):
+        steady = steady[:0]
     return Phases(precharge, step, steady, knee, taper, int(flowing[-1]))
 
 
@@ -90,7 +94,7 @@ def _last_before_the_fade(rows: Rows, flowing: Indices, settling: float) -> int:
             continue
         # The knee is a corner too, but there the voltage holds.
         sank = volts[corner] - volts[last] > 0.003 + rows.volts.blur
-        if sank or amps[corner] < DEEP * top:
+        if sank or (amps[corner] < DEEP * top and times[last] - times[corner] <= 2 * settling):
             return corner
     return last
 
@@ -100,7 +104,7 @@ def _knee(rows: Rows, flowing: Indices) -> int:
     amps = rows.amps.smooth[flowing]
     final = float(np.median(rows.volts.smooth[flowing[-max(3, len(flowing) // 50) :]]))
     volts = np.minimum(np.maximum.accumulate(rows.volts.smooth[flowing]), final)
-    score = amps / amps.max() + volts / (_TAPER_WIDTH * max(final, 1e-3))
+    score = amps / amps.max() + volts / (TAPER_WIDTH * max(final, 1e-3))
     knee = int(np.argmax(score))
     # In a stepped charge, the voltage rises again while the current holds.
     while True:
@@ -117,15 +121,19 @@ def _is_a_taper(rows: Rows, knee: int, taper: Indices) -> bool:
     """Return whether the current falls gradually in these rows, and not in one step."""
     if len(taper) < 2:
         return False
-    amps, volts = rows.amps.smooth, rows.volts.smooth
+    amps = rows.amps.smooth
     high, low = amps[knee], amps[taper].min()
     if low > _TAPERED * high - rows.amps.blur:
         return False
     share = (amps[taper] - low) / (high - low)
     gradual = ((share > 0.15) & (share < 0.85)).any()
-    # Less current at once lowers the voltage, unless the charger holds it.
-    held = np.median(volts[taper]) > volts[knee] - 0.003 - rows.volts.blur
-    return bool(held or (gradual and low < DEEP * high))
+    return _is_held(rows, knee, taper) or bool(gradual and low < DEEP * high)
+
+
+def _is_held(rows: Rows, knee: int, after: Indices) -> bool:
+    """Return whether the voltage stays up. Less current lowers it, unless the charger holds it."""
+    volts = rows.volts.smooth
+    return bool(np.median(volts[after]) > volts[knee] - 0.003 - rows.volts.blur)
 
 
 def _settled(rows: Rows, phase: Indices, settling: float) -> Indices:
@@ -161,16 +169,27 @@ def _step_up(rows: Rows, rising: Indices, settling: float) -> int | None:
     return int(rising[last]) if amps[last : soon + 1].max() > 1.5 * level else None
 
 
-def _before_the_rounding(rows: Rows, steady: Indices, settling: float) -> Indices:
-    """Return the rows of constant current without a soft knee. A top-up may have none."""
+def _before_the_rounding(rows: Rows, steady: Indices) -> Indices:
+    """Return the rows of constant current without a soft knee."""
     if len(steady) < 3:
         return steady[:0]
     amps, volts = rows.amps.smooth[steady], np.maximum.accumulate(rows.volts.smooth[steady])
     near = int(volts.searchsorted((1 - _ROUNDING) * volts[-1]))
     level = float(np.median(amps[max(near - 5, 0) : near + 6]))
     full = np.flatnonzero(amps >= min(0.995 * level, float(amps[near])))
+    stop = int(full[-1]) + 1
+    if len(lower := amps[stop:]) >= 8:
+        # A rounding keeps falling. A last step of constant current does not.
+        early, late = np.quantile(lower, [0.75, 0.25])
+        if early - late < 0.1 * (level - early) and level - early > 0.03 * level + rows.amps.blur:
+            stop = len(steady)
     # A cycler may log a row with no current as it changes from one step to the next.
-    steady = steady[: min(int(full[-1]) + 1, len(steady) - 2 * (len(steady) > 10))]
-    lasts = rows.times[steady[-1]] - rows.times[steady[0]]
-    rose = volts[len(steady) - 1] - volts[0] > 0.005 + 2 * rows.volts.blur
-    return steady if len(steady) >= 3 and lasts >= settling / 2 and rose else steady[:0]
+    return steady[: min(stop, len(steady) - 2 * (len(steady) > 10))]
+
+
+def _lifts_the_cell(rows: Rows, steady: Indices, settling: float) -> bool:
+    """Return whether these rows are a phase of constant current. A top-up may have none."""
+    if len(steady) < 3 or np.ptp(rows.times[steady]) < settling / 2:
+        return False
+    volts = rows.volts.smooth[steady]
+    return bool(volts.max() - volts[0] > 0.005 + 2 * rows.volts.blur)

@@ -86,10 +86,10 @@ def _turns(rows: Rows, first: int, stop: int) -> list[tuple[int, float]]:
     while True:
         onward = way * level[at:]
         back = np.maximum.accumulate(onward) - onward
-        if back.max() <= size:
+        if back.max(initial=0.0) <= size or size <= 0:
             return turns if len(turns) > 1 else []
         turned = int(np.argmax(back > size))
-        last = int(np.flatnonzero(back[:turned] <= near)[-1])
+        last = int(np.flatnonzero(back[:turned] <= near).max(initial=0))
         moved = onward[last] - onward[0] > near or at > 0
         at, way = at + last + 1, -way
         turns.append((first + at if moved else first, way))

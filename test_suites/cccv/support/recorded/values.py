@@ -28,14 +28,14 @@ def typical(rows: Rows, column: Column, chosen: Indices) -> Reading:
     return Reading(median_in_time(rows.times[chosen], values), error, column.unit)
 
 
-def highest(column: Column, chosen: Indices) -> Reading:
+def highest(column: Column, chosen: Indices, steady: Indices | None = None) -> Reading:
     """Return the highest level of a signal in the `chosen` rows, with its noise averaged out.
 
     A spike in one row may be the logger's fault. It widens the interval, and so it can prevent a
-    pass but cannot cause a failure.
+    pass but cannot cause a failure. The noise is taken from the rows `steady`, if they are given.
     """
     values, errors = column.raw[chosen], column.error[chosen]
-    noise = noise_of(values)
+    noise = noise_of(values if steady is None else column.raw[steady])
     pairs = np.minimum(values[1:], values[:-1]) if len(values) > 1 else values
     levels = [(float(pairs.max()), _SIGMAS * noise / math.sqrt(2))]
     sums = np.cumsum(np.append(0.0, running_median(values, 3)))
