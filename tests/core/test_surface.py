@@ -45,8 +45,8 @@ OPTIONS = {
     "doctor": "station here drivers turn-on",
     "safe": "station force here release",
     "shell": "station wait here",
-    "inspect": "rate json",
-    "decode": "protocol channel rate carrier spec plot json",
+    "inspect": "rate json time time-unit date-order",
+    "decode": "protocol channel rate carrier spec plot json time time-unit date-order",
     "sim serve": "write set seed station no-ptys",
 }
 
