@@ -1,6 +1,6 @@
 """Finds the column of each signal in a file: by `--map`, by its heading, or from its values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -164,7 +164,12 @@ class ColumnFinder:
         return column.unit in ("", signal.unit) or (rank == (0, 0) and column.unit == "V")
 
     def _by_unit(self, signal: LogSignal) -> None:
-        found = [each for each in self._free() if each.unit == signal.unit]
+        found = [
+            each
+            for each in self._free()
+            if each.unit == signal.unit
+            or (each.unit == "" and headings.implies(each.name, signal.unit or ""))
+        ]
         if found := [each for each in found if not headings.is_other(each.name)]:
             self._take(signal, found, f"the only one in {signal.unit}")
 
@@ -216,11 +221,12 @@ class ColumnFinder:
             and _is_within(self._values(column) * _PREFIXES[prefix], plausible)
         }
         found = sorted(prefixes, key=lambda column: column.number)
-        for is_likelier in (
+        hints: list[Callable[[Column], bool]] = [
             lambda column: len(np.unique(self._values(column))) > _SETTING_LEVELS,
             lambda column: any(self._adds_up_to(column, each) for each in sums),
             lambda column: prefixes[column] == usual,
-        ):
+        ]
+        for is_likelier in hints:
             found = [each for each in found if len(found) > 1 and is_likelier(each)] or found
         if len(found) > 1:
             span = " to ".join(show(end, signal.unit or "") for end in plausible)

@@ -11,10 +11,15 @@ _OTHER = frozenset(
     capacity cap energy power ah mah wh mwh count counter sum total cumulative accumulated
     aux auxiliary delta diff difference change error ripple ac dv dq dt slope rate density
     resistance impedance efficiency ocv open input in supply source bus usb shunt sense
-    ambient chamber anode cathode""".split()  # noqa: SIM905 - a list would take 70 lines
+    vin iin vset iset vbus ibus vref vmax imax ilim ambient chamber anode cathode""".split()  # noqa: SIM905 - a list would take 70 lines
 )
 #: Words that only give the unit.
 _UNITS = frozenset(["v", "mv", "uv", "volt", "volts", "a", "ma", "ua", "ampere", "amps", "vdc"])
+#: What a heading with no unit may end in, or be as a whole, if it is in one of these units.
+_IMPLIED = {
+    "V": re.compile(r"(.* )?(m?v|volts?|spannung)|[vu] ?(bat+|battery|cell|out|meas)( \d)?"),
+    "A": re.compile(r"(.* )?(m?a|amps?|curr|strom)|i ?(bat+|battery|cell|out|meas|chg)( \d)?"),
+}
 _UNNAMED = re.compile(r"(?i)(ch|chan|channel|col|column)?[ _]?\d*")
 
 
@@ -32,6 +37,11 @@ def is_unnamed(heading: str) -> bool:
 def is_other(heading: str) -> bool:
     """Return whether a heading marks a set point, a limit, a sum or an auxiliary input."""
     return bool(_OTHER.intersection(words_of(heading)))
+
+
+def implies(heading: str, unit: str) -> bool:
+    """Return whether a heading with no unit names a quantity in one, as "Ibatt" does amperes."""
+    return unit in _IMPLIED and bool(_IMPLIED[unit].fullmatch(" ".join(words_of(heading))))
 
 
 def same(typed: str, heading: str) -> bool:

@@ -34,7 +34,8 @@ def read_log(request: Request, layout: LogLayout, spec: Spec) -> tuple[Log, Reco
     finder = ColumnFinder(source, layout.signals)
     chosen = finder.choose(maps)
     channels = {each.name: each for each in source.channels}
-    words, values, errors, accuracies = {}, {}, {}, {}
+    words, values, errors = {}, {}, {}
+    accuracies: dict[str, list[str]] = {}
     for name, choice in chosen.items():
         column, unit = choice.column, signals[name].unit
         if column.unit is None:

@@ -56,7 +56,7 @@ class Log:
         errors: Mapping[str, ArrayLike] | None = None,
         words: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self.times: Floats = np.asarray(times, np.float64)
+        self.times: NDArray[np.float64] = np.asarray(times, np.float64)
         if self.times.ndim != 1 or not (np.diff(self.times) >= 0).all():
             raise ValueError("Log: the times must be a list of numbers that never fall")
         self.notes: tuple[str, ...] = ()
@@ -78,7 +78,7 @@ class Log:
     def __contains__(self, name: object) -> bool:
         return name in self._values or name in self._words
 
-    def __getitem__(self, name: str) -> Floats:
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name not in self._values:
             raise NotTestable(f"the recording has no {name}")
         return self._values[name]
@@ -88,7 +88,7 @@ class Log:
         self[name]
         return self._units[name]
 
-    def error(self, name: str) -> Floats:
+    def error(self, name: str) -> NDArray[np.float64]:
         """Return, for each row, the most by which the signal `name` can be wrong, in its unit."""
         self[name]
         return self._errors[name]

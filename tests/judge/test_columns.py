@@ -54,6 +54,7 @@ def is_right(log):
         ("Test (Sec),Amp-hr,Volts,Amps", 1),
         ("time,InputVoltage,BattVoltage,BattCurrent", 1000),
         ("time,current_limit,voltage_mv,current_ma", 1000),
+        ("time,Vset,Vbatt,Current", 1000),
         ("Time (s),Vmax limit (V),Terminals (V),Measured current (A)", 1),
     ],
 )
