@@ -220,6 +220,12 @@ def test_a_start_is_soft_and_overshoots_by_its_setting():
     assert (amps.max(), amps[-1]) == pytest.approx((1.08, 1.0), abs=0.002)
 
 
+def test_a_slow_loop_cannot_push_more_than_the_limit_of_the_smu():
+    board = Board(TP4056, loop_time="30 ms")
+    board.rig.terminals("smu").apply(Setting("source", 3.7, 0.2, 0.2))
+    assert (board.amps, board.wait(0.001)) == pytest.approx((0.2, 0.2))
+
+
 def test_with_no_cell_a_tp4056_blinks_every_few_seconds():
     board = Board(TP4056, cell=None)
     assert 20 / 4 <= board.edges(20) / 2 <= 20 / 1

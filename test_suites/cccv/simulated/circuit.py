@@ -42,7 +42,7 @@ class LinearCharger(Device):
         self._rising_until = 0.0
 
         self._cell, self._supply = rig.terminals("smu"), rig.terminals("supply")
-        self._cell.changed = self._supply.changed = self._disturb
+        self._cell.changed, self._supply.changed = self._smu_changed, self._disturb
         rig.temperature.watch(self._disturb)
         for signal, size, noise in (
             ("cell_voltage", 3.7, 0.0002),
@@ -53,6 +53,10 @@ class LinearCharger(Device):
             rig.net(signal).noise = noise
             add_ripple_and_hum(rig, signal, settings, size=size, ripples=signal != "cell_voltage")
         self.pins.update(0.0)
+
+    def _smu_changed(self) -> None:
+        self._obey_the_limit()
+        self._disturb()
 
     def _disturb(self) -> None:
         """Solve once for all that changes at this instant."""
@@ -118,6 +122,14 @@ class LinearCharger(Device):
         self.rig.net("cell_voltage").set(cell, volts_tau)
         self.rig.net("cell_current").set(-out, tau)
         return cell, -out, tau
+
+    def _obey_the_limit(self) -> None:
+        """Cut the current at once to what the SMU takes, however slow the charger's loop is."""
+        setting, amps = self._cell.setting, self._cell.amps
+        most = {"source": setting.takes, "open": 0.0}.get(setting.mode, math.inf)
+        if -amps.value > most:
+            for net, sign in ((amps, -1), (self.rig.net("cell_current"), 1)):
+                net.set(math.nextafter(sign * most, 0.0))  # A net ignores its present target.
 
     def _discharge_capacitor(self, supply: float) -> float:
         """With no cell, let the output fall until a charge can begin. Return its voltage now."""
