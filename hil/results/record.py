@@ -222,6 +222,26 @@ class Problem:
 
 
 @dataclass(slots=True)
+class Break:
+    """A time at which a run stood still, until `hil run --resume` went on with it."""
+
+    #: When it stopped, as an ISO time. For a killed run, when it last wrote to its folder.
+    stopped: str
+    #: Why it stopped, such as "stopped by SIGINT" or "killed, or lost power".
+    why: str
+    #: When it went on. Empty if it has not yet.
+    resumed: str = ""
+    #: The tests that were under way, and so were run again from their start.
+    cut_short: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        again = ", ".join(name.rpartition("::")[2] for name in self.cut_short)
+        said = f"BREAK: {self.why} at {self.stopped}"
+        said += f", and resumed at {self.resumed}" * bool(self.resumed)
+        return f"{said}." + f" Cut short: {again}." * bool(again)
+
+
+@dataclass(slots=True)
 class RunRecord:
     """A whole run: the contents of results.json."""
 
@@ -242,6 +262,8 @@ class RunRecord:
     #: Whether a requirement that was not tested keeps the run from passing.
     require_all: bool = False
     problems: list[Problem] = field(default_factory=list)
+    #: Each time that it was stopped or killed. `str()` of one is a line for a reader.
+    breaks: list[Break] = field(default_factory=list)
     stations: list[StationRecord] = field(default_factory=list)
     suites: list[SuiteRecord] = field(default_factory=list)
     monitors: list[RuleRecord] = field(default_factory=list)
