@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli.inspect import DateOrder, Rate, Time, TimeUnit, parse_rate
-from hil.cli.run import run_pytest
+from hil.cli.run import Operator, run_pytest
 from hil.errors import InputError
 from hil.project import find_project, suite_folders
 
@@ -53,6 +53,13 @@ def judge(
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Do not build report.html.")
     ] = False,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The recorded unit's serial number.")
+    ] = None,
+    firmware: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The recorded unit's firmware version.")
+    ] = None,
+    operator: Operator = None,
 ) -> int:
     """Judge a recording by a suite's spec, with no bench. What it does not show is not tested.
 
@@ -66,6 +73,8 @@ def judge(
     hertz = None if rate is None else parse_rate(rate)
     options = {"set": settings, "spec": spec and [spec], "out": out and [out]}
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
+    identity = {"serial": serial, "firmware": firmware, "operator": operator}
+    flags += [f"--{name}={text}" for name, text in identity.items() if text is not None]
     flags += ["--require-all"] * require_all
     from hil.judge.options import Request
 

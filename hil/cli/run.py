@@ -18,6 +18,23 @@ Settings = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Of the walk, and of a simulated bench.")]
+Serials = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--serial",
+        metavar="TEXT",
+        help="The unit's serial number, or STATION=TEXT for each. Default: the device's answer.",
+    ),
+]
+Firmwares = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--firmware",
+        metavar="TEXT",
+        help="The unit's firmware version, or STATION=TEXT. Default: the device's answer.",
+    ),
+]
+Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the tests.")]
 
 
 class WithPytestArguments(TyperCommand):
@@ -88,6 +105,9 @@ def run(
         str | None,
         typer.Option(metavar="NAME", help="Use a suite's spec-NAME.toml, and not its spec.toml."),
     ] = None,
+    serial: Serials = None,
+    firmware: Firmwares = None,
+    operator: Operator = None,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -105,6 +125,9 @@ def run(
         "seed": [seed],
         "out": out and [out],
         "wait": wait and [wait],
+        "serial": serial,
+        "firmware": firmware,
+        "operator": operator and [operator],
     }
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     switches = {"--unattended": unattended, "--share": share, "--require-all": require_all}

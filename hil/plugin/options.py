@@ -74,6 +74,21 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="store_true",
         help="exit with 10 if any requirement of the specs was not tested",
     )
+    add(
+        "--serial",
+        action="append",
+        default=[],
+        metavar="[STATION=]TEXT",
+        help="the unit's serial number (default: the device's own answer)",
+    )
+    add(
+        "--firmware",
+        action="append",
+        default=[],
+        metavar="[STATION=]TEXT",
+        help="the unit's firmware version (default: the device's own answer)",
+    )
+    add("--operator", default="", metavar="TEXT", help="who runs the tests")
     add("--unattended", action="store_true", help="never prompt an operator")
     add(
         "--twin",

@@ -27,7 +27,7 @@ from hil.results.allure import finish_results
 from hil.results.folder import RunFolder, claim_folder
 from hil.results.record import Problem, RunRecord, StationRecord
 from hil.results.table import SIMULATED, render, summary
-from hil.results.text import fitted, printable
+from hil.results.text import encodable, fitted, printable
 from hil.spec import Verdict
 from hil.stopping import stops
 
@@ -200,6 +200,7 @@ class HilSession:
             started=utc_now().isoformat(timespec="seconds"),
             hil_version=version("hil"),
             commit=_commit(config.rootpath),
+            operator=encodable(config.getoption("operator").strip()),
             seed=config.getoption("seed"),
             settings=config.getoption("set"),
             defect=config.getoption("defect") or "",

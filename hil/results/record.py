@@ -9,6 +9,7 @@ from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.stored_files import CaptureFile as CaptureFile
 from hil.results.stored_files import TextFile as TextFile
 from hil.results.text import duration
+from hil.results.unit import Unit as Unit
 from hil.results.watched import Coverage, RuleRecord, summed
 from hil.spec.limit import Verdict
 
@@ -169,6 +170,14 @@ class StationRecord:
     problems: list[str] = field(default_factory=list)
     #: The file that stood in for a station, if the run is of a recording.
     recording: RecordingRecord | None = None
+    #: The device that was tested here.
+    unit: Unit = field(default_factory=Unit)
+
+    def __post_init__(self) -> None:
+        # An older run folder has no `unit`, but may have the device's own answer.
+        for each in self.instruments:
+            if each.name == "dut" and not self.unit:
+                self.unit = Unit(each.serial, each.firmware)
 
     @property
     def waivers(self) -> list[str]:
@@ -255,6 +264,8 @@ class RunRecord:
     started: str = ""
     hil_version: str = ""
     commit: str = ""
+    #: Who ran it, if that was given.
+    operator: str = ""
     seed: int = 0
     settings: list[str] = field(default_factory=list)
     #: The seeded defect that the simulated device had.
@@ -294,6 +305,10 @@ class RunRecord:
     def recording(self) -> RecordingRecord | None:
         """The file that was judged, or None for a run on stations."""
         return next((each.recording for each in self.stations if each.recording), None)
+
+    def unit_on(self, station: str) -> Unit:
+        """Return the unit that was tested on the station of this name. It is empty if unknown."""
+        return next((each.unit for each in self.stations if each.name == station), Unit())
 
     def _unmeasured(self) -> dict[tuple[str, str, str], tuple[Verdict, str]]:
         recorded = self.recording is not None

@@ -35,8 +35,9 @@ NAMES = {
 }
 OPTIONS = {
     "run": """station requirement set defect explore replay seed out wait unattended share
-        require-all no-report spec""",
-    "judge": "map accuracy set spec rate time time-unit date-order out require-all no-report",
+        require-all no-report spec serial firmware operator""",
+    "judge": """map accuracy set spec rate time time-unit date-order out require-all no-report
+        serial firmware operator""",
     "report": "out history trend",
     "trend": "out pool-altered json",
     "rejudge": "spec json",
