@@ -33,8 +33,8 @@ def test_a_whole_charge_is_judged_with_the_error_of_the_supply(tmp_path):
 
 
 def test_a_cell_that_is_full_already_is_not_tested(tmp_path):
-    lower = ("sim.regulation_voltage=3.65 V", "spec.regulation_voltage.low=3.6 V")
-    outcome = charge(tmp_path, *lower)
+    lower = ("sim.regulation_voltage=3.65 V", "spec.recharge_drop.high=500 mV")
+    outcome = charge(tmp_path, *lower, "spec.conditions.cell_voltage.value=3.5 V")
     assert verdicts(outcome) == ["not_tested"] * 4, outcome.text
     assert "the cell is full already" in outcome.text
 
