@@ -61,7 +61,12 @@ class Walk:
             elif each.abuse and model.bench.real_cell:
                 self.left_out[each.name] = "it would abuse the real cell"
             elif (values := model._values(each)) is not None and not values:
-                self.left_out[each.name] = "the envelope allows none of its values"
+                given = each.values and each.values(model)
+                self.left_out[each.name] = (
+                    "the envelope allows none of its values"
+                    if given
+                    else "the spec and the station give it no values"
+                )
             else:
                 self.actions[each] = values
         self._named = {each.name: each for each in self.actions}

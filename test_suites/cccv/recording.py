@@ -3,13 +3,15 @@
 from hil import Log, Spec
 from hil.judge import LogLayout, LogSignal
 from test_suites.cccv.support.recorded.charges import charges_in
+from test_suites.cccv.support.recorded.periods import with_phases
 from test_suites.cccv.support.recorded.sign import into_the_cell
 
 
 def find_the_charges(log: Log, spec: Spec) -> Log:
-    """Make the current positive into the cell, and note how many charges the log holds."""
+    """Make the current positive into the cell, mark its phases, and count its charges."""
     log = into_the_cell(log)
-    count = len(charges_in(log, spec))
+    count = len(charges := charges_in(log, spec))
+    log = with_phases(log, charges)
     return log.with_note(f"The recording holds {count} charge{'s' * (count != 1)}.")
 
 
@@ -38,4 +40,6 @@ LAYOUT = LogLayout(
         LogSignal("state", None, headings=["md", "status", "step type", "step name", "mode"]),
     ],
     prepare=find_the_charges,
+    # A cycler writes a row every minute or two where little changes.
+    longest_step=300.0,
 )

@@ -63,13 +63,19 @@ class Charger:
             if volts > ceiling:
                 raise NotTestable(f"the test needs an input of {volts:g} V, beyond {source}")
         limit = min(self.spec.condition("input_current_limit"), _highest(self.supply, "A"))
-        self.supply.source(volts, limit=limit)
+        with self._moving("input", volts != self.input):
+            self.supply.source(volts, limit=limit)
         self.input = volts
+
+    def remove_the_input(self) -> None:
+        """Turn the supply off, and do not wait."""
+        with self._moving("input", self.input > 0):
+            self.supply.off()
+        self.input = 0.0
 
     def unplug(self) -> None:
         """Turn the supply off, for long enough that the charger forgets its charge."""
-        self.supply.off()
-        self.input = 0.0
+        self.remove_the_input()
         self.reaction("reset_time").wait("the charger to reset")
 
     def set_cell(self, volts: float) -> None:
@@ -78,7 +84,13 @@ class Charger:
 
     def limit_cell(self, volts: float, amps: float) -> None:
         """Hold the cell at a voltage, and take no more than `amps`."""
-        self.smu.source(volts, limit=amps, expect_limit=True)
+        if amps != self.limit:
+            self.bench.mark("cell_limit", None)
+        with self._moving("cell", (volts, amps) != (self._cell, self.limit)):
+            self.smu.source(volts, limit=amps, expect_limit=True)
+        self.bench.mark("cell_limit", amps)
+        sensed = getattr(self.smu.options, "four_wire", False)
+        self.bench.mark("cell_leads", 0.0 if sensed else self.spec.condition("lead_resistance"))
         self._cell, self.limit = volts, amps
 
     @contextmanager
@@ -195,7 +207,8 @@ class Charger:
         """
         self.go_into_the_taper(self.part.low_taper)
         drop = self.spec.recharge_drop.low if self.part.has("recharge_drop") else 0.05
-        rest = self.smu.voltage().value - drop / 2
+        self.bench.mark("regulated", regulated := self.smu.voltage().value)
+        rest = regulated - drop / 2
         self.taper(self.part.low_taper, rest)
         return rest
 
@@ -220,6 +233,15 @@ class Charger:
     def within(self, seconds: float, happened: Callable[[], bool]) -> bool:
         """Return True as soon as `happened` does, or False after so many seconds."""
         return self.settling.poll(happened, "the charger to react", seconds)
+
+    @contextmanager
+    def _moving(self, what: str, changes: bool) -> Iterator[None]:
+        """Tell the monitors when a setting begins to change, and when it has."""
+        if changes:
+            self.bench.event("moved", what)
+        yield
+        if changes:
+            self.bench.event("moved", what)
 
     def _lead_drop(self) -> float:
         return min(max(self.current().high, 0.0), self.most) * self.spec.condition(
