@@ -35,10 +35,21 @@ def needs_a_log(node: pytest.Item | pytest.Class) -> bool:
     return bool(found and found[-1].func.__module__ == "hil.plugin.fixtures")
 
 
-def real_cell_tests(config: pytest.Config) -> set[str]:
-    """Return the names of the tests that belong only to a station with a real cell."""
+def tests_for_other_stations(config: pytest.Config, *, real_cell: bool) -> set[str]:
+    """Return the names of the tests that do not belong to a station with, or without, a real cell.
+
+    A requirement that has a test marked `real_cell` is judged on a real cell by such tests alone.
+    """
     seen = config.stash.get(_SEEN, {})
-    return {name for name, node in seen.items() if node.get_closest_marker("real_cell")}
+    marked = {name for name, node in seen.items() if node.get_closest_marker("real_cell")}
+    if not real_cell:
+        return marked
+    keys = {
+        name: {key for marker in node.iter_markers("requirement") for key in marker.args}
+        for name, node in seen.items()
+    }
+    covered = {key for name in marked for key in keys[name]}
+    return {name for name in seen if name not in marked and keys[name] and keys[name] <= covered}
 
 
 def all_tests(config: pytest.Config, spec: Spec) -> Iterator[tuple[str, Path, tuple[str, ...]]]:

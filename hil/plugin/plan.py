@@ -11,7 +11,7 @@ import pytest
 
 from hil.errors import InputError, suggest
 from hil.files import shortest
-from hil.plugin.deselected import all_tests, needs_a_log, real_cell_tests
+from hil.plugin.deselected import all_tests, needs_a_log, tests_for_other_stations
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.options import Settings, apportion
 from hil.plugin.rules_file import RULES, Rules, load_rules
@@ -167,6 +167,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     _require_a_walk(config, [item for item in chosen if not tested[item]])
     suites = {specs[paths[item]].suite: specs[paths[item]] for item in chosen}
     stations = choose_stations(config, suites, settings, isolation)
+    elsewhere = {cell: tests_for_other_stations(config, real_cell=cell) for cell in (False, True)}
     jobs = [
         Job(
             item.nodeid,
@@ -178,7 +179,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         )
         for item, station in product(chosen, stations)
         if station.runs(suite := specs[paths[item]].suite) and suite not in aside
-        if station.cell or not item.get_closest_marker("real_cell")
+        if item.nodeid not in elsewhere[bool(station.cell)]
     ]
     untested = {path: _untested(config, specs[path], jobs, asked) for path in rules}
     jobs = [replace(job, untested=untested.get(job.spec.path, frozenset())) for job in jobs]
@@ -248,7 +249,8 @@ def _untested(
     """Return the requirements without a test that were asked for, or all if every test runs."""
     tests = list(all_tests(config, spec))
     folder, running = spec.path.absolute().parent, {job.name for job in jobs}
-    elsewhere = set() if any(job.station.cell for job in jobs) else real_cell_tests(config)
+    cells = {bool(job.station.cell) for job in jobs} or {False}
+    elsewhere = set.intersection(*(tests_for_other_stations(config, real_cell=c) for c in cells))
     own = [
         (name, keys)
         for name, path, keys in tests
@@ -272,7 +274,7 @@ def _left_out(
     for here in places.values():
         spec, station = here[0].spec, here[0].station
         running = {key for job in here for key in job.requirements}
-        elsewhere = set() if station.cell else real_cell_tests(config)
+        elsewhere = tests_for_other_stations(config, real_cell=bool(station.cell))
         found += [
             Job(name, spec, tuple(k for k in keys if k in spec.requirements), station, False)
             for name, path, keys in all_tests(config, spec)

@@ -25,6 +25,7 @@ def verdicts(outcome):
 def test_a_whole_charge_is_judged_with_the_error_of_the_supply(tmp_path):
     outcome = charge(tmp_path, "station.cell.capacity=800 mAh", "sim.termination_current=200 mA")
     assert verdicts(outcome) == ["pass", "pass", "not_tested", "fail"], outcome.text
+    assert outcome.verdicts["CC-01"] == "pass", "the tests that need an SMU are no gap here"
     current = outcome.requirement("CC-01")["measurements"][0]
     assert 0.0025 < current["uncertainty"] < 0.02
     assert current["value"] == pytest.approx(1.0, abs=current["uncertainty"])
