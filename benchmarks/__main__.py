@@ -13,7 +13,7 @@ from pathlib import Path
 # As the hil command does, before NumPy loads: its idle threads would count as CPU time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import decoder, guardian, measurements, qi, runs, scpi, trend
+from benchmarks import decoder, guardian, measurements, qi, runs, scpi, tables, trend
 from benchmarks.figures import Figure, NotDone, expect, hil, prepare_environment, timed
 
 
@@ -73,6 +73,7 @@ def main() -> int:
         "qi": qi.figures,
         "scpi": scpi.figures,
         "guardian": lambda: guardian.figures(work),
+        "tables": lambda: tables.figures(work),
         "trend": lambda: _trend(work),
         "stream": lambda: _stream(options.hours),
     }

@@ -1,6 +1,5 @@
 """Reading the TOML files that users write, with errors that name the file, the key and the fix."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,16 +11,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from hil import units
 from hil.aliases import old_module_name
+from hil.encoding import encoding_of as encoding_of
 from hil.errors import InputError, suggest
 
 _ONLY_SIGNS = re.compile(rb"(?:[\x00-\x7f]+|[\xb0\xb1\xb5](?![\x80-\xff]))*+")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def quantity(unit: str) -> BeforeValidator:
@@ -132,18 +125,6 @@ def _explain(problem: Mapping[str, Any], within: tuple[str, ...]) -> str:
             f"{problem['msg'].replace('Input should', 'this must')}, not {problem['input']!r}."
         )
     return f"{'.'.join(keys)}: {message}" if keys else message
-
-
-def encoding_of(head: bytes) -> str:
-    """Return the encoding that a file's first bytes show. The default is UTF-8."""
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    # Text that is mostly ASCII has a zero in every other byte of its UTF-16.
-    for name, half in (("utf-16-le", head[1:256:2]), ("utf-16-be", head[0:256:2])):
-        if half and half.count(0) > len(half) / 2:
-            return name
-    return "utf-8"
 
 
 def read_text(path: Path) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.text import Text
 
-from hil.results.table import plain_table, render
+from hil.results.plain import plain_table, render
 from hil.results.text import fitted, printable
 
 

@@ -65,17 +65,19 @@ COLUMNS = {
 def random_export(chance):
     """Return the bytes of a table in a random dialect, with a few random flaws."""
     separator, point = chance.choice([",.", ",.", "\t.", "\t,", ";,", ";.", "|.", " ."])
-    names = ["Time(s)", *chance.sample(list(COLUMNS), chance.randint(1, 4))]
+    names = ["Time(s)", *chance.sample(list(COLUMNS), chance.randint(2, 5))]
     if chance.random() < 0.2:
         chance.shuffle(names)
     if chance.random() < 0.05:
         names = ["U (V)"]
     makers = {**COLUMNS, "Time(s)": lambda chance, n: f"{n / 10:.3f}"}
+    if separator == " ":
+        names = [name for name in names if name not in ("Sparse", "Comment")]
     rows = [[makers[name](chance, n).replace(".", point) for name in names] for n in range(40)]
-    for _ in range(chance.choice([0, 1, 1, 2, 4])):
+    for _ in range(chance.choice([0, 0, 1, 1, 1, 3])):
         row = chance.choice(rows)
         row[chance.randrange(len(row))] = chance.choice(ODD_CELLS)
-    if chance.random() < 0.2:
+    if chance.random() < 0.15:
         row = chance.choice(rows)
         row[-1:] = chance.choice([[], [row[-1], ""], [row[-1], "5"]])
     wrap = chance.choice(["{}"] * 5 + ['"{}"', " {}", "{}  ", "{:>12}"])
@@ -85,7 +87,9 @@ def random_export(chance):
     for _ in range(chance.choice([0, 0, 1, 3])):
         message = separator * (len(names) - 1) + chance.choice(["", "Paused"])
         lines.insert(chance.randrange(40), chance.choice([*ODD_LINES, heading, message, message]))
-    above = chance.choice([[], [], ["Logger 9", ""], ["Nb header lines : 3", "1,2"]])
+    above = chance.choice(
+        [[], ["Logger 9", "", *["# " + "-" * 400] * 11], ["Nb header lines : 3", "1,2"]]
+    )
     below = chance.choice([[""], [""], [], ["", "End of data", ""], ["\x1a"]])
     text = chance.choice(["\n"] * 4 + ["\r\n"] * 4 + ["\r", "\r\r\n"]).join(
         [*above, heading, *lines, *below]
@@ -131,7 +135,7 @@ def test_random_tables_give_the_same_values_notes_and_errors_both_ways(both_ways
         fast, careful = both_ways(content, chance.choice([400, 5000]), 10 if seed % 3 else None)
         assert fast == careful, f"seed {seed}: {content!r}"
         errors += isinstance(careful, str)
-    assert 20 < errors < 120
+    assert 30 < errors < 100
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -264,7 +264,7 @@ TABLES = {
 
 
 @pytest.mark.parametrize("kind", TABLES)
-@pytest.mark.parametrize("limit", ["CELLS", "COLUMN_CHARACTERS"])
+@pytest.mark.parametrize("limit", ["CELLS", "COLUMN_BYTES"])
 def test_a_table_beyond_a_limit_is_refused(read, monkeypatch, kind, limit):
     monkeypatch.setattr(limits, limit, 15)
     with pytest.raises(InputError, match="limit is 15"):

@@ -13,7 +13,6 @@ from hil.errors import InputError
 from hil.signals.readers.archive import open_archive
 from hil.signals.readers.foreign import HEAD_BYTES, foreign_archive, refuse_foreign
 from hil.signals.readers.npy import open_npy
-from hil.signals.readers.npz import open_npz
 from hil.signals.readers.sigrok import open_sigrok
 from hil.signals.readers.source import CaptureSource, Channel, TimeOptions, Unreadable, naming_file
 from hil.signals.readers.text.reader import open_sheet, open_text
@@ -72,6 +71,8 @@ def _open(path: Path, rate: float | None, options: TimeOptions) -> CaptureSource
         with open_archive(path) as archive:
             names = archive.namelist()
             if DESCRIPTION in names:
+                from hil.signals.readers.npz import open_npz
+
                 return open_npz(path, archive)
             if "metadata" in names:
                 return open_sigrok(path, archive, rate)

@@ -24,8 +24,8 @@ DESCRIPTION_BYTES = 1 << 20
 #: What compressed members may unpack to: each, and all together.
 MEMBER_BYTES = 1 << 30
 UNPACKED_BYTES = 16 << 30
-#: The rows of a column of words, times its longest cell.
-COLUMN_CHARACTERS = 1_500_000_000
+#: A column of text in memory. Each cell takes as much as the longest.
+COLUMN_BYTES = 2_000_000_000
 #: What the process that reads a workbook may allocate, and the text of all its sheets.
 WORKBOOK_MEMORY = 4 << 30
 WORKBOOK_TEXT_BYTES = 512 << 20

@@ -43,5 +43,5 @@ def _cells(series: pl.Series) -> NDArray[Any]:
         return series.to_numpy()
     text = series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String)
     text = text.fill_null("")
-    check_text(series.name, len(text), int(text.str.len_chars().to_numpy().max()))
+    check_text(series.name, len(text), 4 * int(text.str.len_chars().to_numpy().max()))
     return text.to_numpy().astype(np.str_)

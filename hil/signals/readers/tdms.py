@@ -102,7 +102,7 @@ def _in_step(one: Any, other: Any, whole: bool) -> bool:
 def _column(channel: Any, with_group: bool, rows: int, number: int) -> Column:
     cells = channel.read_data(0, rows)
     if cells.dtype.kind == "O":
-        check_text(channel.name, rows, max(map(len, cells)))
+        check_text(channel.name, rows, 4 * max(map(len, cells)))
         cells = cells.astype(np.str_)
     if len(cells) < rows:
         blank = {"U": "", "M": np.datetime64("NaT")}.get(cells.dtype.kind, np.nan)

@@ -11,7 +11,11 @@ from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable, check_shape
 from hil.signals.readers.text.cells import Dialect
 from hil.signals.readers.text.headings import _name_and_unit as name_and_unit
+from hil.signals.readers.text.packed import AsciiCells
 from hil.signals.readers.text.sheet import Column
+
+#: The length of an ISO 8601 stamp with nanoseconds.
+_STAMP_BYTES = 29
 
 
 @contextmanager
@@ -38,12 +42,12 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def check_text(heading: str, rows: int, longest: int) -> None:
-    """Raise Unreadable if a column of text is too large to hold in memory."""
-    if rows * longest > limits.COLUMN_CHARACTERS:
+def check_text(heading: str, rows: int, size: int) -> None:
+    """Raise Unreadable if a column of text, of `size` bytes a cell, is too large to hold."""
+    if rows * size > limits.COLUMN_BYTES:
         raise Unreadable(
-            f"the column {heading[:40]!r} has {rows:,} cells of up to {longest:,} characters, and "
-            f"the limit is {limits.COLUMN_CHARACTERS:,} in all. Export it without that column."
+            f"the column {heading[:40]!r} needs {rows * size:,} bytes of memory, and "
+            f"the limit is {limits.COLUMN_BYTES:,}. Export it without that column."
         )
 
 
@@ -60,7 +64,10 @@ def typed_column(heading: str, unit: str, cells: NDArray[Any], number: int) -> C
     if cells.dtype.kind == "m":
         return Column(name, "s", cells / np.timedelta64(1, "s"), number, heading=heading)
     if cells.dtype.kind == "M":
-        cells = np.where(np.isnat(cells), "", np.datetime_as_string(cells))
+        check_text(heading, len(cells), _STAMP_BYTES)
+        stamps = cells.astype(f"S{_STAMP_BYTES}")
+        stamps[np.isnat(cells)] = b""
+        return Column(name, unit, np.empty(0), number, AsciiCells(stamps), heading=heading)
     if cells.dtype.kind != "U":
         return Column(name, unit, cells.astype(np.float64), number, heading=heading)
     # Some loggers store their numbers as text.

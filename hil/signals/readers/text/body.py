@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.cells import (
     LONGEST_CELL,
@@ -21,7 +20,7 @@ from hil.signals.readers.text.cells import (
     is_value,
 )
 from hil.signals.readers.text.indexed import IndexedLines, Indexes, Lines
-from hil.signals.readers.text.packed import Text, joined, pack
+from hil.signals.readers.text.packed import Text, TextColumn, pack
 from hil.signals.readers.text.sheet import Floats
 
 _BATCH = 4096
@@ -55,9 +54,9 @@ def read_body(lines: Lines, kept: "array[int]", layout: Layout) -> Body:
     indexes = np.frombuffer(kept, np.intc)
     numbered = np.empty(len(kept), np.int64)
     numbers = {at: np.empty(len(kept)) for at in range(layout.width) if at not in layout.text}
-    text: dict[int, list[NDArray[Any]]] = {at: [] for at in layout.text}
+    text = {at: TextColumn(len(kept)) for at in layout.text}
     remarks: list[int] = []
-    done = longest = 0
+    done = 0
     if isinstance(lines, IndexedLines) and numbers:
         parts = _in_bulk(lines, indexes, layout)
     else:
@@ -68,18 +67,12 @@ def read_body(lines: Lines, kept: "array[int]", layout: Layout) -> Body:
         for at, values in part.numbers.items():
             numbers[at][rows] = values
         for at, cells in part.text.items():
-            text[at].append(cells)
-            longest = max(longest, cells.itemsize // (4 if cells.dtype.kind == "U" else 1))
+            text[at].add(cells)
         remarks += part.remarks
-    if longest * done > limits.COLUMN_CHARACTERS:
-        raise Unreadable(
-            f"it has {done:,} rows with text of up to {longest} characters, and the limit for a "
-            f"column is {limits.COLUMN_CHARACTERS:,}. Export it without its comments."
-        )
     return Body(
         numbered[:done],
         {at: values[:done] for at, values in numbers.items()},
-        {at: joined(text.pop(at)) for at in layout.text},
+        {at: column.cells() for at, column in text.items()},
         remarks,
     )
 

@@ -16,7 +16,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from hil.signals.readers.text.cells import LONGEST_CELL, Dialect, Layout
-from hil.signals.readers.text.cutting import Cells, Places, single_spaced, unquoted, without_padding
+from hil.signals.readers.text.cutting import (
+    Cells,
+    Places,
+    cut,
+    single_spaced,
+    unquoted,
+    without_padding,
+)
 from hil.signals.readers.text.indexed import IndexedLines, Indexes
 from hil.signals.readers.text.packed import pack
 
@@ -79,7 +86,7 @@ def _read_batch(raw: bytes, rows: int, layout: Layout) -> Batch | None:
     mark = separator.encode()
     if b'"' in raw and not (raw := unquoted(raw, mark)):
         return None
-    if not layout.text and not (point == "," and b"." in raw):
+    if not (point == "," and b"." in raw):
         count = raw.count(mark, 0, raw.index(b"\n")) + 1
         if count >= layout.width and (plain := _read_plain(raw, rows, mark, layout, count)):
             return plain
@@ -110,18 +117,33 @@ def _parse(
 
 
 def _read_plain(raw: bytes, rows: int, mark: bytes, layout: Layout, count: int) -> Batch | None:
-    """Read rows that hold nothing but finite numbers, and perhaps separators at their end."""
-    width = layout.width
-    frame = _parse(raw, mark, layout.dialect, [pl.Float64] * width + [pl.String] * (count - width))
+    """Read complete rows whose numbers are all finite. Separators may end them."""
+    kinds = [pl.String if at in layout.text else pl.Float64 for at in range(layout.width)]
+    frame = _parse(raw, mark, layout.dialect, kinds + [pl.String] * (count - layout.width))
     if frame is None or frame.height != rows:
         return None
     columns = frame.get_columns()
-    if any(spare.null_count() < rows for spare in columns[width:]):
+    # polars gives null for a missing cell, as for an empty one.
+    if columns[layout.needed - 1].null_count() or any(
+        spare.null_count() < rows for spare in columns[layout.width :]
+    ):
         return None
-    numbers = {at: column.to_numpy() for at, column in enumerate(columns[:width])}
-    if all(np.isfinite(values).all() for values in numbers.values()):
-        return Batch(np.empty(0, np.intp), numbers, {})
-    return None
+    batch = Batch(np.empty(0, np.intp), {}, {})
+    for at, column in enumerate(columns[: layout.width]):
+        if at not in layout.text:
+            batch.numbers[at] = column.to_numpy()
+            if not np.isfinite(batch.numbers[at]).all():
+                return None
+            continue
+        lengths = column.str.len_bytes().fill_null(0).to_numpy().astype(np.intp)
+        if (longest := lengths.max()) > LONGEST_CELL:
+            return None
+        text = column.str.join().cast(pl.Binary).item()
+        if longest == lengths.min() > 0:
+            batch.words[at] = np.frombuffer(text, f"S{longest}")
+        else:
+            batch.words[at] = cut(text, np.cumsum(lengths) - lengths, lengths)
+    return batch
 
 
 def _read_mixed(raw: bytes, rows: int, mark: bytes, layout: Layout) -> Batch | None:
@@ -149,13 +171,13 @@ def _read_mixed(raw: bytes, rows: int, mark: bytes, layout: Layout) -> Batch | N
     for at in layout.text:
         starts, lengths = cells.bounds(at) if at < count else np.zeros((2, rows), np.intp)
         doubtful |= lengths > LONGEST_CELL
-        words[at] = cells.cut(starts, lengths)
+        words[at] = cut(raw, starts, lengths)
     for at, column in zip(numeric, frame.get_columns(), strict=True):
         numbers[at] = values = column.to_numpy()
         if (odd := np.flatnonzero(~np.isfinite(values))).size:
             numbers[at] = values = values.copy()
             starts, lengths = (part[odd] for part in cells.bounds(at))
-            values[odd], refused = _read_odd(cells.cut(starts, lengths), layout.dialect)
+            values[odd], refused = _read_odd(cut(raw, starts, lengths), layout.dialect)
             doubtful[odd[refused | (lengths > LONGEST_CELL)]] = True
     # A row without its first number may be a logger's message, unless it has many others.
     if (lacking := np.flatnonzero(~np.isfinite(numbers[numeric[0]]))).size:

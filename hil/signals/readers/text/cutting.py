@@ -1,7 +1,6 @@
 """Finds and tidies the cells in the bytes of many rows at once, with NumPy."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hil.signals.readers.text.cells import LONGEST_CELL
@@ -15,7 +14,7 @@ class Cells:
     """Where the cells lie in rows that all have the same number of them."""
 
     def __init__(self, raw: bytes, ends: Places) -> None:
-        self._data = np.frombuffer(raw + bytes(LONGEST_CELL), np.uint8)
+        self._data = np.frombuffer(raw, np.uint8)
         self._ends = ends
 
     def bounds(self, index: int) -> tuple[Places, Places]:
@@ -32,13 +31,18 @@ class Cells:
         ends -= self._data[ends - 1] == _RETURN
         return bool((self._data[ends - 1] == _SPACE).any())
 
-    def cut(self, starts: Places, lengths: Places) -> NDArray[np.bytes_]:
-        """Return cells as an array of bytes. One that is too long is clipped."""
-        longest = min(max(int(lengths.max()), 1), LONGEST_CELL)
-        cells = sliding_window_view(self._data, longest)[starts]
-        if lengths.min() < longest:
-            cells *= np.arange(longest) < lengths[:, None]
-        return cells.view(f"S{longest}")[:, 0]
+
+def cut(raw: bytes, starts: Places, lengths: Places) -> NDArray[np.bytes_]:
+    """Return pieces of `raw` as an array of bytes. One that is too long is clipped."""
+    longest = min(max(int(lengths.max()), 1), LONGEST_CELL)
+    # Every offset is the start of one item.
+    windows = np.ndarray(len(raw) + 1, f"S{longest}", raw + bytes(longest), strides=(1,))
+    cells = windows[starts]
+    if lengths.min() < longest:
+        masks = np.tri(longest + 1, longest, -1, np.uint8)
+        codes = cells.view(np.uint8).reshape(-1, longest)
+        codes *= masks.take(np.minimum(lengths, longest), axis=0)
+    return cells
 
 
 def without_padding(raw: bytes, mark: bytes) -> bytes:

@@ -11,6 +11,7 @@ from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable, interval_of
 from hil.signals.readers.text.order import LOG_STEP
 from hil.signals.readers.text.sheet import Floats
+from hil.signals.readers.text.steps import lies_on, offsets, rounding_of, some_positive, stray_from
 from hil.units import show
 
 #: How far, in steps, a row may lie from its place and still count as evenly spaced.
@@ -26,7 +27,7 @@ class Grid:
     interval: float
     #: The sample at which each row starts, and how many samples it may fill. The rest are NaN.
     places: NDArray[np.int64]
-    reach: NDArray[np.int64]
+    reach: NDArray[np.integer]
     notes: tuple[str, ...] = ()
     #: Where each row starts, in samples, if the grid is too coarse to hold every row. A sample
     #: is then the time-weighted mean of the rows in it.
@@ -69,7 +70,7 @@ def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Gr
     _check_size(float(places[-1]), interval, "Split the file at its longest gap.")
     if missing := int(places[-1]) + 1 - len(places):
         notes += (f"{missing:,} rows are missing. Their samples are unknown.",)
-    return Grid(interval, places.astype(np.int64), np.ones(len(places), np.int64), notes)
+    return Grid(interval, np.asarray(places, np.int64), np.broadcast_to(1, len(places)), notes)
 
 
 def fit(
@@ -88,52 +89,66 @@ def fit(
         rate: The sample rate that the user gave, in hertz.
         sparse: Whether the rows come at any pace, so that a long step is no loss of data.
     """
-    count = np.arange(len(times))
     if len(times) == 1:
-        return even(count, stated or interval_of(rate, "one row shows no interval"))
-    since = times - times[0]
-    steps, mean = np.diff(since), float(since[-1]) / (len(times) - 1)
-    rounding = _rounding(times)
-    if stated and (grid := _as_stated(since, stated, rounding)):
+        return even(np.arange(1), stated or interval_of(rate, "one row shows no interval"))
+    mean = float(times[-1] - times[0]) / (len(times) - 1)
+    rounding = rounding_of(times)
+    if stated and (grid := _as_stated(times, stated, rounding)):
         return grid
     if mean < 1e-18:
         raise Unreadable(
             "all its rows have the same time. Export the times with more digits, or name another "
             "column with --time."
         )
-    stray = float(np.abs(since - count * mean).max())
-    regular = np.abs(steps - mean).max() < 0.45 * mean and stray <= _JITTER * mean
+    stray = stray_from(times, mean)
     notes = (
         [f"The header's interval, {show(stated, 's')}, does not fit the times."] if stated else []
     )
-    if stray <= 1e-3 * mean or (regular and not changes_only):
-        return even(count, _tidy(mean), *notes, *_moved(stray, mean))
-    if np.mean(steps == 0) > 0.1 and len(steps) > 9 and not changes_only:
+    if stray <= 1e-3 * mean:
+        return even(np.arange(len(times)), _tidy(mean), *notes)
+    since = times - times[0]
+    steps = np.diff(since)
+    shortest, longest = steps.min(), steps.max()
+    regular = max(mean - shortest, longest - mean) < 0.45 * mean and stray <= _JITTER * mean
+    if regular and not changes_only:
+        return even(np.arange(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
+    if shortest == 0 and np.mean(steps == 0) > 0.1 and len(steps) > 9 and not changes_only:
         if stray <= rounding and not sparse:
-            return even(count, _tidy(mean), *notes, *_moved(stray, mean))
+            return even(np.arange(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
         if mean < LOG_STEP:
             raise Unreadable("many rows share a time. Export the times with more digits.")
-    if not changes_only and not sparse and steps.min() > 0:
-        usual = np.quantile(steps, 0.5, method="lower")
-        strides = np.rint(steps / steps[np.abs(steps - usual) <= 0.45 * usual].mean())
-        places = np.concatenate([[0], np.cumsum(strides)])
-        interval = float(since[-1] / places[-1])
-        stray = float(np.abs(since - places * interval).max())
-        near = stray <= _JITTER * interval and (len(steps) > 20 or stray < 0.05 * interval)
-        near = near and (interval < LOG_STEP or places[-1] < max(10 * len(times), 10_000))
-        if strides.min() >= 1 and near and not _slows_down(strides):
-            return even(places, _tidy(interval), *notes, *_moved(stray, interval))
-    slack = 4 * float(np.spacing(np.abs(times).max()))
-    return _held(since, changes_only, rate, slack, sparse)
+    if not changes_only and not sparse and shortest > 0 and (grid := _gapped(since, steps, notes)):
+        return grid
+    slack = 4 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
+    return _held(since, steps, changes_only, rate, slack, sparse)
 
 
-def _as_stated(since: Floats, stated: float, rounding: float) -> Grid | None:
-    count = np.arange(len(since))
-    if np.ptp(since - count * stated) < max(0.02 * stated, 0.999 * rounding):
-        return even(count, stated)
+def _gapped(since: Floats, steps: Floats, notes: list[str]) -> Grid | None:
+    """Return the grid of rows that are even, except that some are missing."""
+    some = some_positive(steps)
+    usual = np.quantile(some, 0.5, method="lower")
+    step = some[np.abs(some - usual) <= 0.45 * usual].mean()
+    if np.rint(steps.min() / step) < 1:
+        return None
+    strides = steps / step
+    places = np.zeros(len(since))
+    np.cumsum(np.rint(strides, out=strides), out=places[1:])
+    interval = float(since[-1] / places[-1])
+    stray = stray_from(since, interval, places)
+    near = stray <= _JITTER * interval and (len(steps) > 20 or stray < 0.05 * interval)
+    near = near and (interval < LOG_STEP or places[-1] < max(10 * len(since), 10_000))
+    if near and not _slows_down(strides):
+        return even(places, _tidy(interval), *notes, *_moved(stray, interval))
+    return None
+
+
+def _as_stated(times: Floats, stated: float, rounding: float) -> Grid | None:
+    if np.ptp(offsets(times, stated)) < max(0.02 * stated, 0.999 * rounding):
+        return even(np.arange(len(times)), stated)
+    since = times - times[0]
     places = np.rint(since / stated)
     strides = np.diff(places)
-    near = np.abs(since - places * stated).max() <= min(max(rounding, 0.02 * stated), 0.45 * stated)
+    near = stray_from(since, stated, places) <= min(max(rounding, 0.02 * stated), 0.45 * stated)
     if near and strides.min() >= 1 and np.mean(strides == 1) >= 0.5 and not _slows_down(strides):
         return even(places, stated)
     return None
@@ -148,20 +163,24 @@ def _slows_down(strides: Floats) -> bool:
 
 
 def _held(
-    since: Floats, changes_only: bool, rate: float | None, slack: float, sparse: bool
+    since: Floats, steps: Floats, changes_only: bool, rate: float | None, slack: float, sparse: bool
 ) -> Grid:
-    steps = np.diff(since)
-    shortest, usual = float(steps[steps > 0].min()), float(np.median(steps[steps > 0]))
+    """Return a grid on which each row lasts until the next. This overwrites `since`."""
+    shortest = float(steps.min() or steps[steps > 0].min())
+    usual = float(np.median(some_positive(steps)))
     interval = 1 / rate if rate else _fine_enough(since, shortest, usual, changes_only, slack)
     if not rate and not changes_only:
         interval = _small_enough(since, interval, usual, slack)
     fix = "Export a shorter stretch, or choose a coarser grid with --rate."
     _check_size(float(since[-1]) / interval, interval, fix)
-    fits = interval < 1.001 * shortest and _lies_on(since, interval, slack)
+    fits = interval < 1.001 * shortest and lies_on(since, interval, slack)
     coarse = interval > shortest / 2 and not fits
-    exact = np.round(since / interval, 6) if coarse and not changes_only else None
-    places = (np.rint(since / interval) if exact is None else exact).astype(np.int64)
-    reach = np.append(np.diff(places), 1) + (exact is not None)
+    since /= interval
+    exact = np.round(since, 6, out=since) if coarse and not changes_only else None
+    places = (np.rint(since, out=since) if exact is None else exact).astype(np.int64)
+    reach = np.ones(len(places), np.int32)
+    np.subtract(places[1:], places[:-1], out=reach[:-1])
+    reach += exact is not None
     kind = "Its rows list changes" if changes_only else "Its steps are uneven"
     how = "holds each row" if exact is None else "has their time-weighted means"
     notes = [
@@ -181,17 +200,19 @@ def _held(
 
 def _pauses(steps: Floats, usual: float) -> NDArray[np.int64]:
     """Return the steps that are far longer than the usual step, and than the two on each side."""
-    moving = np.flatnonzero(steps > 0)
-    padded = np.pad(steps[moving], 2)
-    around = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
-    return np.extract(steps[moving] > _SILENCE * np.maximum(around, usual), moving)
+    if not (long := np.flatnonzero(steps > _SILENCE * usual)).size:
+        return long
+    padded = np.pad(steps[steps > 0], 2)
+    at = np.flatnonzero(padded > _SILENCE * usual)
+    around = np.maximum.reduce([padded[at + shift] for shift in (-2, -1, 1, 2)])
+    return np.extract(steps[long] > _SILENCE * around, long)
 
 
 def _small_enough(since: Floats, interval: float, usual: float, slack: float) -> float:
     """Limit a grid's size. A waveform needs its edges in place, but a log is judged by its rows."""
     if usual < LOG_STEP:
         most = max(100 * len(since), 10**6)
-    elif since[-1] / interval < 10 * len(since) and _lies_on(since, interval, slack):
+    elif since[-1] / interval < 10 * len(since) and lies_on(since, interval, slack):
         return interval
     else:
         most = max(2 * len(since), 1000)
@@ -211,25 +232,13 @@ def _fine_enough(
     interval = 10.0 ** math.floor(math.log10(wanted))
     # A coarser grid on which every row lies exactly loses nothing.
     for power in range(math.floor(math.log10(shortest) + 1e-6), round(math.log10(interval)), -1):
-        if _lies_on(since, 10.0**power, slack) and (not changes_only or 10.0**power < usual / 10):
+        if lies_on(since, 10.0**power, slack) and (not changes_only or 10.0**power < usual / 10):
             interval = 10.0**power
             break
     for coarser in (interval * factor for factor in (1, 2, 5, 10, 20, 50, 100)):
         if since[-1] / coarser < limits.GRID_SAMPLES and coarser <= max(interval, shortest / 2):
             return _tidy(coarser)
     return interval
-
-
-def _lies_on(times: Floats, step: float, slack: float = 0.0) -> bool:
-    return bool(np.abs(times - np.rint(times / step) * step).max() <= max(1e-4 * step, slack))
-
-
-def _rounding(times: Floats) -> float:
-    """The last decimal place that the largest times use."""
-    top = math.floor(math.log10(max(float(np.abs(times).max()), 1e-30)))
-    largest = times[np.abs(times) >= 10.0 ** (top - 1)][:: len(times) // 5000 | 1]
-    places = (10.0**power for power in range(top, top - 12, -1))
-    return next((place for place in places if largest.size and _lies_on(largest, place)), 0.0)
 
 
 def _moved(stray: float, interval: float) -> list[str]:

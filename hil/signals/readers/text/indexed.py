@@ -16,8 +16,7 @@ from hil.signals.readers.source import Unreadable
 Indexes = NDArray[np.int32]
 
 _NEWLINE, _RETURN = b"\n\r"
-#: Small enough to stay in the processor's cache.
-_SCAN_BYTES = 1 << 19
+_SCAN_BYTES = 2 << 20
 #: How many lines are decoded together when they are read in order.
 _WINDOW = 512
 _SKIPPED_TEXT = ' \t",;|'
@@ -79,7 +78,14 @@ class IndexedLines(Sequence[str]):
 
     def longer(self, size: int) -> list[int]:
         """Return the indexes of the lines that have more than `size` bytes."""
-        return list(np.flatnonzero(np.diff(self.starts) > size).tolist())
+        marks = self.starts[::64]
+        # Only a group of lines that is itself long can hold one.
+        groups = [*np.flatnonzero(np.diff(marks) > size).tolist(), len(marks) - 1]
+        return [
+            64 * group + int(at)
+            for group in groups
+            for at in np.flatnonzero(np.diff(self.starts[64 * group :][:65]) > size)
+        ]
 
     def raw(self, indexes: Indexes) -> bytes:
         """Return the bytes of the lines with these rising indexes. Each ends with a line break."""
@@ -174,19 +180,19 @@ def index_lines(source: Path | bytes, decode: Callable[[bytes], str]) -> Indexed
         # Pages of these arrays that are never written take no memory.
         room = min(end, limits.LINES) + 2
         starts, leads, count = np.empty(room, np.uint32), np.empty(room, np.uint8), 0
-        buffer = np.empty(_SCAN_BYTES + 1, np.uint8)
+        buffer = np.frombuffer(raw := bytearray(_SCAN_BYTES + 1), np.uint8)
         while True:
             file.seek(at)
             size = file.readinto(buffer[: min(_SCAN_BYTES, end - at)])  # type: ignore[attr-defined]
             final = size < _SCAN_BYTES
             buffer[size] = _NEWLINE
             data = buffer[: size + final]
-            breaks = np.flatnonzero(data == _NEWLINE)
+            breaks = _breaks(data)
             if not breaks.size or (final and size and data[-2] == _RETURN):
                 return None
             data = data[: breaks[-1] + 1]
-            returns = np.count_nonzero(data == _RETURN)
-            if returns and returns != np.count_nonzero(data[breaks - 1] == _RETURN):
+            returns = _RETURN in raw and np.count_nonzero(data == _RETURN)
+            if returns and returns != np.count_nonzero(data.take(breaks - 1) == _RETURN):
                 return None
             if count + len(breaks) - final > limits.LINES:
                 raise too_many_lines()
@@ -222,9 +228,22 @@ def _end_of_text(file: IO[bytes]) -> int:
     return end
 
 
+def _breaks(data: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """Return where the line feeds are. Looking at eight bytes at once is twice as fast."""
+    found = data == _NEWLINE
+    eights = np.packbits(found, bitorder="little")
+    places = np.flatnonzero(eights != 0)
+    bits = eights.take(places)
+    if (bits & (bits - 1)).any():
+        return np.flatnonzero(found)
+    places <<= 3
+    places += np.bitwise_count(bits - 1)
+    return places
+
+
 def _leads(data: NDArray[np.uint8], begins: NDArray[np.intp]) -> NDArray[np.uint8]:
     """Return the first byte of each line, after any spaces, quotes and separators."""
-    leads = data[begins]
+    leads = data.take(begins)
     if ord(",") < leads.min() <= leads.max() < ord(";"):
         return leads
     waiting = np.flatnonzero(_SKIPPED[leads])

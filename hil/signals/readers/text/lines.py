@@ -1,9 +1,12 @@
 """From the bytes of a text export to its lines."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
-from hil.files import encoding_of
+import numpy as np
+
+from hil.encoding import encoding_of
 from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.indexed import IndexedLines, Lines, index_lines, too_many_lines
@@ -26,17 +29,30 @@ def read_lines(path: Path) -> Lines:
     large = size >= limits.BULK_BYTES
     # A NUL near the start may be padding, or show that this is no text. `_text` decides.
     plain = encoding.startswith("utf-8") and b"\0" not in head
-    if large and plain and (indexed := index_lines(path, _decode)) is not None:
+    if large and plain and (indexed := _index(path)) is not None:
         return _checked(indexed)
     if not plain and encoding.startswith("utf-8") and b"\0" in head[:1000] and size > 1 << 24:
         raise Unreadable(_NOT_TEXT)
     _check_size(size, limits.CONVERTED_BYTES, "UTF-16, UTF-32 and unusual line breaks")
     text = _text(path.read_bytes(), encoding)
-    if large and (indexed := index_lines(text.encode(), _decode)) is not None:
+    if large and (indexed := _index(text.encode())) is not None:
         return _checked(indexed)
     if text.count("\n") > limits.LINES:
         raise too_many_lines()
     return _checked(text.split("\n", limits.HELD_LINES))
+
+
+def _index(source: Path | bytes) -> IndexedLines | None:
+    """Find the lines while polars loads, since each takes about as long as the other."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    # Once glibc has freed a block this large, it reuses smaller ones instead of asking the system
+    # for new pages each time. The block is never written, so it costs nothing.
+    np.empty(16 << 20, np.uint8)
+    with ThreadPoolExecutor(1) as pool:
+        indexed = pool.submit(index_lines, source, _decode)
+        import_module("polars")
+        return indexed.result()
 
 
 def _check_size(size: int, limit: int, kind: str) -> None:

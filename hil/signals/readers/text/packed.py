@@ -1,10 +1,12 @@
 """Columns of text, held at one byte for each character where they are ASCII."""
 
-from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hil.signals.readers import limits
+from hil.signals.readers.source import Unreadable
 
 
 class AsciiCells:
@@ -28,19 +30,49 @@ class AsciiCells:
 
     def view(self) -> NDArray[np.str_]:
         """Return the cells as an array of str."""
-        return self.packed.view(np.uint8).astype(np.uint32).view(f"U{self.packed.itemsize}")
+        return _widened(self.packed)
 
 
 Text: TypeAlias = NDArray[np.str_] | AsciiCells
 
 
-def joined(parts: Sequence[NDArray[Any]]) -> Text:
-    """Join arrays of str, and arrays of ASCII bytes, into one column."""
-    if not parts:
-        return np.array([], str)
-    if all(part.dtype.kind == "S" for part in parts):
-        return AsciiCells(np.concatenate(parts))
-    return np.concatenate([AsciiCells(p).view() if p.dtype.kind == "S" else p for p in parts])
+class TextColumn:
+    """Collects the cells of a column of text, from arrays of str or of ASCII bytes.
+
+    Args:
+        room: The most rows that it will get.
+    """
+
+    def __init__(self, room: int) -> None:
+        self._cells: NDArray[Any] = np.empty(room, "S1")
+        self._done = 0
+
+    def add(self, cells: NDArray[Any]) -> None:
+        """Add some rows. Raises Unreadable if the column grows too large."""
+        kind = np.result_type(self._cells, cells)
+        if kind != self._cells.dtype:
+            if len(self._cells) * kind.itemsize > limits.COLUMN_BYTES:
+                raise Unreadable(
+                    f"a column of text needs more than {limits.COLUMN_BYTES:,} bytes, the limit. "
+                    "Export the file without its comments, or a shorter stretch."
+                )
+            held, self._cells = self._cells[: self._done], np.empty(len(self._cells), kind)
+            self._cells[: self._done] = _widened(held) if kind.kind == "U" else held
+        rows = slice(self._done, self._done + len(cells))
+        self._cells[rows] = _widened(cells) if kind.kind == "U" else cells
+        self._done = rows.stop
+
+    def cells(self) -> Text:
+        """Return the rows that have been added."""
+        cells = self._cells[: self._done]
+        return AsciiCells(cells) if cells.dtype.kind == "S" else cells
+
+
+def _widened(cells: NDArray[Any]) -> NDArray[np.str_]:
+    """Return the cells as str. NumPy's own conversion is far slower."""
+    if cells.dtype.kind == "U":
+        return cells
+    return cells.view(np.uint8).astype(np.uint32).view(f"U{cells.itemsize}")
 
 
 def pack(cells: NDArray[np.str_]) -> NDArray[Any]:

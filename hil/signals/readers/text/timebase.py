@@ -134,6 +134,8 @@ def _is_index(column: Column, rigol: bool) -> bool:
 
 def _lists_changes(channels: list[Column]) -> bool:
     """Whether these are logic lines with a row for each change, and perhaps one for the end."""
+    if not np.isin(np.nan_to_num([channel.values[0] for channel in channels]), (0, 1)).all():
+        return False
     changed = np.zeros(len(channels[0].values) - 1, bool)
     for channel in channels:
         values = channel.values
