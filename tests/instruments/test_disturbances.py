@@ -19,6 +19,9 @@ PANEL = {
     "keithley_2400": [":SOUR:VOLT 1", ":SENS:CURR:PROT 0.4", ":SYST:RSEN ON;:OUTP ON"],
     "rigol_dl3021": [":SOUR:CURR 0.5", ":SOUR:FUNC RES;:SOUR:INP ON", ":SOUR:CURR:VON 20"],
     "siglent_sdl1020x": [":CURR:LEV:IMM 0.5", ":FUNC VOLT;:INP:STAT ON", ":SHOR:STAT ON"],
+    "keithley_2460": [":SOUR:VOLT 4.99", ":SOUR:VOLT:ILIM 0.4", ":SOUR:FUNC CURR;:OUTP ON"],
+    "keysight_e36313a": ["VOLT 1,(@1)", "VOLT 4.98,(@1)", "CURR 3,(@1)", "OUTP 0,(@1)"],
+    "korad_ka3005p": ["VSET1:01.00", "VSET1:04.98", "ISET1:3.000", "OUT0"],
 }
 
 
@@ -41,8 +44,13 @@ def test_every_source_and_load_is_listed():
 def test_a_changed_setting_is_found_whatever_follows(model, hand):
     for step in NEXT:
         bench = running(model)
-        bench.tell(hand)
-        assert bench.emulator.errors == []
+        if model == "korad_ka3005p":  # It has no terminator and no error queue, and needs a pause.
+            bench.clock.block(0.2)
+            bench.emulator.receive(hand.encode())
+            bench.clock.block(0.2)
+        else:
+            bench.tell(hand)
+            assert bench.emulator.errors == []
         with pytest.raises(Disturbed):
             step(bench.driver)
             bench.driver.confirm()
