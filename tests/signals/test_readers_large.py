@@ -144,6 +144,16 @@ def test_each_maker_s_layout_is_read_the_same_both_ways(both_ways, layout):
     assert fast == careful
 
 
+def test_samples_beside_a_scope_s_settings_are_read_the_same_both_ways(both_ways):
+    settings = ['"Record Length",30,"Points"', "Source,CH2,", "Vertical Units,V,", *[",,"] * 27]
+    for index, odd in enumerate(["", "∞", "1.5x", "2,7", '"3"', "1 000", "x\n5"]):
+        cells = [odd if n == 4 * index + 1 else f"{n}.5" for n in range(30)]
+        rows = (f"{settings[n]},{n}e-3,  {cells[n]},\r\n" for n in range(30))
+        fast, careful = both_ways("".join(rows).encode())
+        assert fast == careful
+        assert isinstance(fast, str) == ("x" in odd)
+
+
 @pytest.mark.parametrize(
     "row",
     [

@@ -1,28 +1,25 @@
 """Exports that are not a plain table: Tektronix TBS and TDS, GW Instek, and Keithley buffers."""
 
 import re
-from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 
 from hil.signals.readers import limits
-from hil.signals.readers.source import TimeOptions, Unreadable, check_shape
+from hil.signals.readers.source import TimeOptions, Unreadable
 from hil.signals.readers.text.cells import (
     Dialect,
     find_separator,
     is_number,
-    last_digit,
-    settle_point,
-    spread,
 )
 from hil.signals.readers.text.headings import read_settings
-from hil.signals.readers.text.indexed import Lines, check_held, rows_in
+from hil.signals.readers.text.indexed import Lines
 from hil.signals.readers.text.lvm import read_lvm
+from hil.signals.readers.text.picked import Picked
 from hil.signals.readers.text.preambles import tidy
-from hil.signals.readers.text.sheet import Column, Floats, Sheet
+from hil.signals.readers.text.sheet import Column, Sheet
 from hil.signals.readers.text.stamps import read_stamps, since_first
-from hil.signals.readers.text.table import read_table, trim_end
+from hil.signals.readers.text.table import read_table
 
 _RECORD = re.compile(r"(?i)record.?length")
 _KEITHLEY_TIMES = {"Relative Time", "Fractional Seconds"}
@@ -51,46 +48,11 @@ def read_sheet(lines: Lines, options: TimeOptions) -> Sheet:
     return read_table(lines, separator)
 
 
-class _Picked:
-    """Some columns of the rows from `first` on, as text."""
-
-    def __init__(self, lines: Lines, first: int, dialect: Dialect, wanted: Sequence[int]):
-        blank = f' \t"{dialect.separator}'
-        check_held(len(lines))
-        kept = rows_in(lines, first, lambda line: line.strip(blank))
-        check_shape(len(kept), len(wanted) // 2 or 1)
-        self.notes, self.whole = trim_end(lines, kept, dialect)
-        self.lines = [index + 1 for index in kept]
-        self.cells: dict[int, list[str]] = {column: [] for column in wanted}
-        width = max(wanted) + 1
-        for index in kept:
-            if len(row := dialect.split(lines[index])) < width:
-                raise Unreadable(
-                    f"line {index + 1}: the table needs {width} columns, but this row has "
-                    f"{len(row)}. Correct or delete the row."
-                )
-            for column, cells in self.cells.items():
-                cells.append(row[column])
-        some = spread(len(kept), 300)
-        rows = ((self.lines[i], [cells[i] for cells in self.cells.values()]) for i in some)
-        self._dialect = settle_point(dialect.separator, rows)
-
-    def numbers(self, column: int) -> Floats:
-        return np.array(list(map(self._dialect.value, self.cells[column], self.lines)))
-
-    def column(self, name: str, unit: str, at: int) -> Column:
-        digit = last_digit(self.cells[at][:: len(self.lines) // 300 | 1], self._dialect)
-        return Column(name, unit, self.numbers(at), at + 1, resolution=digit)
-
-    def sheet(self, columns: list[Column], settings: dict[str, list[str]]) -> Sheet:
-        return Sheet(columns, np.array(self.lines), settings, self.notes, self.whole)
-
-
 def _tektronix(lines: Lines, first: int, dialect: Dialect) -> Sheet:
     """Each channel has six columns: a setting's name, value and unit, a time, a value, a blank."""
     top = [dialect.split(line) for line in lines[first : first + 40]]
     starts = [index for index, cell in enumerate(top[0]) if _RECORD.fullmatch(cell)]
-    picked = _Picked(lines, first, dialect, [at + i for at in starts for i in (3, 4)])
+    picked = Picked(lines, first, dialect, [at + i for at in starts for i in (3, 4)])
     about = [read_settings([(0, row[at : at + 2]) for row in top]) for at in starts]
     columns = [picked.column("time", "".join(about[0].get("horizontal units", "s")), 3)]
     for at, settings in zip(starts, about, strict=True):
@@ -116,7 +78,7 @@ def _instek(lines: Lines, top: list[list[str]], dialect: Dialect) -> Sheet:
     if timed and "".join(about[0].get("mode", "")).lower() == "fast":
         timed, starts = False, list(range(starts[0], starts[0] + len(starts)))
     wanted = [at + i for at in starts for i in range(1 + timed)]
-    picked = _Picked(lines, len(top) + 1, dialect, wanted)
+    picked = Picked(lines, len(top) + 1, dialect, wanted)
     columns = [picked.column("time", "s", starts[0])] if timed else []
     for at, settings in zip(starts, about, strict=True):
         name, unit, scale, period = (
@@ -158,7 +120,7 @@ def _keithley(lines: Lines, heading: int, dialect: Dialect, options: TimeOptions
     values = [names.index(name) for name in ("Reading", "Value") if name in names]
     units = [at for at, name in enumerate(names) if name == "Unit"]
     unit_of = dict(zip(sorted(values), units, strict=False))
-    picked = _Picked(lines, heading + 1, dialect, times + values + units)
+    picked = Picked(lines, heading + 1, dialect, times + values + units)
     seconds = picked.numbers(times[-1])
     if len(times) > 1:
         dates, stamps = (
