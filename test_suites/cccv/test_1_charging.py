@@ -54,6 +54,23 @@ def test_the_current_holds_over_the_input_range(charger, part, spec, expect):
                 expect.current(limit, f"input at {volts:.2f} V, cell at {cell:.2f} V")
 
 
+@requirement("CC-01")
+def test_a_cool_die_gives_the_full_current_at_a_high_input(charger, part, spec, check):
+    """Heat may cut the current there, so it is measured as a data sheet does: in a short pulse."""
+    cell, highest = spec.condition("knee_voltage"), spec.condition("highest_input")
+    for volts in steps(charger.input_for(cell), highest, 1.0):
+        charger.unplug()
+        charger.clock.sleep(spec.condition("hold_time"), "the die to cool")
+        charger.enter(Phase.CONSTANT_CURRENT)
+        charger.set_input(charger.input_for(cell))
+        charger.set_cell(cell)
+        with charger.with_the_peak_limit():
+            charger.settling.wait("the current to settle")
+            charger.set_input(volts)
+            charger.clock.sleep(spec.condition("heating_time"))
+            check(spec.charge_current, charger.current(), f"pulse to {volts:.2f} V")
+
+
 @requirement("CC-02")
 def test_the_cell_is_held_at_the_regulation_voltage(charger, part, spec, expect, record):
     charger.enter(Phase.CONSTANT_CURRENT)
@@ -67,6 +84,12 @@ def test_the_cell_is_held_at_the_regulation_voltage(charger, part, spec, expect,
         curve.append({"cell_current": amps, "cell_voltage": volts})
     record.curve("taper", curve, units={"cell_current": "A"})
     expect.voltage(spec.regulation_voltage, "held", hold=spec.condition("hold_time"))
+    if Phase.PRECHARGE in part.phases:
+        charger.enter(Phase.PRECHARGE)
+        charger.discharge()
+        expect.charge(Phase.CONSTANT_CURRENT, "after precharge")
+        charger.go_into_the_taper(part.low_taper)
+        expect.voltage(spec.regulation_voltage, "after precharge")
     if Phase.RECHARGE in part.phases:
         for number in range(1, int(spec.condition("repeats")) + 1):
             charger.finish()

@@ -70,8 +70,17 @@ def test_the_current_does_not_overshoot_at_a_start(charger, part, spec, daq, che
         charger.set_input(charger.input_for(cell))
         charger.starting.expect(charger.is_charging, "the charge to start")
 
+    def plug_in_at(volts):
+        charger.set_input(volts)
+        charger.starting.expect(charger.is_charging, "the charge to start")
+        charger.settling.wait("the peak to pass")
+        # Heat may cut the current there, so it settles at the usual input.
+        charger.set_input(charger.input_for(cell))
+
     cell = spec.condition("cell_voltage")
     charger.set_cell(cell)
+    charger.unplug()
+    measure("plugged in at the highest input", lambda: plug_in_at(spec.condition("highest_input")))
     for number in range(1, int(spec.condition("repeats")) + 1):
         charger.unplug()
         measure(f"plugged in, time {number}", lambda: plug_in(cell))

@@ -12,7 +12,7 @@ _EVERY_TEST = """lowest_input highest_input absolute_maximum_input input_voltage
     peak_current_limit start_time settling_time stop_time reset_time hold_time repeats"""
 #: The limits and the further conditions that each requirement needs.
 _NEEDS = {
-    "CC-01": ("charge_current", ""),
+    "CC-01": ("charge_current", "heating_time"),
     "CC-02": ("regulation_voltage", ""),
     "CC-03": ("precharge_threshold precharge_current", "precharge_hysteresis precharge_cell"),
     "CC-04": ("termination_current", "termination_time"),

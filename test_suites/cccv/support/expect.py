@@ -46,7 +46,8 @@ class Expect:
 
     def no_start(self, case: str, *, after: Reaction | None = None) -> None:
         """Check that nothing charges after the input came on, however slow the start is."""
-        self.charger.starting.wait("a charge that must not start")
+        # A charger that starts before it notices gets its reaction time from that start.
+        self.charger.within(self.charger.starting.seconds, self.charger.is_charging)
         self.no_charge(case, after=after, hold=GRACE * self.charger.starting.seconds)
 
     def charge(
