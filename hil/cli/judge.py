@@ -74,7 +74,7 @@ def judge(
     options = {"set": settings, "spec": spec and [spec], "out": out and [out]}
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     identity = {"serial": serial, "firmware": firmware, "operator": operator}
-    flags += [f"--{name}={text}" for name, text in identity.items() if text is not None]
+    flags += [f"--hil-{name}={text}" for name, text in identity.items() if text is not None]
     flags += ["--require-all"] * require_all
     from hil.judge.options import Request
 

@@ -108,6 +108,10 @@ def run(
     serial: Serials = None,
     firmware: Firmwares = None,
     operator: Operator = None,
+    ask: Annotated[
+        list[str] | None,
+        typer.Option(metavar="WHAT", help="Prompt for serial, firmware or operator at the start."),
+    ] = None,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -125,9 +129,10 @@ def run(
         "seed": [seed],
         "out": out and [out],
         "wait": wait and [wait],
-        "serial": serial,
-        "firmware": firmware,
-        "operator": operator and [operator],
+        "hil-serial": serial,
+        "hil-firmware": firmware,
+        "hil-operator": operator and [operator],
+        "hil-ask": ask,
     }
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     switches = {"--unattended": unattended, "--share": share, "--require-all": require_all}

@@ -1,9 +1,9 @@
 """The plugin's command-line options."""
 
-from argparse import SUPPRESS, ArgumentTypeError
+from argparse import SUPPRESS, ArgumentError, ArgumentTypeError
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pytest
 
@@ -11,6 +11,12 @@ from hil import units
 from hil.errors import InputError, suggest
 
 _SCOPES = ("sim", "spec", "station")
+_IDENTITY = {
+    "serial": ("[STATION=]TEXT", "the unit's serial number (default: the device's answer)"),
+    "firmware": ("[STATION=]TEXT", "the unit's firmware version (default: the device's answer)"),
+    "operator": ("TEXT", "who runs the tests"),
+    "ask": ("WHAT", "prompt for serial, firmware or operator at the start"),
+}
 
 
 def _seconds(text: str) -> float:
@@ -74,21 +80,13 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="store_true",
         help="exit with 10 if any requirement of the specs was not tested",
     )
-    add(
-        "--serial",
-        action="append",
-        default=[],
-        metavar="[STATION=]TEXT",
-        help="the unit's serial number (default: the device's own answer)",
-    )
-    add(
-        "--firmware",
-        action="append",
-        default=[],
-        metavar="[STATION=]TEXT",
-        help="the unit's firmware version (default: the device's own answer)",
-    )
-    add("--operator", default="", metavar="TEXT", help="who runs the tests")
+    for part, (metavar, words) in _IDENTITY.items():
+        keys: dict[str, Any] = {"action": "append", "default": [], "metavar": metavar}
+        try:
+            add(f"--{part}", dest=(dest := part), help=words, **keys)
+        except (ArgumentError, ValueError):  # The project has it, such as --serial for a port.
+            dest = f"hil_{part}"
+        add(f"--hil-{part}", dest=dest, help=SUPPRESS, **keys)
     add("--unattended", action="store_true", help="never prompt an operator")
     add(
         "--twin",
@@ -96,6 +94,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="simulate the given station, to see what it can test and how long it takes",
     )
     add("--no-plots", action="store_true", help="keep neither captures nor their plots")
+
+
+def typed_identity(config: pytest.Config, part: str) -> list[str]:
+    """Return each text that was given to `--serial`, `--firmware`, `--operator` or `--ask`."""
+    return list(config.getoption(f"--hil-{part}"))
 
 
 @dataclass(frozen=True)

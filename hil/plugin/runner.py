@@ -203,6 +203,8 @@ class Runner:
                 self._confirm(execution, completed=False)  # A fixture judged the device just now.
             for problem in station_session.make_safe():
                 execution.note(problem)
+            if wrong_unit := station_session.confirm_the_unit():
+                execution.find(Verdict.ERROR, wrong_unit, spoils=True)
             self._background.end_test()
         verdict, message = execution.judge_try()
         if verdict is not Verdict.PASS and (cause or self._is_news(phase, (verdict, message))):

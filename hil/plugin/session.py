@@ -17,6 +17,7 @@ from hil.clock import utc_now
 from hil.errors import InputError
 from hil.plugin.allure import AllureResults
 from hil.plugin.distributed.worker import WorkerChannel
+from hil.plugin.identity.given import GIVEN, for_a_worker, given_to, identify
 from hil.plugin.internals import require_internals
 from hil.plugin.isolation import NO_STATION, SuiteIsolation
 from hil.plugin.outcome import OutcomeGuard
@@ -27,7 +28,7 @@ from hil.results.allure import finish_results
 from hil.results.folder import RunFolder, claim_folder
 from hil.results.record import Problem, RunRecord, StationRecord
 from hil.results.table import SIMULATED, render, summary
-from hil.results.text import encodable, fitted, printable
+from hil.results.text import fitted, printable
 from hil.spec import Verdict
 from hil.stopping import stops
 
@@ -136,8 +137,9 @@ class HilSession:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
-        """Tell a worker where the run folder is."""
+        """Tell a worker where the run folder is, and which unit it tests."""
         node.workerinput["hil_folder"] = str(self.folder.path) if self.folder else ""
+        node.workerinput["hil_given"] = for_a_worker(given_to(self._config))
 
     @pytest.hookimpl(wrapper=True, specname="pytest_runtestloop")
     def pytest_begin_the_run(self) -> Generator[None, object, object]:
@@ -190,6 +192,7 @@ class HilSession:
         specs = {job.spec.suite: job.spec for job in jobs}
         out, label = config.getoption("out"), "all" if len(stations) > 1 else next(iter(stations))
         with _as_usage_error():
+            given = config.stash[GIVEN] = identify(config, list(stations.values()))
             self.shown = claim_folder(Path(out) if out else None, label)
         if config.getoption("share") and self._is_distributed():
             from hil.plugin.distributed.scheduling import share
@@ -200,7 +203,7 @@ class HilSession:
             started=utc_now().isoformat(timespec="seconds"),
             hil_version=version("hil"),
             commit=_commit(config.rootpath),
-            operator=encodable(config.getoption("operator").strip()),
+            operator=given.operator,
             seed=config.getoption("seed"),
             settings=config.getoption("set"),
             defect=config.getoption("defect") or "",
@@ -208,6 +211,8 @@ class HilSession:
             stations=[station_record(station) for station in stations.values()],
             suites=[suite_record(spec) for spec in specs.values()],
         )
+        for record in run.stations:
+            record.unit = given.units[record.name]
         if aside := self._plan.set_aside:
             run.stations.append(StationRecord(NO_STATION, "", run.stations[0].simulated))
             run.suites += [suite_record(spec) for _, spec in aside if spec]

@@ -3,8 +3,7 @@
 import os
 import socket
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,17 @@ from hil.clock import utc_now
 from hil.errors import BenchError
 from hil.instruments.roles.dut import Dut
 from hil.plugin.flashing import Flashing
+from hil.plugin.identity.given import given_to
+from hil.plugin.identity.prompt import terminal
+from hil.plugin.identity.watch import UnitWatch
 from hil.plugin.plan import station_record
 from hil.plugin.progress import Progress
-from hil.results.record import StationRecord
+from hil.results.record import StationRecord, Unit
 from hil.results.text import file_name
 from hil.station import Bench, Station
 from hil.station.bench import WireLog
 from hil.station.reservation import Reservation
+from hil.stopping import stops
 
 _BEGAN = pytest.StashKey[float]()
 
@@ -59,15 +62,20 @@ class StationSession:
         self._guardian_log = folder / f"guardian-{file_name(station.name)}.log"
         flash_log = folder / f"flash-{file_name(station.name)}.log"
         self._flashing = Flashing(self.bench, config, flash_log)
+        self._unit = UnitWatch(station, given_to(config).units.get(station.name, Unit()))
+        #: The port that the unit's identity is read from.
+        self._port = min(self.bench._ports, default="")
         self._reservation: Reservation | None = None
         self._problems: dict[str, str] = {}
         #: Why no further test may run here.
         self._halt = ""
         #: Why the guardian has told this run to end, if it has.
         self._ended = ""
+        #: Whether the latest test was allowed to start.
+        self._ran = False
         if station.simulation is None and not (config.getoption("unattended") or os.getenv("CI")):
-            self.bench.operator.terminal = lambda: _terminal(config)
-            with _terminal(config):
+            self.bench.operator.terminal = lambda: terminal(config)
+            with terminal(config):
                 self.bench.operator.present = sys.stdin is not None and sys.stdin.isatty()
 
     def prepare(self, item: pytest.Item) -> None:
@@ -76,8 +84,10 @@ class StationSession:
         An instrument that has never answered affects only the tests that ask for it.
 
         Raises:
-            BenchError: The station is held by another run, or may be live, or flashing failed.
+            BenchError: The station is held by another run, or may be live, or flashing failed,
+                or it holds another unit than the run names.
         """
+        self._ran = False
         if self.bench.station._recording:
             return
         if not self._halt:
@@ -89,10 +99,32 @@ class StationSession:
             self._flash(plugins)
         if not self._halt:
             self.make_safe()
+            self._hear_the_unit()
         if self._halt:
             raise BenchError(self._halt)
+        self._ran = True
         for dut in self.bench.all(Dut):
             dut._record_console()
+
+    def confirm_the_unit(self) -> str:
+        """After a test and its safe state, check that it ran on the unit that the run names.
+
+        Returns:
+            Why it did not, or "". No further test runs on a station with the wrong unit.
+        """
+        # A port with its own power stays connected, and so is not asked who it is again.
+        real_time = self.bench.station.simulation is None
+        if real_time and self._port and self._reservation and not (self._halt or stops.reason):
+            self.bench._ports[self._port].read_identity()
+        return self._hear_the_unit()
+
+    def _hear_the_unit(self, *, flashed: bool = False) -> str:
+        if self._halt and not self._ran:  # The answer may be that of the firmware before a flash.
+            return ""
+        problem = self._unit.hear(self.bench.identities.get(self._port), flashed=flashed)
+        if problem:
+            self._halt = self._halt or f"not run, because {problem}"
+        return problem
 
     def attach_consoles(self) -> None:
         """Put what the device has printed into the report of the test that is ending."""
@@ -130,6 +162,9 @@ class StationSession:
         ]
         for each in record.instruments:
             each.warnings = self.bench.warnings[each.name]
+            if each.name == self._port:
+                each.warnings = [*each.warnings, *self._unit.warnings]
+        record.unit = self._unit.unit
         record.problems = list(self._problems.values())
         return record
 
@@ -142,8 +177,10 @@ class StationSession:
         try:
             self._flashing.run(plugins)
             self._halt = ""
+            self._hear_the_unit(flashed=True)
         except BenchError as error:
             self._halt = str(error)
+        if self._halt:
             self._make_safe_for_flashing()
 
     def _make_safe_for_flashing(self) -> None:
@@ -175,15 +212,3 @@ class StationSession:
             self._ended, self._halt = ended, f"not run, because {ended}"
             self._progress.relay(f"STOPPED: {ended}", alarm=True)
         return failed
-
-
-@contextmanager
-def _terminal(config: pytest.Config) -> Iterator[None]:
-    capture = config.pluginmanager.get_plugin("capturemanager")
-    if capture is not None:
-        capture.suspend_global_capture(in_=True)
-    try:
-        yield
-    finally:
-        if capture is not None:
-            capture.resume_global_capture()

@@ -15,6 +15,7 @@ from typing import Any
 import attrs
 from allure_commons import model2
 
+from hil.results.allure_unit import name_unit
 from hil.results.folder import ALLURE
 from hil.results.measurement import CSV_COLUMNS
 from hil.results.parameters import as_text
@@ -66,7 +67,7 @@ def categories() -> list[dict[str, Any]]:
 
 
 def case_id(test: TestRecord, station: StationRecord) -> str:
-    """Return a test's id in Allure's history. It differs by station, and for a simulated one."""
+    """Return a test's case id in Allure. It differs by station, and for a simulated one."""
     key = f"{station.name}\n{station.simulated}\n{test.name}"
     key += f"\n{station.recording.sha256}" if station.recording else ""
     return hashlib.sha256(key.encode("utf-8", "replace")).hexdigest()[:32]
@@ -208,7 +209,9 @@ def result_from_record(test: TestRecord, run: RunRecord, folder: Path, results: 
     suite = next((each for each in run.suites if each.name == test.suite), unknown)
     describe(result, test, suite, station_of(test, run))
     result.attachments = attachments(test, folder, results)
-    return attrs.asdict(result, filter=lambda _, value: bool(value))
+    made = attrs.asdict(result, filter=lambda _, value: bool(value))
+    name_unit(made, test.suite, station_of(test, run), run.operator)
+    return made
 
 
 def write_result(result: Result, results: Path) -> None:
@@ -236,7 +239,12 @@ def finish_results(folder: Path, run: RunRecord, copy: Path | None = None) -> No
     for path, result in stored_results(folder):
         key = result.get("testCaseId", "")
         if key in missing and agrees(result, missing[key]):
-            del missing[key]
+            # Only now is the identity sure, since the device may have answered in a later test.
+            test, before = missing.pop(key), dict(result)
+            name_unit(result, test.suite, station_of(test, run), run.operator)
+            if result != before:
+                write_whole(path, json.dumps(result).encode(), sync=False)
+                removed.add(result.get("uuid"))
         elif key in tests or not is_outside_the_suites(result):
             path.unlink()
             removed.add(result.get("uuid"))
@@ -257,9 +265,10 @@ def _mirror(results: Path, copy: Path, removed: set[object]) -> None:
     copy.mkdir(parents=True, exist_ok=True)
     present = set()
     for path, result in _results_in(copy):
-        present.add(result.get("uuid"))
         if result.get("uuid") in removed:
             path.unlink()
+        else:
+            present.add(result.get("uuid"))
     same = {path for path, result in _results_in(results) if result.get("uuid") in present}
     for path in set(results.iterdir()) - same:
         if not (copy / path.name).exists():

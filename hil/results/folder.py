@@ -165,6 +165,8 @@ class RunFolder:
 
     def update(self, station: StationRecord) -> None:
         """Replace a station's record. It is written with the next test, or at the end."""
+        if not station.unit:  # Under -n, another worker may have had the device's answer.
+            station = replace(station, unit=self.run.unit_on(station.name))
         self.run.stations = [station if s.name == station.name else s for s in self.run.stations]
 
     def close(self, *, finished: bool) -> None:
@@ -180,8 +182,8 @@ class RunFolder:
                 self._finish_file(name, data)
             self._append_rows()
             for rows in (self._measured, self._recorded):
-                if rows.waiting:
-                    self._finish_file(rows.path.name, rows.whole())
+                if (filled := rows.with_units(self.run)) or rows.waiting:
+                    self._finish_file(rows.path.name, filled or rows.whole())
             for path in (*journals(self.path), self.path / _RESERVE):
                 with suppress(PermissionError):  # Another program has it open.
                     path.unlink(missing_ok=True)
@@ -199,10 +201,9 @@ class RunFolder:
         if key in self._no_pass and _is_green(test):
             test = amended(test, [self._no_pass[key]])
         self._tests[key] = test
-        simulated = any(s.simulated for s in self.run.stations if s.name == test.station)
-        self._measured.queue(test, test.measurements, simulated=simulated)
-        self._recorded.queue(test, test.values, simulated=simulated)
-        self._recorded.queue(test, test.curves, simulated=simulated)
+        self._measured.queue(test, test.measurements, self.run)
+        self._recorded.queue(test, test.values, self.run)
+        self._recorded.queue(test, test.curves, self.run)
         return test
 
     def _store(self, tests: list[TestRecord]) -> None:

@@ -1,6 +1,7 @@
 """Writes junit.xml from the records, so that a killed run has one too."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import lru_cache
 from xml.etree import ElementTree
 
@@ -35,6 +36,8 @@ def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
         )
         suite.append(properties := _element("properties"))
         properties.append(_element("property", name="simulated", value=station.simulated))
+        identity = {**asdict(station.unit), "operator": run.operator}
+        properties.extend([_element("property", name=k, value=v) for k, v in identity.items() if v])
         if station.recording:
             file, digest = station.recording.file, station.recording.sha256
             properties.append(_element("property", name="recording", value=file))

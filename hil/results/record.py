@@ -16,6 +16,7 @@ from hil.spec.limit import Verdict
 FORMAT = 1
 UNFINISHED = "the run ended before this test did"
 NOT_SHOWN = "not shown by the recording"
+_NOT_STORED = Unit()
 
 
 def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> list[str]:
@@ -171,13 +172,13 @@ class StationRecord:
     #: The file that stood in for a station, if the run is of a recording.
     recording: RecordingRecord | None = None
     #: The device that was tested here.
-    unit: Unit = field(default_factory=Unit)
+    unit: Unit = field(default_factory=lambda: _NOT_STORED)
 
     def __post_init__(self) -> None:
         # An older run folder has no `unit`, but may have the device's own answer.
-        for each in self.instruments:
-            if each.name == "dut" and not self.unit:
-                self.unit = Unit(each.serial, each.firmware)
+        if self.unit is _NOT_STORED:
+            answers = (Unit(i.serial, i.firmware) for i in self.instruments if i.name == "dut")
+            self.unit = next(answers, Unit())
 
     @property
     def waivers(self) -> list[str]:

@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from hil.clock import utc_now
 from hil.results.journal import append_whole
 from hil.results.measurement import Measurement
 from hil.results.parameters import as_text
-from hil.results.record import TestRecord
+from hil.results.record import RunRecord, TestRecord, Unit
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.text import cell
 
 Item = Measurement | RecordedValue | RecordedCurve
+#: The last columns of each row: whose value it is, and from when.
+_ORIGIN = ("serial", "firmware", "operator", "time", "run")
 
 
 class RowFile:
@@ -27,30 +30,37 @@ class RowFile:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self.path = path
         test = ("suite", "station", "simulated", "test")
-        headings = ("requirement", *columns[:-2], *test, *columns[-2:], "parameters")
+        headings = ("requirement", *columns[:-2], *test, *columns[-2:], "parameters", *_ORIGIN)
         # The byte-order mark makes Excel read µ and ° rightly.
         self._heading = ("\ufeff" + ",".join(headings) + "\r\n").encode()
         #: Rows that are not written yet, as while another program holds the file.
         self.waiting = b""
         #: How many items of each kind and test have their row.
         self._listed: dict[tuple[str, str, type], int] = {}
+        #: The serial number and firmware that each station's rows were written with.
+        self._named: set[tuple[str, Unit]] = set()
 
     def begin(self) -> None:
         """Queue the headings, unless that is done."""
         self.waiting, self._heading = self._heading + self.waiting, b""
 
-    def queue(self, test: TestRecord, items: Sequence[Item], *, simulated: bool) -> None:
+    def queue(self, test: TestRecord, items: Sequence[Item], run: RunRecord) -> None:
         """Queue a row for each of a test's items that has none yet. They are all of one kind."""
         if not items:
             return
         self.begin()
         key = test.station, test.name, type(items[0])
+        simulated = any(s.simulated for s in run.stations if s.name == test.station)
+        unit, now = run.unit_on(test.station), utc_now().isoformat(timespec="seconds")
+        self._named.add((test.station, unit))
+        origin = map(cell, (unit.serial, unit.firmware, run.operator, now, self.path.parent.name))
         ids = cell(" ".join(test.requirements))
         where = (cell(test.suite), cell(test.station), str(simulated).lower(), cell(test.name))
         parameters = cell(as_text(test.parameters)) if test.parameters else ""
+        last = (parameters, *origin)
         new = (each.csv_row() for each in items[self._listed.get(key, 0) :])
         rows = io.StringIO()
-        csv.writer(rows).writerows((ids, *row[:-2], *where, *row[-2:], parameters) for row in new)
+        csv.writer(rows).writerows((ids, *row[:-2], *where, *row[-2:], *last) for row in new)
         self.waiting += rows.getvalue().encode()
         self._listed[key] = max(self._listed.get(key, 0), len(items))
 
@@ -65,3 +75,24 @@ class RowFile:
     def whole(self) -> bytes:
         """Return what the file should hold: what it has, and the rows that wait."""
         return (self.path.read_bytes() if self.path.exists() else b"") + self.waiting
+
+    def with_units(self, run: RunRecord) -> bytes | None:
+        """Return the whole file with the identity filled in, or None if no row lacks it.
+
+        A device that the bench powers may first answer after some tests have ended.
+        """
+        if all(unit == run.unit_on(station) for station, unit in self._named):
+            return None
+        units = {cell(each.name): each.unit for each in run.stations}
+        try:
+            headings, *rows = csv.reader(io.StringIO(self.whole().decode(), newline=""))
+            station, serial, firmware = map(headings.index, ("station", "serial", "firmware"))
+            for row in rows:
+                unit = units[row[station]]
+                row[serial] = row[serial] or cell(unit.serial)
+                row[firmware] = row[firmware] or cell(unit.firmware)
+        except (ValueError, LookupError, csv.Error):  # Another program has changed the file.
+            return None
+        text = io.StringIO()
+        csv.writer(text).writerows([headings, *rows])
+        return text.getvalue().encode()

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from hil.results.plain import plain_table as plain_table
 from hil.results.plain import render as render
-from hil.results.record import Measurement, RequirementRecord, RunRecord
+from hil.results.record import Measurement, RequirementRecord, RunRecord, Unit
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.text import duration, printable, shortened
 from hil.results.watched import RuleRecord
@@ -104,7 +104,31 @@ def summary(run: RunRecord) -> list[object]:
     closing = [Text(last + (" (simulated)" if run.simulated else ""), STYLES[run.verdict])]
     banner = [Text(SIMULATED, "bold black on yellow")] if run.simulated else []
     shown_table = [table, ""] if table.rows or not run.recording else []
-    return [*shown_table, *notes, *([""] if notes else []), *banner, *closing]
+    return [*shown_table, *notes, *([""] if notes else []), *_identity(run), *banner, *closing]
+
+
+def _identity(run: RunRecord) -> list[Text]:
+    """Return a line for each unit, and one for the operator.
+
+    With several units, each has its own verdict, so that a bad one stands out.
+    """
+    stations: dict[Unit, list[str]] = {}
+    for station in run.stations:
+        if station.unit:
+            stations.setdefault(station.unit, []).append(station.name)
+    lines = []
+    for unit, names in stations.items():
+        line, style = f"Tested: {unit}", ""
+        if len(run.stations) > 1:
+            line += f", on {', '.join(names)}"
+        if len(stations) > 1:
+            found = {each.verdict for each in run.requirements if each.station in names}
+            found |= {w.verdict for w in run.explorations if w.station in names} - {Verdict.PASS}
+            worst = Verdict.worst(found - {Verdict.NOT_TESTED})
+            if worst is not Verdict.PASS or run.finished:
+                line, style = f"{line}: {worst.replace('_', ' ').upper()}", STYLES[worst]
+        lines.append(Text(printable(line), style))
+    return lines + [Text(printable(f"Operator: {run.operator}"))] * bool(run.operator)
 
 
 def _monitor_lines(rules: list[RuleRecord]) -> list[str]:

@@ -19,7 +19,7 @@ from hil.instruments.roles.dmm import Dmm
 from hil.instruments.roles.relay import Relay
 from hil.instruments.roles.scope import Scope
 from hil.station.file_checks import check_role, check_safety, check_wiring
-from hil.station.file_keys import PortKeys, RealCell, Remote, StationFile
+from hil.station.file_keys import PortKeys, RealCell, Remote, StationFile, UnitKeys
 from hil.station.routes import check_board, check_meter
 from hil.station.sensors import sensors_of
 from hil.station.tables import check_channels
@@ -114,6 +114,8 @@ class Station:
     simulated: bool
     #: The file that `hil judge` was given, if this stands in for it and has no instruments.
     _recording: "RecordingRecord | None" = None
+    #: The [unit] table.
+    _unit: UnitKeys = field(default_factory=UnitKeys)
 
     def runs(self, suite: str) -> bool:
         """Return whether the station is wired for the suite named `suite`."""
@@ -188,6 +190,7 @@ def load_with_drivers(
         dict(overrides or {}),
         simulation,
         file.simulated or simulation is not None,
+        _unit=file.unit,
     )
     check_wiring(station)
     check_safety(station)

@@ -1,6 +1,6 @@
 """The keys that a station file may have."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
@@ -36,6 +36,15 @@ class PortKeys(ConfigModel):
     powered_by_bench: StrictBool | None = None
 
 
+class UnitKeys(ConfigModel):
+    """A station's [unit] table: where the identity of the unit under test comes from."""
+
+    #: What a run prompts for, unless an option gives it.
+    ask: tuple[Literal["serial", "firmware", "operator"], ...] = ()
+    #: The parts of the device's own answer that identify the unit.
+    from_device: tuple[Literal["serial", "firmware"], ...] = ("serial", "firmware")
+
+
 class StationFile(ConfigModel):
     """A whole station file. The keys of an instrument's table are its driver's to check."""
 
@@ -49,4 +58,5 @@ class StationFile(ConfigModel):
     envelope: Envelope = Envelope()
     cell: RealCell | None = None
     remote: Remote | None = None
+    unit: UnitKeys = UnitKeys()
     sim: dict[str, Any] | None = None

@@ -127,6 +127,14 @@ class DevicePort:
         with self._dut._operation_lock.held(self._dut.fault):
             self._wait_for_the_boot()
 
+    def read_identity(self) -> None:
+        """Ask a port that is connected who it is, if its driver can. It never raises."""
+        bench, dut = self._bench, self._dut
+        if self._name in bench._connected:
+            with suppress(Exception), dut._operation_lock.held(dut.fault):
+                if identity := dut._read_identity():
+                    bench.identities[self._name] = identity
+
     def _before_use(self, operation: str) -> None:
         if operation in ("connect", "confirm"):
             return

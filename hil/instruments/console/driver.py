@@ -55,6 +55,9 @@ class Console(Dut):
         self._record_console()
         self._port.synchronise()
         self._restart_expected = False
+        return self._read_identity()
+
+    def _read_identity(self) -> Identity:
         parts = {"maker": "", "model": ""}
         for command in self.options.identity:
             parts |= self._run("identity", command, {}, repeatable=True)[0]

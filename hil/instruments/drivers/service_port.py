@@ -50,6 +50,10 @@ class ServicePort(Dut):
             return Identity("", text)
         return Identity(*(field.strip() for field in text.split(",")))
 
+    def _read_identity(self) -> Identity | None:
+        fields = [field.strip() for field in self._ask("ID").text.split(",")]
+        return Identity(*fields) if len(fields) == 4 else None
+
     def make_safe(self) -> None:
         self._ask("RESET")
 

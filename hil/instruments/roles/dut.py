@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hil.errors import NotTestable
-from hil.instruments.instrument import Instrument
+from hil.instruments.instrument import Identity, Instrument
 from hil.instruments.operations import unlocked
 
 
@@ -90,6 +90,10 @@ class Dut(Instrument):
             BenchError: None came, and the console does not answer.
         """
         raise self.lacks("show its log")
+
+    def _read_identity(self) -> Identity | None:
+        """Ask for the identity on the open link. None if only `connect` can do that."""
+        return None
 
     def _record_console(self) -> None:
         """Keep what the device prints, until `close`. It sends nothing, and never raises."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.results import allure
+from hil.results.allure_unit import history_id
 from hil.results.replace import write_whole
 from hil.results.report import history, page, tool
 from hil.results.report.drift import find_drifts
@@ -38,7 +39,11 @@ def build_report(
     drifts = find_drifts(runs, [*beside, *archives])
     if history_file:
         nights = [*history.remember(history_file, list(own.values())), *nights]
-    shown = {entry.case: own[entry.run] for entry in entries if not entry.earlier}
+    shown = {
+        entry.key: (history_id(entry.case, entry.station), own[entry.run])
+        for entry in entries
+        if not entry.earlier
+    }
     alarms = [f"LEFT OUT: {problem}" for problem in damaged]
     with tempfile.TemporaryDirectory(prefix="hil-report-", ignore_cleanup_errors=True) as name:
         work = Path(name)

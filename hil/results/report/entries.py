@@ -7,12 +7,12 @@ from pathlib import Path
 
 from hil.results import allure
 from hil.results.allure import Result
+from hil.results.allure_unit import name_unit, with_serial
 from hil.results.folder import ALLURE
 from hil.results.record import StationRecord, TestRecord
-from hil.results.report.environment import device_serials
 from hil.results.report.markup import text
 from hil.results.report.runs import Run
-from hil.results.text import printable
+from hil.results.text import printable, shortened
 from hil.spec import Verdict
 
 #: Labels that would stand in for the case id.
@@ -27,9 +27,14 @@ class Entry:
     station: StationRecord
     test: TestRecord
     case: str
-    #: Whether the report also holds a later result of this test on this station.
+    #: Whether the report also holds a later result of this test, on this station and unit.
     earlier: bool
     uuid: str = field(default_factory=lambda: str(uuid.uuid4()))
+
+    @property
+    def key(self) -> str:
+        """The id of its test on its station and unit."""
+        return with_serial(self.case, self.station.unit.serial)
 
     @property
     def link(self) -> str:
@@ -38,24 +43,24 @@ class Entry:
 
 
 def choose(runs: list[Run]) -> list[Entry]:
-    """Each test's latest result on each station, and every earlier one that went wrong.
+    """Each test's latest result on each station and unit, and every earlier one that went wrong.
 
-    An earlier pass is left to the history, unless it is another device's or the last verdict.
+    An earlier pass of the same unit is left to the history, unless it is the last verdict.
     """
     entries = []
-    seen: set[str] = set()
-    judged: set[tuple[str, tuple[str, ...]]] = set()
+    seen: set[tuple[str, str]] = set()
+    judged: set[tuple[str, str]] = set()
     for run in reversed(runs):
         for test in run.record.tests():
             station = allure.station_of(test, run.record)
             case = allure.case_id(test, station)
-            on_device = case, device_serials(run.record, station.name)
-            outlived = {Verdict.PASS: on_device in judged, Verdict.NOT_TESTED: case in seen}
+            on_unit = case, station.unit.serial
+            outlived = {Verdict.PASS: on_unit in judged, Verdict.NOT_TESTED: on_unit in seen}
             if not outlived.get(test.verdict):
-                entries.append(Entry(run, station, test, case, earlier=case in seen))
-            seen.add(case)
+                entries.append(Entry(run, station, test, case, earlier=on_unit in seen))
+            seen.add(on_unit)
             if test.verdict is not Verdict.NOT_TESTED:
-                judged.add(on_device)
+                judged.add(on_unit)
     return entries
 
 
@@ -67,6 +72,7 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
     results.mkdir()
     places = {(entry.test.suite, entry.station.name) for entry in entries}
     shared = {suite for suite, name in places if any(s == suite and n != name for s, n in places)}
+    several_units = len({entry.station.unit.serial for entry in entries} - {""}) > 1
     strays = 0
     for run in runs:
         stored = [result for _, result in allure.stored_results(run.folder)]
@@ -77,9 +83,12 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
             else:
                 result = allure.result_from_record(entry.test, run.record, run.folder, results)
             _add_missing_plots(result, entry, results)
+            name_unit(result, entry.test.suite, entry.station, run.record.operator)
+            if several_units and (serial := entry.station.unit.serial):
+                result["name"] += shortened(printable(f", unit {serial}"), 60)
             result["name"] += printable(f" @ {entry.station.name}") * (entry.test.suite in shared)
             result["name"] += f" (earlier run, {run.date})" * entry.earlier
-            _write(result, entry.uuid, entry.uuid if entry.earlier else entry.case, run, results)
+            _write(result, entry.uuid, entry.uuid if entry.earlier else entry.key, run, results)
         for result in filter(allure.is_outside_the_suites, stored):
             _adopt(result, run.folder / ALLURE, results)
             result.update(labels=[], titlePath=["Outside the suites"])

@@ -11,14 +11,18 @@ _DEVICE = "dut"
 def environment(run: RunRecord) -> dict[str, str]:
     """Return a run's stations, instruments, specs and settings as text, by their headings."""
     facts = {"Started": run.started}
+    facts |= {"Operator": run.operator} if run.operator else {}
     for station in run.stations:
+        own = f" of {station.name}" * (len(run.stations) > 1)
+        identity = {f"Serial{own}": station.unit.serial, f"Firmware{own}": station.unit.firmware}
+        facts |= {key: text for key, text in identity.items() if text}
         if recording := station.recording:
             facts["Recording"] = f"{recording.file}, SHA-256 {recording.sha256}"
             facts |= {f"Note {n}": note for n, note in enumerate(recording.notes, 1)}
             continue
         facts[f"Station {station.name}"] = station.file + ", SIMULATED" * station.simulated
-        own = f" of {station.name}" * (len(run.stations) > 1)
-        facts[f"Device{own}"] = "not identified: the station has no service port"
+        if not station.unit:
+            facts[f"Device{own}"] = "not identified: the station has no service port"
         for each in station.instruments:
             if each.name == _DEVICE:
                 facts[f"Device{own}"] = _identity(each)
@@ -47,12 +51,6 @@ def properties(facts: dict[str, str]) -> bytes:
         return re.sub(r"[^ A-Za-z0-9_.,;/()+-]", spelt, text).replace(" ", "\\ ")
 
     return "".join(f"{escaped(key)}={escaped(value)}\n" for key, value in facts.items()).encode()
-
-
-def device_serials(run: RunRecord, station: str) -> tuple[str, ...]:
-    """Return the serial number of the device on a station, or nothing if it has no service port."""
-    held = (each for s in run.stations if s.name == station for each in s.instruments)
-    return tuple(each.serial for each in held if each.name == _DEVICE)
 
 
 def _identity(each: InstrumentRecord) -> str:

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from hil.errors import InputError
 from hil.results.allure import STATUS, case_id, message, station_of
+from hil.results.allure_unit import history_id
 from hil.results.folder import RESULTS, adapter
 from hil.results.replace import write_whole
 from hil.results.report.runs import Run, read_run
@@ -31,17 +32,17 @@ class Night:
     id: str
     time: int
     title: str
-    #: The verdict and message of each test, by its case id.
+    #: The verdict and message of each test, by its history id.
     tests: dict[str, tuple[Verdict, str]]
 
 
 def night_of(run: Run) -> Night:
     """Return the history's entry for a run."""
     record = run.record
-    tests = {
-        case_id(test, station_of(test, record)): (test.verdict, message(test)[:300])
-        for test in record.tests()
-    }
+    tests = {}
+    for test in record.tests():
+        station = station_of(test, record)
+        tests[history_id(case_id(test, station), station)] = test.verdict, message(test)[:300]
     # The id uses neither the folder, which may be moved, nor the verdicts, which change in a run.
     key = repr((record.started, record.seed, record.defect, record.settings, sorted(tests)))
     title = run.date + f" (seeded defect {record.defect})" * bool(record.defect)
@@ -82,14 +83,17 @@ def remember(path: Path, nights: list[Night]) -> list[Night]:
     return kept
 
 
-def allure_history(nights: Iterable[Night], shown: dict[str, Night]) -> bytes:
-    """Allure's own history file. `shown` has the night of each test's entry in the report."""
+def allure_history(nights: Iterable[Night], shown: dict[str, tuple[str, Night]]) -> bytes:
+    """Return Allure's own history file.
+
+    `shown` has the history id and the night of each entry of the report, by the entry's key.
+    """
     earlier = []
     for night in nights:
         tests = {
-            key: outcome
-            for key, outcome in night.tests.items()
-            if key in shown and night.id != shown[key].id and night.time <= shown[key].time
+            key: night.tests[case]
+            for key, (case, own) in shown.items()
+            if case in night.tests and night.id != own.id and night.time <= own.time
         }
         earlier.append(Night(night.id, night.time, night.title, tests))
     return "".join(json.dumps(_point(night)) + "\n" for night in _latest(earlier)).encode()
@@ -121,10 +125,10 @@ def _point(night: Night) -> dict[str, object]:
     results = {}
     for key, (verdict, said) in night.tests.items():
         # Allure's key is of the case id and the parameters, none of which counts in the report.
-        history_id = f"{_md5(key)}.{_md5('')}"
-        results[history_id] = {
+        allure_id = f"{_md5(key)}.{_md5('')}"
+        results[allure_id] = {
             "id": _md5(night.id + key),
-            "historyId": history_id,
+            "historyId": allure_id,
             "name": night.title,
             "status": STATUS[verdict],
             "error": {"message": said} if said else {},

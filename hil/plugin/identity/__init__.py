@@ -1,0 +1,1 @@
+"""Which unit each station tests, and who runs it."""
