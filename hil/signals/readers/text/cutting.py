@@ -61,7 +61,7 @@ def single_spaced(raw: bytes) -> bytes:
     data = np.frombuffer(raw.replace(b"\t", b" ").replace(b"\r", b" "), np.uint8)
     blank = data == _SPACE
     data = data[~(blank & np.roll(blank | (data == _NEWLINE), 1))]
-    return data[~((data == _SPACE) & np.roll(data == _NEWLINE, -1))].tobytes()
+    return bytes(data[~((data == _SPACE) & np.roll(data == _NEWLINE, -1))])
 
 
 def unquoted(raw: bytes, mark: bytes) -> bytes:

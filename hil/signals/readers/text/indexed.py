@@ -96,7 +96,7 @@ class IndexedLines(Sequence[str]):
         wanted = np.zeros(last + 1 - first, bool)
         wanted[indexes - first] = True
         lengths = np.diff(self.starts[first : last + 2])
-        return np.frombuffer(raw, np.uint8)[np.repeat(wanted, lengths)].tobytes()
+        return bytes(np.frombuffer(raw, np.uint8)[np.repeat(wanted, lengths)])
 
     def _decoded(self, first: int, stop: int) -> list[str]:
         return self.decode(self._read(first, stop)).replace("\r\n", "\n").split("\n")[:-1]
