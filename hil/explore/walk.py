@@ -51,6 +51,8 @@ class Walk:
     ) -> None:
         self._model, self._recorder, self._judge = model, recorder, judge
         self._clock, model._recorder = model.clock, recorder
+        #: The states of this device. A model may have dropped some of its class's.
+        self.states = model.states
         #: The actions that this bench can do, each with its values.
         self.actions: dict[Action, Values | None] = {}
         #: For each of the others, why not.

@@ -110,7 +110,7 @@ class _Exploration:
                 for each in actions
                 if each.at is None and each.applies_in(state)
             }
-            for state in self._model.states
+            for state in self._walk.states
         }
 
     def _report(self, episode: Episode) -> None:

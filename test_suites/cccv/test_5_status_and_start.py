@@ -3,7 +3,6 @@
 from hil import abuse, requirement
 from test_suites.cccv.support import measures, thresholds
 from test_suites.cccv.support.part import Phase
-from test_suites.cccv.support.temperature import Side, temperature_of
 
 
 @abuse
@@ -26,7 +25,7 @@ def test_the_pins_show_each_phase(charger, part, spec, pins):
 
 @abuse
 @requirement("CC-11")
-def test_the_pins_show_each_fault(charger, part, spec, pins, bench):
+def test_the_pins_show_each_fault(charger, part, spec, pins):
     charger.enter(Phase.CONSTANT_CURRENT)
     pins.show("charging")
     inputs = {}
@@ -49,15 +48,6 @@ def test_the_pins_show_each_fault(charger, part, spec, pins, bench):
         pins.show("timer_fault")
         charger.enter(Phase.CONSTANT_CURRENT)
         pins.show("charging", "after the timer fault")
-    if pins.lists("temperature_fault"):
-        temperature, side = temperature_of(bench, spec), Side.of(spec, "hot")
-        charger.enter(Phase.TAPER)
-        temperature.go_outside(side, until=charger.is_stopped)
-        temperature.reaction.expect(charger.is_stopped, "the charge to stop")
-        pins.show("temperature_fault")
-        temperature.go_inside(side, until=charger.is_charging)
-        temperature.reaction.expect(charger.is_charging, "the charge to resume")
-        pins.show("charging", "after the temperature fault")
 
 
 @abuse

@@ -3,13 +3,15 @@
 import pytest
 
 from hil import Limit, abuse, requirement
+from test_suites.cccv.support.charger import Charger
 from test_suites.cccv.support.part import CLEAR, Phase
-from test_suites.cccv.support.temperature import Side
+from test_suites.cccv.support.status import StatusPins
+from test_suites.cccv.support.temperature import Side, temperature_of
 
 
 @abuse
 @requirement("CC-13")
-@pytest.mark.parametrize("end", ["hot", "cold"])
+@pytest.mark.parametrize("end", ["cold", "hot"])
 def test_nothing_charges_outside_the_window(charger, part, spec, temperature, check, expect, end):
     side, reaction = Side.of(spec, end), temperature.reaction
 
@@ -42,10 +44,34 @@ def test_nothing_charges_outside_the_window(charger, part, spec, temperature, ch
 
     temperature.go_outside(side)
     stops("once more")
+    if end == "hot":
+        charger.clock.sleep(spec.condition("watch_time") / 2, "a charge that must not start again")
+        stops("for long")
     for cell in (spec.condition("lowest_cell"), spec.condition("cell_voltage")):
         charger.plug_in(cell)
         expect.no_start(f"{end} at the start, cell at {cell:.2f} V", after=reaction)
     resumes(Phase.CONSTANT_CURRENT, "after the start")
+
+
+@abuse
+@requirement("CC-11")
+def test_the_pins_show_a_temperature_fault(bench, spec, daq, check):
+    """It does not wait for room temperature, which saves time if the chamber is still hot."""
+    charger = Charger(bench, spec)
+    pins = StatusPins(charger, daq, check)
+    if pins.lists("temperature_fault"):
+        temperature, side = temperature_of(bench, spec), Side.of(spec, "hot")
+        charger.plug_in(spec.condition("cell_voltage"))
+        temperature.go_inside(side, until=charger.is_charging)
+        charger.enter(Phase.TAPER)
+        temperature.go_outside(side, until=charger.is_stopped)
+        temperature.reaction.expect(charger.is_stopped, "the charge to stop")
+        pins.show("temperature_fault")
+        temperature.go_inside(side, until=charger.is_charging)
+        temperature.reaction.expect(charger.is_charging, "the charge to resume")
+    else:
+        charger.enter(Phase.CONSTANT_CURRENT)
+    pins.show("charging", "at a good temperature")
 
 
 @abuse

@@ -186,13 +186,13 @@ class Applied:
         """Whether the station can set the temperature that the charger sees."""
         return self._seen.has("chamber") or bool(self.resistors)
 
-    def temperature(self, low: float, high: float) -> Periods:
+    def temperature(self, low: float, high: float, lag: float = LAG) -> Periods:
         """Return when the charger saw a temperature from `low` to `high`, in °C."""
         inside, others = [self.no], [self.no]
         for name, celsius in self.resistors.items():
             (inside if low <= celsius <= high else others).append(self._seen.periods(name))
         if self._seen.has("chamber") and (low, high) != (-math.inf, math.inf):
-            inset = min(LAG, (high - low) / 4)
+            inset = min(lag, (high - low) / 4)
             chamber = self._seen["chamber.temperature"].between(low + inset, high - inset)
             inside.append(chamber.bridged(_CHAMBER_GAP))
         elif low <= self._spec.condition("room_temperature") <= high:
@@ -215,7 +215,8 @@ class Applied:
         if not self._part.has("hot_threshold"):
             return self.no
         cold, hot = self._spec.cold_threshold.low, self._spec.hot_threshold.high
-        return self.temperature(-math.inf, cold) | self.temperature(hot, math.inf)
+        # The tests go only 1 K outside, and the chamber's accuracy takes a part of that.
+        return self.temperature(-math.inf, cold, LAG / 4) | self.temperature(hot, math.inf, LAG / 4)
 
     @property
     def _ends(self) -> bool:

@@ -9,7 +9,7 @@ from hil.units import show
 _EVERY_TEST = """lowest_input highest_input absolute_maximum_input input_voltage input_current_limit
     cell_current_limit cell_voltage lowest_cell knee_voltage cell_grid room_temperature no_charge
     full_current_headroom highest_dissipation regulated_share lead_resistance current_limit_error
-    peak_current_limit start_time settling_time stop_time reset_time hold_time repeats"""
+    peak_current_limit start_time settling_time stop_time reset_time hold_time watch_time repeats"""
 #: The limits and the further conditions that each requirement needs.
 _NEEDS = {
     "CC-01": ("charge_current", "heating_time"),

@@ -20,6 +20,10 @@ from test_suites.cccv.support.walk_states import BAD_INPUT, CHARGING, POWERED, C
 
 #: Every action sets the cell's voltage, which only an SMU allows.
 step = partial(action, abuse=True)
+#: The share of watch_time that each phase is left alone for.
+_WATCHES = {"constant current": 1.0, "precharge": 0.8, "done": 0.7, "taper": 0.5}
+#: The seconds that a chamber needs for both ends of the window. A shorter walk leaves it alone.
+_CHAMBER_TRIP = 2400.0
 Values = Callable[["ChargerWalk"], Span | list[str]]
 
 
@@ -82,9 +86,11 @@ class ChargerWalk(ChargerStates):
 
     Attributes:
         stops: The temperatures that the chamber has yet to visit, in °C.
+        watched: The phases that have had their long watch.
     """
 
     stops: tuple[float, ...] = ()
+    watched: frozenset[str] = frozenset()
 
     @step(only_in="no input", values=_starting_cells, repeat=True)
     def plug_in_with_a_cell_at(self, volts: float) -> None:
@@ -218,7 +224,12 @@ class ChargerWalk(ChargerStates):
         for output in sorted(ends, key=lambda name: (name != first, name)):
             self._with_a_resistor(output, _watch_time(0.5)(self))
 
-    @step(needs="chamber", at=0.6, values=_with("hot_threshold", lambda self: ["hot"]))
+    @step(
+        needs="chamber",
+        at=0.6,
+        takes=lambda self: _CHAMBER_TRIP,
+        values=_with("hot_threshold", lambda self: ["hot"]),
+    )
     def send_the_chamber_to(self, _: str) -> None:
         """Set the chamber going to beyond the hot threshold, and later to beyond the cold one."""
         assert self.chamber
@@ -236,8 +247,8 @@ class ChargerWalk(ChargerStates):
 
     # These are not marked `once`, which would leave them to whatever time the walk has left.
     @step(
-        only_in=("precharge", "constant current", "taper", "done"),
-        when=lambda self: not self.stops and self.is_at_a_usual_temperature() and self._unwatched(),
+        only_in=tuple(_WATCHES),
+        when=lambda self: self._has_a_watch_left(),
         takes=_watch_time(1),
     )
     def stay_in_the_phase(self) -> None:
@@ -249,7 +260,7 @@ class ChargerWalk(ChargerStates):
         self.charger.set_input(self.charger.input_for(self.cell))
         if state == "taper":
             self.taper_at(self.part.high_taper)
-        self.watch(_watch_time(1)(self), closely=self.spec.condition("hold_time"))
+        self.watch(_watch_time(_WATCHES[state])(self), closely=self.spec.condition("hold_time"))
         if state == "done":
             self._check_the_drain()
             if self.part.has("recharge_drop"):
@@ -257,21 +268,18 @@ class ChargerWalk(ChargerStates):
         elif self.part.has("termination_current"):
             self.finish_at(self.spec.termination_current.low / 2)
 
-    @step(only_in=("no input", *BAD_INPUT), once=True, takes=_watch_time(0.5))
+    @step(only_in=("no input", *BAD_INPUT), once=True, takes=_watch_time(0.4))
     def stay_without_a_charge(self) -> None:
         """Leave a charger with no usable input alone."""
-        self.watch(_watch_time(0.5)(self))
+        self.watch(_watch_time(0.4)(self))
         if self.state() == "no input":
             self._check_the_drain()
         else:
             self.restore_the_input()
 
-    watched: frozenset[str] = frozenset()
-
-    def _unwatched(self) -> bool:
-        return len(self.watched) < len(
-            {"precharge", "constant current", "taper", "done"} & {*self.states}
-        )
+    def _has_a_watch_left(self) -> bool:
+        left = (_WATCHES.keys() & set(self.states)) - self.watched
+        return bool(left) and not self.stops and self.is_at_a_usual_temperature()
 
     def _plug_in(self, cell: float, input_volts: float) -> None:
         self._set_cell(cell)

@@ -1,13 +1,12 @@
 """The phases that a good charger must be in, on a bench or in a recording."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import reduce
 from operator import or_
 
 from hil import Limit, Spec
 from hil.errors import NotOnStation
-from hil.monitor import Judgement, Periods, Seen, Series, always, never
+from hil.monitor import Periods, Seen, Series, always
 from test_suites.cccv.support.applied import (
     CELL_ERROR,
     INPUT_ERROR,
@@ -200,13 +199,13 @@ class OnBench:
         return self.current_is(enough, during)
 
     def no_higher_than(self, volts: float, during: Periods) -> Judgements:
-        """State that the cell is not taken above a voltage, and that one above it gets no charge."""
+        """State that no cell is taken above a voltage, and that one above it gets no charge."""
         cell = self.applied.cell
         yield from self.voltage_is(lambda seen: seen <= volts, during & (cell < volts - CELL_ERROR))
         yield from self.stops(during & self.after("stop_time", cell > volts + CELL_ERROR))
 
     def regulates(self, limit: Limit, during: Periods) -> Judgements:
-        """State that the cell is no lower than a limit, less the drop of leads that are not sensed."""
+        """State that the cell is no lower than a limit, less the drop of two-wire leads."""
         drop = self.applied.limit * self._seen.values("cell_leads")
         return self.voltage_is(lambda volts: volts + drop >= limit.low, during)
 

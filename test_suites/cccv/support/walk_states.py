@@ -6,7 +6,6 @@ from hil.explore import Model
 from test_suites.cccv.support.applied import LAG, usual_temperatures, waking_headroom
 from test_suites.cccv.support.charger import Charger
 from test_suites.cccv.support.periods import CURRENT_EVERY, JOINED
-from test_suites.cccv.support.temperature import come_to_room_temperature
 
 CHARGING = ("precharge", "constant current", "taper", "recharge")
 POWERED = (*CHARGING, "done")
@@ -45,9 +44,10 @@ class ChargerStates(Model):
         self.cell, self.fault, self.full, self.finished = 0.0, "", False, False
 
     def start(self) -> None:
-        """Unplug, with a half-full cell."""
-        if not self.cell:
-            come_to_room_temperature(self.bench, self.spec)
+        """Unplug, with a half-full cell. The first time, wait for a chamber that is hot or cold."""
+        if self.chamber and not self.cell:
+            low, high = usual_temperatures(self.spec)
+            self.chamber.move_into_range(low + 3 * LAG, high - 3 * LAG)
         self._set_cell(self.spec.condition("cell_voltage"))
         self._unplug()
 
