@@ -186,13 +186,13 @@ class Applied:
         """Whether the station can set the temperature that the charger sees."""
         return self._seen.has("chamber") or bool(self.resistors)
 
-    def temperature(self, low: float, high: float, lag: float = LAG) -> Periods:
+    def temperature(self, low: float, high: float) -> Periods:
         """Return when the charger saw a temperature from `low` to `high`, in °C."""
         inside, others = [self.no], [self.no]
         for name, celsius in self.resistors.items():
             (inside if low <= celsius <= high else others).append(self._seen.periods(name))
         if self._seen.has("chamber") and (low, high) != (-math.inf, math.inf):
-            inset = min(lag, (high - low) / 4)
+            inset = min(LAG, (high - low) / 4)
             chamber = self._seen["chamber.temperature"].between(low + inset, high - inset)
             inside.append(chamber.bridged(_CHAMBER_GAP))
         elif low <= self._spec.condition("room_temperature") <= high:
@@ -215,8 +215,14 @@ class Applied:
         if not self._part.has("hot_threshold"):
             return self.no
         cold, hot = self._spec.cold_threshold.low, self._spec.hot_threshold.high
-        # The tests go only 1 K outside, and the chamber's accuracy takes a part of that.
-        return self.temperature(-math.inf, cold, LAG / 4) | self.temperature(hot, math.inf, LAG / 4)
+        outside = self.temperature(-math.inf, cold) | self.temperature(hot, math.inf)
+        if self._seen.has("chamber"):
+            # A test that has found this charger's threshold goes only 1 K past it.
+            for name, outward in (("cold_threshold", -1.0), ("hot_threshold", 1.0)):
+                past = (self._seen["chamber.temperature"] - self._seen.values(name)) * outward
+                found = self._seen.periods(f"found_{name}", default=False)
+                outside |= found & (past > LAG / 4).bridged(_CHAMBER_GAP)
+        return outside
 
     @property
     def _ends(self) -> bool:

@@ -88,7 +88,7 @@ class InChamber(Temperature):
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
         super().__init__(bench, spec)
-        self._chamber = bench.instrument("chamber", Chamber)
+        self._bench, self._chamber = bench, bench.instrument("chamber", Chamber)
         #: The outer edge of each threshold that was measured within its limit, in °C.
         self._found: dict[Side, float] = {}
 
@@ -99,6 +99,8 @@ class InChamber(Temperature):
         found = self._chamber.sweep(side.limit, is_stopped, furthest)
         if side.limit.low <= found.low and found.high <= side.limit.high:
             self._found[side] = found.high if side.outward > 0 else found.low
+            self._bench.mark(side.limit.name, self._found[side])
+            self._bench.mark(f"found_{side.limit.name}", True)
         return found
 
     def go_outside(self, side: Side, until: Callable[[], bool] = lambda: False) -> None:
