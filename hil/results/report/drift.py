@@ -6,6 +6,7 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.results.report.runs import Run
 from hil.results.trend.control import DRIFT_RUNS, Study, study
+from hil.results.trend.findings import merged
 from hil.results.trend.runs import read_runs
 from hil.results.trend.series import line_up
 
@@ -36,6 +37,12 @@ def find_drifts(runs: list[Run], earlier: list[Path]) -> Drifts:
         and (round(series.times[-1] * 1000), series.source.station, series.source.simulated) in own
     ]
     studies = [study(series) for series in shown if len(series.times) >= DRIFT_RUNS]
-    judged = sum(len(each.times) >= DRIFT_RUNS for each in studies)
-    found = sorted((each for each in studies if each.drift), key=lambda each: each.urgency)
+    judged = sum(each.runs_of_a_unit >= DRIFT_RUNS for each in studies)
+    # A unit that only earlier runs tested is no part of this report.
+    times = {run.time for run in runs}
+    found = merged(
+        replace(each, not_passing=[])
+        for each in studies
+        if each.drift and round(each.series.times[each.drifting[-1]] * 1000) in times
+    )
     return Drifts(found, judged, len(shown) - judged, archive.damaged)

@@ -6,7 +6,8 @@ from html import escape
 
 import numpy as np
 
-from hil.results.text import printable
+from hil.results.text import printable, shortened
+from hil.results.trend.changes import changes_in
 from hil.results.trend.control import Study
 from hil.results.trend.findings import day
 from hil.results.trend.runs import BENCH_ERROR, FAILED, PASSED, UNDECIDED
@@ -16,6 +17,8 @@ from hil.units import show
 _LEFT, _RIGHT, _TOP, _BOTTOM = 190, 985, 40, 330
 _NEAR = 6  # A bound further off than so many spans of the values would flatten them.
 _DOTTED = 60  # With more runs than this, a dot for each would hide the line.
+_MARKED = 24  # With more changes of unit or firmware than this, each gets only a tick.
+_LETTER = 15  # the width of a letter
 _NUMERALS = np.array([str(number) for number in range(1000)], object)
 STYLE = """
 .trend{width:100%;fill:none;stroke-width:3} .trend rect{stroke:#d0d7de;fill:#fff}
@@ -25,6 +28,8 @@ STYLE = """
 .trend :is(.limit,.failed,.lost){stroke:#cf222e} .trend .lost{stroke-dasharray:3 7}
 .trend .dot{stroke-linecap:round;stroke-width:16} .trend .plain{stroke-width:10}
 .trend .beyond{stroke:#8250df} .trend .undecided{stroke:#d4a72c} .trend .doubted{stroke:#8c959f}
+.trend .unit{stroke:#24292f} .trend .firmware{stroke:#1a7f37;stroke-dasharray:9 6}
+.trend .named{font-size:23px;fill:#24292f;stroke:#fff;stroke-width:5;paint-order:stroke}
 """
 
 
@@ -90,7 +95,7 @@ def charts(studies: list[Study]) -> list[str]:
     )
     return [
         f'<svg class="trend" viewBox="0 0 1000 410" role="img" aria-label="Control chart">{frame}'
-        f"{_limits(each, axes)}{_points(each, axes)}</svg>"
+        f"{_limits(each, axes)}{_points(each, axes)}{_changes(each, axes)}</svg>"
         for each in studies
     ]
 
@@ -145,8 +150,11 @@ def _points(found: Study, axes: _Axes) -> str:
     times, values, states = found.series.times, found.series.values, found.series.states
     lost = np.isnan(values)
     joined = ~lost & (states != BENCH_ERROR)
-    parts = [axes.line("values", times[joined], values[joined])]
-    marks = {"plain": joined} if len(times) <= _DOTTED else {}
+    # No line joins two units. Where each has one run, the dots stand alone.
+    serials = found.series.serials[found.series.tested[joined]]
+    stretches = np.split(np.flatnonzero(joined), np.flatnonzero(np.diff(serials)) + 1)
+    parts = [axes.line("values", times[each], values[each]) for each in stretches if len(each) > 1]
+    marks = {"plain": joined} if len(times) <= _DOTTED or len(stretches) > 1 else {}
     if found.mean is not None and found.sigma:
         marks["beyond"] = joined & (np.abs(values - found.mean) > 3 * found.sigma)
     if (states != PASSED).any():
@@ -158,5 +166,36 @@ def _points(found: Study, axes: _Axes) -> str:
         parts.append(f'<path class="lost" d="{steps}"/>')
     if drift := found.drift:
         line = np.linspace(drift.start, drift.end, drift.runs)
-        parts.append(axes.line("drift", found.times[-drift.runs :], line))
+        parts.append(axes.line("drift", times[found.drifting], line))
+    return "".join(parts)
+
+
+def _changes(found: Study, axes: _Axes) -> str:
+    """Mark each change of unit or firmware, and name what follows it where there is room."""
+    changes = changes_in(found.series)
+    if not changes:
+        return ""
+    times, after = found.series.times, np.array(list(changes))
+    places = axes.x((times[after - 1] + times[after]) / 2).round().astype(int).tolist()
+    styles = ["unit" if each.of_unit else "firmware" for each in changes.values()]
+    if len(changes) > _MARKED:
+        ticks = dict.fromkeys(zip(styles, places, strict=True))
+        return "".join(
+            f'<path class="{style}" d="{steps}"/>'
+            for style in ("firmware", "unit")
+            if (steps := "".join(f"M{x} {_TOP}v16" for own, x in ticks if own == style))
+        )
+    first = next(iter(changes.values()))
+    names = [first.before.serial if "unit" in styles else first.before.firmware]
+    parts = []
+    for change, style, x in zip(changes.values(), styles, places, strict=True):
+        said = text(f"{day(change.time)}: {change}")
+        parts.append(
+            f'<path class="{style}" d="M{x} {_TOP}V{_BOTTOM}"><title>{said}</title></path>'
+        )
+        names.append(change.after.serial if change.of_unit else change.after.firmware)
+    for name, left, right in zip(names, [_LEFT, *places], [*places, _RIGHT], strict=True):
+        if (room := (right - left - 8) // _LETTER) >= min(len(name), 6) > 0:
+            said = text(shortened(name, room))
+            parts.append(f'<text class="named" x="{left + 6}" y="{_TOP + 24}">{said}</text>')
     return "".join(parts)

@@ -1,13 +1,14 @@
 """What a series says: its control limits, its Cpk, and whether it drifts toward a limit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.results.trend.runs import BENCH_ERROR, FAILED, PASSED, UNDECIDED
-from hil.results.trend.series import Numbers, Series
+from hil.results.trend.series import Indices, Numbers, Series
 from hil.spec import Limit
 
 CPK_RUNS = 25
@@ -29,6 +30,12 @@ class Drift:
     bound: float
     #: The number of runs until a reading on the line would stop passing.
     runs_left: int
+    #: The serial number of the unit that all these values are of. It may be unknown.
+    serial: str = ""
+    #: The firmware versions of these runs, oldest first.
+    firmwares: tuple[str, ...] = ()
+    #: The units, tested less recently, that drift in this series too.
+    other_units: tuple[str, ...] = ()
 
     @property
     def per_run(self) -> float:
@@ -54,11 +61,26 @@ class Study:
     why_no_cpk: str
     drift: Drift | None
     notes: list[str]
+    #: The indices in the series of the points that the drift's line is fitted to.
+    drifting: Indices
+    #: The index of each unit's last point, where that failed or was inconclusive.
+    not_passing: list[int]
+    #: The other series that show the same drift. Only the study of a warning has them.
+    also: tuple["Study", ...] = ()
 
     @property
     def limit_text(self) -> str:
         """The limit, as a person reads it."""
         return "no limit" if self.limit is None else str(self.limit)
+
+    @property
+    def runs_of_a_unit(self) -> int:
+        """The most runs that the figures have of any one unit. A drift needs `DRIFT_RUNS`."""
+        series = self.series
+        if len(series.units) == 1 or not len(self.times):
+            return len(self.times)
+        used = series.tested[np.isin(series.times, self.times)]
+        return int(np.bincount(series.serials[used]).max())
 
     @property
     def passing(self) -> bool:
@@ -67,14 +89,15 @@ class Study:
 
     @property
     def warns(self) -> bool:
-        """Whether the series drifts, or its latest point failed or was inconclusive."""
-        return self.drift is not None or self.state in (FAILED, UNDECIDED)
+        """Whether the series drifts, or the latest point of any unit did not pass."""
+        return self.drift is not None or bool(self.not_passing)
 
     @property
     def urgency(self) -> tuple[bool, str, float]:
-        """A sort key: real before simulated, then the drift that is nearest to its limit."""
+        """A sort key: real before simulated, failures, then the drift nearest to its limit."""
         source = self.series.source
-        return source.simulated, source.altered, self.drift.runs_left if self.drift else math.inf
+        left = self.drift.runs_left if self.drift and not self.not_passing else -1
+        return source.simulated, source.altered, left
 
 
 def study(series: Series) -> Study:
@@ -104,6 +127,13 @@ def study(series: Series) -> Study:
     kept, uncertainties = values[used], series.uncertainties[used]
     mean = float(kept.mean()) if len(kept) else None
     sigma = float(np.abs(np.diff(kept)).mean()) / _D2 if len(kept) > 1 else None
+    serials = series.serials[series.tested]
+    if several := bool((serials != serials[0]).any()):
+        notes.append(f"{len(np.unique(serials))} units")
+        # Each unit is in one short stretch, so the moving range hardly sees how they differ.
+        sigma = sigma and max(sigma, float(kept.std(ddof=1)))
+        judged = np.flatnonzero(sound)[::-1]
+        last = np.sort(judged[np.unique(serials[judged], return_index=True)[1]])
     cpk, why = None, ""
     if limit is None:
         why = "no limit"
@@ -115,13 +145,44 @@ def study(series: Series) -> Study:
         why = "no spread"
     else:
         cpk = limit.margin(mean) / (3 * sigma)
-    drift = None
-    if limit and state == PASSED and sigma and low < high:
-        drift = find_drift(kept, limit, float(uncertainties[-1]))
+    drift, drifting = None, last[:0]
+    if limit and sigma and low < high:
+        passing = last[series.states[last] == PASSED]
+        if several:
+            counts = np.bincount(serials[used], minlength=len(series.units))
+            passing = passing[counts[serials[passing]] >= DRIFT_RUNS]
+        for serial in serials[passing]:
+            found, points = _drift_of_a_unit(series, used & (serials == serial), limit)
+            if found:  # The unit that was tested last comes last, and stands for the series.
+                others = (drift.serial, *drift.other_units) if drift else ()
+                drift, drifting = replace(found, other_units=others), points
     if drift and cpk is not None:
         cpk, why = None, "drifting"  # The mean no longer says where the next value will be.
     times = series.times[used]
-    return Study(series, limit, times, state, latest, mean, sigma, cpk, why, drift, notes)
+    bad = [at for at in last.tolist() if series.states[at] in (FAILED, UNDECIDED)]
+    figures = mean, sigma, cpk, why, drift
+    return Study(series, limit, times, state, latest, *figures, notes, drifting, bad)
+
+
+def _drift_of_a_unit(
+    series: Series, chosen: NDArray[np.bool_], limit: Limit
+) -> tuple[Drift | None, Indices]:
+    """Return the drift in one unit's points, and the points that its line is fitted to.
+
+    A drift within the latest firmware comes first, since no change of firmware explains it.
+    """
+    own = np.flatnonzero(chosen)
+    same = own[series.tested[own] == series.tested[own[-1:]]]
+    for points in (same, own) if len(same) < len(own) else (own,):
+        if len(points) < DRIFT_RUNS:
+            continue
+        uncertainty = float(series.uncertainties[points[-1]])
+        if drift := find_drift(series.values[points], limit, uncertainty):
+            points = points[-drift.runs :]
+            units = [series.units[each] for each in dict.fromkeys(series.tested[points].tolist())]
+            firmwares = tuple(unit.firmware for unit in units)
+            return replace(drift, serial=units[0].serial, firmwares=firmwares), points
+    return None, own[:0]
 
 
 def _whole(values: Numbers, uncertainties: Numbers) -> bool:

@@ -2,18 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hil.results.trend.control import CPK_RUNS, DRIFT_RUNS, Study, study
-from hil.results.trend.runs import FAILED, read_runs
+from hil.results.trend.changes import Change, changes_by_source
+from hil.results.trend.control import CPK_RUNS, DRIFT_RUNS, Drift, Study, study
+from hil.results.trend.runs import FAILED, Source, read_runs
 from hil.results.trend.series import line_up
 from hil.units import difference_unit, show
 
 STATES = ("pass", "inconclusive", "fail", "error", "recorded")
+#: The most units, series or changes that one message names.
+_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,13 @@ class Trend:
     studies: list[Study]
     damaged: list[str]
     notes: list[str]
+    #: Each station's changes of unit or firmware.
+    changes: dict[Source, list[Change]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def warnings(self) -> list[Study]:
-        """The studies that warn, the most urgent first."""
-        return sorted((each for each in self.studies if each.warns), key=lambda s: s.urgency)
+        """The studies that warn, the most urgent first, with each drift only once."""
+        return merged(self.studies)
 
     @property
     def simulated(self) -> bool:
@@ -38,12 +44,14 @@ class Trend:
     @property
     def totals(self) -> str:
         """The counts of runs, series and warnings, in words."""
-        drifting = sum(each.drift is not None for each in self.studies)
-        short = sum(len(each.times) < DRIFT_RUNS for each in self.studies if each.limit)
+        drifting = sum(each.drift is not None for each in self.warnings)
+        bad = sum(bool(each.not_passing) for each in self.warnings)
+        short = sum(each.runs_of_a_unit < DRIFT_RUNS for each in self.studies if each.limit)
+        per = " of a unit" * any(c.of_unit for own in self.changes.values() for c in own)
         return (
             f"{self.runs} run{'s' * (self.runs != 1)}, {len(self.studies)} series: {drifting} "
-            f"drifting, {len(self.warnings) - drifting} not passing"
-            + f", {short} too short to tell a drift (under {DRIFT_RUNS} runs)" * bool(short)
+            f"drifting, {bad} not passing"
+            + f", {short} too short to tell a drift (under {DRIFT_RUNS} runs{per})" * bool(short)
             + f", {len(self.damaged)} damaged and not read" * bool(self.damaged)
         )
 
@@ -74,7 +82,9 @@ def read_trend(paths: Sequence[Path], *, pool_altered: bool = False) -> Trend:
         for (_, label), seen in units.items()
         if len(seen) > 1
     ]
-    return Trend(len(archive.nights), studies, archive.damaged, notes)
+    changes = changes_by_source(archive, pool_altered=pool_altered)
+    notes += _change_notes(changes)
+    return Trend(len(archive.nights), studies, archive.damaged, notes, changes)
 
 
 def day(time: float) -> str:
@@ -92,21 +102,88 @@ def cpk(found: Study) -> str:
     return f"none ({found.why_no_cpk})" if found.cpk is None else f"{found.cpk:.2f}"
 
 
+def merged(studies: Iterable[Study]) -> list[Study]:
+    """Return the studies that warn, the most urgent first, with each drift only once.
+
+    Series show one drift if they are of one measurement, station and unit, and move the same way.
+    The most urgent of them stands for it, and has the others in `also`.
+    """
+    groups: list[list[Study]] = []
+    known: dict[tuple[object, ...], list[Study]] = {}
+    for each in sorted((each for each in studies if each.warns), key=lambda each: each.urgency):
+        keys: list[tuple[object, ...]] = []
+        if drift := each.drift:
+            what = each.series.what
+            moves = each.series.source, what.suite, what.name, drift.serial, drift.per_run > 0
+            # Two requirements may use one name for two things, but then their bounds differ.
+            keys = [(*moves, what.unit, part) for part in (what.requirement, drift.bound)]
+        group = next((known[key] for key in keys if key in known), None)
+        if group is None or each.not_passing:
+            groups.append(group := [])
+        group.append(each)
+        for key in keys:
+            known.setdefault(key, group)
+    return [replace(first, also=tuple(others)) for first, *others in groups]
+
+
 def warning(found: Study) -> str:
     """Return the warning for a study that drifts, fails or is inconclusive."""
-    series, unit = found.series, found.series.what.unit
+    series = found.series
     where = f"{series.what.label} on {series.source.station} ({series.source.kind})"
-    when = f"Last run {day(series.times[-1])}."
-    if not (drift := found.drift):
-        word = "FAILING" if found.state == FAILED else "INCONCLUSIVE"
-        return f"{word} {where}: {latest(found)}, and should be {found.limit}. {when}"
+    said = [_not_passing(found, where)] if found.not_passing else []
+    return " ".join([*said, _drifting(found, found.drift, where)] if found.drift else said)
+
+
+def _not_passing(found: Study, where: str) -> str:
+    series = found.series
+    *others, at = sorted(found.not_passing, key=lambda at: series.states[at] == FAILED)
+    word = "FAILING" if series.states[at] == FAILED else "INCONCLUSIVE"
+    value, serial = float(series.values[at]), series.units[series.tested[at]].serial
+    shown = "no value" if math.isnan(value) else show(value, series.what.unit)
+    names = [series.units[series.tested[each]].serial or "unknown" for each in others[::-1]]
+    return (
+        f"{word} {where}{serial and f', unit {serial}'}: {shown}, and should be {found.limit}. "
+        + (f"Other units that did not pass: {_some(names)}. " if names else "")
+        + f"Last run {day(series.times[at])}."
+    )
+
+
+def _drifting(found: Study, drift: Drift, where: str) -> str:
+    series, unit, at = found.series, found.series.what.unit, found.drifting[-1]
     reach = f"in about {drift.runs_left} runs" if drift.runs_left > 1 else "at any run"
     moved = show(abs(drift.end - drift.start), difference_unit(unit), 3)
-    return (
-        f"DRIFT {where}: {'rose' if drift.per_run > 0 else 'fell'} by {moved} over {drift.runs} "
-        f"runs, to {latest(found)}. At this rate it meets its limit of {show(drift.bound, unit)} "
-        f"{reach}. {when}"
+    said = (
+        f"DRIFT {where}{drift.serial and f', unit {drift.serial}'}: "
+        f"{'rose' if drift.per_run > 0 else 'fell'} by {moved} over {drift.runs} runs, to "
+        f"{show(float(series.values[at]), unit)}. At this rate it meets its limit of "
+        f"{show(drift.bound, unit)} {reach}. "
     )
+    if drift.other_units:
+        said += (
+            f"Other units that drift here: {_some([s or 'unknown' for s in drift.other_units])}. "
+        )
+    firmwares = max((each.drift.firmwares for each in (found, *found.also) if each.drift), key=len)
+    if len(firmwares) > 1:
+        first, *between, last = (each or "unknown" for each in firmwares)
+        said += f"The firmware changed in these runs, from {first} to {last}"
+        said += f" ({len(firmwares)} versions)" * bool(between) + ", and may be the cause. "
+    if found.also:
+        said += f"It also shows in {_some([each.series.what.label for each in found.also])}. "
+    return f"{said}Last run {day(series.times[at])}."
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+
+
+def _change_notes(changes: dict[Source, list[Change]]) -> list[str]:
+    """Return a line for each of a station's latest changes of unit or firmware."""
+    notes = []
+    for source, own in changes.items():
+        where, earlier = f"On {source.station} ({source.kind})", len(own) - _NAMED
+        notes += [f"{where}, earlier changes of unit or firmware: {earlier}."] * (earlier > 0)
+        notes += [f"{where}, {day(each.time)}: {each}." for each in own[-_NAMED:]]
+    return notes
 
 
 def as_json(trend: Trend) -> dict[str, Any]:
@@ -116,11 +193,35 @@ def as_json(trend: Trend) -> dict[str, Any]:
         "runs": trend.runs,
         "simulated": trend.simulated,
         "cpk_needs_runs": CPK_RUNS,
-        "warnings": [{**_series(each), "message": warning(each)} for each in trend.warnings],
+        "warnings": [
+            {
+                **_series(each),
+                "message": warning(each),
+                "current": _is_current(each),
+                "also": [other.series.what._asdict() for other in each.also],
+            }
+            for each in trend.warnings
+        ],
+        "changes": [
+            {
+                **source._asdict(),
+                "time": datetime.fromtimestamp(each.time, UTC).isoformat(),
+                "before": asdict(each.before),
+                "after": asdict(each.after),
+            }
+            for source, own in trend.changes.items()
+            for each in own
+        ],
         "damaged": trend.damaged,
         "notes": trend.notes,
         "series": [_series(each) for each in trend.studies],
     }
+
+
+def _is_current(found: Study) -> bool:
+    """Return whether a warning is about the unit of the series' last run."""
+    serials = found.series.serials[found.series.tested]
+    return bool(serials[-1] in serials[[*found.not_passing, *found.drifting[-1:]]])
 
 
 def _series(found: Study) -> dict[str, Any]:
@@ -130,6 +231,7 @@ def _series(found: Study) -> dict[str, Any]:
         **found.series.what._asdict(),
         **found.series.source._asdict(),
         "runs": len(found.series.times),
+        **asdict(found.series.units[found.series.tested[-1]]),
         "runs_used": len(found.times),
         "verdict": STATES[found.state],
         **{key: value if math.isfinite(value) else None for key, value in numbers.items()},

@@ -27,6 +27,7 @@ _KEY = (
     "<p><small>Red lines are the limits. Grey lines are the mean and, dashed, three sigmas either "
     "side. An orange line is a drift. Dots: red failed, yellow inconclusive, purple beyond three "
     "sigmas, grey from a test with a bench error. A dotted red bar is a run with no valid value. "
+    "A black upright line is a change of unit, and a dashed green one a change of firmware alone. "
     f"Cpk needs {CPK_RUNS} runs. Dates are in UTC.</small></p>"
 )
 _SIMULATED = '<p class="simulated">Series marked SIMULATED say nothing about a real device.</p>'
@@ -64,7 +65,7 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 def page(trend: Trend) -> str:
     """Return the trend page's HTML."""
-    anchors = {id(each): f"s{number}" for number, each in enumerate(trend.studies)}
+    anchors = {id(each.series): f"s{number}" for number, each in enumerate(trend.studies)}
     groups: dict[tuple[str, Measurand], list[Study]] = {}
     for each in [*trend.warnings, *trend.studies]:
         groups[each.series.source.kind, each.series.what] = []
@@ -72,7 +73,9 @@ def page(trend: Trend) -> str:
         groups[each.series.source.kind, each.series.what].append(each)
     parts = [_MARK, _HEAD, f"<style>{STYLE}</style><h1>Trends</h1>"]
     parts += [_SIMULATED * trend.simulated, f"<p>{trend.totals}.</p>"]
-    warnings = [f'<a href="#{anchors[id(s)]}">{text(warning(s))}</a>' for s in trend.warnings]
+    warnings = [
+        f'<a href="#{anchors[id(s.series)]}">{text(warning(s))}</a>' for s in trend.warnings
+    ]
     for heading, items in (
         ("Warnings", warnings),
         ("Damaged runs", [text(line) for line in trend.damaged]),
@@ -104,9 +107,10 @@ def _measurement(studies: list[Study], anchors: dict[int, str], *, shown: bool) 
     for each, chart in zip(studies, charts(studies), strict=True):
         source, runs = each.series.source, len(each.series.times)
         facts = [f"{runs} run{'s' * (runs != 1)}", f"last {latest(each)}", f"Cpk {cpk(each)}"]
+        facts[2:2] = [str(unit)] if (unit := each.series.units[each.series.tested[-1]]) else []
         caption = " · ".join(["SIMULATED"] * source.simulated + facts + each.notes)
         figures.append(
-            f'<figure id="{anchors[id(each)]}" class="{"warns" * each.warns}"><figcaption>'
+            f'<figure id="{anchors[id(each.series)]}" class="{"warns" * each.warns}"><figcaption>'
             f"<b>{text(source.station)}</b> {text(caption)}</figcaption>{chart}</figure>"
         )
     return (

@@ -19,6 +19,7 @@ from hil.errors import InputError
 from hil.results.folder import ALLURE, RESULTS, load_run
 from hil.results.record import Measurement, RunRecord
 from hil.results.recorded import RecordedValue
+from hil.results.unit import Unit, lasting_serial
 from hil.spec import Verdict
 
 #: The state of a point. It is BENCH_ERROR if its test had one, whatever the point's own verdict.
@@ -78,6 +79,8 @@ class Night:
     identity: tuple[object, ...]
     #: For each source, indices of places, and rows of value, uncertainty, low, high and state.
     points: dict[Source, tuple[NDArray[np.intp], NDArray[np.float64]]]
+    #: The unit that each source tested.
+    units: dict[Source, Unit]
 
     @property
     def size(self) -> int:
@@ -162,6 +165,9 @@ def _is_copy(night: Night, other: Night) -> bool:
     def values(one: Night) -> list[bytes]:
         return [rows[:, 0].tobytes() for _, rows in one.points.values()]
 
+    # A copy that was made early in the run may not know its unit yet.
+    if any(unit.serial not in ("", other.units[key].serial) for key, unit in night.units.items()):
+        return False
     return not night.finished or values(night) == values(other)
 
 
@@ -252,7 +258,7 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
                         nan if v.value is None or v.unbounded or abs(v.value) > _HUGE else v.value
                     )
                     numbers += (value, v.uncertainty or 0.0, -inf, inf, state)
-    points = {}
+    points, units = {}, {}
     for station in run.stations if run.recording is None else ():  # It is no run of a bench.
         places, numbers = found[station.name]
         rows = np.array(numbers, np.float64).reshape(-1, 5)
@@ -261,9 +267,11 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
         rows[~np.isfinite(rows[:, 0] + rows[:, 1]), :2] = (nan, 0)
         source = Source(station.simulated, _altered(run, station.simulated), station.name)
         points[source] = (np.array(places, np.intp), rows)
+        serial = lasting_serial(station.unit, simulated=station.simulated)
+        units[source] = Unit(serial, station.unit.firmware)
     planned = " ".join(f"{entry.id}@{entry.station}" for entry in run.requirements)
     identity = (run.started, run.seed, run.commit, run.defect, *run.settings, *points, planned)
-    return Night(path, started.timestamp(), run.finished, identity, points)
+    return Night(path, started.timestamp(), run.finished, identity, points, units)
 
 
 def _altered(run: RunRecord, simulated: bool) -> str:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from hil.results.parameters import id_of
 from hil.results.trend.runs import Archive, Place, Source
+from hil.results.unit import Unit
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 
 class Measurand(NamedTuple):
-    """What a series measures. A change of unit starts another."""
+    """What a series measures. A change of its unit of measurement starts another."""
 
     suite: str
     requirement: str
@@ -43,6 +44,11 @@ class Series:
     lows: Numbers
     highs: Numbers
     states: Numbers
+    #: For each point, the index in `units` of the unit and firmware that it was measured on.
+    tested: Indices
+    #: Each pair of serial number and firmware in the runs, and a number for its serial alone.
+    units: list[Unit]
+    serials: Indices
 
 
 def line_up(archive: Archive, *, pool_altered: bool = False) -> list[Series]:
@@ -69,12 +75,20 @@ def line_up(archive: Archive, *, pool_altered: bool = False) -> list[Series]:
     key = key[order]
     times = np.array([each.time for each in archive.nights])[night[order]]
     columns = np.concatenate([block[3] for block in blocks])[order].T.copy()
+    units: dict[Unit, int] = {}
+    on = [units.setdefault(n.units[key], len(units)) for n in archive.nights for key in n.points]
+    tested, known = np.repeat(on, sizes)[order], list(units)
+    serials = _numbered([(unit.serial,) for unit in known])
     starts = np.flatnonzero(np.diff(key, prepend=-1)).tolist()
     whats, wheres = list(measurands), list(sources)
     found = []
     for start, end in zip(starts, [*starts[1:], len(key)], strict=True):
         what, where = divmod(int(key[start]), len(sources))
-        found.append(Series(whats[what], wheres[where], times[start:end], *columns[:, start:end]))
+        values, uncertainties, lows, highs, states = columns[:, start:end]
+        numbers = times[start:end], values, uncertainties, lows, highs, states
+        found.append(
+            Series(whats[what], wheres[where], *numbers, tested[start:end], known, serials)
+        )
     return sorted(
         found, key=lambda series: (series.what[:2], measurands[series.what], series.source)
     )
