@@ -118,7 +118,7 @@ def _identity(run: RunRecord) -> list[Text]:
             stations.setdefault(station.unit, []).append(station.name)
     lines = []
     for unit, names in stations.items():
-        line, style = f"Tested: {unit}", ""
+        line, style = str(unit)[0].upper() + str(unit)[1:], ""
         if len(run.stations) > 1:
             line += f", on {', '.join(names)}"
         if len(stations) > 1:

@@ -34,13 +34,16 @@ class Prompt:
         Raises:
             InputError: Nobody can answer, or nobody did within 5 minutes.
         """
-        with terminal(self._config), stops.interruptible():
-            if not (why := self._why_nobody()):
-                _discard_input()  # It may be the scan of an earlier unit, or a second scan.
-                print(f"\n{printable(question)}: ", end="", flush=True)
-                if answer := _read_line():
-                    return answer
-                why = "the prompt got no answer"
+        try:
+            with terminal(self._config), stops.interruptible():
+                if not (why := self._why_nobody()):
+                    _discard_input()  # It may be the scan of an earlier unit, or a second scan.
+                    print(f"\n{printable(question)}: ", end="", flush=True)
+                    if answer := _read_line():
+                        return answer
+                    why = "the prompt got no answer"
+        except KeyboardInterrupt:
+            raise pytest.Session.Interrupted("at the prompt, before any test") from None
         raise InputError(f"{asker}: {why}. Give {option}.")
 
     def _why_nobody(self) -> str:
