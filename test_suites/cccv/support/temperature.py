@@ -88,6 +88,7 @@ class InChamber(Temperature):
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
         super().__init__(bench, spec)
+        self._room = spec.condition("room_temperature")
         self._bench, self._chamber = bench, bench.instrument("chamber", Chamber)
         #: The outer edge of each threshold that was measured within its limit, in °C.
         self._found: dict[Side, float] = {}
@@ -112,7 +113,10 @@ class InChamber(Temperature):
 
     def go_inside(self, side: Side, until: Callable[[], bool]) -> None:
         """Ramp at full speed. After an early end, go on a little, so that noise cannot undo it."""
-        if self._chamber.ramp_to(side.inside - side.outward * _SURELY, until):
+        if side.outward * (self._chamber.temperature().value - self._room) < 0:
+            # It comes from the other end of the window, where a charge proves nothing of this one.
+            self._chamber.move_into_range(self._room - _NEAR_THE_ROOM, self._room + _NEAR_THE_ROOM)
+        elif self._chamber.ramp_to(side.inside - side.outward * _SURELY, until):
             self._chamber.ramp_to(self._chamber.temperature().value - side.outward * _SURELY)
 
     def points(self, coldest: float, hottest: float) -> list[float]:
