@@ -121,14 +121,24 @@ def _identity(run: RunRecord) -> list[Text]:
         line, style = str(unit)[0].upper() + str(unit)[1:], ""
         if len(run.stations) > 1:
             line += f", on {', '.join(names)}"
+        own = [each for each in run.stations if each.name in names]
+        said = [Unit(i.serial, i.firmware) for s in own for i in s.instruments if i.name == "dut"]
+        if said and _differs(said[0], unit):
+            line += f" (the device answers: {said[0]})"
         if len(stations) > 1:
             found = {each.verdict for each in run.requirements if each.station in names}
             found |= {w.verdict for w in run.explorations if w.station in names} - {Verdict.PASS}
+            found |= {Verdict.ERROR for each in own if each.problems}
             worst = Verdict.worst(found - {Verdict.NOT_TESTED})
             if worst is not Verdict.PASS or run.finished:
                 line, style = f"{line}: {worst.replace('_', ' ').upper()}", STYLES[worst]
         lines.append(Text(printable(line), style))
     return lines + [Text(printable(f"Operator: {run.operator}"))] * bool(run.operator)
+
+
+def _differs(said: Unit, stored: Unit) -> bool:
+    firmwares = ("", *stored.firmware.split(", then "))
+    return said.serial not in ("", stored.serial) or said.firmware not in firmwares
 
 
 def _monitor_lines(rules: list[RuleRecord]) -> list[str]:

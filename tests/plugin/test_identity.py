@@ -208,7 +208,8 @@ def test_the_identity_is_in_every_output_and_a_swap_stops_the_station(tmp_path):
     outcome = run("--serial", serial, "--operator", "Åsa", "--", port, cwd=tmp_path)
     assert outcome.verdicts == {"T-01": "pass", "T-02": "error", "T-03": "error"}, outcome.text
     assert "serial changed from SIM-0000 to SIM-9" in outcome.text
-    assert f"Unit {serial}, firmware 1.0\nOperator: Åsa" in outcome.text.replace("\r", "")
+    assert f"Unit {serial}, firmware 1.0 (the device answers: unit SIM-9," in outcome.text
+    assert "Operator: Åsa" in outcome.text
     assert outcome.results["stations"][0]["unit"] == {"serial": serial, "firmware": "1.0"}
     for name in ("measurements.csv", "recorded.csv"):
         *_, stored, firmware, operator, time, folder = rows(outcome.folder / name)[0].values()

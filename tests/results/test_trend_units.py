@@ -99,6 +99,12 @@ def test_a_bad_unit_is_not_hidden_by_a_later_good_one(tmp_path):
     assert said.startswith("FAILING") and "unit bad: 4.4" in said and "fixed" not in said
 
 
+def test_a_failed_unit_and_another_unit_s_drift_are_warnings_of_their_own(tmp_path):
+    archive(tmp_path, [("bad", "1", 4.4), *(("A", "1", v) for v in RISING)], cases=("a", "b"))
+    found = [(w["serial"], w["verdict"]) for w in as_json(read_trend([tmp_path]))["warnings"]]
+    assert found == [("bad", "fail"), ("bad", "fail"), ("A", "pass")]
+
+
 def test_cpk_counts_the_spread_between_units(tmp_path):
     archive(tmp_path, [("A", "1", 2.7)] * 15 + [("B", "1", 3.3)] * 15)
     assert read_trend([tmp_path]).studies[0].cpk == pytest.approx(1 / 0.915, rel=0.02)

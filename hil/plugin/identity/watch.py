@@ -59,14 +59,11 @@ class UnitWatch:
                 f"Start a new run for it. {fix}"
             )
         if given and _plain(part, given) != _plain(part, said):
-            if not self._station.simulated:
+            if not self._station.simulated:  # A simulated device stands in for the given unit.
                 return (
                     f"the {part} was given as {given}, but the device answers {said}. "
                     f"Check the unit, and --{part}. {fix}"
                 )
-            self.warnings.append(
-                f"the simulated device answers {said} as its {part}. The results have {given}."
-            )
         elif before:
             self._stored[part] += f", then {said}"
             self.warnings.append(f"a flash hook changed the firmware from {before} to {said}.")

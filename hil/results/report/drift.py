@@ -40,9 +40,10 @@ def find_drifts(runs: list[Run], earlier: list[Path]) -> Drifts:
     judged = sum(each.runs_of_a_unit >= DRIFT_RUNS for each in studies)
     # A unit that only earlier runs tested is no part of this report.
     times = {run.time for run in runs}
-    found = merged(
+    drifting = [
         replace(each, not_passing=[])
         for each in studies
         if each.drift and round(each.series.times[each.drifting[-1]] * 1000) in times
-    )
+    ]
+    found = merged(drifting)
     return Drifts(found, judged, len(shown) - judged, archive.damaged)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -102,50 +102,57 @@ def cpk(found: Study) -> str:
     return f"none ({found.why_no_cpk})" if found.cpk is None else f"{found.cpk:.2f}"
 
 
-def merged(studies: Iterable[Study]) -> list[Study]:
-    """Return the studies that warn, the most urgent first, with each drift only once.
+def merged(studies: Sequence[Study]) -> list[Study]:
+    """Return a study for each warning, the most urgent first. Each has a failure or a drift.
 
     Series show one drift if they are of one measurement, station and unit, and move the same way.
     The most urgent of them stands for it, and has the others in `also`.
     """
     groups: list[list[Study]] = []
     known: dict[tuple[object, ...], list[Study]] = {}
-    for each in sorted((each for each in studies if each.warns), key=lambda each: each.urgency):
-        keys: list[tuple[object, ...]] = []
-        if drift := each.drift:
-            what = each.series.what
-            moves = each.series.source, what.suite, what.name, drift.serial, drift.per_run > 0
-            # Two requirements may use one name for two things, but then their bounds differ.
-            keys = [(*moves, what.unit, part) for part in (what.requirement, drift.bound)]
-        group = next((known[key] for key in keys if key in known), None)
-        if group is None or each.not_passing:
+    drifting = [replace(each, not_passing=[]) for each in studies if each.drift]
+    for each in sorted(drifting, key=lambda each: each.urgency):
+        assert each.drift is not None
+        drift, what = each.drift, each.series.what
+        moves = each.series.source, what.suite, what.name, drift.serial, drift.per_run > 0
+        # Two requirements may use one name for two things, but then their bounds differ.
+        keys = [(*moves, what.unit, part) for part in (what.requirement, drift.bound)]
+        if (group := next((known[key] for key in keys if key in known), None)) is None:
             groups.append(group := [])
         group.append(each)
         for key in keys:
             known.setdefault(key, group)
-    return [replace(first, also=tuple(others)) for first, *others in groups]
+    found = [replace(each, drift=None) for each in studies if each.not_passing]
+    found += [replace(first, also=tuple(others)) for first, *others in groups]
+    return sorted(found, key=lambda each: each.urgency)
 
 
 def warning(found: Study) -> str:
     """Return the warning for a study that drifts, fails or is inconclusive."""
-    series = found.series
+    series, at = found.series, _subject(found)
     where = f"{series.what.label} on {series.source.station} ({series.source.kind})"
-    said = [_not_passing(found, where)] if found.not_passing else []
-    return " ".join([*said, _drifting(found, found.drift, where)] if found.drift else said)
+    if serial := series.units[series.tested[at]].serial:
+        where += f", unit {serial}"
+    said = _drifting(found, found.drift, where) if found.drift else _not_passing(found, where)
+    return f"{said}Last run {day(series.times[at])}."
+
+
+def _subject(found: Study) -> int:
+    """Return the index of the point that a warning is about. A failure outranks a doubt."""
+    if found.drift:
+        return int(found.drifting[-1])
+    return max(found.not_passing, key=lambda at: (found.series.states[at] == FAILED, at))
 
 
 def _not_passing(found: Study, where: str) -> str:
-    series = found.series
-    *others, at = sorted(found.not_passing, key=lambda at: series.states[at] == FAILED)
+    series, at = found.series, _subject(found)
     word = "FAILING" if series.states[at] == FAILED else "INCONCLUSIVE"
-    value, serial = float(series.values[at]), series.units[series.tested[at]].serial
+    value = float(series.values[at])
     shown = "no value" if math.isnan(value) else show(value, series.what.unit)
-    names = [series.units[series.tested[each]].serial or "unknown" for each in others[::-1]]
-    return (
-        f"{word} {where}{serial and f', unit {serial}'}: {shown}, and should be {found.limit}. "
-        + (f"Other units that did not pass: {_some(names)}. " if names else "")
-        + f"Last run {day(series.times[at])}."
-    )
+    others = [series.units[series.tested[each]] for each in found.not_passing[::-1] if each != at]
+    names = _some([each.serial or "unknown" for each in others])
+    said = f"{word} {where}: {shown}, and should be {found.limit}. "
+    return said + f"Other units that did not pass: {names}. " * bool(others)
 
 
 def _drifting(found: Study, drift: Drift, where: str) -> str:
@@ -153,7 +160,7 @@ def _drifting(found: Study, drift: Drift, where: str) -> str:
     reach = f"in about {drift.runs_left} runs" if drift.runs_left > 1 else "at any run"
     moved = show(abs(drift.end - drift.start), difference_unit(unit), 3)
     said = (
-        f"DRIFT {where}{drift.serial and f', unit {drift.serial}'}: "
+        f"DRIFT {where}: "
         f"{'rose' if drift.per_run > 0 else 'fell'} by {moved} over {drift.runs} runs, to "
         f"{show(float(series.values[at]), unit)}. At this rate it meets its limit of "
         f"{show(drift.bound, unit)} {reach}. "
@@ -169,7 +176,7 @@ def _drifting(found: Study, drift: Drift, where: str) -> str:
         said += f" ({len(firmwares)} versions)" * bool(between) + ", and may be the cause. "
     if found.also:
         said += f"It also shows in {_some([each.series.what.label for each in found.also])}. "
-    return f"{said}Last run {day(series.times[at])}."
+    return said
 
 
 def _some(names: list[str]) -> str:
@@ -193,15 +200,7 @@ def as_json(trend: Trend) -> dict[str, Any]:
         "runs": trend.runs,
         "simulated": trend.simulated,
         "cpk_needs_runs": CPK_RUNS,
-        "warnings": [
-            {
-                **_series(each),
-                "message": warning(each),
-                "current": _is_current(each),
-                "also": [other.series.what._asdict() for other in each.also],
-            }
-            for each in trend.warnings
-        ],
+        "warnings": [_warning(each) for each in trend.warnings],
         "changes": [
             {
                 **source._asdict(),
@@ -218,10 +217,19 @@ def as_json(trend: Trend) -> dict[str, Any]:
     }
 
 
-def _is_current(found: Study) -> bool:
-    """Return whether a warning is about the unit of the series' last run."""
-    serials = found.series.serials[found.series.tested]
-    return bool(serials[-1] in serials[[*found.not_passing, *found.drifting[-1:]]])
+def _warning(found: Study) -> dict[str, Any]:
+    """Return a warning as JSON: its series, but with the unit and the value that it is about."""
+    series, at = found.series, _subject(found)
+    serials, value = series.serials[series.tested], float(series.values[at])
+    return {
+        **_series(found),
+        **asdict(series.units[series.tested[at]]),
+        "verdict": STATES[int(series.states[at])],
+        "latest": value if math.isfinite(value) else None,
+        "message": warning(found),
+        "current": bool(serials[-1] in serials[[at, *found.not_passing]]),
+        "also": [other.series.what._asdict() for other in found.also],
+    }
 
 
 def _series(found: Study) -> dict[str, Any]:
