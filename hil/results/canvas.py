@@ -6,6 +6,7 @@ and lay out ticks, and that would be most of a simulated run.
 Only the documented methods of a renderer are used, and no private name of matplotlib.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -20,9 +21,10 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 from numpy.typing import ArrayLike
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 _DPI = 100
-_INK = "#1f2328"
+INK = "#1f2328"
 
 
 @cache
@@ -57,7 +59,7 @@ class Canvas:
         text: str,
         *,
         size: float = 8,
-        colour: str = _INK,
+        colour: str = INK,
         bold: bool = False,
         align: float = 0.0,
         upright: bool = False,
@@ -75,17 +77,20 @@ class Canvas:
         self.renderer.draw_image(self.renderer.new_gc(), round(x), round(y), pixels[::-1].copy())
         return int(length)
 
-    def stroke(self, points: ArrayLike, colour: str = _INK, width: float = 0.7) -> None:
+    def stroke(self, points: ArrayLike, colour: str = INK, width: float = 0.7) -> None:
         """Draw a line through points. A point of NaN breaks the line."""
         pen = self.renderer.new_gc()
         pen.set_foreground(colour)
         pen.set_linewidth(width)
         self.renderer.draw_path(pen, Outline(points), IdentityTransform())
 
-    def save(self, path: Path) -> None:
-        """Write the image as a PNG."""
+    def save(self, path: Path, texts: Mapping[str, str] | None = None) -> None:
+        """Write the image as a PNG, with a text chunk for each of `texts`."""
+        chunks = PngInfo()
+        for key, text in (texts or {}).items():
+            chunks.add_text(key, text)
         image = Image.fromarray(np.asarray(self.renderer.buffer_rgba())).convert("RGB")
-        image.save(path, "png", compress_level=2)
+        image.save(path, "png", compress_level=2, pnginfo=chunks)
 
 
 @dataclass(frozen=True)

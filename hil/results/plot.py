@@ -1,7 +1,7 @@
 """A picture of a capture, with what was measured in it and the limits that applied."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
@@ -12,7 +12,8 @@ from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
 from hil.reading import Mark
-from hil.results.canvas import Canvas, Panel
+from hil.results.canvas import INK, Canvas, Panel
+from hil.results.overlay import DrawnCheck, as_png_text
 from hil.results.record import Measurement
 from hil.results.text import printable
 from hil.signals import Capture, Trace
@@ -23,7 +24,13 @@ Marked = tuple[Measurement, Sequence[Mark]]
 Span = tuple[float, float]
 _COLOURS = {Verdict.PASS: "#1a7f37", Verdict.FAIL: "#cf222e", Verdict.INCONCLUSIVE: "#9a6700"}
 _TRACE, _BOUND, _ACCEPTED, _LOST = "#0b5cad", "#2da44e", "#dcf3e2", "#ffd8b5"
-_LISTED = 6
+#: Every colour of a plot on its white ground, and how many shades of it keep edges smooth.
+SHADES = {
+    **dict.fromkeys((INK, _TRACE, *_COLOURS.values()), 3),
+    **dict.fromkeys((_BOUND, _ACCEPTED, _LOST), 1),
+}
+#: How many measurements a plot lists, how many it stores for the zoom, and how many marks of each.
+_LISTED, _STORED, _STORED_MARKS = 6, 30, 100
 _WIDTH, _PANEL, _GAP, _LINE, _FOOT = 1000, 120, 14, 18, 46  # pixels
 
 
@@ -34,7 +41,8 @@ def plot_capture(
 
     A measurement too brief to see there gets a close-up beside them.
     """
-    marked = sorted(marked, key=lambda entry: entry[0].verdict is Verdict.PASS)[:_LISTED]
+    marked = sorted(marked, key=lambda entry: entry[0].verdict is Verdict.PASS)
+    stored, marked = _drawn(capture, marked[:_STORED]), marked[:_LISTED]
     capture = with_differences(capture, marked)
     height = 26 + _LINE * len(marked) + len(capture.traces) * (_PANEL + _GAP) + _FOOT
     canvas = Canvas(_WIDTH, height)
@@ -59,16 +67,38 @@ def plot_capture(
     _draw_column(canvas, capture, whole, marked, (80, 660 if close_up else 980), label)
     if close_up and close_up[0]:
         _draw_column(canvas, capture, close_up[0], close_up[1], (720, 980), "close-up ({})")
-    canvas.save(path)
+    canvas.save(path, as_png_text(stored))
+
+
+def _drawn(capture: Capture, marked: Sequence[Marked]) -> list[DrawnCheck]:
+    checks = []
+    for measurement, marks in marked:
+        own = [m for m in marks if m.capture == capture.number and math.isfinite(m.time)]
+        bounds = {
+            name: _level_bounds(measurement, own, name, capture.number, _unit_of(capture, name))
+            for name in {mark.signal for mark in own}
+        }
+        text, band = printable(str(measurement)), _band(measurement, marks, capture.number)
+        checks.append(DrawnCheck(text, measurement.verdict, own[:_STORED_MARKS], bounds, band))
+    return checks
+
+
+def _unit_of(capture: Capture, name: str) -> str | None:
+    """The unit of a signal, or of a difference of two. None if the capture has no such signal."""
+    return next((t.unit for t in capture.traces if f"{name} - ".startswith(f"{t.name} - ")), None)
 
 
 def with_differences(capture: Capture, marked: Sequence[Marked]) -> Capture:
     """Return the capture with a trace added for each difference `a - b` that was measured."""
     measured = {m.signal for _, marks in marked for m in marks if m.capture == capture.number}
-    measured -= {trace.name for trace in capture.traces}
-    pairs = permutations(capture.traces, 2) if measured else ()
-    differences = [a - b for a, b in pairs if f"{a.name} - {b.name}" in measured]
-    return replace(capture, traces=(*capture.traces, *differences))
+    return replace(capture, traces=(*capture.traces, *differences(capture.traces, measured)))
+
+
+def differences(traces: Sequence[Trace], names: Iterable[str]) -> list[Trace]:
+    """Return a trace for each of `names` that is a difference `a - b` of two of `traces`."""
+    wanted = set(names) - {trace.name for trace in traces}
+    pairs = permutations(traces, 2) if wanted else ()
+    return [a - b for a, b in pairs if f"{a.name} - {b.name}" in wanted]
 
 
 def _draw_column(
@@ -79,7 +109,8 @@ def _draw_column(
     canvas.text(sum(sides) / 2, 14, label.format(time_unit), size=9, align=0.5)
     for row, trace in enumerate(reversed(capture.traces)):
         at, values = envelope(_shown(trace, times))
-        bounds = [bound for entry in marked for bound in _level_bounds(*entry, trace)]
+        signal = trace.name, trace.capture, trace.unit
+        bounds = [bound for entry in marked for bound in _level_bounds(*entry, *signal)]
         levels = _extent(np.append(values, bounds))
         bottom = _FOOT + row * (_PANEL + _GAP)
         box = Bbox.from_extents(sides[0], bottom, sides[1], bottom + _PANEL)
@@ -140,12 +171,17 @@ def _extent(values: NDArray[Any]) -> Span:
     return low - margin, high + margin
 
 
-def _level_bounds(measurement: Measurement, marks: Sequence[Mark], trace: Trace) -> list[float]:
-    """Return the bounds of a measurement that is a level of this trace, and otherwise none."""
+def _level_bounds(
+    measurement: Measurement,
+    marks: Sequence[Mark],
+    name: str,
+    capture: int | None,
+    unit: str | None,
+) -> list[float]:
+    """Return the bounds of a measurement that is a level of this signal, and otherwise none."""
     reading = measurement.reading
-    is_level = measurement.unit == trace.unit and any(
-        (mark.capture, mark.signal) == (trace.capture, trace.name)
-        and reading.low <= mark.level <= reading.high
+    is_level = measurement.unit == unit and any(
+        (mark.capture, mark.signal) == (capture, name) and reading.low <= mark.level <= reading.high
         for mark in marks
     )
     return [b for b in (measurement.low, measurement.high) if is_level and b is not None]

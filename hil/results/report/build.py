@@ -8,10 +8,12 @@ from hil.errors import InputError
 from hil.results import allure
 from hil.results.allure_unit import history_id
 from hil.results.replace import write_whole
-from hil.results.report import history, page, tool
+from hil.results.report import history, page, size, tool
 from hil.results.report.drift import find_drifts
 from hil.results.report.entries import choose, stage
+from hil.results.report.pack import pack
 from hil.results.report.runs import Run
+from hil.results.report.zoom import add_viewer
 
 #: Labels that only repeat the tree, or speak of pytest.
 _HIDDEN = [
@@ -50,7 +52,8 @@ def build_report(
         if strays := stage(runs, entries, work / "results"):
             alarms.append(f"Outside the suites, {strays} of the tests did not pass.")
         (work / "history.jsonl").write_bytes(history.allure_history(nights, shown))
-        text = tool.generate(work, _config(page.title(runs)), say)
+        fitted = size.fit(entries, work / "results")
+        text = add_viewer(pack(tool.generate(work, _config(page.title(runs)), say)), fitted.zooms)
     data = page.finish(text, runs, entries, alarms, drifts).encode()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -59,6 +62,10 @@ def build_report(
         raise InputError(
             f"{out}: cannot be written ({error.strerror}). Give another --out."
         ) from None
+    if fitted.of_others:
+        say(fitted.summary)
+    if len(data) > size.LIMIT:
+        say(f"The report has {len(data) / 1e6:.0f} MB, which may be too much to mail.")
 
 
 def _config(title: str) -> dict[str, object]:
