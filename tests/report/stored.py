@@ -4,8 +4,13 @@ import base64
 import json
 import re
 
+import numpy as np
+
+from hil.reading import Mark
 from hil.results.folder import RunFolder
+from hil.results.plot import plot_capture
 from hil.results.record import (
+    CaptureFile,
     InstrumentRecord,
     Measurement,
     RunRecord,
@@ -14,6 +19,8 @@ from hil.results.record import (
     SuiteRecord,
     TestRecord,
 )
+from hil.signals import Capture, Trace
+from hil.signals.store import save_capture
 from hil.spec import Verdict
 
 
@@ -69,3 +76,18 @@ def creeping(folder, days, on="bench-1", step=0.008):
         ]
         tests = [record("T-A", "pass", on, measurements=taken)]
         store(folder / f"night-{day}", day, tests, [station(on)])
+
+
+def captured(folder, stem, count, name="v"):
+    """Store a capture of 10 µs samples, in which one sample at 60 % fails a limit of ±1 V."""
+    samples = np.random.default_rng(1).normal(0, 0.01, count).astype("f4")
+    samples[count * 3 // 5] = 2.5
+    fast = Trace(name, "V", samples, 1e-5)
+    capture = Capture((fast, Trace("slow", "A", np.zeros(count // 100, "f4"), 1e-3)))
+    peak = Measurement(f"peak of {name}", 2.5, 0.01, "V", -1.0, 1.0, Verdict.FAIL)
+    files = CaptureFile("glitch", f"captures/{stem}.npz", f"captures/{stem}.png")
+    (folder / "captures").mkdir(exist_ok=True)
+    save_capture(capture, folder / files.samples)
+    marks = [Mark(0, name, 0.0, 2.5, fast.end)]
+    plot_capture(capture, "glitch", [(peak, marks)], folder / files.plot, simulated=False)
+    return files

@@ -41,7 +41,7 @@ def test_a_glitch_is_zoomed_to_its_one_sample(browser, tmp_path, monkeypatch):  
         expect(page.locator("#app")).to_contain_text("the end of A µ")
         page.get_by_role("button", name="Zoom", exact=True).click()
         zoom = page.locator("#hil-zoom")
-        status, area = zoom.get_by_role("status"), zoom.locator(".u-over").first
+        status, area = zoom.locator("[role=status]"), zoom.locator(".u-over").first
         expect(status).to_contain_text(re.compile(r"^2 s from 0 s. Thinned.*run/captures/T-A.npz"))
         expect(zoom.locator("figcaption b")).to_have_text([f"{_NAME} (V)", "slow (A)"])
         # Only the glitch can take the trace over most of the height. The limit and mark show too.
@@ -51,8 +51,10 @@ def test_a_glitch_is_zoomed_to_its_one_sample(browser, tmp_path, monkeypatch):  
         assert canvas.evaluate(_COLOURED, [0xCF, 0x22, 0x2E]) > 0
 
         def shown():
-            length, prefix, start = re.match(r"(\S+) (.?)s from (\S+)", status.inner_text()).groups()
-            return float(start), float(length) * {"": 1, "m": 1e-3, "µ": 1e-6}[prefix]
+            span, prefix, start = re.match(
+                r"(\S+) (.?)s from (\S+)", status.inner_text()
+            ).groups()
+            return float(start), float(span) * {"": 1, "m": 1e-3, "µ": 1e-6}[prefix]
 
         zoom.get_by_role("button", name="Samples at the check").click()
         expect(status).to_have_text("600 µs from 1.1997 s. Every sample is shown.")
