@@ -112,6 +112,14 @@ def run(
         list[str] | None,
         typer.Option(metavar="WHAT", help="Prompt for serial, firmware or operator at the start."),
     ] = None,
+    repeat: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Run each test N times, and give mean, spread and Cpk."),
+    ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Go on with a stopped or killed run, with its options."),
+    ] = None,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -126,7 +134,8 @@ def run(
         "defect": defect and [defect],
         "explore": explore and [explore],
         "replay": replay and [replay],
-        "seed": [seed],
+        "seed": [seed] * (resume is None or _is_typed(context, "seed")),
+        "hil-repeat": None if repeat is None else [repeat],
         "out": out and [out],
         "wait": wait and [wait],
         "hil-serial": serial,
@@ -138,8 +147,17 @@ def run(
     switches = {"--unattended": unattended, "--share": share, "--require-all": require_all}
     flags += [*(flag for flag, given in switches.items() if given), *context.meta["pytest"]]
 
+    if resume:
+        from hil.cli.resume import resume_run
+
+        return resume_run(resume, suites or [], flags, report=not no_report)
     project = find_project()
     return run_pytest(project, suite_folders(project, suites or []), flags, not no_report)
+
+
+def _is_typed(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def run_pytest(
@@ -147,15 +165,22 @@ def run_pytest(
 ) -> int:
     """Run pytest on some suites, build the report if asked to, and return hil's exit code."""
     paths = [str(folder) for folder in folders]
+    own = ["-q", "-rN", f"--rootdir={project}"]
+    own += ["-p", "hil.cli.late_conftest"] * (len(paths) > 1)
+    own += ["-p", "no:cacheprovider"] * (project == bundled_project())
+    return start_pytest([*paths, *own, *flags], report, *plugins)
+
+
+def start_pytest(
+    arguments: list[str], report: bool, *plugins: object, unfinished: object = None
+) -> int:
+    """Do as `run_pytest`, with pytest's whole command line. `unfinished` is a run to resume."""
     import pytest
 
     from hil.cli.report import report_after_run
 
-    brief = _Brief(keep_tracebacks=any(flag.startswith("--tb") for flag in flags))
-    own = ["-q", "-rN", f"--rootdir={project}"]
-    own += ["-p", "hil.cli.late_conftest"] * (len(paths) > 1)
-    own += ["-p", "no:cacheprovider"] * (project == bundled_project())
-    code = pytest.main([*paths, *own, *flags], plugins=[brief, *plugins])
+    brief = _Brief(keep_tracebacks=any(each.startswith("--tb") for each in arguments))
+    code = pytest.main(arguments, plugins=[brief, _Command(report, unfinished), *plugins])
     # An interrupted run ends at once. `hil report` can build its report later.
     if brief.folder and report and code != pytest.ExitCode.INTERRUPTED:
         with suppress(KeyboardInterrupt), stops.running(), stops.interruptible():
@@ -168,6 +193,13 @@ def run_pytest(
     return 10 if code in unjudged else int(code)
 
 
+class _Command:
+    """What hil.plugin.resuming must know of `hil run`. It finds this plugin by its name."""
+
+    def __init__(self, report: bool, unfinished: object) -> None:
+        self.__name__, self.report, self.unfinished = "hil-command", report, unfinished
+
+
 class _Brief:
     """The summary says why each test did not pass, so only broken files get tracebacks."""
 
@@ -178,7 +210,8 @@ class _Brief:
 
     def pytest_unconfigure(self, config: Any) -> None:
         if session := config.pluginmanager.get_plugin("hil-session"):
-            self.folder = session.shown
+            taken_back = config.pluginmanager.get_plugin("hil-resuming").taken_back
+            self.folder = None if taken_back else session.shown
 
     def pytest_collection_finish(self, session: Any) -> None:
         self.unreadable = bool(session.testsfailed)

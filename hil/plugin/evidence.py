@@ -16,7 +16,13 @@ _WALK_LINES = 5000
 
 def file_stem(job: Job) -> str:
     """Return how the names of a test's files begin. It differs for each test and station."""
-    return f"{file_name(job.key, 20)}-{file_name(f'{job.station.name} {job.name}', 0)}"
+    unique = file_name(f"{job.station.name} {job.name}", 0)
+    return f"{file_name(job.key, 20)}-{unique}{part_suffix(job.part)}"
+
+
+def part_suffix(part: int) -> str:
+    """Return what keeps the files of a resumed run apart from those before its break."""
+    return f"-part{part}" * (part > 1)
 
 
 class Evidence:

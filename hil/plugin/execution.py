@@ -18,10 +18,17 @@ from hil.plugin.plan import Job
 from hil.results.check import Check
 from hil.results.curve.columns import Column
 from hil.results.journal import Entry, Journal
-from hil.results.judging import Finding, judge
+from hil.results.judging import TRIES_STAND, Finding, amended, continued, judge
 from hil.results.measurement import Measurement
 from hil.results.parameters import default_case
-from hil.results.record import UNFINISHED, TestRecord, unmeasured, unmeasured_finding
+from hil.results.record import (
+    UNFINISHED,
+    TestRecord,
+    TextFile,
+    split_repetition,
+    unmeasured,
+    unmeasured_finding,
+)
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.recording import Record
 from hil.results.text import encodable
@@ -69,7 +76,7 @@ class TestExecution:
         self._values: list[RecordedValue] = []
         self._curves: list[RecordedCurve] = []
         self._curve_files = CurveFiles(job, folder, send)
-        self._case = default_case(job.parameters, job.name)
+        self._case = default_case(job.parameters, split_repetition(job.name)[0])
         #: What was wrong with the bench when the test was interrupted.
         self._excuses: list[Exception] = []
         self._entries = 0
@@ -83,6 +90,22 @@ class TestExecution:
         self.evidence = Evidence(job)
         #: None if the suite has no rules.py.
         self.monitoring: Monitoring | None = None
+        #: What stands of the tries before a break. They are judged apart, and only add to this.
+        self._earlier = job.earlier and continued(job.earlier)
+        if self._earlier:
+            self._go_on_from(self._earlier)
+
+    def _go_on_from(self, earlier: TestRecord) -> None:
+        """Keep the files, times and recorded values of the tries before a break."""
+        base, self._entries = self._base, earlier.journaled
+        base.bench_seconds, base.captures = earlier.bench_seconds, list(earlier.captures)
+        base.attachments = list(earlier.attachments)
+        if earlier.wire_log:
+            base.attachments.append(TextFile("wire log before the break", earlier.wire_log))
+        self._values, self._curves = list(earlier.values), list(earlier.curves)
+        tries = [each.attempt for each in earlier.measurements]
+        tries += [each.attempt for each in earlier.values] + [c.attempt for c in earlier.curves]
+        self.attempt = max(tries, default=1)
 
     def begin(self) -> None:
         """Start the first try, or another one."""
@@ -90,8 +113,8 @@ class TestExecution:
         self.running, self._failed, self._began = True, False, self.bench.clock.now()
         self.check = Check(self.job.spec, self._measured, self.attempt, self._case)
         self.record = Record(self._recorded, self._recorded_curve, self.attempt, self._case)
-        if self.attempt > 1:  # Should the run be killed, an earlier pass must not stand.
-            self._write(finding=Finding(Verdict.NOT_TESTED, UNFINISHED))
+        # Should the run be killed, this shows that the test had begun, and no earlier pass stands.
+        self._write(finding=Finding(Verdict.NOT_TESTED, UNFINISHED))
 
     def find(self, verdict: Verdict, text: str, *, spoils: bool = False) -> None:
         """Record a reason why the test is no pass. With `spoils`, no failure in this try counts."""
@@ -186,11 +209,14 @@ class TestExecution:
             record = self._record(Finding(Verdict.NOT_TESTED, UNFINISHED))
             with suppress(OSError):
                 self._journal.write(record)
-            self._on_failure(record)
+            self._show(record)
 
     def judge(self) -> tuple[Verdict, str]:
         """Return the verdict and message of all tries so far."""
         with self._lock:
+            if self._earlier:
+                whole = amended(self._earlier, self._findings, self._measurements)
+                return whole.verdict, whole.message
             return judge(self._measurements, self._findings)
 
     def judge_try(self) -> tuple[Verdict, str]:
@@ -208,7 +234,8 @@ class TestExecution:
         try:
             self._finish_monitoring()
             evidence.write(self._base, folder, self.check.marked, self.attempt, plots=plots)
-            for index in range(len(self._curves)) if plots else ():
+            own = len(self._earlier.curves) if self._earlier else 0  # Older ones may be elsewhere.
+            for index in range(own, len(self._curves)) if plots else ():
                 self._curves[index] = self._curve_files.with_plot(self._curves[index])
         except (Exception, pytest.fail.Exception) as error:  # pytest-timeout may strike here too.
             why = error.strerror if isinstance(error, OSError) else repr(error)
@@ -240,7 +267,7 @@ class TestExecution:
     def _record(self, *more: Finding) -> TestRecord:
         findings = [*self._findings, *more]
         if self.attempt > 1 and self.judge()[0] is not Verdict.PASS:
-            findings.append(Finding(Verdict.PASS, f"the worst of {self.attempt} tries stands"))
+            findings.append(Finding(Verdict.PASS, f"the worst of {self.attempt} {TRIES_STAND}"))
         record = replace(
             self._base,
             measurements=list(self._measurements),
@@ -253,6 +280,11 @@ class TestExecution:
         )
         record.verdict, record.message = judge(self._measurements, findings)
         record.other_verdict, record.other_message = judge([], findings)
+        if self._earlier:
+            whole = amended(self._earlier, findings, self._measurements)
+            record.measurements = whole.measurements
+            record.verdict, record.message = whole.verdict, whole.message
+            record.other_verdict, record.other_message = whole.other_verdict, whole.other_message
         return record
 
     def _measured(self, measurement: Measurement) -> None:
@@ -289,4 +321,9 @@ class TestExecution:
     def _announce(self, verdict: Verdict) -> None:
         if verdict is Verdict.FAIL and self.running and not self._failed:
             self._failed = True
-            self._on_failure(self._record(Finding(Verdict.NOT_TESTED, UNFINISHED)))
+            self._show(self._record(Finding(Verdict.NOT_TESTED, UNFINISHED)))
+
+    def _show(self, failed: TestRecord) -> None:
+        if not self.job.station.simulated:  # A power cut must not lose a failure.
+            self._journal.sync(wait=False)
+        self._on_failure(failed)

@@ -34,11 +34,21 @@ class Flashing:
     def __init__(self, bench: Bench, config: pytest.Config, log: Path) -> None:
         self._bench, self._config, self._log = bench, config, log
         self._called: list[object] = []
+        #: The names of the plugins whose hook has completed.
+        self.completed: list[str] = []
 
     def due(self, item: pytest.Item) -> list[object]:
         """Return the plugins whose hook applies to this test, and has not been called yet."""
         plugins = (each.plugin for each in getattr(item.ihook, _HOOK).get_hookimpls())
-        return [plugin for plugin in plugins if plugin not in self._called]
+        left = (plugin for plugin in plugins if plugin not in self._called)
+        return [plugin for plugin in left if self.name_of(plugin) not in self.completed]
+
+    def name_of(self, plugin: object) -> str:
+        """Return a name for a plugin that is the same in every process, and on every PC."""
+        name = self._config.pluginmanager.get_name(plugin) or ""
+        if Path(name).is_relative_to(self._config.rootpath):  # A conftest.py is named by its path.
+            return Path(name).relative_to(self._config.rootpath).as_posix()
+        return type(plugin).__qualname__ if name.isdigit() else name
 
     def run(self, plugins: list[object]) -> None:
         """Call these plugins' hooks with the device's ports closed, and then read its identity.
@@ -53,6 +63,7 @@ class Flashing:
             with self._keeping_the_output():
                 try:
                     self._flash(plugins)
+                    self.completed += map(self.name_of, plugins)
                 except BaseException as error:
                     _print_the_output_of(error)
                     traceback.print_exception(error)

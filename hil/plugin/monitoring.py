@@ -11,6 +11,7 @@ from hil.errors import NotOnStation
 from hil.monitor.judging import Outcome, judge
 from hil.monitor.recorder import Recorder
 from hil.plugin.blame import blame
+from hil.plugin.evidence import part_suffix
 from hil.plugin.plan import Job
 from hil.reading import Mark
 from hil.results.stored_files import CaptureFile, TextFile
@@ -21,6 +22,8 @@ from hil.station import Bench
 
 #: A long test is judged after so many seconds, and then each time that it is half as long again.
 _FIRST_LOOK = 900.0
+#: The same on a bench in real time, where a kill must leave little unjudged for a resume to miss.
+_FIRST_REAL_LOOK = 30.0
 
 
 class Monitoring:
@@ -64,7 +67,7 @@ class Monitoring:
     def start(self) -> None:
         """Begin to record, on a bench that is in its safe state."""
         self.recorder = Recorder(self._bench, self._rules.watch, self._look_now_and_then)
-        self._next_look = _FIRST_LOOK
+        self._next_look = _FIRST_LOOK if self._job.station.simulation else _FIRST_REAL_LOOK
         self.recorder.start()
 
     def stop(self) -> None:
@@ -209,7 +212,7 @@ def draw_violation(record: RuleRecord, outcome: Outcome, job: Job, folder: Path)
 def _new_file(job: Job, folder: Path, kind: str, record: RuleRecord, suffix: str) -> Path:
     (folder / kind).mkdir(exist_ok=True)
     unique = file_name(f"{record.station} {record.name} {job.name}", 0)
-    stem, number = f"{file_name(record.requirements[0], 20)}-{unique}", 1
+    stem, number = f"{file_name(record.requirements[0], 20)}-{unique}{part_suffix(job.part)}", 1
     while (path := folder / kind / f"{stem}-{number}.{suffix}").exists():
         number += 1
     return path

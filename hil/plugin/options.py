@@ -1,6 +1,7 @@
 """The plugin's command-line options."""
 
 from argparse import SUPPRESS, ArgumentError, ArgumentTypeError
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -66,6 +67,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="TIME",
         help="the bench time of each suite's walk; 0s leaves it out (default: the spec file's)",
     )
+    times: dict[str, Any] = {"type": int, "default": 1, "metavar": "N", "dest": "hil_repeat"}
+    with suppress(ArgumentError, ValueError):  # The project may have its own.
+        add("--repeat", help="run each test N times, and a walk once", **times)
+    add("--hil-repeat", help=SUPPRESS, **times)
     add("--replay", metavar="FILE|STEPS", help="run only these steps of a walk")
     add("--defect", metavar="NAME", help="give the simulated device one of its seeded defects")
     add("--values", help=SUPPRESS)  # for hil qualify: the device's values by limit, as JSON

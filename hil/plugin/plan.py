@@ -48,6 +48,10 @@ class Job:
     untested: frozenset[str] = frozenset()
     #: The test's pytest parameters, as results.json holds them.
     parameters: dict[str, Any] = field(default_factory=dict, compare=False)
+    #: The part of the run that it runs in: 1, and one more after each break.
+    part: int = 1
+    #: Its record from before the break, if that cut it short.
+    earlier: TestRecord | None = field(default=None, compare=False)
 
     @property
     def walks(self) -> bool:

@@ -30,6 +30,7 @@ from hil.plugin.monitoring import Monitoring
 from hil.plugin.pitfalls import Pitfalls
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
+from hil.plugin.repeating import tests_per_requirement
 from hil.plugin.reports import RED, read_report, write_report
 from hil.plugin.shared_fixtures import SharedFixtures
 from hil.plugin.spelling import misspelling
@@ -70,7 +71,7 @@ class Runner:
     ) -> None:
         self._config, self._jobs = config, {job.name: job for job in jobs}
         self._path, self._folder = path, folder
-        self._tests_of = Counter((job.spec.path, key) for job in jobs for key in job.requirements)
+        self._tests_of = tests_per_requirement(jobs)
         self._journal = folder.journal if folder else _worker_journal(config, path, worker_channel)
         self._send = worker_channel.send_now if worker_channel else None
         self._progress = Progress(config)

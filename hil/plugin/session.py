@@ -2,31 +2,32 @@
 
 import gc
 import random
-import subprocess
 import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from hil.clock import utc_now
 from hil.errors import InputError
 from hil.plugin.allure import AllureResults
 from hil.plugin.distributed.worker import WorkerChannel
-from hil.plugin.identity.given import GIVEN, for_a_worker, given_to, identify
+from hil.plugin.identity.given import GIVEN, Given, for_a_worker, given_to, identify
 from hil.plugin.internals import require_internals
-from hil.plugin.isolation import NO_STATION, SuiteIsolation
+from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.outcome import OutcomeGuard
-from hil.plugin.plan import Job, Plan, plan, station_record, suite_record
+from hil.plugin.plan import Job, Plan, plan
+from hil.plugin.repeating import repeated
+from hil.plugin.resuming import Resuming
+from hil.plugin.run_record import run_record
 from hil.plugin.runner import Runner
 from hil.plugin.stopping import StopPoints
 from hil.results.allure import finish_results
 from hil.results.folder import RunFolder, claim_folder
-from hil.results.record import Problem, RunRecord, StationRecord
+from hil.results.record import Problem
 from hil.results.table import SIMULATED, render, summary
 from hil.results.text import fitted, printable
 from hil.spec import Verdict
@@ -78,6 +79,8 @@ class HilSession:
         self._interrupted = False
         self._stop_points = StopPoints(config)
         config.pluginmanager.register(self._stop_points, "hil-stop-points")
+        self._resuming = Resuming(config)
+        config.pluginmanager.register(self._resuming, "hil-resuming")
         self.folder: RunFolder | None = None
 
     @pytest.hookimpl(tryfirst=True)
@@ -92,12 +95,14 @@ class HilSession:
         with _as_usage_error():
             planner = self._config.stash.get(PLANNER, plan)
             self._plan = planner(self._config, items, self._isolation)
+            self._plan = repeated(self._plan, items, self._config.getoption("--hil-repeat"))
         self._jobs, dropped = self._plan.jobs, self._plan.dropped
         if self._jobs:
             require_internals("pytest", "allure-pytest", *["pytest-xdist"] * self._is_distributed())
         if dropped:
             self._config.hook.pytest_deselected(items=dropped)
-            items[:] = [item for item in items if item not in set(dropped)]
+            left_out = set(dropped)
+            items[:] = [item for item in items if item not in left_out]
         walks = {job.name for job in self._jobs if job.walks}
         suites = {
             path: rank for rank, path in enumerate(dict.fromkeys(i.path.parent for i in items))
@@ -106,6 +111,8 @@ class HilSession:
             items.sort(key=lambda item: (suites[item.path.parent], item.nodeid in walks))
         if self._config.getoption("shuffle"):
             random.Random(self._config.getoption("seed")).shuffle(items)
+        with _as_usage_error():
+            self._jobs = self._resuming.left_of(self._plan, items)
 
     def pytest_report_collectionfinish(self) -> list[str]:
         """List the stations, and the suites that cannot run."""
@@ -115,6 +122,7 @@ class HilSession:
             for each in stations
         ]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
+        lines += self._resuming.first_lines()
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 
     @pytest.hookimpl(optionalhook=True)
@@ -179,6 +187,9 @@ class HilSession:
         if orders:
             self._worker_channel = WorkerChannel(orders, folder)
             config.pluginmanager.register(self._worker_channel)
+            self._resuming.channel = self._worker_channel
+        if self.folder is None and not (orders and orders["ship"]):
+            self._resuming.hold(folder, vars(config)["workerinput"]["workerid"])
         self._runner = Runner(config, self._jobs, folder, self.folder, self._worker_channel)
         config.pluginmanager.register(self._runner, "hil-runner")
         AllureResults(config, self._runner, folder)
@@ -189,39 +200,31 @@ class HilSession:
         if not jobs or config.option.collectonly or config.option.setuponly or broken:
             return None
         stations = {job.station.name: job.station for job in jobs}
-        specs = {job.spec.suite: job.spec for job in jobs}
-        out, label = config.getoption("out"), "all" if len(stations) > 1 else next(iter(stations))
         with _as_usage_error():
             given = config.stash[GIVEN] = identify(config, list(stations.values()))
-            self.shown = claim_folder(Path(out) if out else None, label)
+            if unfinished := self._resuming.unfinished:
+                self.folder = self._resuming.go_on(unfinished, given)
+                self.shown = unfinished.folder
+            else:
+                self.folder = self._new_folder(list(stations), given)
+        if self.folder.trouble and unfinished:
+            raise pytest.UsageError(f"{self.folder.trouble}. Fix that, and resume it again.")
+        if self.folder.trouble:
+            raise pytest.UsageError(f"{self.folder.trouble}. Make room, or give another --out.")
+        config.pluginmanager.register(OutcomeGuard(self.folder, self._jobs), "hil-outcome")
+        return self.folder.path
+
+    def _new_folder(self, stations: list[str], given: Given) -> RunFolder:
+        config, label = self._config, "all" if len(stations) > 1 else stations[0]
+        out = config.getoption("out")
+        self.shown = claim_folder(Path(out) if out else None, label)
         if config.getoption("share") and self._is_distributed():
             from hil.plugin.distributed.scheduling import share
 
-            self._jobs = jobs = share(jobs, config.rootpath)
-            stations = {job.station.name: job.station for job in jobs}
-        run = RunRecord(
-            started=utc_now().isoformat(timespec="seconds"),
-            hil_version=version("hil"),
-            commit=_commit(config.rootpath),
-            operator=given.operator,
-            seed=config.getoption("seed"),
-            settings=config.getoption("set"),
-            defect=config.getoption("defect") or "",
-            require_all=config.getoption("require_all"),
-            stations=[station_record(station) for station in stations.values()],
-            suites=[suite_record(spec) for spec in specs.values()],
-        )
-        for record in run.stations:
-            record.unit = given.units[record.name]
-        if aside := self._plan.set_aside:
-            run.stations.append(StationRecord(NO_STATION, "", run.stations[0].simulated))
-            run.suites += [suite_record(spec) for _, spec in aside if spec]
-        planned = [*(job.record() for job in jobs), *(test for test, _ in aside)]
-        self.folder = RunFolder(self.shown.absolute(), run, planned)
-        if self.folder.trouble:
-            raise pytest.UsageError(f"{self.folder.trouble}. Make room, or give another --out.")
-        config.pluginmanager.register(OutcomeGuard(self.folder, jobs), "hil-outcome")
-        return self.folder.path
+            self._jobs = share(self._jobs, config.rootpath)
+        planned = replace(self._plan, jobs=self._jobs)
+        run = run_record(config, planned, given)
+        return self._resuming.begin(self.shown.absolute(), run, planned)
 
     def pytest_keyboard_interrupt(self) -> None:
         """Note an interrupt. The exit code does not show one, since pytest.exit can choose it."""
@@ -252,16 +255,20 @@ class HilSession:
         self._interrupted |= bool(self._runner and self._runner.under_way)
         self._interrupted |= session.exitstatus in _CUT_SHORT or bool(stops.poll())
         stations = self._runner.close(interrupted=self._interrupted) if self._runner else []
+        self._interrupted |= bool(self._resuming.refusals)
         if self._worker_channel:
             self._worker_channel.close(stations)
         if self.folder is not None:
             for station in stations:
                 self.folder.update(station)
+            self._resuming.note_the_end(self.folder, finished=not self._interrupted)
             self._close(self.folder)
             self._settle_exit_code()
 
     def _close(self, folder: RunFolder) -> None:
         folder.close(finished=not self._interrupted)
+        if self._resuming.take_back(folder):
+            return
         asked = self._config.getoption("allure_report_dir", None)
         copy = self._config.invocation_params.dir / asked if asked else None
         folder.keeping(lambda: finish_results(folder.path, folder.run, copy))
@@ -271,7 +278,12 @@ class HilSession:
         folder, code = self.folder, self._session.exitstatus
         if folder is None or code == pytest.ExitCode.INTERNAL_ERROR:
             return
-        if code and not folder.run.exit_code:
+        if self._resuming.taken_back:
+            self._session.exitstatus = min(code for _, code in self._resuming.refusals.values())
+            return
+        # A resumed run may have had no test left to run.
+        empty = code == pytest.ExitCode.NO_TESTS_COLLECTED and self._resuming.unfinished
+        if code and not empty and not folder.run.exit_code:
             text = f"pytest or one of its plugins failed the run, with exit code {int(code)}"
             folder.run.problems.append(Problem(Verdict.ERROR, text))
             self._close(folder)
@@ -295,20 +307,7 @@ class HilSession:
             writer = self._config.get_terminal_writer()
             width = writer.fullwidth if terminalreporter.isatty() else 240
             text = render("", *summary(self.folder.run), width=width, colour=writer.hasmarkup)
-            text = "\n".join([text, *self.folder.notes, f"Run folder: {self.shown}"])
+            lines = [text, *self.folder.notes, f"Run folder: {self.shown}"]
+            lines = [] if self._resuming.taken_back else lines
+            text = "\n".join([*lines, *self._resuming.last_lines(self.folder, self.shown)])
             terminalreporter.write_line(fitted(text, sys.stdout.encoding))
-
-
-def _commit(project: Path) -> str:
-    """Return the bench project's commit, or "" if git does not track it."""
-
-    def git(*arguments: str) -> str:
-        command = ["git", "-C", str(project), *arguments]
-        done = subprocess.run(command, capture_output=True, check=True, timeout=10)
-        return done.stdout.decode("utf-8", "replace").strip()
-
-    try:
-        git("ls-files", "--error-unmatch", "test_suites")
-        return git("describe", "--always", "--dirty", "--abbrev=40", "--exclude=*")
-    except (OSError, subprocess.SubprocessError):
-        return ""

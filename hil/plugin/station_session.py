@@ -13,13 +13,17 @@ import pytest
 from hil.clock import utc_now
 from hil.errors import BenchError
 from hil.instruments.roles.dut import Dut
+from hil.plugin.evidence import part_suffix
 from hil.plugin.flashing import Flashing
 from hil.plugin.identity.given import given_to
 from hil.plugin.identity.prompt import terminal
 from hil.plugin.identity.watch import UnitWatch
 from hil.plugin.plan import station_record
 from hil.plugin.progress import Progress
+from hil.plugin.resuming import NOT_RESUMED, RESUMING
+from hil.plugin.same_bench import SameBench
 from hil.results.record import StationRecord, Unit
+from hil.results.resume.unfinished import PUT_BACK
 from hil.results.text import file_name
 from hil.station import Bench, Station
 from hil.station.bench import WireLog
@@ -59,9 +63,18 @@ class StationSession:
         self.bench = Bench(station, config.getoption("seed"), log)
         self.bench.clock.on_progress = progress.show
         self._config, self._progress = config, progress
-        self._guardian_log = folder / f"guardian-{file_name(station.name)}.log"
-        flash_log = folder / f"flash-{file_name(station.name)}.log"
-        self._flashing = Flashing(self.bench, config, flash_log)
+        self._resuming = config.stash[RESUMING]
+        stem = file_name(station.name) + part_suffix(self._resuming.before.part)
+        self._guardian_log = folder / f"guardian-{stem}.log"
+        self._flashing = Flashing(self.bench, config, folder / f"flash-{stem}.log")
+        #: Only in a resumed run: the station as it was before the break.
+        self._same: SameBench | None = None
+        for before in (s for s in self._resuming.before.stations if s.name == station.name):
+            self._same = SameBench(before, self.bench._ports)
+            if station.simulation is None:  # A simulated device is built anew, and is blank.
+                self._flashing.completed += before.flashed
+        #: The record that the run folder got before the latest test. None before the first.
+        self._noted: StationRecord | None = None
         self._unit = UnitWatch(station, given_to(config).units.get(station.name, Unit()))
         #: The port that the unit's identity is read from.
         self._port = min(self.bench._ports, default="")
@@ -90,6 +103,7 @@ class StationSession:
         self._ran = False
         if self.bench.station._recording:
             return
+        self._end_if_refused()
         if not self._halt:
             try:
                 self._reserve()
@@ -100,8 +114,17 @@ class StationSession:
         if not self._halt:
             self.make_safe()
             self._hear_the_unit()
+        if self._same and self._noted is None:
+            # Errors would use up the tests that are left, so the bench must be whole.
+            silent = (self._problems[name] for name in self._same.silent(self._problems))
+            if why := self._halt or next(silent, ""):
+                self._resuming.refuse(self.bench.station.name, why, 10)
+        self._end_if_refused()
         if self._halt:
             raise BenchError(self._halt)
+        if self._noted != (record := self.record()):
+            self._noted = record
+            self._resuming.note_station(record)
         self._ran = True
         for dut in self.bench.all(Dut):
             dut._record_console()
@@ -116,7 +139,18 @@ class StationSession:
         real_time = self.bench.station.simulation is None
         if real_time and self._port and self._reservation and not (self._halt or stops.reason):
             self.bench._ports[self._port].read_identity()
-        return self._hear_the_unit()
+        return self._compare_with_before() or self._hear_the_unit()
+
+    def _compare_with_before(self) -> str:
+        """Refuse a resumed run if something has changed in its break. Returns why, or ""."""
+        name = self.bench.station.name
+        if self._same and (changes := list(self._same.differences(self._present_record()))):
+            self._resuming.refuse(name, f"{' '.join(changes)} {PUT_BACK}", 4)
+        return self._resuming.refusals.get(name, ("", 0))[0]
+
+    def _end_if_refused(self) -> None:
+        if self._resuming.refusals:
+            raise pytest.exit.Exception(NOT_RESUMED)
 
     def _hear_the_unit(self, *, flashed: bool = False) -> str:
         if self._halt and not self._ran:  # The answer may be that of the firmware before a flash.
@@ -136,6 +170,7 @@ class StationSession:
         """Make the bench safe, and return the errors of the instruments that the test used."""
         used = set(self.bench.in_use)
         failed = self._report(self.bench.make_safe)
+        self._compare_with_before()
         errors = [error for name, error in failed.items() if name in used]
         if self._ended:  # The test may have caught the guardian's signal.
             errors.append(BenchError(self._ended))
@@ -155,6 +190,10 @@ class StationSession:
 
     def record(self) -> StationRecord:
         """Return the station's record, with what its instruments have reported so far."""
+        record, refused = self._present_record(), self.bench.station.name in self._resuming.refusals
+        return self._same.joined(record, refused=refused) if self._same else record
+
+    def _present_record(self) -> StationRecord:
         record, known = station_record(self.bench.station), self.bench.identities
         record.instruments = [
             replace(each, **asdict(known[each.name])) if each.name in known else each
@@ -164,12 +203,17 @@ class StationSession:
             each.warnings = self.bench.warnings[each.name]
             if each.name == self._port:
                 each.warnings = [*each.warnings, *self._unit.warnings]
-        record.unit = self._unit.unit
+        record.unit, record.flashed = self._unit.unit, list(self._flashing.completed)
         record.problems = list(self._problems.values())
         return record
 
     def _flash(self, plugins: list[object]) -> None:
         self._make_safe_for_flashing()
+        if self._same and set(map(self._flashing.name_of, plugins)) - set(
+            self._same.before.flashed
+        ):
+            self._same.expect_new_firmware()
+            self._halt = self._compare_with_before() or self._halt  # Never flash another unit.
         if self._halt:
             return
         self._progress.relay(f"Flashing the device on {self.bench.station.name}", alarm=False)

@@ -17,11 +17,21 @@ from hil.results.journal import adapter as adapter
 from hil.results.judging import Finding, amended, cut_short
 from hil.results.junit import junit_xml
 from hil.results.measurement import CSV_COLUMNS
-from hil.results.record import FORMAT, RequirementRecord, RunRecord, StationRecord, TestRecord
+from hil.results.record import (
+    BEFORE_THE_BREAK,
+    FORMAT,
+    RequirementRecord,
+    RunRecord,
+    StationRecord,
+    TestRecord,
+)
 from hil.results.recorded import RECORDED_COLUMNS
 from hil.results.replace import FileInUse, write_whole
+from hil.results.resume.origin import ORIGIN
 from hil.results.rows import RowFile
+from hil.results.spread_table import SPREAD_CSV, spread_csv
 from hil.results.text import file_name
+from hil.results.watched import RuleRecord
 from hil.spec import Verdict
 
 RESULTS, ALLURE = "results.json", "allure-results"
@@ -64,6 +74,17 @@ def load_run(folder: Path) -> RunRecord:
     Raises:
         InputError: The folder holds no run, a damaged one, or one of a newer format.
     """
+    run = read_results(folder)
+    if not run.finished:
+        tests = {(test.station, test.name): test for test in run.tests()}
+        if newer_tests := replay(folder.parent if folder.is_file() else folder, tests):
+            tests |= {(test.station, test.name): test for test in newer_tests}
+            run.tally(list(tests.values()))
+    return run
+
+
+def read_results(folder: Path) -> RunRecord:
+    """Read a stored run's results.json alone. Raises InputError as `load_run` does."""
     path = folder if folder.is_file() else folder / RESULTS
     if (newer := path.with_name(path.name + _NEWER)).is_file():
         path = newer
@@ -84,18 +105,26 @@ def load_run(folder: Path) -> RunRecord:
         raise InputError(
             f"{path}: format: this is no run of format {FORMAT}. A newer one needs a newer hil."
         )
-    if not run.finished:
-        tests = {(test.station, test.name): test for test in run.tests()}
-        if newer_tests := replay(path.parent, tests):
-            tests |= {(test.station, test.name): test for test in newer_tests}
-            run.tally(list(tests.values()))
     return run
 
 
 class RunFolder:
-    """Writes a run's files. Every planned test starts as not tested, and is replaced as it ends."""
+    """Writes a run's files. Every planned test starts as not tested, and is replaced as it ends.
 
-    def __init__(self, path: Path, run: RunRecord, planned: list[TestRecord]) -> None:
+    Args:
+        path: The folder.
+        run: The run's record, without its tests.
+        planned: A record for each test.
+        watched: Only for a run that is resumed: what its monitors have shown so far.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        run: RunRecord,
+        planned: list[TestRecord],
+        watched: list[RuleRecord] | None = None,
+    ) -> None:
         self.path, self.run = path, run
         #: This process's journal, which its tests also write to.
         self.journal = Journal(path / JOURNAL)
@@ -112,9 +141,33 @@ class RunFolder:
         self._measured = RowFile(path / _CSV, CSV_COLUMNS)
         self._recorded = RowFile(path / _RECORDED, RECORDED_COLUMNS)
         self._measured.begin()
+        if watched is not None:
+            self._take_over(watched)
         self.keeping(self._append_rows)
         self.keeping(lambda: (path / _RESERVE).write_bytes(os.urandom(_RESERVE_BYTES)))
         self.keeping(self._snapshot)
+
+    def _take_over(self, watched: list[RuleRecord]) -> None:
+        """Write the files of a run that is resumed afresh, since a kill may have torn their ends.
+
+        A kill at any point of this leaves a folder that can be resumed.
+        """
+        carrier = TestRecord(BEFORE_THE_BREAK, "", "", [], rules=watched)
+        self._measured.recall_times()
+        self._recorded.recall_times()
+        for test in (carrier, *self._tests.values()):
+            self._put(test)
+        try:
+            for name, data in self._contents().items():
+                write_whole(self.path / name, data)
+                (self.path / f"{name}{_NEWER}").unlink(missing_ok=True)
+            self._measured.rewrite()
+            self._recorded.rewrite()
+            for path in journals(self.path):
+                path.unlink()
+            self.journal.write(carrier)
+        except OSError as error:
+            self.trouble = f"{error.filename or self.path} cannot be written ({error.strerror})"
 
     def keeping(self, write: Callable[[], object]) -> None:
         """Call `write`. If the disk is full, free the reserved space, retry and set `trouble`."""
@@ -163,11 +216,17 @@ class RunFolder:
             self._no_pass[test.station, test.name] = Finding(test.verdict, test.message)
         self._store(tests)
 
-    def update(self, station: StationRecord) -> None:
-        """Replace a station's record. It is written with the next test, or at the end."""
+    def update(self, station: StationRecord, *, now: bool = False) -> None:
+        """Replace a station's record. It is written `now`, or with the next test, or at the end."""
         if not station.unit:  # Under -n, another worker may have had the device's answer.
             station = replace(station, unit=self.run.unit_on(station.name))
-        self.run.stations = [station if s.name == station.name else s for s in self.run.stations]
+        with self._lock:
+            stations = self.run.stations
+            if station not in stations:
+                self.run.stations = [station if s.name == station.name else s for s in stations]
+                self._size = 0  # No journal has this, so even a large results.json is rewritten.
+                if now:
+                    self.keeping(lambda: self._snapshot(sync=not station.simulated))
 
     def close(self, *, finished: bool) -> None:
         """Take in what only the journals hold, write the final files, and delete the journals."""
@@ -184,7 +243,8 @@ class RunFolder:
             for rows in (self._measured, self._recorded):
                 if (filled := rows.with_units(self.run)) or rows.waiting:
                     self._finish_file(rows.path.name, filled or rows.whole())
-            for path in (*journals(self.path), self.path / _RESERVE):
+            spent = [self.path / _RESERVE, *[self.path / ORIGIN] * finished]
+            for path in (*journals(self.path), *spent):
                 with suppress(PermissionError):  # Another program has it open.
                     path.unlink(missing_ok=True)
 
@@ -212,7 +272,9 @@ class RunFolder:
                 for test in tests:
                     self.journal.write(test)
             # Waiting for the disk protects against a power cut. A simulated run can be repeated.
-            self._snapshot(sync=not all(station.simulated for station in self.run.stations))
+            if real := not all(station.simulated for station in self.run.stations):
+                self.journal.sync(wait=True)
+            self._snapshot(sync=real)
 
         with self._lock:
             tests = [self._put(test) for test in tests]
@@ -226,7 +288,8 @@ class RunFolder:
         # `requirements` is the last key, so they go between the last pair of brackets.
         data = head[: head.rindex(b"]")] + entries + b"\n ]\n}"
         self._size = len(data)
-        return {RESULTS: data, "junit.xml": junit_xml(self.run, tests)}
+        files = {RESULTS: data, "junit.xml": junit_xml(self.run, tests)}
+        return files | ({SPREAD_CSV: spread_csv(self.run)} if self.run.repeat > 1 else {})
 
     def _json(self, entry: RequirementRecord) -> bytes:
         """Return a requirement as JSON, which is made again only if it has changed."""

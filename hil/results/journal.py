@@ -5,6 +5,8 @@ Each process of a run has a journal file of its own, with a JSON object on each 
 reading a line twice does no harm. The journals are deleted when the run is closed.
 """
 
+import _thread
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -84,12 +86,31 @@ class Journal:
             self._file = self._file or self._target.open("ab", buffering=0)
             append_whole(self._file, data)
 
+    def sync(self, *, wait: bool) -> None:
+        """Have the disk store the lines so far, so that a power cut cannot lose them.
+
+        Without `wait`, that is done in the background, which does not delay a running test.
+        """
+        with self._lock, suppress(OSError, RuntimeError):
+            if self._file and not self._closed:
+                copy = os.dup(self._file.fileno())
+                if wait:
+                    _sync_and_close(copy)
+                else:  # Not a `threading.Thread`, which would count as one of the test's.
+                    _thread.start_new_thread(_sync_and_close, (copy,))
+
     def close(self) -> None:
         """Close the file. Later lines are dropped."""
         with self._lock:
             self._closed = True
             if self._file:
                 self._file.close()
+
+
+def _sync_and_close(descriptor: int) -> None:
+    with suppress(OSError):
+        os.fsync(descriptor)
+    os.close(descriptor)
 
 
 def journals(folder: Path) -> list[Path]:

@@ -8,6 +8,8 @@ from hil.results.record import UNFINISHED, TestRecord
 from hil.spec import Verdict
 
 _LISTED = 10  # measurements in one message
+#: How the line ends that a test gets if one of its several tries did not pass.
+TRIES_STAND = "tries stands"
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,21 @@ def amended(
         other_verdict=other_verdict,
         other_message=other_message,
     )
+
+
+def continued(test: TestRecord) -> TestRecord:
+    """Return what stands of a test that was cut short, once it has been run again to its end.
+
+    That is all that it measured and found. Only that it did not end is no longer held against it.
+    """
+    said = test.other_message.splitlines()
+    lines = [line for line in said if not line.endswith((UNFINISHED, TRIES_STAND))]
+
+    def left(verdict: Verdict) -> Verdict:
+        return Verdict.PASS if verdict is Verdict.NOT_TESTED and not lines else verdict
+
+    verdict, other = left(test.verdict), left(test.other_verdict)
+    return replace(test, verdict=verdict, other_verdict=other, other_message="\n".join(lines))
 
 
 def cut_short(test: TestRecord, why: str) -> TestRecord:

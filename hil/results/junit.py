@@ -38,6 +38,7 @@ def junit_xml(run: RunRecord, tests: Sequence[TestRecord]) -> bytes:
         properties.append(_element("property", name="simulated", value=station.simulated))
         identity = {**asdict(station.unit), "operator": run.operator}
         properties.extend([_element("property", name=k, value=v) for k, v in identity.items() if v])
+        properties.extend([_element("property", name="break", value=each) for each in run.breaks])
         if station.recording:
             file, digest = station.recording.file, station.recording.sha256
             properties.append(_element("property", name="recording", value=file))

@@ -1,11 +1,13 @@
 """The records of a run, as results.json holds them. Numbers are in SI units, and NaN is null."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from hil.results.measurement import Measurement as Measurement
 from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.spread import Spread
 from hil.results.stored_files import CaptureFile as CaptureFile
 from hil.results.stored_files import TextFile as TextFile
 from hil.results.text import duration
@@ -17,6 +19,20 @@ FORMAT = 1
 UNFINISHED = "the run ended before this test did"
 NOT_SHOWN = "not shown by the recording"
 _NOT_STORED = Unit()
+#: The name of the journal's record that holds what the monitors showed before a break.
+BEFORE_THE_BREAK = "::before the break"
+_REPETITION = re.compile(r"(.*) \[repetition (\d+)\]", re.DOTALL)
+
+
+def repetition_name(name: str, number: int) -> str:
+    """Return the name of one repetition of a test. The first has the test's own name."""
+    return name if number == 1 else f"{name} [repetition {number}]"
+
+
+def split_repetition(name: str) -> tuple[str, int]:
+    """Return the name of the test that a record is a repetition of, and its number from 1."""
+    match = _REPETITION.fullmatch(name) if name.endswith("]") else None
+    return (match[1], int(match[2])) if match else (name, 1)
 
 
 def unmeasured(limits: Iterable[str], measurements: Iterable[Measurement]) -> list[str]:
@@ -173,6 +189,8 @@ class StationRecord:
     recording: RecordingRecord | None = None
     #: The device that was tested here.
     unit: Unit = field(default_factory=lambda: _NOT_STORED)
+    #: The plugins whose flash hook has completed here. A resumed run does not call them again.
+    flashed: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # An older run folder has no `unit`, but may have the device's own answer.
@@ -243,12 +261,15 @@ class Break:
     resumed: str = ""
     #: The tests that were under way, and so were run again from their start.
     cut_short: list[str] = field(default_factory=list)
+    #: Who resumed it, if that was given.
+    operator: str = ""
 
     def __str__(self) -> str:
         again = ", ".join(name.rpartition("::")[2] for name in self.cut_short)
         said = f"BREAK: {self.why} at {self.stopped}"
         said += f", and resumed at {self.resumed}" * bool(self.resumed)
-        return f"{said}." + f" Cut short: {again}." * bool(again)
+        said += f" by {self.operator}" * bool(self.operator)
+        return f"{said}." + f" Cut short and run again: {again}." * bool(again)
 
 
 @dataclass(slots=True)
@@ -273,6 +294,8 @@ class RunRecord:
     defect: str = ""
     #: Whether a requirement that was not tested keeps the run from passing.
     require_all: bool = False
+    #: How many times each test was to run.
+    repeat: int = 1
     problems: list[Problem] = field(default_factory=list)
     #: Each time that it was stopped or killed. `str()` of one is a line for a reader.
     breaks: list[Break] = field(default_factory=list)
@@ -280,6 +303,8 @@ class RunRecord:
     suites: list[SuiteRecord] = field(default_factory=list)
     monitors: list[RuleRecord] = field(default_factory=list)
     explorations: list[TestRecord] = field(default_factory=list)
+    #: With `repeat`, how each measurement varied over the repetitions.
+    repeatability: list[Spread] = field(default_factory=list)
     requirements: list[RequirementRecord] = field(default_factory=list)
 
     def tally(self, tests: list[TestRecord]) -> list[TestRecord]:
@@ -290,7 +315,9 @@ class RunRecord:
             was not measured, its tests are inconclusive here. Each monitor has become a test of
             its requirements.
         """
-        if rules := summed(rule for test in tests for rule in test.rules):
+        rules = summed(rule for test in tests for rule in test.rules)
+        tests = [test for test in tests if test.name != BEFORE_THE_BREAK]
+        if rules:
             self.monitors, tests = rules, _with_rules(tests, rules)
         if self.recording:  # It has no walk. These records only carried the monitors' results.
             tests = [test for test in tests if test.requirements]
@@ -299,6 +326,10 @@ class RunRecord:
         if gaps := self._unmeasured():
             self._group(tests := _with_gaps(tests, gaps))
         self.bench_seconds = round(sum(test.bench_seconds for test in tests), 3)
+        if self.repeat > 1:
+            from hil.results.repeats import spreads  # It loads NumPy, and imports this module.
+
+            self.repeatability = spreads(tests)
         self.conclude()
         return tests
 

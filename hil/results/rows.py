@@ -12,11 +12,13 @@ from hil.results.measurement import Measurement
 from hil.results.parameters import as_text
 from hil.results.record import RunRecord, TestRecord, Unit
 from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.replace import write_whole
 from hil.results.text import cell
 
 Item = Measurement | RecordedValue | RecordedCurve
 #: The last columns of each row: whose value it is, and from when.
 _ORIGIN = ("serial", "firmware", "operator", "time", "run")
+_ROW_KEY = ("station", "test", "name", "case", "attempt")
 
 
 class RowFile:
@@ -39,6 +41,17 @@ class RowFile:
         self._listed: dict[tuple[str, str, type], int] = {}
         #: The serial number and firmware that each station's rows were written with.
         self._named: set[tuple[str, Unit]] = set()
+        #: When each row from before a break was first written.
+        self._times: dict[tuple[str, ...], str] = {}
+
+    def recall_times(self) -> None:
+        """Read the file of a run that is resumed, so that its rows keep their times."""
+        with suppress(OSError, csv.Error):
+            text = self.path.read_text(encoding="utf-8-sig", errors="replace").replace("\0", "")
+            for row in csv.DictReader(io.StringIO(text)):
+                if row.get("run") is not None:  # A kill may have cut the last row short.
+                    key = (row.get(name, "") for name in _ROW_KEY)
+                    self._times.setdefault(tuple(key), row.get("time", ""))
 
     def begin(self) -> None:
         """Queue the headings, unless that is done."""
@@ -53,14 +66,15 @@ class RowFile:
         simulated = any(s.simulated for s in run.stations if s.name == test.station)
         unit, now = run.unit_on(test.station), utc_now().isoformat(timespec="seconds")
         self._named.add((test.station, unit))
-        origin = map(cell, (unit.serial, unit.firmware, run.operator, now, self.path.parent.name))
+        who = [cell(each) for each in (unit.serial, unit.firmware, run.operator)]
         ids = cell(" ".join(test.requirements))
         where = (cell(test.suite), cell(test.station), str(simulated).lower(), cell(test.name))
         parameters = cell(as_text(test.parameters)) if test.parameters else ""
-        last = (parameters, *origin)
-        new = (each.csv_row() for each in items[self._listed.get(key, 0) :])
-        rows = io.StringIO()
-        csv.writer(rows).writerows((ids, *row[:-2], *where, *row[-2:], *last) for row in new)
+        rows, folder = io.StringIO(), cell(self.path.parent.name)
+        writer = csv.writer(rows)
+        for row in (each.csv_row() for each in items[self._listed.get(key, 0) :]):
+            time = self._times.get((where[1], where[3], *map(str, (*row[:2], row[-1]))), now)
+            writer.writerow((ids, *row[:-2], *where, *row[-2:], parameters, *who, time, folder))
         self.waiting += rows.getvalue().encode()
         self._listed[key] = max(self._listed.get(key, 0), len(items))
 
@@ -71,6 +85,12 @@ class RowFile:
             with suppress(PermissionError), self.path.open("ab", buffering=0) as file:
                 append_whole(file, self.waiting)
                 self.waiting = b""
+
+    def rewrite(self) -> None:
+        """Replace the file with the queued rows, if there are any."""
+        if self.waiting:
+            write_whole(self.path, self.waiting)
+            self.waiting = b""
 
     def whole(self) -> bytes:
         """Return what the file should hold: what it has, and the rows that wait."""

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
+from hil.results.once import once_each
 from hil.results.plain import plain_table as plain_table
 from hil.results.plain import render as render
 from hil.results.record import Measurement, RequirementRecord, RunRecord, Unit
 from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.spread_table import HEADINGS, NOTE, failed_repetitions, spread_rows
 from hil.results.text import duration, printable, shortened
 from hil.results.watched import RuleRecord
 from hil.spec import Verdict
@@ -63,12 +65,14 @@ def summary(run: RunRecord) -> list[object]:
     table = _Results(timed=run.recording is None)
     watched = {(rule.station, rule.name): rule for rule in run.monitors}
     reasons: dict[tuple[str, Verdict], list[str]] = {}
-    for requirement in run.requirements:
+    # With --repeat, the table has each test's worst repetition. The reasons are those of all.
+    listed = once_each(run).requirements if run.repeat > 1 else run.requirements
+    for requirement, once in zip(run.requirements, listed, strict=True):
         name = requirement.id + (f" @ {requirement.station}" if _shared(run, requirement) else "")
         # A recording shows few of the requirements. The lines below the table name the others.
         shown = requirement.verdict is not Verdict.NOT_TESTED or requirement.measurements
         if shown or not run.recording:
-            _add_rows(table, printable(name), requirement, watched)
+            _add_rows(table, printable(name), once, watched)
         for test in requirement.tests:
             for line in test.message.splitlines():
                 reasons.setdefault((line, test.verdict), []).append(name)
@@ -76,6 +80,7 @@ def summary(run: RunRecord) -> list[object]:
         Text(printable(f"{', '.join(dict.fromkeys(names))} {line}"), STYLES[verdict])
         for (line, verdict), names in reasons.items()
     ]
+    notes += [Text(printable(line), "yellow") for line in failed_repetitions(run)]
     if run.monitors:
         notes += [Text(printable(line)) for line in _monitor_lines(run.monitors)]
     for walk in run.explorations:
@@ -86,6 +91,7 @@ def summary(run: RunRecord) -> list[object]:
         notes += [Text(printable(caution), "yellow") for caution in station.cautions]
         notes += [Text(f"NOT SAFE: {printable(p)}", "bold white on red") for p in station.problems]
     notes += [Text(printable(each.message), STYLES[each.verdict]) for each in run.problems]
+    notes += [Text(printable(str(each)), "yellow") for each in run.breaks if each.resumed]
     if run.require_all and (gaps := run.gaps()):
         notes.append(Text(printable(f"NOT TESTED: {', '.join(key for _, key in gaps)}"), "yellow"))
     if len(run.stations) > 1:
@@ -104,7 +110,19 @@ def summary(run: RunRecord) -> list[object]:
     closing = [Text(last + (" (simulated)" if run.simulated else ""), STYLES[run.verdict])]
     banner = [Text(SIMULATED, "bold black on yellow")] if run.simulated else []
     shown_table = [table, ""] if table.rows or not run.recording else []
+    shown_table += _repeatability(run)
     return [*shown_table, *notes, *([""] if notes else []), *_identity(run), *banner, *closing]
+
+
+def _repeatability(run: RunRecord) -> list[object]:
+    """Return the table of each measurement's spread, if the run was repeated."""
+    if not (rows := spread_rows(run)):
+        return []
+    table = plain_table(*HEADINGS)
+    for row in rows:
+        table.add_row(*(Text(printable(each)) for each in row))
+    title = Text(f"Above is the worst of each test's {run.repeat} repetitions. Over all of them:")
+    return [title, "", table, Text(NOTE, "dim"), ""]
 
 
 def _identity(run: RunRecord) -> list[Text]:

@@ -21,6 +21,7 @@ from hil.clock import RealClock
 from hil.errors import BenchError
 from hil.plugin.plan import Job
 from hil.plugin.progress import Progress
+from hil.plugin.resuming import NOT_RESUMED, RESUMING
 from hil.results.folder import ALLURE, RunFolder, adapter
 from hil.results.record import StationRecord
 from hil.station import Station
@@ -53,6 +54,7 @@ class MultiStationController:
         self._manager = NodeManager(config, specs=["popen"])
         self._workers: dict[WorkerController, _Worker] = {}
         self._progress = Progress(config)
+        self._resuming = config.stash[RESUMING]
         self._stopping = False
 
     def run(self) -> None:
@@ -63,6 +65,8 @@ class MultiStationController:
                 try:
                     self._start(station, pending)
                 except BenchError as error:
+                    if self._resuming.unfinished:  # Errors would use up the tests that are left.
+                        self._refuse(station.name, str(error), 10)
                     self._fail_pending(station, pending, str(error))
             self._serve(lambda: bool(stops.reason))
             stops.check()
@@ -154,11 +158,18 @@ class MultiStationController:
         if kind == "say":
             self._progress.relay(f"{worker.station.name}: {content[0]}", alarm=content[1])
         elif kind == "station":
-            self._folder.update(adapter(StationRecord).validate_json(content[0]))
+            self._folder.update(adapter(StationRecord).validate_json(content[0]), now=True)
+        elif kind == "refuse":
+            self._refuse(*content)
         elif kind == "file":
             name, data = PurePosixPath(content[0]), content[1]
             if not (name.is_absolute() or ".." in name.parts or set("\\:") & set(str(name))):
                 self._folder.keeping(partial(_append, self._folder.path / name, data))
+
+    def _refuse(self, station: str, why: str, code: int) -> None:
+        self._resuming.refuse(station, why, code)
+        if not self._stopping:
+            raise pytest.exit.Exception(NOT_RESUMED)
 
     def _end(self, worker: _Worker, output: dict[str, Any] | None, details: dict[str, Any]) -> None:
         station = worker.station

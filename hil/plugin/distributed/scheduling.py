@@ -18,6 +18,7 @@ from hil.errors import InputError
 from hil.instruments.roles.chamber import ChamberOptions
 from hil.plugin.plan import Job
 from hil.results.folder import load_run
+from hil.results.record import split_repetition
 from hil.spec import Verdict
 from hil.station import Station
 
@@ -45,7 +46,7 @@ def share(jobs: Sequence[Job], project: Path) -> list[Job]:
     """Choose one station for each test. A requirement's tests stay together, on one device."""
     kinds: dict[tuple[str, str], dict[str, Job]] = {}
     selected = [job for job in jobs if job.selected]
-    for job in selected:
+    for job in (job for job in selected if split_repetition(job.name)[1] == 1):
         kinds.setdefault((_kind(job.station), job.spec.suite), {}).setdefault(job.name, job)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         made = pool.map(lambda own: _forecast(list(own.values()), project), kinds.values())
@@ -53,7 +54,8 @@ def share(jobs: Sequence[Job], project: Path) -> list[Job]:
     lots = _lots(selected)
     offers: dict[str, dict[str, Forecast]] = {}
     for job in selected:
-        forecast = by_kind[_kind(job.station), job.spec.suite].get(job.name, Forecast())
+        forecasts = by_kind[_kind(job.station), job.spec.suite]
+        forecast = forecasts.get(split_repetition(job.name)[0], Forecast())
         offer = offers.setdefault(lots[job.spec.suite, job.key], {})
         offer[job.station.name] = offer.get(job.station.name, Forecast(seconds=0)) + forecast
     chosen = assign(offers)

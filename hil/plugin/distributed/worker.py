@@ -33,6 +33,14 @@ class WorkerChannel:
         """Have the controller print a line, in red if it is an `alarm`."""
         self._send("say", text, alarm)
 
+    def send_station(self, station: StationRecord) -> None:
+        """Have the controller store the station's record."""
+        self._send("station", adapter(StationRecord).dump_json(station))
+
+    def refuse(self, station: str, why: str, code: int) -> None:
+        """Tell the controller that a resumed run cannot go on, with the exit code for that."""
+        self._send("refuse", station, why, code)
+
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self) -> Generator[None, object, object]:
         """Send a test's files to the controller once the test has ended."""
@@ -56,7 +64,7 @@ class WorkerChannel:
         """Send the stations' final records and the remaining files."""
         self._closed = True
         for station in stations:
-            self._send("station", adapter(StationRecord).dump_json(station))
+            self.send_station(station)
         self._ship()
 
     def _stop(self, message: object) -> None:

@@ -12,6 +12,10 @@ def environment(run: RunRecord) -> dict[str, str]:
     """Return a run's stations, instruments, specs and settings as text, by their headings."""
     facts = {"Started": run.started}
     facts |= {"Operator": run.operator} if run.operator else {}
+    facts |= {
+        f"Break {n}": str(each).removeprefix("BREAK: ") for n, each in enumerate(run.breaks, 1)
+    }
+    facts |= {"Repetitions": str(run.repeat)} if run.repeat > 1 else {}
     for station in run.stations:
         own = f" of {station.name}" * (len(run.stations) > 1)
         identity = {f"Serial{own}": station.unit.serial, f"Firmware{own}": station.unit.firmware}

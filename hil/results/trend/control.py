@@ -134,17 +134,7 @@ def study(series: Series) -> Study:
         sigma = sigma and max(sigma, float(kept.std(ddof=1)))
         judged = np.flatnonzero(sound)[::-1]
         last = np.sort(judged[np.unique(serials[judged], return_index=True)[1]])
-    cpk, why = None, ""
-    if limit is None:
-        why = "no limit"
-    elif low == high or (len(kept) and not what.unit and _whole(kept, uncertainties)):
-        why = "count or fact"
-    elif mean is None or sigma is None or len(kept) < CPK_RUNS:
-        why = f"under {CPK_RUNS} runs"
-    elif sigma <= 1e-12 * abs(mean):
-        why = "no spread"
-    else:
-        cpk = limit.margin(mean) / (3 * sigma)
+    cpk, why = capability(kept, uncertainties, sigma, limit, CPK_RUNS, "runs")
     drift, drifting = None, last[:0]
     if limit and sigma and low < high:
         passing = last[series.states[last] == PASSED]
@@ -162,6 +152,31 @@ def study(series: Series) -> Study:
     bad = [at for at in last.tolist() if series.states[at] in (FAILED, UNDECIDED)]
     figures = mean, sigma, cpk, why, drift
     return Study(series, limit, times, state, latest, *figures, notes, drifting, bad)
+
+
+def capability(
+    values: Numbers,
+    uncertainties: Numbers,
+    sigma: float | None,
+    limit: Limit | None,
+    least: int,
+    noun: str,
+) -> tuple[float | None, str]:
+    """Return the Cpk of some values and "", or None and why they have none.
+
+    A Cpk needs at least `least` values. `noun` is what the reason calls them.
+    """
+    if limit is None:
+        return None, "no limit"
+    if limit.low == limit.high or (
+        len(values) and not limit.unit and _whole(values, uncertainties)
+    ):
+        return None, "count or fact"
+    if sigma is None or len(values) < least:
+        return None, f"under {least} {noun}"
+    if sigma <= 1e-12 * abs(mean := float(values.mean())):
+        return None, "no spread"
+    return limit.margin(mean) / (3 * sigma), ""
 
 
 def _drift_of_a_unit(

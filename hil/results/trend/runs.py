@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.results.folder import ALLURE, RESULTS, load_run
+from hil.results.once import once_each
 from hil.results.record import Measurement, RunRecord
 from hil.results.recorded import RecordedValue
 from hil.results.unit import Unit, lasting_serial
@@ -233,7 +234,7 @@ def _night(path: Path, run: RunRecord, layouts: _Layouts) -> Night:
     started = started.replace(tzinfo=started.tzinfo or UTC).astimezone(UTC)
     found: dict[str, tuple[list[int], list[float]]] = {s.name: ([], []) for s in run.stations}
     nan, inf = math.nan, math.inf
-    for entry in run.requirements:
+    for entry in once_each(run).requirements:
         if entry.station not in found:
             raise ValueError(f"{entry.id} names a station, {entry.station}, that the run lacks")
         places, numbers = found[entry.station]
