@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import Limit, abuse, requirement
+from hil import Chamber, Limit, abuse, requirement
 from test_suites.cccv.support.charger import Charger
 from test_suites.cccv.support.part import CLEAR, Phase
 from test_suites.cccv.support.status import StatusPins
@@ -61,7 +61,12 @@ def test_the_pins_show_a_temperature_fault(bench, spec, daq, check):
     pins = StatusPins(charger, daq, check)
     if pins.lists("temperature_fault"):
         temperature, side = temperature_of(bench, spec), Side.of(spec, "hot")
+        if bench.has("chamber"):
+            room = spec.condition("room_temperature")
+            bench.instrument("chamber", Chamber).move_into_range(room - 5.0, side.outside)
         charger.plug_in(spec.condition("cell_voltage"))
+        charger.starting.wait("the charge to start")
+        temperature.reaction.wait("the charger to see its temperature")
         temperature.go_inside(side, until=charger.is_charging)
         charger.enter(Phase.TAPER)
         temperature.go_outside(side, until=charger.is_stopped)

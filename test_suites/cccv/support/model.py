@@ -21,7 +21,7 @@ from test_suites.cccv.support.walk_states import BAD_INPUT, CHARGING, POWERED, C
 #: Every action sets the cell's voltage, which only an SMU allows.
 step = partial(action, abuse=True)
 #: The share of watch_time that each phase is left alone for.
-_WATCHES = {"constant current": 1.0, "precharge": 0.8, "done": 0.7, "taper": 0.5}
+_WATCHES = {"constant current": 1.0, "precharge": 0.8, "done": 0.7, "taper": 0.5, "high input": 0.4}
 #: The seconds that a chamber needs for both ends of the window. A shorter walk leaves it alone.
 _CHAMBER_TRIP = 2400.0
 Values = Callable[["ChargerWalk"], Span | list[str]]
@@ -245,7 +245,7 @@ class ChargerWalk(ChargerStates):
         self.watch(_watch_time(0.5)(self))
         self._travel(self.stops[1:])
 
-    # These are not marked `once`, which would leave them to whatever time the walk has left.
+    # It is not marked `once`, which would leave it to whatever time the walk has left.
     @step(
         only_in=tuple(_WATCHES),
         when=lambda self: self._has_a_watch_left(),
@@ -257,18 +257,25 @@ class ChargerWalk(ChargerStates):
         if state in self.watched:
             return
         self.watched |= {state}
-        self.charger.set_input(self.charger.input_for(self.cell))
         if state == "taper":
-            self.taper_at(self.part.high_taper)
+            # The cell stays full, so a charge that ends too early is not hidden by a recharge.
+            self.taper_at(self.part.low_taper)
+            self.charger.nearly_finish()
+        elif state == "constant current":
+            self.discharge_to(self.spec.condition("cell_voltage"))
+        elif state in POWERED:
+            self.charger.set_input(self.charger.input_for(self.cell))
         self.watch(_watch_time(_WATCHES[state])(self), closely=self.spec.condition("hold_time"))
         if state == "done":
             self._check_the_drain()
             if self.part.has("recharge_drop"):
                 self.discharge_to(self.spec.condition("cell_voltage"))
+        elif state in BAD_INPUT:
+            self.restore_the_input()
         elif self.part.has("termination_current"):
             self.finish_at(self.spec.termination_current.low / 2)
 
-    @step(only_in=("no input", *BAD_INPUT), once=True, takes=_watch_time(0.4))
+    @step(only_in=("no input", "low input", "asleep"), once=True, takes=_watch_time(0.4))
     def stay_without_a_charge(self) -> None:
         """Leave a charger with no usable input alone."""
         self.watch(_watch_time(0.4)(self))
