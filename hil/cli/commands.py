@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import (
+    compare,
     decode,
     doctor,
     init,
@@ -30,6 +31,7 @@ app = typer.Typer(
 app.command(cls=run.WithPytestArguments)(run.run)
 app.command()(judge.judge)
 app.command()(report.report)
+app.command()(compare.compare)
 app.command()(trend.trend)
 app.command()(rejudge.rejudge)
 app.command()(qualify.qualify)

@@ -39,6 +39,7 @@ OPTIONS = {
     "judge": """map accuracy set spec rate time time-unit date-order out require-all no-report
         serial firmware operator""",
     "report": "out history trend",
+    "compare": "json",
     "trend": "out pool-altered json",
     "rejudge": "spec json",
     "qualify": "seeds only full derived sample seed good curve jobs journal json spec",

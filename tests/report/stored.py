@@ -2,11 +2,12 @@
 
 import base64
 import json
+import math
 import re
 
 import numpy as np
 
-from hil.reading import Mark
+from hil.reading import Mark, Reading
 from hil.results.folder import RunFolder
 from hil.results.plot import plot_capture
 from hil.results.record import (
@@ -21,7 +22,7 @@ from hil.results.record import (
 )
 from hil.signals import Capture, Trace
 from hil.signals.store import save_capture
-from hil.spec import Verdict
+from hil.spec import Limit, Verdict
 
 
 def station(name="bench-1", *, simulated=False, serial="D-1", **more):
@@ -36,6 +37,12 @@ def record(key, verdict, on="bench-1", message="", **more):
     message = message or ("" if verdict == "pass" else f"because of {verdict}")
     name = f"test_demo.py::test_{key[-1].lower()}"
     return TestRecord(name, "demo", on, [key], Verdict(verdict), message, **more)
+
+
+def volts(name, value, *, uncertainty=0.001, low=3.6, high=3.8, case=""):
+    """A measurement, judged by a limit of the spec."""
+    limit = Limit(name, "V", -math.inf if low is None else low, high)
+    return Measurement.judged(limit, Reading(value, uncertainty, "V"), case, "spec")
 
 
 def store(folder, day, tests, stations=None, *, text="Says so", finished=True, **more):

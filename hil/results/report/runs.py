@@ -36,7 +36,7 @@ def read_run(folder: Path) -> Run:
 
 def read_runs(paths: list[Path]) -> tuple[list[Run], list[str]]:
     """The runs at or under `paths`, oldest first, and what is wrong with each damaged one."""
-    folders = {each.resolve(): each for path in paths for each in _folders(path, 3) or [path]}
+    folders = {each.resolve(): each for path in paths for each in run_folders(path) or [path]}
     runs, damaged = [], []
     for folder in folders.values():
         try:
@@ -46,11 +46,12 @@ def read_runs(paths: list[Path]) -> tuple[list[Run], list[str]]:
     return sorted(runs, key=lambda run: run.time), damaged
 
 
-def _folders(path: Path, depth: int) -> list[Path]:
+def run_folders(path: Path, depth: int = 3) -> list[Path]:
+    """Return the run folders at `path`, or up to `depth` levels under it."""
     if path.name == RESULTS and path.is_file():
         return [path.parent]
     # Look for its other files too, so that a run without its results is reported, not skipped.
     if any((path / name).exists() for name in (RESULTS, "measurements.csv")):
         return [path]
     inside = sorted(path.glob("*/")) if depth else []
-    return [found for each in inside for found in _folders(each, depth - 1)]
+    return [found for each in inside for found in run_folders(each, depth - 1)]

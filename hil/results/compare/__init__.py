@@ -1,0 +1,1 @@
+"""What differs between two runs, for `hil compare` and for the report."""
