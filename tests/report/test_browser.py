@@ -9,8 +9,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from hil.cli.report import report
+from hil.results.record import Break
 from tests.command import SIM_STATION, run
-from tests.report.stored import creeping, files_in, record, station, store
+from tests.report.stored import creeping, files_in, record, station, store, volts
 from tests.served import served
 
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -28,9 +29,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, path):
+def opened(browser, path, width=1200, height=1400):
     """Fails if the page asks for anything outside itself, or only its policy stops it."""
-    page = browser.new_page(viewport={"width": 1200, "height": 1400}, offline=True)
+    page = browser.new_page(viewport={"width": width, "height": height}, offline=True)
     asked, troubles = [], []
     page.on("request", lambda request: asked.append(request.url))
     page.on("pageerror", lambda error: troubles.append(str(error)))
@@ -85,8 +86,6 @@ def test_qa_tells_a_seeded_defect_from_a_dead_instrument(browser, tmp_path):
         plot = page.get_by_test_id("test-result-attachment").locator("img")
         expect(plot).to_be_in_viewport()
         assert plot.evaluate("image => image.decode().then(() => image.naturalWidth)") > 500
-        if picture := os.getenv("HIL_SCREENSHOT"):
-            page.screenshot(path=picture)
         page.get_by_text("wire log").click()
         expect(page.locator("#app")).to_contain_text("on sim-wireless (simulated)")
         page.get_by_role("button", name="Environment", exact=True).click()
@@ -106,7 +105,15 @@ def test_a_killed_run_with_markup_in_every_text(browser, tmp_path):
         for key, verdict in verdicts.items()
     ]
     folder = tmp_path / "run"
-    store(folder, 1, tests, [bench], text=marked("text"), finished=False, settings=[marked("set")])
+    tests[-1].measurements = [volts(marked("name"), 3.75, case=marked("case"))]
+    earlier = [
+        record(
+            "T-E", "pass", where, measurements=[volts(marked("name"), 3.65, case=marked("case"))]
+        )
+    ]
+    store(tmp_path / "earlier", 1, earlier, [station(where)])
+    more = {"settings": [marked("set")], "operator": marked("operator")}
+    store(folder, 2, tests, [bench], text=marked("text"), finished=False, **more)
     before = files_in(folder)
     report([folder], out=(path := tmp_path / "report.html"))
     assert files_in(folder) == before
@@ -115,6 +122,8 @@ def test_a_killed_run_with_markup_in_every_text(browser, tmp_path):
         assert "SIMULATED" not in page.title()
         for words in (marked("serial"), "fw-9", "S-77", "2031-05-01", "5eed" * 16):
             expect(page.locator("#hil-environment")).to_contain_text(words)
+        for words in (marked("serial"), marked("name"), "+100 mV, 50 % of the limit"):
+            expect(page.locator("#hil-changes")).to_contain_text(words)
         for words in ("INTERRUPTED", marked("problem"), marked("waiver"), marked("set")):
             expect(page.locator("#hil .notices").get_by_text(words)).to_be_in_viewport()
         assert categories(page) == {
@@ -135,6 +144,37 @@ def test_a_killed_run_with_markup_in_every_text(browser, tmp_path):
         expect(text).to_contain_text(marked("text"))
         for frame in page.frames:
             assert not frame.evaluate("window.ran || document.querySelector('.ran') !== null")
+
+
+def test_the_bad_unit_of_thirty_is_seen_without_a_click_and_printed(browser, tmp_path):
+    def tested(day, serial, level, **more):
+        taken = volts("level", level)
+        tests = [record("T-A", taken.verdict, message=str(taken), measurements=[taken])]
+        store(tmp_path / str(day), day, tests, [station(serial=serial)], operator="Ana", **more)
+
+    for day in range(1, 31):
+        tested(day, f"<i>SN-{day}", 3.9 if day == 17 else 3.7)
+    tested(31, "<i>SN-17", 3.75, breaks=[Break("2030-01-31T03:00:00+00:00", "killed")])
+    report([tmp_path], out=(path := tmp_path / "report.html"))
+    with opened(browser, path, 1366, 768) as page:
+        expect(page.locator("#hil .bar > .mark")).to_have_text("FAIL")
+        expect(page.locator("#hil-units h2")).to_have_text("Units: 30 1 fail <i>SN-17 29 pass")
+        rows = page.locator("#hil-units tbody tr")
+        seen = [r"<i>SN-17 run 1 of 2failfw-9.*Ana.*F$", r"^T-A level = 3\.9.*above 3\.6 to 3\.8 V"]
+        for number, words in enumerate([*seen, "<i>SN-17 run 2 of 2pass"]):
+            expect(rows.nth(number)).to_have_text(re.compile(words))
+            expect(rows.nth(number)).to_be_in_viewport(ratio=1)
+        expect(page.locator("#hil .notices").get_by_text("BREAK: killed")).to_be_in_viewport()
+        rows.nth(1).get_by_role("link").click()
+        expect(page.get_by_test_id("test-result-error").first).to_be_in_viewport()
+        expect(rows.first).to_be_hidden()
+        page.emulate_media(media="print")
+        expect(page.locator("#hil-readings").get_by_text("3.750 V ± 1 mV")).to_be_visible()
+        expect(rows.first).to_be_visible()
+        expect(page.locator("#app")).to_be_hidden()
+        page.emulate_media(media="screen")
+        page.go_back()
+        expect(rows.first).to_be_in_viewport()
 
 
 def test_a_passing_night_shows_what_drifts(browser, tmp_path):

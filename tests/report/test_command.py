@@ -52,6 +52,20 @@ def test_history_is_of_the_same_real_station_and_of_earlier_nights(tmp_path):
     assert set(files_in(tmp_path)) - before == {page}
 
 
+def test_a_failure_that_comes_back_is_not_flaky_and_is_compared_with_its_station(tmp_path):
+    for day, verdict in enumerate(["fail", "pass"], 1):
+        store(tmp_path / f"night-{day}", day, [record("T-A", verdict)])
+    store(tmp_path / "simulated", 3, [record("T-A", "fail")], [station(simulated=True)])
+    store(tmp_path / "elsewhere", 4, [record("T-A", "fail", "bench-2")], [station("bench-2")])
+    store(tmp_path / "empty", 5, [record("T-A", "not_tested")])
+    store(tmp_path / "tonight", 6, [record("T-A", "fail")])
+    store(tmp_path / "later", 7, [record("T-A", "error")])
+    report([tmp_path / "tonight"])
+    result = results_in(page := tmp_path / "tonight/report.html")["T-A a"]
+    assert (history(result), result["flaky"]) == (["skipped", "passed", "failed"], False)
+    assert re.findall(r"Before: .*? run ([\w-]+),", page.read_text(encoding="utf-8")) == ["night-2"]
+
+
 def test_a_history_file_takes_each_night_once(tmp_path):
     store(tmp_path / "monday/run", 1, [record("T-A", "fail")])
     store(tmp_path / "tuesday/run", 2, [record("T-A", "pass")])

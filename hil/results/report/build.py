@@ -12,6 +12,7 @@ from hil.results.report import history, page, size, tool
 from hil.results.report.drift import find_drifts
 from hil.results.report.entries import choose, stage
 from hil.results.report.pack import pack
+from hil.results.report.previous import since_last
 from hil.results.report.runs import Run
 from hil.results.report.zoom import add_viewer
 
@@ -39,6 +40,7 @@ def build_report(
     beside = history.folders_beside(runs)
     nights = [*history.nights_in(beside), *own.values()]
     drifts = find_drifts(runs, [*beside, *archives])
+    changes = since_last(runs, beside, archives)
     if history_file:
         nights = [*history.remember(history_file, list(own.values())), *nights]
     shown = {
@@ -54,7 +56,7 @@ def build_report(
         (work / "history.jsonl").write_bytes(history.allure_history(nights, shown))
         fitted = size.fit(entries, work / "results")
         text = add_viewer(pack(tool.generate(work, _config(page.title(runs)), say)), fitted.zooms)
-    data = page.finish(text, runs, entries, alarms, drifts).encode()
+    data = page.finish(text, runs, entries, alarms, drifts, changes).encode()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         write_whole(out, data)
@@ -83,5 +85,8 @@ def _config(title: str) -> dict[str, object]:
         "appendHistory": False,
         "hideLabels": _HIDDEN,
         "categories": {"rules": rules},
-        "plugins": {"awesome": {"options": options}},
+        "plugins": {
+            "not-flaky": {"import": str(Path(__file__).with_name("not_flaky.mjs"))},
+            "awesome": {"options": options},
+        },
     }

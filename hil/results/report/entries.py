@@ -125,7 +125,13 @@ def _write(result: Result, name: str, case: str, run: Run, results: Path) -> Non
     Allure treats results with the same case id as retries, and shows the last.
     """
     result.update(uuid=name, testCaseId=case, historyId=case)
-    result["labels"] = [each for each in result["labels"] if each["name"].upper() not in _IDS]
+    result["labels"] = [
+        each
+        for each in result["labels"]
+        # A plugin that runs tests again has the marker `flaky`, which would show as a tag.
+        if each["name"].upper() not in _IDS
+        and not (each["name"] == "tag" and each.get("value", "").startswith("flaky"))
+    ]
     parameters = [*result.get("parameters", ()), {"name": "run", "value": run.date}]
     result["parameters"] = [each | {"excluded": True} for each in parameters]
     allure.write_result(result, results)

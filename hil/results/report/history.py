@@ -51,14 +51,18 @@ def night_of(run: Run) -> Night:
 
 def folders_beside(runs: list[Run]) -> list[Path]:
     """Return the latest earlier run folders that have the same parent folder as one of `runs`."""
-    own = {run.folder.resolve() for run in runs}
+    parents = {run.folder.resolve().parent for run in runs}
+    return latest_before(runs, (folder for parent in parents for folder in parent.glob("*/")))
+
+
+def latest_before(runs: list[Run], folders: Iterable[Path]) -> list[Path]:
+    """Return the latest of `folders` that hold a run no later than `runs`, the newest first."""
     latest, found = max(run.record.started for run in runs), []
-    for parent in {folder.parent for folder in own}:
-        for folder in parent.glob("*/"):
-            with suppress(OSError), (folder / RESULTS).open("rb") as file:
-                started = _STARTED.search(file.read(1000))
-                if started and started[1] <= latest.encode() and folder not in own:
-                    found.append((started[1], folder))
+    for folder in {each.resolve() for each in folders} - {run.folder.resolve() for run in runs}:
+        with suppress(OSError), (folder / RESULTS).open("rb") as file:
+            started = _STARTED.search(file.read(1000))
+            if started and started[1] <= latest.encode():
+                found.append((started[1], folder))
     return [folder for _, folder in sorted(found, reverse=True)[:_FOLDERS]]
 
 

@@ -3,8 +3,11 @@
 import html
 from collections.abc import Iterable
 
+from hil.results.compare.words import verdict_words
 from hil.results.text import printable
 from hil.spec import Verdict
+
+words = verdict_words
 
 
 def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
@@ -12,11 +15,6 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     lines = ["".join(f"<th>{each}</th>" for each in headings)]
     lines += ["".join(f"<td>{each}</td>" for each in row) for row in rows]
     return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines if line)}</table>"
-
-
-def words(verdict: Verdict) -> str:
-    """Return a verdict as the report names it."""
-    return "bench error" if verdict is Verdict.ERROR else verdict.replace("_", " ")
 
 
 def mark(verdict: Verdict, label: str) -> str:

@@ -11,3 +11,26 @@ addEventListener("DOMContentLoaded", () => {
     }
   }).observe(document.body, { childList: true, subtree: true });
 });
+
+// The page opens on the summary. Any place in Allure hides it, and Back from there restores it.
+addEventListener("DOMContentLoaded", () => {
+  const inAllure = () => location.hash.length > 2;
+  const show = (tests) => {
+    document.body.classList.toggle("hil-tests", tests);
+    scrollTo(0, 0);
+  };
+  let place = location.hash, byLink = false;
+  const follow = () => {
+    if (place === location.hash) return;
+    place = location.hash;
+    if (inAllure() || byLink) show(inAllure());
+  };
+  show(inAllure());
+  addEventListener("hashchange", follow);
+  new MutationObserver(follow).observe(document.body, { childList: true, subtree: true });
+  document.addEventListener("click", ({ target }) => {
+    if (target.closest("#hil-switch")) show(!document.body.classList.contains("hil-tests"));
+    else if (target.closest("#hil a[href^='#']")) show((byLink = true));
+    else if (target.closest("#app")) byLink = false;
+  }, true);
+});

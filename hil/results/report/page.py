@@ -1,4 +1,4 @@
-"""What hil adds to Allure's page: the verdict, its sheets, and a ban on loading from outside."""
+"""What hil adds to Allure's page: verdict, summary, sheets, and a ban on loading from outside."""
 
 import re
 from collections import Counter
@@ -6,15 +6,21 @@ from importlib.resources import files
 
 from hil.errors import BenchError
 from hil.results.allure import CATEGORY
+from hil.results.compare.summary import alarms as alarms_of
+from hil.results.compare.words import listed
 from hil.results.record import Statement
 from hil.results.report.drift import Drifts
 from hil.results.report.entries import Entry
 from hil.results.report.environment import environment
+from hil.results.report.front import identity, summary
 from hil.results.report.markup import mark, table, text, words
+from hil.results.report.previous import Since
+from hil.results.report.readings import readings_sheet
 from hil.results.report.runs import Run
+from hil.results.report.units import unit_runs
 from hil.results.report.watched import exploration_sheet, monitors_sheet
 from hil.results.table import SIMULATED
-from hil.results.text import printable
+from hil.results.text import printable, shortened
 from hil.results.trend import chart
 from hil.results.trend.control import DRIFT_RUNS
 from hil.results.trend.findings import warning
@@ -25,6 +31,7 @@ _POLICY = (
     "img-src data: blob:; font-src data:; media-src data: blob:; connect-src data: blob:; "
     "frame-src data: blob:; form-action 'none'"
 )
+_WARNINGS = 2
 _ANALYTICS = re.compile(
     r"<script[^>]{0,40}\ssrc=\"(?:https?:)?//[^>]*>\s*</script>"
     r"|<script>\s*window\.dataLayer\b.*?</script>",
@@ -43,9 +50,14 @@ def title(runs: list[Run]) -> str:
 
 
 def finish(
-    page: str, runs: list[Run], entries: list[Entry], alarms: list[str], drifts: Drifts
+    page: str,
+    runs: list[Run],
+    entries: list[Entry],
+    alarms: list[str],
+    drifts: Drifts,
+    changes: list[Since],
 ) -> str:
-    """Add hil's heading and sheets to Allure's page, and block all loading from outside.
+    """Add hil's heading, summary and sheets to Allure's page, and block all loading from outside.
 
     Raises:
         BenchError: The page does not have the expected structure.
@@ -66,37 +78,40 @@ def finish(
             page[: head.end()],
             f"{policy}<style>{style}{chart.STYLE}</style><script>{script}</script>",
             page[head.end() : body.end()],
-            _heading(runs, entries, alarms, drifts),
+            _heading(runs, entries, alarms, drifts, changes),
             page[body.end() :],
         ]
     )
 
 
-def _heading(runs: list[Run], entries: list[Entry], alarms: list[str], drifts: Drifts) -> str:
+def _heading(
+    runs: list[Run], entries: list[Entry], alarms: list[str], drifts: Drifts, changes: list[Since]
+) -> str:
+    units = unit_runs(runs, entries)
     coverage, gaps, total = _coverage(runs, entries)
     verdict = Verdict.worst(run.record.verdict for run in runs)
     verdict = Verdict.worst([verdict, Verdict.ERROR]) if alarms else verdict
     counts = Counter(entry.test.verdict for entry in entries)
     cut_short = alarms or not all(run.record.finished for run in runs)
     word = "incomplete" if cut_short and verdict is Verdict.ERROR else words(verdict)
-    tally = [f"{name}: {counts[each]}" for each, name in CATEGORY.items()]
+    tally = [f"{name}: {counts[each]}" for each, name in CATEGORY.items() if counts[each]]
+    tally.append(f"Passed: {counts[Verdict.PASS]}")
     records = [run.record for run in runs]
     watched = {"monitors": monitors_sheet(records), "exploration": exploration_sheet(records)}
     sheets = {
-        "findings": ("Findings", _findings(entries)),
+        "readings": ("Readings", readings_sheet(units)),
         "coverage": (f"Coverage: {total - gaps} of {total} requirements tested", coverage),
         **{key: sheet for key, sheet in watched.items() if sheet},
         "drift": _drift(drifts),
         "environment": ("Environment", "".join(map(_environment, reversed(runs)))),
     }
     notices = _notices(runs, alarms)
-    if drifts.found:
-        more = f" And {len(drifts.found) - 1} more, under Drift." * (len(drifts.found) > 1)
-        notices.append(("caution", warning(drifts.found[0]) + more))
     return "".join(
         [
             f'<header id="hil"><div class="bar">{mark(verdict, word.upper())}',
-            f"<span>{' · '.join([*tally, f'Passed: {counts[Verdict.PASS]}'])}</span><nav>",
+            identity(runs),
+            f'</div><div class="bar"><span>{" · ".join(tally)}</span><nav>',
+            '<button id="hil-switch"><span>Tests</span><span>Summary</span></button>',
             *(
                 f'<button popovertarget="hil-{k}">{name}</button>'
                 for k, (name, _) in sheets.items()
@@ -104,6 +119,7 @@ def _heading(runs: list[Run], entries: list[Entry], alarms: list[str], drifts: D
             '</nav></div><div class="notices">',
             *(f'<p class="{kind}">{text(line)}</p>' for kind, line in notices),
             "</div>",
+            summary(runs, units, changes, drifts),
             *(
                 f'<section popover id="hil-{key}" '
                 "onclick=\"if (event.target.closest('a')) this.hidePopover()\">"
@@ -116,23 +132,31 @@ def _heading(runs: list[Run], entries: list[Entry], alarms: list[str], drifts: D
 
 
 def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:
-    found = [("alarm", text) for text in alarms]
+    """Return the kind and text of each red and yellow line. Runs with the same line share it."""
+    lines: dict[tuple[str, str], list[Run]] = {("alarm", line): [] for line in alarms}
     for run in reversed(runs):
-        record, said = run.record, []
-        for station in run.record.stations:
-            said += [("alarm", f"NOT SAFE: {station.name}: {each}") for each in station.problems]
-            said += [("caution", caution) for caution in station.cautions]
-        said += [("alarm", problem.message) for problem in record.problems]
-        if not record.finished:
-            said.append(("alarm", "INTERRUPTED: the run did not reach its end."))
+        record = run.record
+        cautions = [str(each) for each in record.breaks]
+        cautions += [caution for station in record.stations for caution in station.cautions]
         if record.require_all and (gaps := record.gaps()):
-            said.append(("caution", f"NOT TESTED, though required: {len(gaps)} requirements."))
+            cautions.append(f"NOT TESTED, though required: {len(gaps)} requirements.")
         if record.defect:
-            said.append(("caution", f"The device was given the defect {record.defect}."))
+            cautions.append(f"The device was given the defect {record.defect}.")
         if record.settings:
-            said.append(("caution", f"Changed with --set: {'; '.join(record.settings)}"))
-        found += [(kind, line + f" ({run.date})" * (len(runs) > 1)) for kind, line in said]
-    found.sort(key=lambda notice: (not notice[1].startswith("NOT SAFE"), notice[0]))
+            cautions.append(f"Changed with --set: {'; '.join(record.settings)}")
+        for kind, said in (("alarm", alarms_of(record)), ("caution", cautions)):
+            for line in dict.fromkeys(said):
+                lines.setdefault((kind, line), []).append(run)
+    found = [
+        (kind, line + f" ({listed(list(map(_named, held)), 2)})" * (len(runs) > 1 and bool(held)))
+        for (kind, line), held in lines.items()
+    ]
+    found.sort(key=lambda n: (not n[1].startswith("NOT SAFE"), n[0], not n[1].startswith("BREAK")))
+    # Many warnings of instruments would push the failures out of sight.
+    if len(warnings := [each for each in found if each[1].startswith("WARNING: ")]) > _WARNINGS:
+        more = f" And {len(warnings) - 1} more warnings, under Environment."
+        found = [each for each in found if each not in warnings]
+        found.append(("caution", warnings[0][1] + more))
     stations = {(s.name, s.simulated): None for run in runs for s in run.record.stations}
     if simulated := [name for name, is_simulated in stations if is_simulated]:
         which = f" This holds for {', '.join(simulated)}." * (len(simulated) < len(stations))
@@ -140,22 +164,9 @@ def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:
     return found
 
 
-def _findings(entries: list[Entry]) -> str:
-    parts = []
-    for verdict, name in CATEGORY.items():
-        rows = [
-            (
-                f'<a href="{entry.link}">{text(", ".join(entry.test.requirements) or "Walk")}</a>',
-                text(_place(entry)),
-                entry.run.date,
-                text(entry.test.message),
-            )
-            for entry in entries
-            if entry.test.verdict is verdict
-        ]
-        if rows:
-            parts.append(f"<h3>{name}</h3>{table(('Requirement', 'Station', 'Run', 'Why'), rows)}")
-    return "".join(parts) or "<p>Every test of the report passed.</p>"
+def _named(run: Run) -> str:
+    serials = [*dict.fromkeys(s.unit.serial for s in run.record.stations if s.unit.serial)]
+    return f"{shortened(serials[0], 60)} at {run.date}" if len(serials) == 1 else run.date
 
 
 def _drift(drifts: Drifts) -> tuple[str, str]:

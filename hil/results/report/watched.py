@@ -3,24 +3,32 @@
 from hil.results.record import RunRecord, TestRecord
 from hil.results.report.markup import mark, table, text, words
 from hil.results.text import duration
+from hil.results.unit import lasting_serial
 from hil.results.watched import Coverage, RuleRecord
 from hil.units import show
 
 
 def monitors_sheet(runs: list[RunRecord]) -> tuple[str, str] | None:
     """Return the title and the HTML of the sheet that says how long each rule was watched."""
-    rules = {(each.station, each.name): each for run in runs for each in run.monitors}
+    rules = {(_where(run, each), each.name): each for run in runs for each in run.monitors}
     parts = [
         "<p>A rule counts as watched while it applied, and the bench could see that it held. "
         "Blind time and readings too close to call are left out.</p>"
     ]
     headings = ("Requirement", "Rule", "Verdict", "Watched", "In which states", "Could miss")
-    for suite, station in dict.fromkeys((each.suite, each.station) for each in rules.values()):
-        own = [each for each in rules.values() if (each.suite, each.station) == (suite, station)]
+    for where in dict.fromkeys(where for where, _ in rules):
+        own = [each for key, each in rules.items() if key[0] == where]
         rows = map(_row, sorted(own, key=lambda each: each.requirements))
-        parts.append(f"<h3>{text(suite)} on {text(station)}</h3>{table(headings, rows)}")
+        parts.append(f"<h3>{text(where)}</h3>{table(headings, rows)}")
     applied = sum(bool(each.times or each.violations) for each in rules.values())
     return (f"Monitors: {applied} of {len(rules)} applied", "".join(parts)) if rules else None
+
+
+def _where(run: RunRecord, each: RuleRecord | TestRecord) -> str:
+    """Name the suite, station and unit. A sheet shows the latest run of each."""
+    station = next((s for s in run.stations if s.name == each.station), None)
+    serial = lasting_serial(station.unit, simulated=station.simulated) if station else ""
+    return f"{each.suite} on {each.station}" + f", unit {serial}" * bool(serial)
 
 
 def _row(rule: RuleRecord) -> list[str]:
@@ -37,13 +45,13 @@ def _row(rule: RuleRecord) -> list[str]:
 
 def exploration_sheet(runs: list[RunRecord]) -> tuple[str, str] | None:
     """Return the title and the HTML of the sheet with each walk's table of state against event."""
-    walks = {(each.station, each.name): each for run in runs for each in run.explorations}
-    parts = [_walk(each, each.coverage) for each in walks.values() if each.coverage]
+    walks = {(_where(run, each), each.name): each for run in runs for each in run.explorations}
+    parts = [_walk(key[0], each, each.coverage) for key, each in walks.items() if each.coverage]
     note = "<p>How often the walk did each event in each state. A dot means not possible there.</p>"
     return ("Exploration", note + "".join(parts)) if parts else None
 
 
-def _walk(walk: TestRecord, coverage: Coverage) -> str:
+def _walk(where: str, walk: TestRecord, coverage: Coverage) -> str:
     events = dict.fromkeys(name for row in coverage.table.values() for name in row)
     rows = [
         [text(_spaced(name)), *(_cell(row.get(name)) for row in coverage.table.values())]
@@ -53,7 +61,7 @@ def _walk(walk: TestRecord, coverage: Coverage) -> str:
     lines += [f"A dozen times in a row: {', '.join(coverage.repeated)}."] * bool(coverage.repeated)
     lines += [f"Left out: {name}, since {why}." for name, why in coverage.left_out.items()]
     return (
-        f"<h3>{text(walk.suite)} on {text(walk.station)}</h3>"
+        f"<h3>{text(where)}</h3>"
         + table(["Event", *(text(_spaced(state)) for state in coverage.table)], rows)
         + "".join(f"<p>{text(_spaced(line))}</p>" for line in lines)
     )
