@@ -36,8 +36,8 @@ def test_a_glitch_is_zoomed_to_its_one_sample(browser, tmp_path, monkeypatch):  
     assert 2_000_000 < (folder / "report.html").stat().st_size < 2_600_000
 
     with opened(browser, folder / "report.html") as page:
-        page.locator("#app").get_by_text("T-A a").click()
-        page.get_by_text("wire log").click()
+        page.locator("#hil a[href^='#']").first.evaluate("link => link.click()")
+        page.locator("#app").get_by_text("wire log").click()
         expect(page.locator("#app")).to_contain_text("the end of A µ")
         page.get_by_role("button", name="Zoom", exact=True).click()
         zoom = page.locator("#hil-zoom")
@@ -51,9 +51,7 @@ def test_a_glitch_is_zoomed_to_its_one_sample(browser, tmp_path, monkeypatch):  
         assert canvas.evaluate(_COLOURED, [0xCF, 0x22, 0x2E]) > 0
 
         def shown():
-            span, prefix, start = re.match(
-                r"(\S+) (.?)s from (\S+)", status.inner_text()
-            ).groups()
+            span, prefix, start = re.match(r"(\S+) (.?)s from (\S+)", status.inner_text()).groups()
             return float(start), float(span) * {"": 1, "m": 1e-3, "µ": 1e-6}[prefix]
 
         zoom.get_by_role("button", name="Samples at the check").click()

@@ -99,8 +99,9 @@ def fit(entries: list[Entry], results: Path) -> Fitted:
 
     captures = [(test, each) for test in others for each in test.files if each.capture]
     ceiling = _CEILING - min(_ZOOMS_LEAST, _ZOOM_MOST * len(captures))
-    room.give(_plots(others), ceiling)
+    room.give(_plots(others, most=1), ceiling)
     room.give(_rest(others), ceiling, shorten=True)
+    room.give(_plots(others), ceiling)
     room.give(_rest(others), ceiling)
     for_zooms = min(max(TARGET - room.used, _ZOOMS_LEAST), _ZOOMS_MOST)
     fitted.zooms = _zooms([(test, each) for test, each in captures if each.cost], for_zooms)
@@ -126,14 +127,14 @@ def _read(entries: list[Entry], results: Path) -> list[_Test]:
     return sorted(tests, key=lambda t: (-t.entry.run.time if t.entry else 0, t.result["name"]))
 
 
-def _plots(tests: list[_Test]) -> list[Attached]:
-    """Return the plots: one of every test, then a second of every test, and so on."""
+def _plots(tests: list[_Test], most: int | None = None) -> list[Attached]:
+    """Return up to `most` plots of each test: the first of every test, then the second."""
     ranked: list[tuple[int, Attached]] = []
     for test in tests:
         plots = [each for each in test.files if each.is_plot]
         if not test.passed:
             plots.sort(key=lambda each: not zoom.shows_a_failure(each.path))
-        ranked += enumerate(plots)
+        ranked += enumerate(plots[:most])
     return [each for _, each in sorted(ranked, key=lambda pair: pair[0])]
 
 

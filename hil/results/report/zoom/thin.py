@@ -42,7 +42,7 @@ def places_of(check: DrawnCheck, traces: Sequence[Trace]) -> list[float]:
         if not np.isfinite(part).any():
             continue
         found = [int(np.nanargmax(part)), int(np.nanargmin(part))]
-        found.sort(key=lambda index: abs(part[index] - mark.level))
+        found.sort(key=lambda index: abs(float(part[index]) - mark.level))
         bounds = check.bounds.get(trace.name, [])
         crossed = np.zeros(len(part), bool)
         for bound in bounds:

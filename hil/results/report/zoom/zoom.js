@@ -4,6 +4,7 @@
   const zooms = JSON.parse(document.getElementById("hil-zooms").textContent);
   const COLOURS = { pass: "#1a7f37", fail: "#cf222e", inconclusive: "#9a6700" };
   const TRACE = "#0b5cad", BOUND = "#2da44e", ACCEPTED = "#2da44e29", LOST = "#ffd8b5", THINNED = "#afb8c1";
+  const BEYOND = "#c297ff";
   const PREFIXES = [[1, ""], [1e-3, "m"], [1e-6, "µ"], [1e-9, "n"]];
 
   function make(tag, properties, ...children) {
@@ -33,7 +34,8 @@
       let index = 0;
       signal.steps = array(Uint32Array, signal.kept);
       signal.times = Array.from(signal.steps, (step) => signal.start + signal.interval * (index += step));
-      signal.values = Array.from(array(Float32Array, signal.kept), (v) => (Number.isFinite(v) ? v : null));
+      signal.stored = array(Float32Array, signal.kept);
+      signal.values = Array.from(signal.stored, (v) => (Number.isFinite(v) ? v : null));
     }
     return capture;
   }
@@ -43,7 +45,7 @@
     for (let i = 0; i < times.length && !(times[i - 1] >= to); i++) if (times[i] > from) each(i);
   }
 
-  // Draws what lies under the trace: accepted times, lost samples, and a bar where it is thinned.
+  // Draws what lies under the trace: accepted times, samples with no value, and a bar where it is thinned.
   function drawUnder(u, signal, checks) {
     const { ctx, bbox: { left, top, width, height }, scales: { x: { min, max } } } = u;
     function shade(from, to, colour, tall = height) {
@@ -54,9 +56,10 @@
     }
     ctx.save();
     for (const { band } of checks) if (band) shade(...band, ACCEPTED);
-    const { times, values, steps } = signal;
+    const { times, values, stored, steps } = signal;
     inView(signal, min, max, (i) => {
-      if (values[i] === null) shade(times[i - 1] ?? times[i], times[i + 1] ?? times[i], LOST);
+      if (values[i] !== null) return;
+      shade(times[i - 1] ?? times[i], times[i + 1] ?? times[i], Number.isNaN(stored[i]) ? LOST : BEYOND);
     });
     inView(signal, min, max, (i) => {
       if (steps[i] > 1) shade(times[i - 1], times[i], THINNED, 4 * uPlot.pxRatio);
@@ -142,9 +145,11 @@
       return [low - margin, high + margin];
     }
     function tell({ cursor: { idx } }) {
-      const value = signal.values[idx];
-      const said = value == null ? "lost" : `${rounded(value, 6)} ${signal.unit}`;
-      reading.textContent = idx == null ? "" : `${said} at ${rounded(signal.times[idx], 12)} s`;
+      if (idx == null) return reading.replaceChildren();
+      const value = signal.stored[idx];
+      const odd = { NaN: "lost", Infinity: "above the range", "-Infinity": "below the range" }[value];
+      const said = odd ?? `${rounded(value, 6)} ${signal.unit}`;
+      reading.textContent = `${said} at ${rounded(signal.times[idx], 12)} s`;
     }
     const grid = { stroke: "#0000000d", width: 1 };
     parent.append(figure);
@@ -152,7 +157,7 @@
       ...size,
       legend: { show: false },
       padding: [6, 20, 0, 0],
-      cursor: { y: false, sync: { key: "hil-zoom" }, bind: { mousedown: ignore, dblclick: ignore } },
+      cursor: { y: false, dataIdx: (u, series, nearest) => nearest, sync: { key: "hil-zoom" }, bind: { mousedown: ignore, dblclick: ignore } },
       scales: { x: { time: false, range: (u, min, max) => [min, max] }, y: { range } },
       axes: [
         { grid, size: 30, space: 90, values: (u, ticks) => ticks.map((t) => `${rounded(t, 12)} s`) },
@@ -233,7 +238,7 @@
       panels,
       status,
       make("p", {}, "Zoom with the wheel, two fingers, or + and −. Pan by dragging, or with ← and →. " +
-        "Green: the limits. Orange: lost samples."));
+        "Green: the limits. Orange: lost samples. Purple: beyond the instrument's range."));
     document.body.append(dialog);
     dialog.showModal();
 
