@@ -110,7 +110,9 @@ def _draw_column(
     for row, trace in enumerate(reversed(capture.traces)):
         at, values = envelope(_shown(trace, times))
         signal = trace.name, trace.capture, trace.unit
-        bounds = [bound for entry in marked for bound in _level_bounds(*entry, *signal)]
+        bounds = [
+            bound for taken, marks in marked for bound in _level_bounds(taken, marks, *signal)
+        ]
         levels = _extent(np.append(values, bounds))
         bottom = _FOOT + row * (_PANEL + _GAP)
         box = Bbox.from_extents(sides[0], bottom, sides[1], bottom + _PANEL)
