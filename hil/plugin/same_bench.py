@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from hil.plugin.identity.watch import _plain as plain
+from hil.plugin.identity.watch import plain
 from hil.results.record import InstrumentRecord, StationRecord, Unit
 
 #: What stands between the versions of a unit whose firmware a flash hook has changed.

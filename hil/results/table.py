@@ -9,7 +9,7 @@ from rich.text import Text
 from hil.results.once import once_each
 from hil.results.plain import plain_table as plain_table
 from hil.results.plain import render as render
-from hil.results.record import Measurement, RequirementRecord, RunRecord, Unit
+from hil.results.record import Measurement, RequirementRecord, RunRecord, Unit, split_repetition
 from hil.results.recorded import RecordedCurve, RecordedValue
 from hil.results.spread_table import HEADINGS, NOTE, failed_repetitions, spread_rows
 from hil.results.text import duration, printable, shortened
@@ -26,6 +26,7 @@ STYLES = {
 SIMULATED = "SIMULATED bench: these results say nothing about a real device."
 _WIDE = 115
 _ROWS = 12  # of one test; the files have them all
+_REPETITIONS = 5  # of one test and verdict, whose reasons are shown
 
 
 class _Results:
@@ -65,7 +66,7 @@ def summary(run: RunRecord) -> list[object]:
     table = _Results(timed=run.recording is None)
     watched = {(rule.station, rule.name): rule for rule in run.monitors}
     reasons: dict[tuple[str, Verdict], list[str]] = {}
-    # With --repeat, the table has each test's worst repetition. The reasons are those of all.
+    # With --repeat, the table has each test's worst repetition.
     listed = once_each(run).requirements if run.repeat > 1 else run.requirements
     for requirement, once in zip(run.requirements, listed, strict=True):
         name = requirement.id + (f" @ {requirement.station}" if _shared(run, requirement) else "")
@@ -73,8 +74,10 @@ def summary(run: RunRecord) -> list[object]:
         shown = requirement.verdict is not Verdict.NOT_TESTED or requirement.measurements
         if shown or not run.recording:
             _add_rows(table, printable(name), once, watched)
+        explained: Counter[tuple[str, Verdict]] = Counter()
         for test in requirement.tests:
-            for line in test.message.splitlines():
+            explained[alike := (split_repetition(test.name)[0], test.verdict)] += 1
+            for line in test.message.splitlines() if explained[alike] <= _REPETITIONS else ():
                 reasons.setdefault((line, test.verdict), []).append(name)
     notes = [
         Text(printable(f"{', '.join(dict.fromkeys(names))} {line}"), STYLES[verdict])

@@ -58,7 +58,7 @@ class UnitWatch:
                 f"the device's {part} changed from {before} to {said} during the run. "
                 f"Start a new run for it. {fix}"
             )
-        if given and _plain(part, given) != _plain(part, said):
+        if given and plain(part, given) != plain(part, said):
             if not self._station.simulated:  # A simulated device stands in for the given unit.
                 return (
                     f"the {part} was given as {given}, but the device answers {said}. "
@@ -73,6 +73,6 @@ class UnitWatch:
         return ""
 
 
-def _plain(part: str, text: str) -> str:
+def plain(part: str, text: str) -> str:
     """Return text without what differs between a label and a device: case, and a version's v."""
     return text.casefold().removeprefix("v" if part == "firmware" else "")
