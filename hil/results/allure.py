@@ -288,7 +288,9 @@ def is_outside_the_suites(result: Result) -> bool:
     labels = {label.get("name") for label in result.get("labels", ())}
     said = result.get("statusDetails", {}).get("message")
     ours = "requirement" in labels or said == INTERRUPTED or result.get("fullName") == _RUN
-    return "status" in result and not ours
+    # allure-pytest leaves such a result for the test that a stop kept from starting.
+    unstarted = result.get("status") == "skipped" and not labels
+    return "status" in result and not (ours or unstarted)
 
 
 def _steps(taken: list[Measurement], time: int | None) -> list[model2.TestStepResult]:

@@ -124,7 +124,9 @@ def _repeatability(run: RunRecord) -> list[object]:
     table = plain_table(*HEADINGS)
     for row in rows:
         table.add_row(*(Text(printable(each)) for each in row))
-    title = Text(f"Above is the worst of each test's {run.repeat} repetitions. Over all of them:")
+    title = Text(
+        f"Above is one repetition of each test, with its worst verdict. Over all {run.repeat}:"
+    )
     return [title, "", table, Text(NOTE, "dim"), ""]
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hil.results.compare.setup import SetupChange, setup_changes, suites_on
 from hil.results.compare.values import Pair, pair_up
+from hil.results.once import once_each
 from hil.results.record import RequirementRecord, RunRecord, StationRecord, TestRecord
 from hil.spec import Verdict
 
@@ -101,4 +102,5 @@ def _requirements(
 def _measuring(run: RunRecord, station: StationRecord | None) -> list[TestRecord]:
     """Return a station's tests without its monitors, whose counts only repeat their verdicts."""
     rules = {each.name for each in run.monitors}
-    return [t for t in run.tests() if station and t.station == station.name and t.name not in rules]
+    tests = once_each(run).tests()
+    return [t for t in tests if station and t.station == station.name and t.name not in rules]

@@ -16,6 +16,7 @@ from hil.results.report.front import identity, summary
 from hil.results.report.markup import mark, table, text, words
 from hil.results.report.previous import Since
 from hil.results.report.readings import readings_sheet
+from hil.results.report.repeats import repeats_sheet
 from hil.results.report.runs import Run
 from hil.results.report.units import unit_runs
 from hil.results.report.watched import exploration_sheet, monitors_sheet
@@ -98,6 +99,7 @@ def _heading(
     tally.append(f"Passed: {counts[Verdict.PASS]}")
     records = [run.record for run in runs]
     watched = {"monitors": monitors_sheet(records), "exploration": exploration_sheet(records)}
+    watched["repeatability"] = repeats_sheet(records)
     sheets = {
         "readings": ("Readings", readings_sheet(units)),
         "coverage": (f"Coverage: {total - gaps} of {total} requirements tested", coverage),
