@@ -160,7 +160,7 @@ def test_the_bad_unit_of_thirty_is_seen_without_a_click_and_printed(browser, tmp
         expect(page.locator("#hil .bar > .mark")).to_have_text("FAIL")
         expect(page.locator("#hil-units h2")).to_have_text("Units: 30 1 fail <i>SN-17 29 pass")
         rows = page.locator("#hil-units tbody tr")
-        seen = [r"<i>SN-17 run 1 of 2failfw-9.*Ana.*F$", r"^T-A level = 3\.9.*above 3\.6 to 3\.8 V"]
+        seen = [r"<i>SN-17 run 1 of 2failfw-9F2030-01-17", r"^T-A level = 3\.9.*above 3\.6 to 3\.8 V"]
         for number, words in enumerate([*seen, "<i>SN-17 run 2 of 2pass"]):
             expect(rows.nth(number)).to_have_text(re.compile(words))
             expect(rows.nth(number)).to_be_in_viewport(ratio=1)

@@ -54,9 +54,10 @@ def build_report(
         if strays := stage(runs, entries, work / "results"):
             alarms.append(f"Outside the suites, {strays} of the tests did not pass.")
         (work / "history.jsonl").write_bytes(history.allure_history(nights, shown))
-        fitted = size.fit(entries, work / "results")
+        heading = page.heading(runs, entries, alarms, drifts, changes)
+        fitted = size.fit(entries, work / "results", len(heading.encode()))
         text = add_viewer(pack(tool.generate(work, _config(page.title(runs)), say)), fitted.zooms)
-    data = page.finish(text, runs, entries, alarms, drifts, changes).encode()
+    data = page.finish(text, heading).encode()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         write_whole(out, data)

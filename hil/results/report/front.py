@@ -34,6 +34,8 @@ def identity(runs: list[Run]) -> str:
         for name, values in facts.items()
         if values
     }
+    if len(serials := set(facts["Unit"]) - {""}) > 3:  # The table of units names them.
+        said["Unit"] = f"{len(serials)} serial numbers"
     said["Started" if len(runs) == 1 else f"Last of {len(runs)} runs"] = runs[-1].date
     items = (f"<span>{name} <b>{text(value)}</b></span>" for name, value in said.items())
     return f'<div class="identity">{" ".join(items)}</div>'

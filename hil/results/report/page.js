@@ -34,3 +34,11 @@ addEventListener("DOMContentLoaded", () => {
     else if (target.closest("#app")) byLink = false;
   }, true);
 });
+
+// A large sheet is stored compressed. It is unpacked at once, since printing cannot wait for it.
+addEventListener("DOMContentLoaded", async () => {
+  for (const sheet of document.querySelectorAll("#hil [data-packed]")) {
+    const { body } = await fetch(`data:;base64,${sheet.dataset.packed}`);
+    sheet.outerHTML = await new Response(body.pipeThrough(new DecompressionStream("gzip"))).text();
+  }
+});

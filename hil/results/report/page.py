@@ -14,6 +14,7 @@ from hil.results.report.entries import Entry
 from hil.results.report.environment import environment
 from hil.results.report.front import identity, summary
 from hil.results.report.markup import mark, table, text, words
+from hil.results.report.pack import packed
 from hil.results.report.previous import Since
 from hil.results.report.readings import readings_sheet
 from hil.results.report.repeats import repeats_sheet
@@ -32,7 +33,8 @@ _POLICY = (
     "img-src data: blob:; font-src data:; media-src data: blob:; connect-src data: blob:; "
     "frame-src data: blob:; form-action 'none'"
 )
-_WARNINGS = 2
+#: How many warnings of instruments get a line each, and from what length a sheet is compressed.
+_WARNINGS, _PLAIN_SHEET = 2, 100_000
 _ANALYTICS = re.compile(
     r"<script[^>]{0,40}\ssrc=\"(?:https?:)?//[^>]*>\s*</script>"
     r"|<script>\s*window\.dataLayer\b.*?</script>",
@@ -50,15 +52,8 @@ def title(runs: list[Run]) -> str:
     return printable(f"{prefix}{', '.join(suites)}, {when}")
 
 
-def finish(
-    page: str,
-    runs: list[Run],
-    entries: list[Entry],
-    alarms: list[str],
-    drifts: Drifts,
-    changes: list[Since],
-) -> str:
-    """Add hil's heading, summary and sheets to Allure's page, and block all loading from outside.
+def finish(page: str, own: str) -> str:
+    """Add hil's `own` part, from `heading`, to Allure's page, and block all loading from outside.
 
     Raises:
         BenchError: The page does not have the expected structure.
@@ -79,15 +74,16 @@ def finish(
             page[: head.end()],
             f"{policy}<style>{style}{chart.STYLE}</style><script>{script}</script>",
             page[head.end() : body.end()],
-            _heading(runs, entries, alarms, drifts, changes),
+            own,
             page[body.end() :],
         ]
     )
 
 
-def _heading(
+def heading(
     runs: list[Run], entries: list[Entry], alarms: list[str], drifts: Drifts, changes: list[Since]
 ) -> str:
+    """Return hil's part of the page: the verdict, the notices, the summary and the sheets."""
     units = unit_runs(runs, entries)
     coverage, gaps, total = _coverage(runs, entries)
     verdict = Verdict.worst(run.record.verdict for run in runs)
@@ -125,12 +121,21 @@ def _heading(
             *(
                 f'<section popover id="hil-{key}" '
                 "onclick=\"if (event.target.closest('a')) this.hidePopover()\">"
-                f'<button popovertarget="hil-{key}">Close</button><h2>{name}</h2>{sheet}</section>'
+                f'<button popovertarget="hil-{key}">Close</button><h2>{name}</h2>'
+                f"{_packed(sheet)}</section>"
                 for key, (name, sheet) in sheets.items()
             ),
             "</header>",
         ]
     )
+
+
+def _packed(sheet: str) -> str:
+    """Return a sheet, compressed if it is large. page.js unpacks it."""
+    if len(sheet) < _PLAIN_SHEET:
+        return sheet
+    data = packed(sheet.encode())
+    return f'<div data-packed="{data}">Unpacking this needs a browser of 2023 or later.</div>'
 
 
 def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:

@@ -25,7 +25,7 @@ def _table(one: UnitRun) -> str:
     facts += [f"by {record.operator}"] * bool(record.operator)
     # End tags that HTML does not need are left out, since the rows are many.
     lines = [f'<table class="readings"><thead><tr><th colspan="5">{text(", ".join(facts))} ']
-    lines += [mark(one.verdict, words(one.verdict)), "<tr>", *(f"<th>{h}" for h in _HEADINGS)]
+    lines += [one.mark, "<tr>", *(f"<th>{h}" for h in _HEADINGS)]
     lines.append("<tbody>")
     stated = {(s.name, k): each.text for s in record.suites for k, each in s.requirements.items()}
     tests = {test.name: test for test in record.tests() if test.station == station.name}

@@ -19,7 +19,7 @@ from hil.results.report.pack import size_in_page
 #: Sizes of the whole page, in bytes. The files of passes fill it up to TARGET, and those of other
 #: results up to _CEILING. Many mail servers refuse a file over LIMIT.
 TARGET, _CEILING, LIMIT = 8_000_000, 9_500_000, 10_000_000
-#: Allure's program and hil's scripts, and what each result adds to the heading and the tree.
+#: Allure's program and hil's scripts, and what each result adds to the tree.
 _FIXED, _PER_RESULT = 1_400_000, 1_200
 #: The room for all zooms: what they have whatever else is left out, and the most that they get.
 _ZOOMS_LEAST, _ZOOMS_MOST = 600_000, 3_000_000
@@ -87,14 +87,15 @@ class _Room:
             each.cost, each.shortened = cost, short is not None
 
 
-def fit(entries: list[Entry], results: Path) -> Fitted:
-    """Change Allure's input in the folder `results`, so that its page will be small."""
+def fit(entries: list[Entry], results: Path, heading: int = 0) -> Fitted:
+    """Change Allure's input in the folder `results`, so that its page will be small.
+
+    `heading` is the size of hil's own part of the page, in bytes.
+    """
     tests = _read(entries, results)
     passes, others = [t for t in tests if t.passed], [t for t in tests if not t.passed]
     stated = json.dumps([test.result for test in tests]).encode()
-    # The heading repeats the messages, and is not compressed.
-    messages = sum(len(text(entry.test.message).encode()) for entry in entries)
-    room = _Room(_FIXED + _PER_RESULT * len(tests) + 2 * size_in_page(stated) + 2 * messages)
+    room = _Room(_FIXED + _PER_RESULT * len(tests) + 2 * size_in_page(stated) + heading)
     fitted = Fitted()
 
     captures = [(test, each) for test in others for each in test.files if each.capture]

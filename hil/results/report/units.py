@@ -2,7 +2,9 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import compress
 
+from hil.results.compare.setup import place
 from hil.results.compare.stations import TROUBLE
 from hil.results.compare.summary import alarms
 from hil.results.compare.words import listed
@@ -42,6 +44,12 @@ class UnitRun:
             return shortened(serial, 60)
         recording = self.station.recording
         return recording.file if recording else f"no serial, on {self.station.name}"
+
+    @property
+    def mark(self) -> str:
+        """Its verdict as HTML."""
+        cut_short = self.verdict is Verdict.ERROR and not self.run.record.finished
+        return mark(self.verdict, "incomplete" if cut_short else words(self.verdict))
 
     @property
     def key(self) -> tuple[str, str, bool]:
@@ -103,26 +111,29 @@ def _matrix(suite: str, units: list[list[UnitRun]]) -> str:
     }
     ran = dict.fromkeys(key for one in shown for name, key in one.verdicts if name == suite)
     keys = [key for key in stated | ran if key in ran]
-    facts = (f"Unit ({text(suite)})", "Verdict", "Firmware", "Station, operator, start (UTC)")
+    facts = (f"Unit ({text(suite)})", "Verdict", "Firmware")
+    # The heading names a station or an operator that all rows share.
+    varying = [len(set(column)) > 1 for column in zip(*map(_where, shown), strict=True)]
+    last = ", ".join([*compress(("Station", "Operator"), varying), "Start (UTC)"])
     lines = ["<thead><tr>", *(f"<th>{each}" for each in facts)]
     lines += [f'<th title="{text(stated.get(key, ""))}"><span>{text(key)}</span>' for key in keys]
-    lines.append("<tbody>")
+    lines.append(f"<th>{last}<tbody>")
     for unit in units:
         for number, one in enumerate(unit, 1):
             turn = f" <small>run {number} of {len(unit)}</small>" * (len(unit) > 1)
-            lines += [f"<tr><td><b>{text(one.name)}</b>{turn}", _facts(one)]
+            firmware = text(shortened(one.station.unit.firmware, 40))
+            lines.append(f"<tr><td><b>{text(one.name)}</b>{turn}<td>{one.mark}<td>{firmware}")
             lines += [_cell(one, suite, key) for key in keys]
+            where = [each for each in compress(_where(one), varying) if each]
+            lines.append(f"<td>{text(', '.join([*where, one.run.date[:16]]))}")
             if reason := _reason(one, suite):
-                lines.append(f'<tr class="why"><td colspan="{len(keys) + len(facts)}">{reason}')
+                lines.append(f'<tr class="why"><td colspan="{len(keys) + 4}">{reason}')
     return f'<div class="wide"><table class="matrix">{"".join(lines)}</table></div>'
 
 
-def _facts(one: UnitRun) -> str:
-    station = "recording" if one.station.recording else one.station.name
-    where = [station + " (simulated)" * one.station.simulated, one.run.record.operator]
-    said = ", ".join([*(shortened(each, 40) for each in where if each), one.run.date[:16]])
-    firmware = text(shortened(one.station.unit.firmware, 40))
-    return f"<td>{mark(one.verdict, words(one.verdict))}<td>{firmware}<td>{text(said)}"
+def _where(one: UnitRun) -> tuple[str, str]:
+    """Return the station and the operator."""
+    return shortened(place(one.station), 40), shortened(one.run.record.operator, 40)
 
 
 def _cell(one: UnitRun, suite: str, key: str) -> str:
