@@ -88,7 +88,7 @@ def test_parameters_are_data_in_every_output(outcome):
     assert (json.loads(first["parameters"]), first["case"]) == (given, "cell==a<b>, volts=4.5")
     assert ",".join(first) == (
         "requirement,name,case,value,uncertainty,unit,low,high,verdict,suite,station,simulated,"
-        "test,unbounded,attempt,parameters"
+        "test,unbounded,attempt,parameters,serial,firmware,operator,time,run"
     )
     case = next(ElementTree.parse(outcome.folder / "junit.xml").iter("testcase"))
     assert {each.get("name"): each.get("value") for each in case.iter("property")} == texts

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hil.results.trend.runs import Archive, Source
 from hil.results.trend.series import Series
 from hil.results.unit import Unit
@@ -34,13 +32,10 @@ class Change:
         )
 
 
-def changes_in(series: Series) -> dict[int, Change]:
-    """Return the changes within a series, by the index of the first point after each."""
+def change_at(series: Series, at: int) -> Change:
+    """Return the change between the point of a series with this index and the one before it."""
     on, units = series.tested, series.units
-    return {
-        at: Change(float(series.times[at]), units[on[at - 1]], units[on[at]])
-        for at in (np.flatnonzero(np.diff(on)) + 1).tolist()
-    }
+    return Change(float(series.times[at]), units[on[at - 1]], units[on[at]])
 
 
 def changes_by_source(archive: Archive, *, pool_altered: bool) -> dict[Source, list[Change]]:

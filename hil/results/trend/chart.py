@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from hil.results.text import printable, shortened
-from hil.results.trend.changes import changes_in
+from hil.results.trend.changes import change_at
 from hil.results.trend.control import Study
 from hil.results.trend.findings import day
 from hil.results.trend.runs import BENCH_ERROR, FAILED, PASSED, UNDECIDED
@@ -152,9 +152,11 @@ def _points(found: Study, axes: _Axes) -> str:
     joined = ~lost & (states != BENCH_ERROR)
     # No line joins two units. Where each has one run, the dots stand alone.
     serials = found.series.serials[found.series.tested[joined]]
-    stretches = np.split(np.flatnonzero(joined), np.flatnonzero(np.diff(serials)) + 1)
-    parts = [axes.line("values", times[each], values[each]) for each in stretches if len(each) > 1]
-    marks = {"plain": joined} if len(times) <= _DOTTED or len(stretches) > 1 else {}
+    points = np.flatnonzero(joined)
+    ends = np.array([0, *(np.flatnonzero(np.diff(serials)) + 1), len(points)])
+    stretches = (points[ends[at] : ends[at + 1]] for at in np.flatnonzero(np.diff(ends) > 1))
+    parts = [axes.line("values", times[each], values[each]) for each in stretches]
+    marks = {"plain": joined} if len(times) <= _DOTTED or len(ends) > 2 else {}
     if found.mean is not None and found.sigma:
         marks["beyond"] = joined & (np.abs(values - found.mean) > 3 * found.sigma)
     if (states != PASSED).any():
@@ -172,23 +174,25 @@ def _points(found: Study, axes: _Axes) -> str:
 
 def _changes(found: Study, axes: _Axes) -> str:
     """Mark each change of unit or firmware, and name what follows it where there is room."""
-    changes = changes_in(found.series)
-    if not changes:
+    series = found.series
+    after = np.flatnonzero(np.diff(series.tested)) + 1
+    if not len(after):
         return ""
-    times, after = found.series.times, np.array(list(changes))
+    times, serials = series.times, series.serials[series.tested]
     places = axes.x((times[after - 1] + times[after]) / 2).round().astype(int).tolist()
-    styles = ["unit" if each.of_unit else "firmware" for each in changes.values()]
-    if len(changes) > _MARKED:
+    styles = np.where(serials[after] != serials[after - 1], "unit", "firmware").tolist()
+    if len(after) > _MARKED:
         ticks = dict.fromkeys(zip(styles, places, strict=True))
         return "".join(
             f'<path class="{style}" d="{steps}"/>'
             for style in ("firmware", "unit")
             if (steps := "".join(f"M{x} {_TOP}v16" for own, x in ticks if own == style))
         )
-    first = next(iter(changes.values()))
+    changes = [change_at(series, at) for at in after]
+    first = changes[0]
     names = [first.before.serial if "unit" in styles else first.before.firmware]
     parts = []
-    for change, style, x in zip(changes.values(), styles, places, strict=True):
+    for change, style, x in zip(changes, styles, places, strict=True):
         said = text(f"{day(change.time)}: {change}")
         parts.append(
             f'<path class="{style}" d="M{x} {_TOP}V{_BOTTOM}"><title>{said}</title></path>'
