@@ -151,6 +151,8 @@ class Instrument(Operations, ABC):
         self._disturbances: list[BenchError] = []
         #: What its ports do at the end of a test, to find a reply that was one too many.
         self._final_checks: list[Callable[[], None]] = []
+        #: The last reading of each quantity, and its time on the station's clock.
+        self._latest: dict[str, tuple[Reading, float]] = {}
         #: The `Port` of each of its links.
         self._ports: list[object] = []
         #: Lets the bench look at its sources before a setting changes the circuit.
@@ -241,10 +243,11 @@ class Instrument(Operations, ABC):
         )
 
     def _observe(self, quantity: str, reading: Reading, began: float) -> None:
-        """Tell the observer of a reading that has just ended."""
+        """Keep a reading that has just ended, and tell the observer of it."""
+        now = self.context.clock.now()
+        self._latest[quantity] = reading, now
         if observer := self._observer:
-            name = f"{self.context.name}.{quantity}"
-            observer.reading(name, reading, began, self.context.clock.now())
+            observer.reading(f"{self.context.name}.{quantity}", reading, began, now)
 
     def _forget_settings(self) -> None:
         """Stop expecting what the test had set. It is called before each `make_safe`."""

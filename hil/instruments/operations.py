@@ -53,11 +53,11 @@ class Operations:
 
 
 def _observed(method: Callable[..., Any], name: str) -> Callable[..., Any]:
-    """Wrap a method, so that the reading which it returns goes to the instrument's observer."""
+    """Wrap a method, so that the instrument keeps its reading and tells its observer."""
 
     @wraps(method)
     def measure(self: "Instrument", /, *arguments: Any, **keywords: Any) -> Any:
-        if self._observer is None or arguments or keywords:
+        if arguments or keywords:
             return method(self, *arguments, **keywords)
         began, reading = self.context.clock.now(), method(self)
         if isinstance(reading, Reading):

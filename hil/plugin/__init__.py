@@ -16,6 +16,7 @@ from hil.plugin.hangs import Hangs
 from hil.plugin.options import pytest_addoption
 from hil.plugin.session import HilSession
 from hil.plugin.station_session import RunStart
+from hil.plugin.status import LiveStatus
 from hil.plugin.thread_permits import ThreadPermits
 from hil.spec import Spec
 from hil.station import Bench, Station
@@ -82,7 +83,10 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "real_cell: runs only on a station with a real cell, and is no gap on any other"
     )
-    config.pluginmanager.register(HilSession(config), "hil-session")
+    session = HilSession(config)
+    # In this order, the last status is written after the session has closed the run.
+    config.pluginmanager.register(LiveStatus(config, session), "hil-status")
+    config.pluginmanager.register(session, "hil-session")
     config.pluginmanager.register(RunStart(config), "hil-run-start")
     config.pluginmanager.register(ThreadPermits(config), "hil-thread-permits")
     config.pluginmanager.register(Hangs(config), "hil-hangs")

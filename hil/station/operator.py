@@ -20,6 +20,8 @@ class Operator:
         self.terminal: Callable[[], AbstractContextManager[object]] = nullcontext
         self._clock = clock
         self._done = ""
+        #: The instruction that is waiting for its answer.
+        self._asking = ""
 
     def ask(self, instruction: str) -> None:
         """Show an instruction and wait for Enter, while captures keep running.
@@ -40,7 +42,11 @@ class Operator:
             while _typed():  # An Enter from before the prompt is no answer to it.
                 pass
             print(f"\nPlease {instruction}, then press Enter. ", end="", flush=True)
-            self.present = self._clock.wait_for(_typed, "", within=PATIENCE)
+            self._asking = instruction
+            try:
+                self.present = self._clock.wait_for(_typed, "", within=PATIENCE)
+            finally:
+                self._asking = ""
         if not self.present:
             raise NotTestable(f"nobody came to {instruction} within {PATIENCE / 60:.0f} min")
         self._done = instruction

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar
 from weakref import WeakSet
 
 from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
+from hil.instruments.daq.latest import LatestScans, RememberedStream
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
 from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
@@ -76,6 +77,7 @@ class Daq(Rated):
         self._watch: StreamWatch | None = None
         #: Adds the signals that the envelope watches to every stream.
         self._tap: StreamTap | None = None
+        self._latest_scans: LatestScans = {}
         self._travel = Travel()
         self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
 
@@ -337,7 +339,8 @@ class Daq(Rated):
     def _open_stream(self, names: Sequence[str], rate: float, *, slow: bool = False) -> Stream:
         wires = [self.signals[name] for name in names]
         start = self._start_slow_stream if slow else self._start_stream
-        return self._tap.start(wires, rate, start) if self._tap else start(wires, rate)
+        stream = self._tap.start(wires, rate, start) if self._tap else start(wires, rate)
+        return RememberedStream(stream, names, self._latest_scans, self.context.clock)
 
     def _end_iterations(self) -> None:
         """Close each unfinished `stream` iteration, which would keep the DAQ's only stream."""
@@ -357,6 +360,7 @@ class Daq(Rated):
         if self._tap is not None:
             self._tap.forget()
         self._watch, self._travel = None, Travel()
+        self._latest_scans.clear()
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
         ]

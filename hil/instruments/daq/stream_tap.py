@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import BenchError
+from hil.instruments.daq.latest import Scans
 from hil.instruments.daq.scan_buffer import Stream
 from hil.instruments.daq.wiring import Signal
 
@@ -100,7 +101,10 @@ class _TappedStream:
             if self._own:
                 self._unread.append(scans[: self._own, self._skip :: self._every])
                 self._skip = (self._skip - scans.shape[1]) % self._every
+            daq = self._tap._daq
             for name, row in self._rows.items():
+                latest = Scans(scans[row : row + 1], self._stream.interval, daq.context.clock.now())
+                daq._latest_scans[name,] = latest
                 self._tap._listener(name, scans[row], self._stream.interval)
 
     def read(self) -> NDArray[np.float64]:

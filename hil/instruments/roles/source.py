@@ -183,6 +183,8 @@ class Smu(Source):
     """
 
     role = "smu"
+    #: The newest readings of `log_charge_current`.
+    _latest_log: CurrentLog | None = None
 
     def charge_current(self) -> Reading:
         """Measure the current that the device pushes into the cell, in amperes."""
@@ -228,6 +230,7 @@ class Smu(Source):
             began = clock.now()
             with self._operation_lock.held(self.fault):
                 bursts.append(log := self._log_burst(min(left, clock._longest_operation)))
+            self._latest_log = log
             if observer := self._observer:
                 name, times = self.context.name, (log.starts, log.ends)
                 observer.readings(f"{name}.charge_current", "A", *times, log.lows, log.highs)

@@ -5,6 +5,7 @@ worker has its own bench and its own list of tests. If it dies, only those tests
 """
 
 import queue
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,6 +25,7 @@ from hil.plugin.progress import Progress
 from hil.plugin.resuming import NOT_RESUMED, RESUMING
 from hil.results.folder import ALLURE, RunFolder, adapter
 from hil.results.record import StationRecord
+from hil.results.status import write_status
 from hil.station import Station
 from hil.station.remote import open_gateway
 from hil.stopping import stops
@@ -161,6 +163,8 @@ class MultiStationController:
             self._folder.update(adapter(StationRecord).validate_json(content[0]), now=True)
         elif kind == "refuse":
             self._refuse(*content)
+        elif kind == "status" and re.fullmatch(r"status-\w+\.json", content[0]):
+            write_status(self._folder.path / content[0], content[1])
         elif kind == "file":
             name, data = PurePosixPath(content[0]), content[1]
             if not (name.is_absolute() or ".." in name.parts or set("\\:") & set(str(name))):
