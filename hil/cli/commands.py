@@ -19,6 +19,7 @@ from hil.cli import (
     shell,
     sim,
     trend,
+    watch,
 )
 
 app = typer.Typer(
@@ -32,6 +33,7 @@ app.command(cls=run.WithPytestArguments)(run.run)
 app.command()(judge.judge)
 app.command()(report.report)
 app.command()(compare.compare)
+app.command()(watch.watch)
 app.command()(trend.trend)
 app.command()(rejudge.rejudge)
 app.command()(qualify.qualify)
