@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +23,7 @@ from hil.results.status import (
     StationStatus,
     Status,
     remove_status,
+    status_files,
     write_status,
 )
 from hil.results.text import encodable
@@ -40,6 +42,8 @@ class LiveStatus:
         #: Whether each station of this process is simulated inside it.
         self._virtual: dict[str, bool] = {}
         self._send: Callable[[bytes], None] = lambda data: None
+        #: The files that the killed processes of a resumed run have left.
+        self._earlier: dict[Path, bytes] = {}
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -53,7 +57,9 @@ class LiveStatus:
         folder, channel = self._session.folder, self._session._worker_channel
         runner = self._runner = self._config.pluginmanager.get_plugin("hil-runner")
         if folder:
-            remove_status(folder.path)  # A resumed run has those of its killed processes.
+            with suppress(OSError):
+                self._earlier = {path: path.read_bytes() for path in status_files(folder.path)}
+            remove_status(folder.path)
             self._send = partial(write_status, folder.path / STATUS)
         elif runner:
             name = f"status-{vars(self._config)['workerinput']['workerid']}.json"
@@ -91,6 +97,8 @@ class LiveStatus:
         self._write(ended=True)  # This stays if a reader keeps the file from being deleted.
         if folder := self._session.folder:
             remove_status(folder.path)
+        for path, data in self._earlier.items() if self._session._resuming.taken_back else ():
+            write_status(path, data)
 
     def _run(self) -> None:
         while not self._stopped.wait(PERIOD):

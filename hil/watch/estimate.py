@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hil.results.record import TestRecord
+from hil.results.record import TestRecord, split_repetition
 from hil.results.text import duration
 from hil.watch.run import WatchedRun, is_open
 
@@ -38,7 +38,8 @@ def estimate(
     if not to_do:
         return None
     earlier = _earlier_times(run, station, runs)
-    known = {test.name: earlier[test.name] for test in to_do if test.name in earlier}
+    found = {test.name: earlier.get(split_repetition(test.name)[0]) for test in to_do}
+    known = {name: each for name, each in found.items() if each}
     if not known:
         return Estimate("not known", "No earlier run in the watched folder passed these tests.")
     left = sum(max(0.0, seconds - spent.get(name, 0.0)) for name, (seconds, _) in known.items())
@@ -63,8 +64,9 @@ def _earlier_times(
 ) -> dict[str, tuple[float, str]]:
     """Return the seconds that each test took when it passed, and words for where that was.
 
-    The best source is the same station, then a station of the same kind, then the same spec and
-    settings, and then the newest run. A test that did not pass may have ended early.
+    Sources are ranked by being as real or as simulated, then by the same station, then by the same
+    spec and settings, and then by date. A test that did not pass may have ended early. The run
+    itself is a source too, for a repetition or for a test that another station has finished.
     """
     head = run.summary.head
     specs = {suite.spec_sha256 for suite in head.suites}
@@ -73,17 +75,18 @@ def _earlier_times(
     for other in runs:
         theirs = other.summary.head
         alike = any(s.spec_sha256 in specs for s in theirs.suites), theirs.settings == head.settings
-        for each in theirs.stations if other is not run else ():
+        for each in theirs.stations:
             rank = each.simulated == simulated, each.name == station, alike, other.summary.started
             ranked.append((rank, other, each))
     times: dict[str, tuple[float, str]] = {}
     for rank, other, each in sorted(ranked, key=lambda entry: entry[0], reverse=True):
-        source = other.name + f" on {each.name}" * (each.name != station)
+        source = "this run" if other is run else other.name
+        source += f" on {each.name}" * (each.name != station)
         source += " (simulated)" * (each.simulated and not simulated)
         source += " (another spec or other settings)" * (not all(rank[2]))
         for (where, name), seconds in other.summary.seconds.items():
-            if where == each.name and name not in times:
-                times[name] = seconds, source
+            if where == each.name:
+                times.setdefault(split_repetition(name)[0], (seconds, source))
     return times
 
 

@@ -2,12 +2,13 @@
 
 import shutil
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
 
 from hil.clock import Clock
-from hil.results.record import Break
+from hil.results.record import Break, repetition_name
 from hil.results.status import LiveReading, LiveWait
 from hil.watch import board
 from hil.watch.board import Board
@@ -168,3 +169,11 @@ def test_the_time_left_says_no_more_than_earlier_runs_show(runs, look):
     store(runs / "second", 2, other, [station("bench-2")])
     assert left(120) == {"left": "about 1 h 08 min", "basis": "From first and 1 more."}
     assert left(900)["left"] == "at least 1 h 00 min"
+
+
+def test_the_first_repetition_times_the_others(runs, look):
+    first = record("T-A", "pass", bench_seconds=600)
+    others = [replace(to_do("T-A"), name=repetition_name(first.name, n)) for n in (2, 3)]
+    beat(going(runs / "r", 9, [first, *others], repeat=3))
+    left = look()["shown"][0]["stations"][0]["left"]
+    assert left == {"left": "about 20 min", "basis": "From this run."}
