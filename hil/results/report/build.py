@@ -11,7 +11,7 @@ from hil.results.replace import write_whole
 from hil.results.report import history, page, size, tool
 from hil.results.report.drift import find_drifts
 from hil.results.report.entries import choose, stage
-from hil.results.report.pack import pack
+from hil.results.report.pack import pack, size_in_page
 from hil.results.report.previous import since_last
 from hil.results.report.runs import Run
 from hil.results.report.zoom import add_viewer
@@ -53,9 +53,9 @@ def build_report(
         work = Path(name)
         if strays := stage(runs, entries, work / "results"):
             alarms.append(f"Outside the suites, {strays} of the tests did not pass.")
-        (work / "history.jsonl").write_bytes(history.allure_history(nights, shown))
+        (work / "history.jsonl").write_bytes(past := history.allure_history(nights, shown))
         heading = page.heading(runs, entries, alarms, drifts, changes)
-        fitted = size.fit(entries, work / "results", len(heading.encode()))
+        fitted = size.fit(entries, work / "results", len(heading.encode()) + size_in_page(past))
         text = add_viewer(pack(tool.generate(work, _config(page.title(runs)), say)), fitted.zooms)
     data = page.finish(text, heading).encode()
     try:

@@ -19,8 +19,8 @@ from hil.results.report.pack import size_in_page
 #: Sizes of the whole page, in bytes. The files of passes fill it up to TARGET, and those of other
 #: results up to _CEILING. Many mail servers refuse a file over LIMIT.
 TARGET, _CEILING, LIMIT = 8_000_000, 9_500_000, 10_000_000
-#: Allure's program and hil's scripts, and what each result adds to the tree.
-_FIXED, _PER_RESULT = 1_400_000, 1_200
+#: Allure's program and the zoom's, and what each result adds to Allure's tree and charts.
+_FIXED, _PER_RESULT = 1_450_000, 1_000
 #: The room for all zooms: what they have whatever else is left out, and the most that they get.
 _ZOOMS_LEAST, _ZOOMS_MOST = 600_000, 3_000_000
 #: The room for one zoom.
@@ -87,15 +87,18 @@ class _Room:
             each.cost, each.shortened = cost, short is not None
 
 
-def fit(entries: list[Entry], results: Path, heading: int = 0) -> Fitted:
-    """Change Allure's input in the folder `results`, so that its page will be small.
+def fit(entries: list[Entry], results: Path, taken: int = 0) -> Fitted:
+    """Change Allure's input, so that its page will be small.
 
-    `heading` is the size of hil's own part of the page, in bytes.
+    Args:
+        entries: The results that the report shows.
+        results: The folder of Allure's input.
+        taken: The bytes that hil's heading and the history will add to the page.
     """
     tests = _read(entries, results)
     passes, others = [t for t in tests if t.passed], [t for t in tests if not t.passed]
     stated = json.dumps([test.result for test in tests]).encode()
-    room = _Room(_FIXED + _PER_RESULT * len(tests) + 2 * size_in_page(stated) + heading)
+    room = _Room(_FIXED + _PER_RESULT * len(tests) + 2 * size_in_page(stated) + taken)
     fitted = Fitted()
 
     captures = [(test, each) for test in others for each in test.files if each.capture]
