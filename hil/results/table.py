@@ -124,9 +124,7 @@ def _repeatability(run: RunRecord) -> list[object]:
     table = plain_table(*HEADINGS)
     for row in rows:
         table.add_row(*(Text(printable(each)) for each in row))
-    title = Text(
-        f"Above is one repetition of each test, with its worst verdict. Over all {run.repeat}:"
-    )
+    title = Text(f"Above is one repetition of each test. These figures are of all {run.repeat}:")
     return [title, "", table, Text(NOTE, "dim"), ""]
 
 

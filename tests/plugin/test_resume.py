@@ -8,6 +8,8 @@ import pytest
 
 from hil.cli.resume import resume_run
 from hil.errors import InputError
+from hil.plugin.same_bench import SameBench
+from hil.results.record import InstrumentRecord, StationRecord, Unit
 from hil.results.resume.lock import running_in
 from hil.results.resume.unfinished import read_unfinished
 from tests.command import ROOT, hil, project, run
@@ -217,3 +219,31 @@ def test_a_device_that_answers_with_other_firmware_is_refused(out, tmp_path):
     assert outcome.code == 4, outcome.text
     assert f"has changed: it was 0.9-old, and is {stored}." in outcome.text
     assert contents(out) == before
+
+
+def station(serial="", firmware="", smu="K-1", problems=()):
+    dut = InstrumentRecord("dut", "console", serial=serial, firmware=firmware)
+    instruments = [dut, InstrumentRecord("smu", "keithley", serial=smu)]
+    unit = Unit(serial, firmware)
+    return StationRecord("bench", "bench.toml", False, instruments, [*problems], unit=unit)
+
+
+def test_a_device_that_answers_late_is_compared_then():
+    same = SameBench(station("SN-1", "1.4", problems=["smu: may be live"]), ["dut"])
+    assert list(same.differences(station())) == []
+    whole = same.joined(station(), refused=False)
+    assert (whole.unit, whole.problems) == (Unit("SN-1", "1.4"), ["smu: may be live"])
+    assert "not confirmed to be the same" in whole.cautions[0]
+    assert list(same.differences(station("SN-2", "1.4"))) == [
+        "the unit on bench has changed: its serial was SN-1, and is SN-2."
+    ]
+
+
+def test_a_flash_hook_that_was_still_due_may_change_only_the_firmware():
+    same = SameBench(station("SN-1", "1.4"), ["dut"])
+    same.expect_new_firmware()
+    now = station("SN-1", "1.5", smu="K-2")
+    assert list(same.differences(now)) == [
+        "the instrument smu on bench has changed: its serial was K-1, and is K-2."
+    ]
+    assert same.joined(now, refused=False).unit.firmware == "1.4, then 1.5"
