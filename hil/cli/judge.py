@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli.inspect import DateOrder, Rate, Time, TimeUnit, parse_rate
-from hil.cli.run import Operator, run_pytest
+from hil.cli.run import Operator, Pdf, run_pytest
 from hil.errors import InputError
 from hil.project import find_project, suite_folders
 
@@ -60,6 +60,7 @@ def judge(
         str | None, typer.Option(metavar="TEXT", help="The recorded unit's firmware version.")
     ] = None,
     operator: Operator = None,
+    pdf: Pdf = False,
 ) -> int:
     """Judge a recording by a suite's spec, with no bench. What it does not show is not tested.
 
@@ -75,7 +76,7 @@ def judge(
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     identity = {"serial": serial, "firmware": firmware, "operator": operator}
     flags += [f"--hil-{name}={text}" for name, text in identity.items() if text is not None]
-    flags += ["--require-all"] * require_all
+    flags += ["--require-all"] * require_all + ["--hil-pdf"] * pdf
     from hil.judge.options import Request
 
     request = Request(file, maps or (), accuracy or (), hertz, time, time_unit, date_order)

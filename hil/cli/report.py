@@ -27,16 +27,28 @@ def report(
         Path | None,
         typer.Option(metavar="DIR", help="A folder of earlier runs, in which to look for drift."),
     ] = None,
+    pdf: Annotated[
+        bool, typer.Option("--pdf", help="Write each run's test record, record.pdf, and no HTML.")
+    ] = False,
 ) -> int:
-    """Build the Allure report of one run or several, as one HTML file.
+    """Build the Allure report of one run or several, as one HTML file, or a test record as PDF.
 
     Exit code: 0 built, whatever the verdicts; 4 no run could be read; 10 Allure could not be run.
     """
     from hil.errors import InputError
+
+    if pdf:
+        from hil.cli.pdf import write_records
+
+        if history or trend:
+            raise InputError("--pdf: a test record is of one run. Leave out --history and --trend.")
+        return write_records(paths, out)
     from hil.results.report.build import build_report
     from hil.results.report.runs import read_runs
     from hil.results.text import printable
 
+    if out and out.suffix.lower() == ".pdf":
+        raise InputError(f"--out {out}: add --pdf for a test record, or give an .html name.")
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: the report is one page. Give a name that ends in .html.")
     if trend and not trend.is_dir():

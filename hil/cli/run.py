@@ -35,6 +35,7 @@ Firmwares = Annotated[
     ),
 ]
 Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the tests.")]
+Pdf = Annotated[bool, typer.Option("--pdf", help="Also write record.pdf, a test record to sign.")]
 
 
 class WithPytestArguments(TyperCommand):
@@ -120,6 +121,7 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Go on with a stopped or killed run, with its options."),
     ] = None,
+    pdf: Pdf = False,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -145,6 +147,7 @@ def run(
     }
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     switches = {"--unattended": unattended, "--share": share, "--require-all": require_all}
+    switches["--hil-pdf"] = pdf  # As one of pytest's arguments, a resumed run has it too.
     flags += [*(flag for flag, given in switches.items() if given), *context.meta["pytest"]]
 
     if resume:
@@ -177,14 +180,19 @@ def start_pytest(
     """Do as `run_pytest`, with pytest's whole command line. `unfinished` is a run to resume."""
     import pytest
 
+    from hil.cli.pdf import record_after_run
     from hil.cli.report import report_after_run
 
     brief = _Brief(keep_tracebacks=any(each.startswith("--tb") for each in arguments))
     code = pytest.main(arguments, plugins=[brief, _Command(report, unfinished), *plugins])
     # An interrupted run ends at once. `hil report` can build its report later.
-    if brief.folder and report and code != pytest.ExitCode.INTERRUPTED:
+    pdf = "--hil-pdf" in arguments
+    if brief.folder and (report or pdf) and code != pytest.ExitCode.INTERRUPTED:
         with suppress(KeyboardInterrupt), stops.running(), stops.interruptible():
-            report_after_run(brief.folder)
+            if pdf:
+                record_after_run(brief.folder)
+            if report:
+                report_after_run(brief.folder)
     if stops.poll():
         return 2
     if brief.unreadable and not brief.folder:

@@ -92,6 +92,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         except (ArgumentError, ValueError):  # The project has it, such as --serial for a port.
             dest = f"hil_{part}"
         add(f"--hil-{part}", dest=dest, help=SUPPRESS, **keys)
+    add("--hil-pdf", action="store_true", help=SUPPRESS)  # for `hil run --pdf`
     add("--unattended", action="store_true", help="never prompt an operator")
     add(
         "--twin",

@@ -231,6 +231,7 @@ class RunFolder:
     def close(self, *, finished: bool) -> None:
         """Take in what only the journals hold, write the final files, and delete the journals."""
         self.run.finished = finished
+        self.run.ended = utc_now().isoformat(timespec="seconds") if finished else ""
         self.journal.close()
 
         def finish() -> None:

@@ -284,6 +284,8 @@ class RunRecord:
     #: False if it was interrupted or killed, or is still going.
     finished: bool = False
     started: str = ""
+    #: When it finished, as an ISO time. Empty if it has not, and in older runs.
+    ended: str = ""
     hil_version: str = ""
     commit: str = ""
     #: Who ran it, if that was given.

@@ -35,10 +35,10 @@ NAMES = {
 }
 OPTIONS = {
     "run": """station requirement set defect explore replay seed out wait unattended share
-        require-all no-report spec serial firmware operator ask repeat resume""",
+        require-all no-report spec serial firmware operator ask repeat resume pdf""",
     "judge": """map accuracy set spec rate time time-unit date-order out require-all no-report
-        serial firmware operator""",
-    "report": "out history trend",
+        serial firmware operator pdf""",
+    "report": "out history trend pdf",
     "compare": "json",
     "trend": "out pool-altered json",
     "watch": "host port",

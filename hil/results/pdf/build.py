@@ -37,9 +37,8 @@ def write_record(folder: Path, out: Path) -> list[str]:
     folder = folder.resolve()
     run, hashes = _read(folder)
     serials = ", ".join(dict.fromkeys(s.unit.serial for s in run.stations if s.unit.serial))
-    heading = printable(
-        f"Test record, unit {brief(serials, 60) or 'not recorded'}, {brief(time_of(run.started), 30)}"
-    )
+    unit, started = brief(serials, 60) or "not recorded", brief(time_of(run.started), 30)
+    heading = printable(f"Test record, unit {unit}, {started}")
     pages = Pages(f"{heading}. Verdict: {outcome(run)}", marks(run))
     opening.add_verdict(pages, run)
     opening.add_identity(pages, run, folder.name, hashes)

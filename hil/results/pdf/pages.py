@@ -38,7 +38,7 @@ class Pages:
     """The pages of one document. Add to them from top to bottom, and then call `finish`.
 
     Args:
-        heading: A line for the top of every page. Only its first 200 characters or so fit.
+        heading: A short line for the top of every page.
         marks: Warnings for the top of every page.
     """
 

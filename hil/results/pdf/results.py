@@ -40,7 +40,7 @@ def add_requirements(pages: Pages, run: RunRecord) -> None:
     for name, requirements in found.items():
         suite = suites.get(name)
         pages.section(f"{name}: {suite.title}" if suite else name, level=1)
-        pages.table((37, 15, 13, 19, 16), _HEADINGS)
+        pages.table((40, 14, 12.5, 18, 15.5), _HEADINGS)
         for key, entries in requirements.items():
             stated = suite.requirements.get(key) if suite else None
             text = f"{stated.area}: {stated.text}".removeprefix(": ") if stated else ""
@@ -75,7 +75,9 @@ def _test_rows(test: TestSummary, taken: list[Measurement]) -> list[Row]:
     for kept in test.values:
         shown = kept.shown if kept.text is None else kept.text
         rows.append([kept.label, Cell(shown, span=3), "recorded only"])
-    rows += [[c.label, Cell(f"{c.shown}, in {c.data}", span=3), "recorded only"] for c in test.curves]
+    rows += [
+        [c.label, Cell(f"{c.shown}, in {c.data}", span=3), "recorded only"] for c in test.curves
+    ]
     # The test may have ended with something that none of its measurements shows.
     if not taken or Verdict.worst(each.verdict for each in taken) is not test.verdict:
         name = test.name.rpartition("::")[2]
