@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from hil.clock import Clock, RealClock, utc_now
-from hil.watch.files import find_runs
+from hil.watch.files import changed_at, find_runs
 from hil.watch.run import WatchedRun
 from hil.watch.safety import hazards
 from hil.watch.view import Data, details, row
@@ -15,7 +15,7 @@ from hil.watch.view import Data, details, row
 _REST = 0.5
 #: One look spends about so many seconds on runs that it has not read before.
 _BUDGET = 0.5
-#: A run that has ended can only be resumed or deleted, so it is looked at every so many seconds.
+#: A finished run is looked at only every so many seconds.
 _ENDED_REST = 5.0
 #: The front page shows so many runs in full, besides those that are going on.
 _IN_FULL = 4
@@ -70,7 +70,7 @@ class Board:
             if self._due[path] <= began:
                 self._refresh(run)
         end = clock.now() + _BUDGET
-        for path in sorted(set(folders) - self._runs.keys(), key=_changed, reverse=True):
+        for path in sorted(set(folders) - self._runs.keys(), key=changed_at, reverse=True):
             name = path.relative_to(self._folder).as_posix()
             self._runs[path] = WatchedRun(path, path.name if path == self._folder else name)
             self._refresh(self._runs[path])
@@ -81,16 +81,9 @@ class Board:
     def _refresh(self, run: WatchedRun) -> None:
         now = self._clock.now()
         run.refresh(utc_now().timestamp(), now)
-        # A run that has only just finished is still writing its report, and may change its verdict.
-        rests = run.state == "finished" and utc_now().timestamp() - _changed(run.folder) > 60
+        # A run that has just finished is still writing its report, and may change its verdict.
+        rests = run.state == "finished" and utc_now().timestamp() - changed_at(run.folder) > 60
         self._due[run.folder] = now + _ENDED_REST * rests
-
-
-def _changed(folder: Path) -> float:
-    try:
-        return folder.stat().st_mtime
-    except OSError:
-        return 0.0
 
 
 def _featured(runs: list[WatchedRun]) -> list[WatchedRun]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hil.results.record import TestRecord, split_repetition
+from hil.results.status import StationStatus
 from hil.results.text import duration
 from hil.watch.run import WatchedRun, is_open
 
@@ -47,7 +48,7 @@ def estimate(
     basis = [f"From {sources[0]}" + f" and {len(sources) - 1} more" * (len(sources) > 1) + "."]
     if unknown := len(to_do) - len(known):
         basis.append(f"No earlier time for {unknown} of the {len(to_do)} tests that are left.")
-    late = any(spent.get(name, 0.0) > took * _LATE + _SLACK for name, (took, _) in known.items())
+    late = any(_is_late(each, known[each.test][0]) for each in reports if each.test in known)
     if late:
         basis.append("This test is taking longer than it did then.")
     figure = f"{'at least' if unknown or late else 'about'} {_rounded(left)}"
@@ -57,6 +58,11 @@ def estimate(
         figure += " of bench time"
         basis.append("The simulated bench runs faster than real time.")
     return Estimate(figure, " ".join(basis))
+
+
+def _is_late(status: StationStatus, took: float) -> bool:
+    """Return whether the test under way is well past its earlier time, or past it and waiting."""
+    return status.seconds > (took if status.waits else took * _LATE + _SLACK)
 
 
 def _earlier_times(

@@ -26,6 +26,14 @@ def find_runs(folder: Path, depth: int = _DEPTH) -> list[Path]:
     return found
 
 
+def changed_at(folder: Path) -> float:
+    """Return when a file was last added to a folder or replaced, as a POSIX time, or else 0."""
+    try:
+        return folder.stat().st_mtime
+    except OSError:
+        return 0.0
+
+
 def is_direct(path: Path) -> bool:
     """Return whether an absolute path leads through no symbolic link or junction."""
     return Path(os.path.realpath(path)) == path

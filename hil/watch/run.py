@@ -15,7 +15,7 @@ from hil.results.folder import RESULTS, load_run
 from hil.results.record import UNFINISHED, RequirementRecord, RunRecord, StationRecord, TestRecord
 from hil.results.status import PERIOD, STATUS, StationStatus
 from hil.spec import Verdict
-from hil.watch.files import file_in
+from hil.watch.files import changed_at, file_in
 from hil.watch.guardian_log import GuardianLog, read_guardian_log
 from hil.watch.pulse import SILENCE, Pulse
 
@@ -107,6 +107,8 @@ class WatchedRun:
         if main and main.alive and (self.trouble or not self.summary.head.finished):
             # A guardian knows of a kill at once. A run that is alive has written again by now.
             return "died" if main.age > 2 * PERIOD and self._only_guardians_left() else "running"
+        if RESULTS not in names and 0 <= now - changed_at(self.folder) <= SILENCE:
+            return "starting"  # It has claimed its folder, and is about to write its plan.
         if self.trouble or self._version is None:
             return "unreadable"
         if self.summary.head.finished:

@@ -47,7 +47,8 @@ def details(run: WatchedRun, hazards: Sequence[Hazard], runs: Sequence[WatchedRu
     tests = record.tests()
     facts = {"Operator": record.operator, "Defect": record.defect}
     facts["Settings"] = " ".join(record.settings)
-    notes = [_explained(run), run.trouble, *(each.message for each in record.problems)]
+    trouble = run.trouble * (run.state != "starting")
+    notes = [_explained(run), trouble, *(each.message for each in record.problems)]
     return {
         "head": {
             **row(run, hazards),

@@ -1,5 +1,6 @@
 """What the page is told of runs that are alive, lost, unsafe or over."""
 
+import os
 import shutil
 import time
 from dataclasses import replace
@@ -72,6 +73,11 @@ def test_runs_appear_and_go_and_only_a_finished_one_has_a_verdict(runs, look):
     }
     assert [each["id"] for each in page["shown"][0]["results"]] == ["T-C", "T-B", "T-A"]
     assert files_in(runs) == before
+    (runs / "new").mkdir()
+    (runs / "new" / "measurements.csv").touch()
+    for ago, word in ((1, "STARTING"), (60, "UNREADABLE")):
+        os.utime(runs / "new", (board.utc_now().timestamp() - ago,) * 2)
+        assert words(look())["new"] == word
     shutil.rmtree(runs / "bad")
     assert "bad" not in words(look())
 
