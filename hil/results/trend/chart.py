@@ -188,7 +188,7 @@ def _changes(found: Study, axes: _Axes) -> str:
             for style in ("firmware", "unit")
             if (steps := "".join(f"M{x} {_TOP}v16" for own, x in ticks if own == style))
         )
-    changes = [change_at(series, at) for at in after]
+    changes = [change_at(series, at) for at in after.tolist()]
     first = changes[0]
     names = [first.before.serial if "unit" in styles else first.before.firmware]
     parts = []
