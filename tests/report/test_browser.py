@@ -146,7 +146,7 @@ def test_a_killed_run_with_markup_in_every_text(browser, tmp_path):
             assert not frame.evaluate("window.ran || document.querySelector('.ran') !== null")
 
 
-def test_the_bad_unit_of_thirty_is_seen_without_a_click_and_printed(browser, tmp_path):
+def test_the_bad_unit_of_thirty_is_seen_without_a_click_and_printed(browser, tmp_path, monkeypatch):
     def tested(day, serial, level, **more):
         taken = volts("level", level)
         tests = [record("T-A", taken.verdict, message=str(taken), measurements=[taken])]
@@ -155,13 +155,17 @@ def test_the_bad_unit_of_thirty_is_seen_without_a_click_and_printed(browser, tmp
     for day in range(1, 31):
         tested(day, f"<i>SN-{day}", 3.9 if day == 17 else 3.7)
     tested(31, "<i>SN-17", 3.75, breaks=[Break("2030-01-31T03:00:00+00:00", "killed")])
+    monkeypatch.setattr("hil.results.report.page._PLAIN_SHEET", 1000)  # Compress the readings.
     report([tmp_path], out=(path := tmp_path / "report.html"))
     with opened(browser, path, 1366, 768) as page:
         expect(page.locator("#hil .bar > .mark")).to_have_text("FAIL")
         expect(page.locator("#hil-units h2")).to_have_text("Units: 30 1 fail <i>SN-17 29 pass")
         rows = page.locator("#hil-units tbody tr")
-        seen = [r"<i>SN-17 run 1 of 2failfw-9F2030-01-17", r"^T-A level = 3\.9.*above 3\.6 to 3\.8 V"]
-        for number, words in enumerate([*seen, "<i>SN-17 run 2 of 2pass"]):
+        seen = [
+            r"<i>SN-17failfw-9F2030-01-17 02:00, run 1 of 2",
+            r"^T-A level = 3\.9.*above 3\.6 to 3\.8 V",
+        ]
+        for number, words in enumerate([*seen, "<i>SN-17pass.*run 2 of 2"]):
             expect(rows.nth(number)).to_have_text(re.compile(words))
             expect(rows.nth(number)).to_be_in_viewport(ratio=1)
         expect(page.locator("#hil .notices").get_by_text("BREAK: killed")).to_be_in_viewport()

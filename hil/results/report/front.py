@@ -48,6 +48,9 @@ def summary(
     rows = [one for unit in units for one in unit]
     left = _findings(rows) + _drifts(drifts) + _not_tested(rows)
     right = "".join(_since(each, several=len(runs) > 1) for each in changes)
+    if new := [each.station.name for each in changes if not each.previous]:
+        right += "<h2>Since the last run</h2>" * (not right)
+        right += f'<p class="note">No earlier run was found for {text(listed(new))}.</p>'
     columns = f'<div class="columns"><div id="hil-findings">{left}</div>'
     columns += f'<div id="hil-changes">{right}</div>' * bool(right) + "</div>"
     if len(runs) > 1:
@@ -70,8 +73,8 @@ def _findings(rows: list[UnitRun]) -> str:
     if said:
         return "".join(said)
     if all(one.verdict is Verdict.PASS for one in rows):
-        return "<h2>No test failed</h2>"
-    return "<h2>No test failed, but this is no pass</h2><p>The lines above and below say why.</p>"
+        return "<h2>No requirement failed</h2>"
+    return "<h2>Not a pass, although no requirement failed</h2>"
 
 
 def _reasons(entries: list[Entry], most: int = 1) -> list[str]:
@@ -121,7 +124,7 @@ def _not_tested(rows: list[UnitRun]) -> str:
 def _since(since: Since, *, several: bool) -> str:
     heading = f"<h2>Since the last run on {text(since.station.name)}</h2>"
     if not (since.previous and since.changes):
-        return f'{heading}<p class="note">No earlier run of this suite on it was found.</p>'
+        return ""
     previous = since.previous
     verdict = mark(previous.record.verdict, words(previous.record.verdict))
     name = text(previous.folder.resolve().name)

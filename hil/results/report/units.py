@@ -13,6 +13,7 @@ from hil.results.report.entries import Entry
 from hil.results.report.markup import mark, text, words
 from hil.results.report.runs import Run
 from hil.results.text import shortened
+from hil.results.unit import lasting_serial
 from hil.spec import Verdict
 
 #: Each verdict has a sign as well as a colour, for black and white.
@@ -54,7 +55,10 @@ class UnitRun:
     @property
     def key(self) -> tuple[str, str, bool]:
         """What is the same in every run of one unit."""
-        return self.station.unit.serial, self.name, self.station.simulated
+        station = self.station
+        # Simulated devices on two stations make up the same serial number.
+        lasting = lasting_serial(station.unit, simulated=station.simulated)
+        return station.unit.serial or self.name, "" if lasting else station.name, station.simulated
 
 
 def unit_runs(runs: list[Run], entries: list[Entry]) -> list[list[UnitRun]]:
@@ -120,12 +124,12 @@ def _matrix(suite: str, units: list[list[UnitRun]]) -> str:
     lines.append(f"<th>{last}<tbody>")
     for unit in units:
         for number, one in enumerate(unit, 1):
-            turn = f" <small>run {number} of {len(unit)}</small>" * (len(unit) > 1)
+            turn = f", run {number} of {len(unit)}" * (len(unit) > 1)
             firmware = text(shortened(one.station.unit.firmware, 40))
-            lines.append(f"<tr><td><b>{text(one.name)}</b>{turn}<td>{one.mark}<td>{firmware}")
+            lines.append(f"<tr><td><b>{text(one.name)}</b><td>{one.mark}<td>{firmware}")
             lines += [_cell(one, suite, key) for key in keys]
             where = [each for each in compress(_where(one), varying) if each]
-            lines.append(f"<td>{text(', '.join([*where, one.run.date[:16]]))}")
+            lines.append(f"<td>{text(', '.join([*where, one.run.date[:16]]))}{turn}")
             if reason := _reason(one, suite):
                 lines.append(f'<tr class="why"><td colspan="{len(keys) + 4}">{reason}')
     return f'<div class="wide"><table class="matrix">{"".join(lines)}</table></div>'
@@ -157,7 +161,7 @@ def _reason(one: UnitRun, suite: str) -> str:
     more = ", ".join(f"{count} {word}" for word, count in counts.items())
     link = f'<a href="{first.link}">{text(", ".join(first.test.requirements) or "Walk")}</a>'
     said = text(shortened(first.test.message.partition("\n")[0], 200))
-    return f"{link} {said}" + f" <small>Other tests: {more}</small>" * bool(more)
+    return f"{link} {said}" + f" <small>(other tests: {more})</small>" * bool(more)
 
 
 def _worst(unit: list[UnitRun]) -> Verdict:
