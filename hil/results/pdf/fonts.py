@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
@@ -15,7 +16,12 @@ from hil.results.text import printable
 
 #: The environment variable that names a font for the characters that DejaVu Sans lacks.
 EXTRA_FONT = "HIL_PDF_FONT"
-_WORD = re.compile(r" *[^ _/]*[_/]?")
+#: Where a line may break: between words, with a number kept by its unit. In a word that is longer
+#: than a line, after _ or /. Failing that, anywhere.
+_PIECES = [
+    re.compile(each)
+    for each in (r" *[^ ]+(?:(?<=\d) [^ ]{1,4}(?![^ ]))?| +", r"[^_/]+[_/]?|.", ".")
+]
 
 
 class _Face:
@@ -63,14 +69,11 @@ class Fonts:
         lines = []
         for paragraph in text.split("\n"):
             line, used = "", 0.0
-            fits = self.width(paragraph, size, bold) <= room
-            for word in [paragraph] if fits else _WORD.findall(paragraph):
-                # A word that is longer than a line breaks between any two characters.
-                for piece in word if self.width(word, size, bold) > room else [word]:
-                    if line and used + self.width(piece, size, bold) > room:
-                        lines.append(line)
-                        line, used, piece = "", 0.0, piece.lstrip(" ")
-                    line, used = line + piece, used + self.width(piece, size, bold)
+            for piece in self._pieces(paragraph, room / size, bold, 0):
+                if line and used + self.width(piece, size, bold) > room:
+                    lines.append(line)
+                    line, used, piece = "", 0.0, piece.lstrip(" ")
+                line, used = line + piece, used + self.width(piece, size, bold)
             lines.append(line)
         return lines
 
@@ -87,6 +90,13 @@ class Fonts:
             pdf.set_font(face.name, size=size)
             pdf.text(x, y, part)
             x += self.width(part, size, bold)
+
+    def _pieces(self, text: str, room: float, bold: bool, depth: int) -> Iterator[str]:
+        if depth == len(_PIECES) or self.width(text, 1, bold) <= room:
+            yield text
+            return
+        for piece in _PIECES[depth].findall(text):
+            yield from self._pieces(piece, room, bold, depth + 1)
 
     def _spelling(self, char: str) -> str:
         if char not in self._spellings:

@@ -24,7 +24,7 @@ def add_plots(pages: Pages, run: RunRecord, folder: Path) -> None:
         sources: list[CaptureFile | RecordedCurve] = [*test.captures, *test.curves]
         for each in sources:
             title = each.title if isinstance(each, CaptureFile) else each.label
-            caption = f"{finding_name(run, test)}, {word(test.verdict)}: {title}"
+            caption = f"{finding_name(run, test)} (whole test: {word(test.verdict)}): {title}"
             caption += f" ({each.plot})" * bool(each.plot)
             try:
                 if each.plot:

@@ -8,6 +8,7 @@ from hil.results.record import (
     RequirementRecord,
     RunRecord,
     TestSummary,
+    split_repetition,
 )
 from hil.results.text import duration
 from hil.results.watched import RuleRecord
@@ -28,6 +29,8 @@ def add_requirements(pages: Pages, run: RunRecord) -> None:
     pages.section("Requirements", room=130)
     pages.text(
         "A value passes only if it is within its limit together with its uncertainty. "
+        "INCONCLUSIVE means that the measurement cannot tell. ERROR is a fault of the bench or the "
+        "test, and says nothing about the device. "
         "A limit with * is assumed, in whole or in part: see Waivers and assumed limits."
     )
     rules = {(rule.station, rule.name): rule for rule in run.monitors}
@@ -62,6 +65,8 @@ def _add_heading(pages: Pages, name: str, text: str, verdict: Verdict) -> None:
 
 def _test_rows(test: TestSummary, taken: list[Measurement]) -> list[Row]:
     rows: list[Row] = []
+    number = split_repetition(test.name)[1]
+    again = f" [repetition {number}]" * (number > 1)
     for each in taken:
         value, _, uncertainty = str(each.reading).partition(" ± ")
         if each.value is None and not each.unbounded:
@@ -71,10 +76,10 @@ def _test_rows(test: TestSummary, taken: list[Measurement]) -> list[Row]:
         elif uncertainty:
             uncertainty = f"± {uncertainty}"
         limit = f"{each.limit}" + " *" * is_assumed(each)
-        rows.append([each.label, value, uncertainty, limit, verdict_cell(each.verdict)])
+        rows.append([each.label + again, value, uncertainty, limit, verdict_cell(each.verdict)])
     for kept in test.values:
         shown = kept.shown if kept.text is None else kept.text
-        rows.append([kept.label, Cell(shown, span=3), "recorded only"])
+        rows.append([kept.label + again, Cell(shown, span=3), "recorded only"])
     rows += [
         [c.label, Cell(f"{c.shown}, in {c.data}", span=3), "recorded only"] for c in test.curves
     ]
@@ -153,7 +158,7 @@ def add_assumptions(pages: Pages, run: RunRecord) -> None:
     if not found:
         pages.text("No measurement was judged by an assumed limit.")
         return
-    pages.text("The device's documents do not give these limits, or give only a part of them.")
+    pages.text("These limits, or parts of them, are not marked as given by the device's documents.")
     pages.table((30, 22, 26, 22), ("Limit", "Bounds", "Assumed", "Requirements"))
     for (_, name, bounds, what), keys in found.items():
         pages.row([name, bounds, what, ", ".join(keys)])
