@@ -30,6 +30,7 @@ def init(
     ] = False,
 ) -> None:
     """Copy out a bench project of your own: suites, specs, fixtures, stations and nightly CI."""
+    from hil.cli.pins import installed_pins
     from hil.cli.project_copy import project_files, suite_rows
 
     if empty and suite:
@@ -39,6 +40,7 @@ def init(
     project = project_files(source, suites)
     files = {folder / path: content for path, content in project.items()}
     files[folder / "ci" / "nightly.py"] = (_TEMPLATES / "nightly.py").read_bytes()
+    files[folder / "ci" / "constraints.txt"] = installed_pins().encode()
     if taken := [target for target in files if lexists(target)]:
         raise InputError(f"{taken[0]} exists already, so nothing was copied. Give a new folder.")
     if empty and not lexists(folder / "test_suites"):

@@ -1,5 +1,6 @@
 """`hil init`, and the nightly templates that it writes: linted, and their shell lines run."""
 
+import hashlib
 import json
 import os
 import re
@@ -37,6 +38,14 @@ def test_level(spec, check):
         time.sleep(60)
     check(spec.level, Reading(float(os.environ["LEVEL"]), 0.001, "V"))
 """
+HOOK = """
+import os
+
+def pytest_hil_flash(bench, config):
+    if build := os.environ.get("FIRMWARE_FILE"):
+        print("flashed", open(build, encoding="utf-8").read())
+"""
+AWKWARD = "-2.0 $(touch oops) `touch oops` \"'; <b>%PATH%"
 
 
 @pytest.fixture(scope="module")
@@ -119,9 +128,11 @@ def test_github_guards_the_bench(written):
     last = max(n for n, step in enumerate(bench["steps"]) if "hil run" in step.get("run", ""))
     after = bench["steps"][last + 1 :]
     assert all(step["if"].startswith("always()") for step in after)
-    assert ["hil safe" in step.get("run", "") for step in after] == [True, True, False, False]
+    assert ["hil safe" in step.get("run", "") for step in after] == [True, True, *[False] * 4]
     scripts = [step.get("run", "") for job in workflow["jobs"].values() for step in job["steps"]]
     assert not re.search(r"\$\{\{|pip", "".join(scripts))
+    used = [s["uses"] for job in workflow["jobs"].values() for s in job["steps"] if "uses" in s]
+    assert all(re.fullmatch(r"actions/[\w-]+@[0-9a-f]{40}", each) for each in used)
 
 
 def test_gitlab_guards_the_bench(written):
@@ -141,8 +152,8 @@ def test_gitlab_guards_the_bench(written):
 def test_windows_is_given_the_commands_that_linux_is(written, service):
     text = (written / FILES[service]).read_text("utf-8")
     windows = re.findall(r"\.venv/Scripts/hil (.*)", text)
-    linux = re.findall(r"\.venv/bin/hil ((?:run|safe) .*)", text)
-    assert len(linux) == 2
+    linux = re.findall(r"\.venv/bin/hil ((?:run|safe|report .\$RUN.) .*)", text)
+    assert len(linux) == 3
     assert windows == [line.replace("$", "$env:") for line in linux]
 
 
@@ -155,9 +166,15 @@ def test_hil_is_never_installed_by_name(written, source):
 
 def test_a_url_or_a_path_becomes_a_direct_reference(written, tmp_path):
     requirement = runpy.run_path(str(written / "ci" / "nightly.py"))["requirement"]
-    url = "git+https://example.invalid/hil.git@v1"
-    assert requirement(url) == f"hil @ {url}"
-    assert requirement(str(tmp_path)) == f"hil @ {tmp_path.resolve().as_uri()}"
+    git, web = "git+https://example.invalid/hil.git", "https://example.invalid/hil.whl"
+    empty = hashlib.sha256().hexdigest()
+    for url in (f"{git}@{'5e' * 20}", f"{web}#sha256={empty}"):
+        assert requirement(url) == f"hil @ {url}"
+    (wheel := tmp_path / "hil.whl").touch()
+    assert requirement(str(wheel)) == f"hil @ {wheel.resolve().as_uri()}#sha256={empty}"
+    for moving in (git, f"{git}@v1", f"{git}@main", web, str(tmp_path)):
+        with pytest.raises(SystemExit, match="can change overnight"):
+            requirement(moving)
 
 
 class Runner:
@@ -169,20 +186,23 @@ class Runner:
         (self.folder / ".venv").symlink_to(TOOLS.parent)
         stations = self.folder / "stations"
         shutil.copy(stations / "sim" / "demo.toml", stations / "bench-1.toml")
+        with (self.folder / "conftest.py").open("a", encoding="utf-8") as file:
+            file.write(HOOK)
         template = load(written, service)
         if service == "github":
             jobs = template["jobs"]
-            self.variables = jobs["bench"]["env"] | jobs["report"]["env"]
+            self.variables = template["env"] | jobs["bench"]["env"] | jobs["report"]["env"]
             self.bench, self.report = (
                 [
                     step["run"]
                     for step in jobs[name]["steps"]
-                    if "run" in step and not re.search("Install|Windows", step["name"])
+                    if "run" in step and not re.search("Clean|Install|Windows", step["name"])
                 ]
                 for name in ("bench", "report")
             )
         else:
             self.variables = template[".bench"]["variables"] | template["report"]["variables"]
+            self.variables["ON_DRIFT"] = template["variables"]["ON_DRIFT"]["value"]
             self.bench, self.report = (
                 ["\n".join(template[name][part]) for part in ("script", "after_script")]
                 for name in (".linux", "report")
@@ -195,10 +215,12 @@ class Runner:
             **dict.fromkeys(["CI_PIPELINE_IID", "github_run_number"], night),
             **dict.fromkeys(["CI_PROJECT_PATH", "github_repository"], "lab/chargers"),
             "github_run_attempt": 1,
+            "matrix_serial": "",
         }
         variables = {
             key: Template(re.sub(r"{{ (\w+)\.(\w+) }}", r"{\1_\2}", value)).substitute(given)
             for key, value in self.variables.items()
+            if not key.startswith("FIRMWARE")  # These are the run's inputs.
         }
         variables |= {"STATION": "bench-1", "PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}"}
         # The archive is led out of the real home folder, whose caches the report still needs.
@@ -210,7 +232,7 @@ class Runner:
         return subprocess.Popen(
             ["bash", "-e", self.home / "step.sh"],
             cwd=self.folder,
-            env=environment(**variables, **changes, GITHUB_STEP_SUMMARY=page),
+            env=environment(**variables | changes, GITHUB_STEP_SUMMARY=page),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -234,20 +256,30 @@ def test_two_red_nights_say_why_and_share_a_history(written, tmp_path):
     archive, history = tmp_path / "hil-archive" / "lab" / "chargers", []
     for night, (service, level, code, says) in enumerate(nights, 1):
         runner = Runner(written, service, tmp_path)
-        codes, text = runner.steps(runner.bench, night, LEVEL=level)
+        (runner.folder / "firmware-build").mkdir()
+        (runner.folder / "firmware-build" / "a b.hex").write_bytes(b"night %d" % night)
+        codes, text = runner.steps(runner.bench, night, LEVEL=level, FIRMWARE=AWKWARD, SERIAL="S 7")
         assert (codes[0], set(codes[1:])) == (code, {0}), text
         assert "smu: safe" in text
         assert says in text
+        assert f"Unit S 7, firmware {AWKWARD} (SIMULATED)" in text
+        assert f"a b.hex, SHA-256 {hashlib.sha256(b'night %d' % night).hexdigest()}" in text
+        [log] = runner.folder.glob("runs/*/flash-*.log")
+        assert f"flashed night {night}" in log.read_text("utf-8")
+        assert not (runner.folder / "oops").exists()
 
         codes, text = runner.steps(runner.report, night)
         assert set(codes) == {0}, text
         assert {"report.html", "trends.html"} <= {p.name for p in runner.folder.glob("report/*")}
         assert len(list(archive.glob("runs/*/results.json"))) == night
+        assert len(list(archive.glob("runs/*/record.pdf"))) == night
         history.append((archive / "history.jsonl").read_text("utf-8").splitlines())
 
     assert len(history[1]) > len(history[0]) > 0
     page = (tmp_path / "summary-1").read_text("utf-8")
     assert "T-01" in page
+    assert "Unit S 7, firmware -2.0" in page
+    assert "<b>" not in page
     assert "no answer &lt;b&gt;at all" in page
 
 

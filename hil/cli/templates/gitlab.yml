@@ -2,6 +2,7 @@
 # GitLab keeps schedules outside this file: add one under Build > Pipeline schedules.
 
 # FILL IN: one line for each station. It names stations/STATION.toml, and the tag of its runner.
+# If the device does not report its serial number, add it: SERIAL: "SN-7".
 # Delete the job `linux` or `windows` if you have no such bench.
 linux:
   extends: .linux
@@ -21,7 +22,22 @@ workflow:
     - if: $CI_PIPELINE_SOURCE == "schedule"
     - if: $CI_PIPELINE_SOURCE == "web"
 
-stages: [bench, report]
+variables:
+  ON_DRIFT:
+    description: What a drift does to the job "report"
+    value: yellow
+    options: [green, yellow, red]
+  FIRMWARE_FILE:
+    description: The build to flash, in firmware-build/ or on the bench PC
+    value: ""
+  FIRMWARE:
+    description: Its version, as the device reports it
+    value: ""
+  # Keep .venv, which is made again only when its pins change.
+  GIT_CLEAN_FLAGS: -ffdx -e /.venv
+
+# A job of your own in the stage `build` can supply the firmware, as an artifact in firmware-build/.
+stages: [build, bench, report]
 
 .bench:
   stage: bench
@@ -54,18 +70,20 @@ stages: [bench, report]
   extends: .bench
   script:
     # With exec, no shell of this script dies of a cancel while hil is still making the bench safe.
-    - exec .venv/bin/hil run --station "$STATION" --out "$RUN" --seed "$SEED" --unattended --wait "30 min" --no-report
+    - exec python ci/nightly.py start .venv/bin/hil run --station "$STATION" --out "$RUN" --seed "$SEED" --unattended --wait "30 min" --no-report
   after_script:
     - .venv/bin/hil safe --station "$STATION"
+    - .venv/bin/hil report "$RUN" --pdf
     - python ci/nightly.py summary
 
 .windows:
   extends: .bench
   script:
-    - .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --seed "$env:SEED" --unattended --wait "30 min" --no-report
+    - python ci/nightly.py start .venv/Scripts/hil run --station "$env:STATION" --out "$env:RUN" --seed "$env:SEED" --unattended --wait "30 min" --no-report
   # A cancel may kill the run and its guardian at once. Then only this turns the bench off.
   after_script:
     - .venv/Scripts/hil safe --station "$env:STATION"
+    - .venv/Scripts/hil report "$env:RUN" --pdf
     - python ci/nightly.py summary
 
 report:
@@ -85,8 +103,12 @@ report:
     - python ci/nightly.py archive
     - mkdir -p report
     - .venv/bin/hil report runs --out report/report.html --history "$HOME/$ARCHIVE/history.jsonl" --trend "$HOME/$ARCHIVE/runs"
+    - python ci/nightly.py drift
+  # The charts are also made if the report could not be.
   after_script:
-    - .venv/bin/hil trend "$HOME/$ARCHIVE/runs" --out report/trends.html
+    - test -f report/trends.html || .venv/bin/hil trend "$HOME/$ARCHIVE/runs" --out report/trends.html
+  allow_failure:
+    exit_codes: [77] # a drift, if ON_DRIFT is yellow
   artifacts:
     when: always
     expire_in: 90 days
