@@ -3,7 +3,7 @@
 import math
 
 from hil.results.compare.setup import place
-from hil.results.record import Measurement, TestRecord
+from hil.results.record import Measurement, TestRecord, split_repetition
 from hil.results.report.markup import mark, text, words
 from hil.results.report.units import UnitRun
 from hil.results.text import shortened
@@ -39,12 +39,13 @@ def _table(one: UnitRun) -> str:
 
 
 def _rows(test: TestRecord) -> list[str]:
-    taken = test.measurements
+    taken, number = test.measurements, split_repetition(test.name)[1]
+    again = f" [repetition {number}]" * (number > 1)
     if len(taken) > _MOST:
         taken = sorted(taken, key=_urgency)[:_MOST]
     rows = [
         _row(
-            each.label,
+            each.label + again,
             "no valid value" if each.reading.missing else str(each.reading),
             str(each.limit),
             each.margin_text,
@@ -52,7 +53,9 @@ def _rows(test: TestRecord) -> list[str]:
         + f"<td>{_verdict(each.verdict)}"
         for each in taken
     ]
-    rows += [_row(v.label, v.shown, "none", "") + "<td>recorded" for v in test.values[:_MOST]]
+    rows += [
+        _row(v.label + again, v.shown, "none", "") + "<td>recorded" for v in test.values[:_MOST]
+    ]
     notes = []
     if left := len(test.measurements) - len(taken) + len(test.values[_MOST:]):
         notes.append(f"and {left} more, in the run's CSV files")
