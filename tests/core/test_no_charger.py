@@ -5,7 +5,8 @@ import tomllib
 
 from tests.command import ROOT
 
-PARTS = r"wireless|fast_charge|ocv_pause|pack_line|cccv|rectified|cradle|wearable|(?:un)?dock(?:ed|ing)?"
+SUITES = "wireless|fast_charge|ocv_pause|pack_line|cccv"
+PARTS = rf"{SUITES}|rectified|cradle|wearable|(?:un)?dock(?:ed|ing)?"
 WORDS = rf"\b(?:{PARTS}|(?:the|a) pad|start_period|cycle_count|precharge)\b"
 #: Qi is a standard, and the default telemetry fields are part of the spec file's format.
 ALLOWED = {
