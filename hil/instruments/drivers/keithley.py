@@ -178,12 +178,7 @@ class Keithley(ScpiInstrument, Smu):
         limit = self._number(f"{self.limit_header}?")
         # A flag that is asked for after the reading misses a pulse that has ended by then.
         if limited or abs(amps) >= 0.99 * limit:
-            if self._last_setting and not self._last_setting.expect_limit:
-                self._note_limit(self._last_setting)
-            raise Inconclusive(
-                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise the limit."
-            )
+            raise self._at_its_limit(limit)
         if abs((found := self._numbers(f"{_RANGE}?", 1)[0]) / self._span - 1) > 0.06:
             raise self._disturbed(
                 f"it measured on the {show(found, 'A')} range, which this driver did not choose"

@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-from hil.errors import Inconclusive
 from hil.instruments.roles.electrical import Load, SinkMode
 from hil.instruments.roles.rated import Range
 from hil.instruments.transport.addresses import VisaOptions
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
-from hil.units import show
 
 
 class _Mode(NamedTuple):
@@ -84,10 +82,7 @@ class RigolDl3021(ScpiInstrument, Load):
         accuracy = Accuracy(0.05, 0.05 / 100 * self._full_scale("current"))
         amps, limit = self._measure(":MEAS:CURR?"), self._ceiling("voltage")
         if amps >= 0.99 * limit - accuracy.offset and not self._holds(":SOUR:FUNC", "CC", 0.0):
-            raise Inconclusive(
-                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise it in the station's envelope."
-            )
+            raise self._at_its_limit(limit)
         return accuracy.reading(amps, "A")
 
     def _measure(self, query: str) -> float:

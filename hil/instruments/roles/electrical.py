@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from typing import ClassVar, Literal, NamedTuple
 
 from hil.aliases import with_old_names
-from hil.errors import Disturbed
+from hil.errors import Disturbed, Inconclusive
 from hil.instruments.envelope import SettingLimit
 from hil.instruments.roles.rated import Range, Rated
 from hil.reading import Reading
+from hil.units import show
 
 #: What a load holds constant.
 SinkMode = Literal["current", "voltage", "resistance"]
@@ -95,6 +96,12 @@ class Electrical(Rated):
     def _look_for_doubts(self) -> None:
         """Record any `Doubt` about the present state. Only a source has them."""
 
+    def _unknown_current(self, limit: float, fix: str) -> Inconclusive:
+        return Inconclusive(
+            f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the device's "
+            f"own current is not known. {fix}."
+        )
+
     def _change_setting(self, setting: LastSetting, send: Callable[[], None]) -> None:
         """Check the old setting while it can still be seen, then send the new one."""
         self._refuse_a_leftover_thread()
@@ -171,6 +178,10 @@ class Load(Electrical):
         """Return the load's own current limit. The envelope's applies outside current mode."""
         setting_limit = self.context.setting_limits.get("A", SettingLimit())
         return self.amps.high if mode == "current" else min(self.amps.high, setting_limit.high)
+
+    def _at_its_limit(self, limit: float) -> Inconclusive:
+        """Return the error for a current reading at the load's own `limit`, in amperes."""
+        return self._unknown_current(limit, "Raise it in the station's envelope")
 
     def _start(self, mode: SinkMode, level: float) -> None:
         self._change_setting(LastSetting(mode, level), lambda: self._sink(mode, level))

@@ -200,6 +200,12 @@ class Smu(Source):
         """
         return self.charge_current()
 
+    def _at_its_limit(self, limit: float) -> Inconclusive:
+        """Note a current reading at the `limit`, in amperes, and return the error for it."""
+        if self._last_setting and not self._last_setting.expect_limit:
+            self._note_limit(self._last_setting)
+        return self._unknown_current(limit, "Raise the limit")
+
     def _observe(self, quantity: str, reading: Reading, began: float) -> None:
         super()._observe(quantity, reading, began)
         if other := {"current": "charge_current", "charge_current": "current"}.get(quantity):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from hil.errors import Inconclusive, NotTestable
+from hil.errors import NotTestable
 from hil.instruments.instrument import InstrumentContext
 from hil.instruments.roles.dmm import UNITS, Quantity
 from hil.instruments.roles.electrical import Electrical, Load, SinkMode
@@ -141,12 +141,6 @@ class TablePower(TableDriver, Electrical):
         self._confirm_held([section.range])
         return section.accuracy_on(self._spans.get(quantity)).reading(value, UNITS[quantity])
 
-    def _at_its_limit(self, limit: float, fix: str) -> Inconclusive:
-        return Inconclusive(
-            f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the device's "
-            f"own current is not known. {fix}."
-        )
-
 
 class TableSource(TablePower, Source):
     """What a supply and an SMU share."""
@@ -193,9 +187,7 @@ class TableSmu(TableSource, Smu):
         near = abs(reading.value) + reading.uncertainty >= 0.99 * limit
         # An SMU may sink a few percent less than its limit.
         if near or (abs(reading.value) >= 0.9 * limit and self._in_current_limit() is not False):
-            if self._last_setting and not self._last_setting.expect_limit:
-                self._note_limit(self._last_setting)
-            raise self._at_its_limit(limit, "Raise the limit")
+            raise self._at_its_limit(limit)
         return reading
 
     def _measure(self, quantity: Quantity) -> Reading:
@@ -247,5 +239,5 @@ class TableLoad(TablePower, Load):
     def current(self) -> Reading:
         reading, limit = self._measure("current"), self._ceiling("voltage")
         if self._driving and self._mode != "current" and reading.high >= 0.99 * limit:
-            raise self._at_its_limit(limit, "Raise it in the station's envelope")
+            raise self._at_its_limit(limit)
         return reading

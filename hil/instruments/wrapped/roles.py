@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar
 
-from hil.errors import BenchError, Inconclusive, NotTestable
+from hil.errors import BenchError, NotTestable
 from hil.instruments.roles.dmm import UNITS, Dmm, Quantity, overload
 from hil.instruments.roles.electrical import Electrical, Load, SinkMode
 from hil.instruments.roles.rated import Range
@@ -14,7 +14,6 @@ from hil.instruments.transport.scpi import _OVERFLOW
 from hil.instruments.wrapped.base import Wrapped
 from hil.instruments.wrapped.description import Control, Measurement, Settings, as_control
 from hil.reading import Reading
-from hil.units import show
 
 
 class _Terminals(Wrapped, Electrical):
@@ -153,12 +152,7 @@ class WrappedSmu(_Source, Smu):
         flagged = self._in_current_limit()
         # With no flag, allow for a limit that is less accurate than the meter.
         if flagged or abs(amps.value) >= (0.95 if flagged is None else 0.99) * limit:
-            if self._last_setting and not self._last_setting.expect_limit:
-                self._note_limit(self._last_setting)
-            raise Inconclusive(
-                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise the limit."
-            )
+            raise self._at_its_limit(limit)
         return amps
 
     def _reading(self, measurement: Measurement, unit: str) -> Reading:
@@ -200,10 +194,7 @@ class WrappedLoad(_Terminals, Load):
         amps = self._reading(self.measured_current, "A")
         limit = self._ceiling("voltage")
         if self._driving and self._mode == "voltage" and amps.high >= 0.99 * limit:
-            raise Inconclusive(
-                f"{self.context.name} is at its current limit of {show(limit, 'A')}, so the "
-                "device's own current is not known. Raise it in the station's envelope."
-            )
+            raise self._at_its_limit(limit)
         return amps
 
     def _start(self, mode: SinkMode, level: float) -> None:
