@@ -193,7 +193,7 @@ class WrappedLoad(_Terminals, Load):
         """Measure the current into the load, in amperes. Raises Inconclusive at its limit."""
         amps = self._reading(self.measured_current, "A")
         limit = self._ceiling("voltage")
-        if self._driving and self._mode == "voltage" and amps.high >= 0.99 * limit:
+        if self._driving and self._mode != "current" and amps.high >= 0.99 * limit:
             raise self._at_its_limit(limit)
         return amps
 
