@@ -21,11 +21,8 @@ from hil.instruments.transport.port import Garbled
 from hil.instruments.transport.scpi import ScpiInstrument
 
 Parsed = TypeVar("Parsed")
-#: SCPI sends 9.9E37 for an overflow, and 9.91E37 for "not a number".
-OVERFLOW = 9e37
 #: A range may read back as the most that it holds, which is up to 5 % more than its name.
 RANGE_SLACK = 0.06
-_MOST_ERRORS, _WORTH_READING = 1100, 4
 #: The bits of *ESR? that mean an error.
 _ERROR_BITS = 0x3C
 
@@ -113,19 +110,11 @@ class TableDriver(ScpiInstrument):
         super()._write(text)
         self._pause()
 
-    def _drain_errors(self) -> list[str]:
-        entries: list[str] = []
+    def _next_error(self) -> str:
         query = spell(self._table.errors, self._channel)
         parse = partial(_parse_error, query.upper() == "*ESR?")
         fix = " with the key `errors`. For no error queue, write `errors = false`"
-        while query and (entry := self._query(query, parse, fix, again=False)):
-            entries.append(entry)
-            if len(entries) == _WORTH_READING:
-                self._write("*CLS")  # A long queue must not hold up a shutdown.
-            if len(entries) > _MOST_ERRORS:
-                raise self.fault(f"its error queue never empties ({entry}). Cycle its power.")
-        self._drained = True
-        return entries
+        return self._query(query, parse, fix, again=False) if query else ""
 
     def _select(self) -> None:
         """Choose the channel. The panel or another channel's driver may have chosen another."""

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from hil.instruments.roles.dmm import UNITS, Dmm, Quantity, overload
-from hil.instruments.table.base import OVERFLOW, RANGE_SLACK, TableDriver
+from hil.instruments.table.base import RANGE_SLACK, TableDriver
 from hil.instruments.table.template import spell
+from hil.instruments.transport.scpi import OVERFLOW
 from hil.reading import Reading
 
 #: SCPI's "not a number", which is no overload.

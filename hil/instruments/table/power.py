@@ -11,9 +11,10 @@ from hil.instruments.roles.dmm import UNITS, Quantity
 from hil.instruments.roles.electrical import Electrical, Load, SinkMode
 from hil.instruments.roles.rated import Range
 from hil.instruments.roles.source import Smu, Source, Supply
-from hil.instruments.table.base import OVERFLOW, RANGE_SLACK, TableDriver
+from hil.instruments.table.base import RANGE_SLACK, TableDriver
 from hil.instruments.table.commands import Query, Setting
 from hil.instruments.table.template import spell
+from hil.instruments.transport.scpi import OVERFLOW
 from hil.reading import Reading
 from hil.units import show
 

@@ -16,7 +16,7 @@ from hil.reading import Reading
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _FLAGS = {"1": True, "ON": True, "YES": True, "0": False, "OFF": False, "NO": False}
 #: SCPI sends 9.9E37 for an overflow, and 9.91E37 for "not a number".
-_OVERFLOW = 9e37
+OVERFLOW = 9e37
 #: More than any of these instruments' queues hold.
 _MOST_ERRORS = 1100
 _WORTH_READING = 4
@@ -237,7 +237,7 @@ class ScpiInstrument(Instrument):
             return values
 
         values = self._lines.query_as(query, parse)
-        if max(map(abs, values)) >= _OVERFLOW:
+        if max(map(abs, values)) >= OVERFLOW:
             raise self.fault(
                 f"`{query}` overflowed: there is no reading. Check the wiring and the range."
             )
@@ -247,10 +247,14 @@ class ScpiInstrument(Instrument):
         """Send a query, and return the bytes of its binary block. The wire log gets their count."""
         return self._lines._query_block(query)
 
+    def _next_error(self) -> str:
+        """Take one entry from the error queue. Return "" if it is empty."""
+        return self._port.query_as(":SYST:ERR?", parse_error, repeatable=False)
+
     def _drain_errors(self) -> list[str]:
         """Empty the error queue, and return its entries."""
         entries: list[str] = []
-        while entry := self._port.query_as(":SYST:ERR?", parse_error, repeatable=False):
+        while entry := self._next_error():
             entries.append(entry)
             if len(entries) == _WORTH_READING:
                 self._write("*CLS")  # A long queue must not hold up a shutdown.

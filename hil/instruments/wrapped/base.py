@@ -9,7 +9,7 @@ from hil.errors import HilError
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.transport.lines import Landmark
 from hil.instruments.transport.scpi import (
-    _OVERFLOW,
+    OVERFLOW,
     Accuracy,
     ScpiInstrument,
     Value,
@@ -219,7 +219,7 @@ class Wrapped(ScpiInstrument):
 
     def _get_number(self, control: Control) -> float:
         value = float(self._get(control, 0.0))
-        if not abs(value) < _OVERFLOW:
+        if not abs(value) < OVERFLOW:
             raise self.fault(
                 f"`{self._name(control)}` overflowed: there is no reading. Check the wiring and "
                 "the range."

@@ -10,7 +10,7 @@ from hil.instruments.roles.dmm import UNITS, Dmm, Quantity, overload
 from hil.instruments.roles.electrical import Electrical, Load, SinkMode
 from hil.instruments.roles.rated import Range
 from hil.instruments.roles.source import Smu, Source, Supply
-from hil.instruments.transport.scpi import _OVERFLOW
+from hil.instruments.transport.scpi import OVERFLOW
 from hil.instruments.wrapped.base import Wrapped
 from hil.instruments.wrapped.description import Control, Measurement, Settings, as_control
 from hil.reading import Reading
@@ -285,7 +285,7 @@ class WrappedDmm(Wrapped, Dmm):
         self._confirm_held(map(as_control, (*measurement.setup, control)))
         if math.isnan(value) or math.isclose(value, 9.91e37, rel_tol=1e-4):
             raise self.fault("it gave no reading. Check the wire log, and its panel.")
-        if abs(value) >= _OVERFLOW:
+        if abs(value) >= OVERFLOW:
             return overload(quantity, full_scale)  # Not every meter gives the true sign.
         assert isinstance(measurement.accuracy, Mapping)
         return measurement.accuracy[full_scale].reading(value, UNITS[quantity])
