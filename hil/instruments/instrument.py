@@ -155,8 +155,8 @@ class Instrument(Operations, ABC):
         self._latest: dict[str, tuple[Reading, float]] = {}
         #: The `Port` of each of its links.
         self._ports: list[object] = []
-        #: Lets the bench look at its sources before a setting changes the circuit.
-        self._before_a_change: Callable[[], None] = lambda: None
+        #: Each is called before a setting changes the circuit, as to look at the bench's sources.
+        self._change_listeners: tuple[Callable[[], None], ...] = ()
         #: The threads that outlived a safe state. They may read it, but not set it.
         self._leftover_threads: frozenset[threading.Thread] = frozenset()
         self._pid, self._released = os.getpid(), False
@@ -241,6 +241,10 @@ class Instrument(Operations, ABC):
             f"the station accepts an unknown identity: {found}. "
             "The driver's commands and accuracy may not hold for it."
         )
+
+    def _before_a_change(self) -> None:
+        for listener in self._change_listeners:
+            listener()
 
     def _observe(self, quantity: str, reading: Reading, began: float) -> None:
         """Keep a reading that has just ended, and tell the observer of it."""

@@ -73,7 +73,7 @@ class Bench:
         self._sources, self._loads = self.all(Source), self.all(Load)
         for instrument in self._instruments.values():
             every = _GLANCE_IN_A_SWEEP if isinstance(instrument, Source) else _GLANCE
-            instrument._before_a_change = partial(self._glance_at_sources, every)
+            instrument._change_listeners += (partial(self._glance_at_sources, every),)
         for source in self._sources:
             source._load_voltages = self._load_voltages
         self.operator = Operator(self.clock)

@@ -61,9 +61,9 @@ class DevicePort:
         self._volts: dict[Source, set[float]] = {}
         dut._before_use += (self._before_use,)
         for source in self._sources:
-            source._before_a_change = _both(source._before_a_change, self._note_volts)
+            source._change_listeners += (self._note_volts,)
         for switch in (*bench.all(Daq), *bench.all(Relay)):
-            switch._before_a_change = _both(switch._before_a_change, self._note_an_output)
+            switch._change_listeners += (self._note_an_output,)
         for each in own:
             each._before_use += (self._note_an_operation,)
 
@@ -218,14 +218,6 @@ class DevicePort:
     def _note_an_operation(self, operation: str) -> None:
         """Take any unknown call to a user's own source of power for a power cycle."""
         self._switched |= operation not in access.READS and operation != "confirm"
-
-
-def _both(first: Callable[[], None], second: Callable[[], None]) -> Callable[[], None]:
-    def both() -> None:
-        first()
-        second()
-
-    return both
 
 
 def _is_not_silence(error: BaseException | None) -> bool:

@@ -1,6 +1,5 @@
 """Gives a bench the `Daq` for names that meters, scopes or relay boards serve."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from hil.instruments.daq.role import Daq
@@ -38,14 +37,7 @@ def route(bench: "Bench") -> "RoutedDaq":
         elif operation in _READINGS and not bench._envelope._thread.exempt:
             routed.delays.note_reading()
 
-    def noting_a_setting(before: Callable[[], None]) -> Callable[[], None]:
-        def both() -> None:
-            before()
-            routed.delays.note_setting()
-
-        return both
-
     for instrument in bench._instruments.values():
         instrument._before_use += (note_operation,)
-        instrument._before_a_change = noting_a_setting(instrument._before_a_change)
+        instrument._change_listeners += (routed.delays.note_setting,)
     return routed
