@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 #: The operations that look at the device, other than through a named signal.
 _READINGS = frozenset(
-    ("voltage", "current", "resistance", "charge_current", "log_charge_current", "read", "capture")
+    (
+        *("voltage", "current", "resistance", "read", "capture"),
+        *("charge_current", "actual_charge_current", "log_charge_current"),
+    )
 )
 #: The operations that act on the device, and do not announce a change themselves.
 _SETTINGS = frozenset(("hook", "write", "write_word", "command"))
