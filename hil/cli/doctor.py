@@ -123,7 +123,7 @@ def _check_drivers(bench: "Bench", turn_on: list[str], problems: dict[str, str])
     findings = []
     bench._envelope.enabled = False  # A value that it watches must not stop these readings.
     for key, slot in bench.station.slots.items():
-        own = slot.driver_name not in BUILT_IN or "table_file" in vars(slot.driver)
+        own = slot.driver_name not in BUILT_IN or slot._table_file
         # A device's port may need power, and the wiring check covers a DAQ.
         if key in turn_on or (own and slot.driver.role not in ("dut", "daq")):
             findings += check_driver(bench, key)

@@ -25,6 +25,7 @@ from hil.station.sensors import sensors_of
 from hil.station.tables import check_channels
 
 if TYPE_CHECKING:
+    from hil.instruments.table.file import TableFile
     from hil.results.record import RecordingRecord
     from hil.sim.daq import DaqEmulator
     from hil.sim.device import Device
@@ -54,15 +55,20 @@ class Slot:
         due = self.options.calibration_due
         return due is not None and due < utc_now().date()
 
+    @property
+    def _table_file(self) -> "TableFile | None":
+        """The table that the driver is made from, if it is one."""
+        return vars(self.driver).get("table_file")
+
     def emulator(self) -> "type[Emulator] | type[DaqEmulator]":
         """Return the class of the driver's emulator. Raises ValueError if it has none."""
         from hil.sim.daq import find_daq_emulator
         from hil.sim.emulators import find_emulator
 
-        if "table_file" in vars(self.driver) and not self.driver.emulator:
+        if self._table_file and not self.driver.emulator:
             from hil.sim.emulators.table import twin_class
 
-            return twin_class(vars(self.driver)["table_file"])
+            return twin_class(self._table_file)
         find = find_daq_emulator if issubclass(self.driver, Daq) else find_emulator
         return find(self.driver.emulator or self.driver_name)
 

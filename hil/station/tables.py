@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 def own_tables(station: "Station") -> dict[str, "TableFile"]:
     """Return the table of each instrument whose driver is a user's table file, by its name."""
     return {
-        name: vars(slot.driver)["table_file"]
+        name: slot._table_file
         for name, slot in station.slots.items()
-        if slot.driver_name.lower().endswith(".toml")
+        if slot._table_file and slot.driver_name.lower().endswith(".toml")
     }
 
 
@@ -39,7 +39,7 @@ def check_channels(station: "Station") -> None:
     """Refuse two instruments that are the same channel of one instrument. Raises InputError."""
     seen: dict[object, str] = {}
     for name, slot in station.slots.items():
-        if "table_file" in vars(slot.driver) and station.simulation is None:
+        if slot._table_file and station.simulation is None:
             place = slot.options.address, dict(slot.options)["channel"]
             if (other := seen.setdefault(place, name)) != name:
                 raise InputError(
