@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from hil.plugin.identity.watch import plain
+from hil.plugin.identity.watch import THEN, plain
 from hil.results.record import InstrumentRecord, StationRecord, Unit
 
-#: What stands between the versions of a unit whose firmware a flash hook has changed.
-THEN = ", then "
 _PARTS = ("maker", "model", "serial", "firmware")
 _UNCONFIRMED = "it gave no identity after the break, so it is not confirmed to be the same"
 

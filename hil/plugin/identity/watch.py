@@ -6,6 +6,9 @@ from hil.instruments.instrument import Identity
 from hil.results.unit import Unit, one_line
 from hil.station import Station
 
+#: What stands between the versions of a unit whose firmware a flash hook has changed.
+THEN = ", then "
+
 
 class UnitWatch:
     """The identity of the unit on one station, as it becomes known.
@@ -65,7 +68,7 @@ class UnitWatch:
                     f"Check the unit, and --{part}. {fix}"
                 )
         elif before:
-            self._stored[part] += f", then {said}"
+            self._stored[part] += THEN + said
             self.warnings.append(f"a flash hook changed the firmware from {before} to {said}.")
         else:
             self._stored[part] = said
