@@ -19,9 +19,10 @@ from hil.plugin.deselected import LAYOUT_FILE, needs_a_log
 from hil.plugin.fixtures import LOG
 from hil.plugin.isolation import SuiteIsolation
 from hil.plugin.monitoring import draw_violation, rule_record
-from hil.plugin.plan import Job, Plan, job_parameters, requirements_of, suite_of_a_recording
+from hil.plugin.plan import Job, Plan, job_parameters, requirements_of
 from hil.plugin.rules_file import Rules, import_suite_file, located
 from hil.plugin.session import PLANNER, HilSession
+from hil.plugin.suite_files import suite_of_a_recording
 from hil.results.record import RecordingRecord, TestRecord
 from hil.results.text import encodable
 from hil.results.watched import RuleRecord

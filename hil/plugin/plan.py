@@ -10,12 +10,18 @@ from typing import Any
 import pytest
 
 from hil.errors import InputError, suggest
-from hil.files import shortest
 from hil.plugin.deselected import all_tests, needs_a_log, tests_for_other_stations
 from hil.plugin.isolation import SuiteIsolation
-from hil.plugin.options import Settings, apportion
-from hil.plugin.rules_file import RULES, Rules, load_rules
+from hil.plugin.options import Settings
+from hil.plugin.rules_file import RULES, Rules
 from hil.plugin.stations import choose_stations
+from hil.plugin.suite_files import (
+    find_spec_file,
+    load_specs,
+    optional_requirements,
+    require_the_chosen_spec,
+    rules_for,
+)
 from hil.results.parameters import as_data
 from hil.results.record import (
     NOT_SHOWN,
@@ -25,7 +31,7 @@ from hil.results.record import (
     SuiteRecord,
     TestRecord,
 )
-from hil.spec import Spec, Verdict, load_spec
+from hil.spec import Spec, Verdict
 from hil.station import Station
 
 #: The name of the test that is a suite's walk, and the condition that gives its bench time.
@@ -124,7 +130,7 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     Raises:
         InputError: An option or a file is wrong, or no suite of the run can run.
     """
-    spec_file = cache(lambda folder: _spec_file(folder, config))
+    spec_file = cache(lambda folder: find_spec_file(folder, config))
     paths = {item: path for item in items if (path := spec_file(item.path.parent))}
     aside = isolation.set_aside
     if not (paths or aside):
@@ -132,15 +138,13 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
     if config.getoption("seed") < 0:
         raise InputError("--seed: give a whole number from zero up.")
     settings = Settings.parse(config.getoption("set"))
-    specs = _specs(config, dict.fromkeys(paths.values()), settings, isolation)
-    _require_the_chosen_spec(config, paths.values())
-    optional = {key for keys in config.hook.pytest_hil_optional_requirements() for key in keys}
+    specs = load_specs(config, dict.fromkeys(paths.values()), settings, isolation)
+    require_the_chosen_spec(config, paths.values())
+    optional = optional_requirements(config)
     rules = {}
     for path, spec in specs.items():
         with isolation.guarding(spec.suite):
-            if found := load_rules(path.parent, config.rootpath):
-                found = found.without(optional - set(spec.requirements))
-                found.check(spec)
+            if found := rules_for(spec, path.parent, config.rootpath, optional):
                 rules[path] = found
     tested = {}
     for item, path in paths.items():
@@ -199,27 +203,6 @@ def plan(config: pytest.Config, items: list[pytest.Item], isolation: SuiteIsolat
         raise InputError("\n".join(each.reason for each in missed))
     records = [(each.record(asked), each.spec) for each in missed]
     return Plan(jobs + _left_out(config, jobs, spec_file), dropped, records)
-
-
-def suite_of_a_recording(
-    config: pytest.Config, folder: Path, isolation: SuiteIsolation
-) -> tuple[Spec, Rules | None, set[str]]:
-    """Return a suite's spec, its rules, and the requirements that its spec may leave out.
-
-    Raises:
-        InputError: An option or a file is wrong.
-    """
-    settings, path = Settings.parse(config.getoption("set")), _spec_file(folder, config)
-    assert path is not None
-    if settings.sim or settings.station:
-        raise InputError("--set: a recording has no station. Change only spec.LIMIT.KEY.")
-    _require_the_chosen_spec(config, [path])
-    spec = _specs(config, [path], settings, isolation)[path]
-    optional = {key for keys in config.hook.pytest_hil_optional_requirements() for key in keys}
-    if rules := load_rules(folder, config.rootpath):
-        rules = rules.without(optional - set(spec.requirements))
-        rules.check(spec)
-    return spec, rules, optional
 
 
 def job_parameters(item: pytest.Item) -> dict[str, Any]:
@@ -288,54 +271,6 @@ def _left_out(
             and spec_file(path.parent) == spec.path
         ]
     return found
-
-
-def _require_the_chosen_spec(config: pytest.Config, paths: Iterable[Path]) -> None:
-    """Raise InputError if `--spec` names a file that no suite of the run has."""
-    name, used = config.getoption("spec"), set(paths)
-    if name and used and all(path.name == "spec.toml" for path in used):
-        files = [file for path in sorted(used) for file in sorted(path.parent.glob("spec-*.toml"))]
-        names = [file.stem.removeprefix("spec-") for file in files]
-        advice = suggest(name, names) if names else "Add that file beside the suite's spec.toml."
-        raise InputError(f"--spec {name}: no suite of this run has a spec-{name}.toml. {advice}")
-
-
-def _spec_file(folder: Path, config: pytest.Config) -> Path | None:
-    root, chosen = config.rootpath, f"spec-{config.getoption('spec')}.toml"
-    for parent in (folder, *folder.parents):
-        if (parent / "spec.toml").is_file():
-            has_it = config.getoption("spec") and chosen in (p.name for p in parent.iterdir())
-            return shortest(parent / (chosen if has_it else "spec.toml"))
-        if parent.parent == root / "test_suites":
-            raise InputError(
-                f"{shortest(parent / 'spec.toml')}: every suite needs this file. Add it."
-            )
-        if parent == root:
-            break
-    return None
-
-
-def _specs(
-    config: pytest.Config, paths: Iterable[Path], settings: Settings, isolation: SuiteIsolation
-) -> dict[Path, Spec]:
-    sections = {k: v for found in config.hook.pytest_hil_spec_sections() for k, v in found.items()}
-    specs = {}
-    for path in paths:
-        with isolation.guarding(isolation.suite_of(path)):
-            specs[path] = load_spec(path, sections=sections)
-    names = {
-        path: {
-            *(f"limits.{n}" for n in spec.limits),
-            *(f"conditions.{n}" for n in spec.conditions),
-            *spec.sections,
-        }
-        for path, spec in specs.items()
-    }
-    tables = ("limits", "conditions", *sections)
-    keyed = {k if k.split(".")[0] in tables else f"limits.{k}": v for k, v in settings.spec.items()}
-    for path, changes in apportion("spec", keyed, names).items():
-        specs[path] = load_spec(path, changes, sections)
-    return specs
 
 
 def _asked(typed: list[str], specs: Iterable[Spec]) -> set[str]:
