@@ -14,11 +14,12 @@ Put them in the suite's rules.py, with one `Watch`:
 from hil.monitor.declare import Watch, monitor
 from hil.monitor.periods import Periods
 from hil.monitor.rules import Judgement, Judgements, always, every, in_order, lasts, never, within
-from hil.monitor.seen import Seen
+from hil.monitor.seen import GRACE, Seen
 from hil.monitor.series import Series
 from hil.monitor.timeline import Event
 
 __all__ = [
+    "GRACE",
     "Event",
     "Judgement",
     "Judgements",

@@ -8,15 +8,13 @@ from hil.monitor.declare import Monitor, Watch
 from hil.monitor.evidence import stretch_around, values_at
 from hil.monitor.polled import Polled
 from hil.monitor.rules import Judgement, Violation
-from hil.monitor.seen import Seen
+from hil.monitor.seen import GRACE, Seen
 from hil.monitor.series import Series
 from hil.monitor.spans import Spans
 from hil.monitor.timeline import Timeline
 from hil.signals import Capture
 from hil.spec import Spec, Verdict
 
-#: A rule that is broken is judged again with reaction times so many times as long.
-GRACE = 3.0
 #: The mark under which a walk notes the state that it found.
 STATE = "state"
 

@@ -19,6 +19,10 @@ QUANTITIES = (
     *("on", "set_voltage", "set_current", "set_resistance"),
 )
 
+#: A device that misses its reaction time is watched this many times as long. That tells a device
+#: that is slower than the spec file assumes from one that never reacts.
+GRACE = 3
+
 
 class Seen:
     """All that the bench did and saw in one test, or in one episode of a walk.

@@ -26,8 +26,8 @@ NAMES = {
         serial_line ShellEmulator stored_value DaqEmulator""",
     "hil.protocols.pattern": """Burst Layout Packet PulseWidths Telemetry decode decode_stream
         pulse_widths""",
-    "hil.monitor": """Event Judgement Judgements Periods Seen Series Watch always every in_order
-        lasts monitor never within""",
+    "hil.monitor": """Event GRACE Judgement Judgements Periods Seen Series Watch always every
+        in_order lasts monitor never within""",
     "hil.judge": "LogLayout LogSignal",
     "hil.explore": "Model Span action",
     "hil.protocols.qi": "Breach QiCapture QiPacket breaches decode_qi",
