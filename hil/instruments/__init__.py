@@ -1,6 +1,6 @@
 """The parts for writing a driver. Its role, such as `Supply` or `Daq`, comes from `hil`."""
 
-from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hil.aliases import MODULE_NAMES, old_module_name
@@ -18,8 +18,10 @@ from hil.instruments.transport.lines import Landmark, Lines
 from hil.instruments.transport.links import SerialLink, TcpLink, VisaLink
 from hil.instruments.transport.modbus import Modbus, ModbusRtu
 from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
-from hil.instruments.wrapped.description import Control, Measurement
-from hil.instruments.wrapped.roles import WrappedDmm, WrappedLoad, WrappedSmu, WrappedSupply
+
+if TYPE_CHECKING:
+    from hil.instruments.wrapped.description import Control, Measurement
+    from hil.instruments.wrapped.roles import WrappedDmm, WrappedLoad, WrappedSmu, WrappedSupply
 
 __all__ = [
     "Accuracy",
@@ -61,4 +63,11 @@ __all__ = [
 
 if not TYPE_CHECKING:
     __all__ += MODULE_NAMES[__name__]
-    __getattr__ = partial(old_module_name, __name__)
+
+    def __getattr__(name):
+        """Import the parts for wrapping only when they are used, since few benches need them."""
+        if name in ("Control", "Measurement"):
+            return getattr(import_module("hil.instruments.wrapped.description"), name)
+        if name.startswith("Wrapped") and name in __all__:
+            return getattr(import_module("hil.instruments.wrapped.roles"), name)
+        return old_module_name(__name__, name)

@@ -242,6 +242,11 @@ class Instrument(Operations, ABC):
             "The driver's commands and accuracy may not hold for it."
         )
 
+    @classmethod
+    def _mistake(cls) -> str:
+        """Return what is wrong with a user's class, as the rest of a sentence, or ""."""
+        return ""
+
     def _before_a_change(self) -> None:
         for listener in self._change_listeners:
             listener()

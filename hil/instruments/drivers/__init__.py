@@ -5,7 +5,6 @@ from pathlib import Path
 
 from hil import registry
 from hil.instruments.instrument import Instrument
-from hil.instruments.wrapped.base import Wrapped
 
 _HERE = "hil.instruments.drivers"
 BUILT_IN = {
@@ -53,7 +52,7 @@ def find_driver(name: str, station: Path | None = None) -> type[Instrument]:
 
         return table_driver(find_table(name, station))
     driver: type[Instrument] = registry.find(name, BUILT_IN, "hil.drivers", Instrument)
-    if issubclass(driver, Wrapped) and (problem := driver._mistake()):
+    if problem := driver._mistake():
         raise ValueError(f"{driver.__name__} {problem}")
     return driver
 

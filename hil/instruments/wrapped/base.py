@@ -73,7 +73,6 @@ class Wrapped(ScpiInstrument):
 
     @classmethod
     def _mistake(cls) -> str:
-        """Return what is wrong with the user's class, as the rest of a sentence, or ""."""
         return mistake_in(cls, cls._required)
 
     def call(self, action: Callable[[Any], Result]) -> Result:
