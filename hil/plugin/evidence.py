@@ -6,7 +6,7 @@ from hil.plugin.plan import Job
 from hil.reading import Mark
 from hil.results.measurement import Measurement
 from hil.results.record import CaptureFile, TestRecord, TextFile
-from hil.results.text import encodable, file_name, printable
+from hil.results.text import encodable, file_name, part_suffix, printable
 from hil.signals import Capture
 
 Marked = list[tuple[Measurement, tuple[Mark, ...]]]
@@ -18,11 +18,6 @@ def file_stem(job: Job) -> str:
     """Return how the names of a test's files begin. It differs for each test and station."""
     unique = file_name(f"{job.station.name} {job.name}", 0)
     return f"{file_name(job.key, 20)}-{unique}{part_suffix(job.part)}"
-
-
-def part_suffix(part: int) -> str:
-    """Return what keeps the files of a resumed run apart from those before its break."""
-    return f"-part{part}" * (part > 1)
 
 
 class Evidence:

@@ -11,11 +11,10 @@ from hil.errors import NotOnStation
 from hil.monitor.judging import Outcome, judge
 from hil.monitor.recorder import Recorder
 from hil.plugin.blame import blame
-from hil.plugin.evidence import part_suffix
 from hil.plugin.plan import Job
 from hil.reading import Mark
 from hil.results.stored_files import CaptureFile, TextFile
-from hil.results.text import encodable, file_name
+from hil.results.text import encodable, file_name, part_suffix
 from hil.results.watched import MOST_SHOWN, RuleRecord, summed
 from hil.spec import Verdict
 from hil.station import Bench

@@ -13,7 +13,6 @@ import pytest
 from hil.clock import utc_now
 from hil.errors import BenchError
 from hil.instruments.roles.dut import Dut
-from hil.plugin.evidence import part_suffix
 from hil.plugin.flashing import Flashing
 from hil.plugin.identity.given import given_to
 from hil.plugin.identity.prompt import terminal
@@ -24,10 +23,11 @@ from hil.plugin.resuming import NOT_RESUMED, RESUMING
 from hil.plugin.same_bench import SameBench
 from hil.results.record import StationRecord, Unit
 from hil.results.resume.unfinished import PUT_BACK
-from hil.results.text import file_name
+from hil.results.text import file_name, part_suffix
 from hil.station import Bench, Station
 from hil.station.bench import WireLog
 from hil.station.reservation import Reservation
+from hil.station.unconfirmed import MADE_SAFE, forget_run, remember_run
 from hil.stopping import stops
 
 _BEGAN = pytest.StashKey[float]()
@@ -66,6 +66,7 @@ class StationSession:
         self._resuming = config.stash[RESUMING]
         stem = file_name(station.name) + part_suffix(self._resuming.before.part)
         self._guardian_log = folder / f"guardian-{stem}.log"
+        self._made_safe = folder / f"{MADE_SAFE}{file_name(station.name)}.txt"
         self._flashing = Flashing(self.bench, config, folder / f"flash-{stem}.log")
         #: Only in a resumed run: the station as it was before the break.
         self._same: SameBench | None = None
@@ -179,7 +180,7 @@ class StationSession:
     def release(self) -> None:
         """Make the bench safe, and give up the reservation."""
         if reservation := self._reservation:
-            self._report(reservation.release)
+            self._report(lambda: reservation.release(if_safe=self._forget_the_run))
             self._reservation = None
             if (live := self.bench.may_be_live) and self.bench.station.simulation is None:
                 self._progress.relay(
@@ -187,6 +188,20 @@ class StationSession:
                     "stays locked until it succeeds, or until `hil safe --release`.",
                     alarm=True,
                 )
+
+    @property
+    def holds_bench(self) -> bool:
+        """Whether the bench is reserved, and so has not had its last safe state."""
+        return self._reservation is not None
+
+    @property
+    def stopped(self) -> str:
+        """Why the envelope or the guardian has stopped the run, or "" if neither has."""
+        return self.bench._envelope.tripped or self._ended
+
+    def _forget_the_run(self) -> None:
+        if not self.record().problems:
+            forget_run(self.bench.station, self._made_safe)
 
     def record(self) -> StationRecord:
         """Return the station's record, with what its instruments have reported so far."""
@@ -237,6 +252,8 @@ class StationSession:
             wait, began = self._config.getoption("wait"), self._config.stash.get(_BEGAN, None)
             log = self._guardian_log
             self._reservation = Reservation(self.bench, wait=wait, log=log, began=began)
+            if self.bench.station.simulation is None:
+                remember_run(self.bench.station, self._made_safe)
         self._reservation.renew()
 
     def _report(self, make_safe: Callable[[], dict[str, BenchError]]) -> dict[str, BenchError]:

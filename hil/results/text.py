@@ -60,3 +60,8 @@ def duration(seconds: float) -> str:
         if minutes < 60
         else f"{minutes // 60} h {minutes % 60:02d} min"
     )
+
+
+def part_suffix(part: int) -> str:
+    """Return what keeps the files of a resumed run apart from those before its break."""
+    return f"-part{part}" * (part > 1)

@@ -11,6 +11,7 @@ from hil.station.interrupts import stops_deferred
 from hil.station.lock import lock, remove_notes
 from hil.station.port_power import UNPOWERED
 from hil.station.stop_request import GRACE, note_emergency, request_stop, withdraw_stop
+from hil.station.unconfirmed import confirm_safe
 
 #: The seconds that a run has to act alone, before this process turns off what it can reach.
 _HEAD_START = 1.0
@@ -61,6 +62,8 @@ def make_station_safe(
             say(f"{name}: {UNPOWERED}.")
         if not station.simulation and problems and (why := why_unsafe(station)):
             say(f"The station stays locked: {why}")
+        if not (station.simulation or problems or holder):
+            confirm_safe(station)
         return problems, holder
 
 

@@ -1,6 +1,7 @@
 """Exclusive use of a station: its locks, its guardian, and the safe state on release."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -63,13 +64,16 @@ class Reservation:
         if self._guardian is not None:
             self._retries.start(self._bench.may_be_live)
 
-    def release(self, *, deliver: bool = False) -> dict[str, BenchError]:
+    def release(
+        self, *, deliver: bool = False, if_safe: Callable[[], None] = lambda: None
+    ) -> dict[str, BenchError]:
         """Make the bench safe and release its locks. Its instruments refuse every later call.
 
         The guardian stays behind for an instrument that may be live, and keeps the station locked.
 
         Args:
             deliver: Act afterwards on a stop signal that arrives meanwhile.
+            if_safe: Called while a real station is still locked, if no instrument has failed.
 
         Returns:
             The error of each instrument that failed, by name.
@@ -84,6 +88,8 @@ class Reservation:
             if self._guardian is not None:
                 self._guardian.dismiss(safe=not self._bench.may_be_live)
                 self._guardian = None
+                if not problems:
+                    if_safe()
         return problems
 
     def _lock(self, wait: float) -> ExitStack:

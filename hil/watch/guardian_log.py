@@ -1,11 +1,13 @@
-"""What a guardian did, read from the log that it left in the run folder."""
+"""What a guardian or `hil safe` did, read from the files that they left in the run folder."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from hil.results.text import file_name
+from hil.results.text import file_name, part_suffix
+from hil.station.unconfirmed import MADE_SAFE
 from hil.watch.files import file_in
 
 _WIRE = re.compile(r" *\d+\.\d{3} ")
@@ -33,9 +35,25 @@ class GuardianLog:
         return _SAFE in self.lines and not self.problems
 
 
-def read_guardian_log(run: Path, station: str) -> GuardianLog | None:
-    """Return the log of a station's guardian, or None if there is none that can be read."""
-    name = f"guardian-{file_name(station)}.log"
+def read_guardian_log(run: Path, station: str, parts: int) -> GuardianLog | None:
+    """Return the latest log of a station's guardians, or None if there is none that can be read.
+
+    Each of the `parts` of a resumed run has a guardian and a log of its own.
+    """
+    stems = (file_name(station) + part_suffix(part) for part in range(parts, 0, -1))
+    logs = filter(None, (_read(run, f"guardian-{stem}.log") for stem in stems))
+    return max(logs, key=lambda log: log.time, default=None)
+
+
+def made_safe_at(run: Path, station: str) -> float:
+    """Return when `hil safe` made a station safe after the run, as a POSIX time, or else 0."""
+    if path := file_in(run, f"{MADE_SAFE}{file_name(station)}.txt"):
+        with suppress(OSError, ValueError):
+            return datetime.fromisoformat(path.read_text(encoding="utf-8").strip()).timestamp()
+    return 0.0
+
+
+def _read(run: Path, name: str) -> GuardianLog | None:
     if (path := file_in(run, name)) is None:
         return None
     try:

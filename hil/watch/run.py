@@ -74,11 +74,12 @@ class WatchedRun:
         }
         for pulse in self._pulses.values():
             pulse.look(now, steady)
+        parts = len(self.summary.head.breaks) + 2  # A refused resume leaves a log, and no break.
         self.guardians = {
             station.name: log
             for station in self.stations
             if any(name.startswith("guardian-") for name in names)
-            if (log := read_guardian_log(self.folder, station.name))
+            if (log := read_guardian_log(self.folder, station.name, parts))
         }
         self.state = self._state(names, now)
 

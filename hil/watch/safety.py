@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hil.results.record import StationRecord
+from hil.watch.guardian_log import made_safe_at
 from hil.watch.run import WatchedRun
 
 NOT_SAFE, MAY_BE_LIVE = "NOT SAFE", "MAY BE LIVE"
@@ -57,6 +58,8 @@ def _cleared(run: WatchedRun, station: StationRecord, runs: Sequence[WatchedRun]
     if run.active:
         return ""
     after = max(run.summary.resumed, run.last_heard or 0.0, guardian.time if guardian else 0.0)
+    if made_safe_at(run.folder, station.name) > after:
+        return "`hil safe` has made the bench safe since."
     for later in runs:
         # A test starts only on a safe bench. A run that was locked out has judged nothing.
         if later.summary.started > after and station.name in later.summary.driven:

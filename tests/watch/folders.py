@@ -29,10 +29,10 @@ def beat(folder, *stations, ago=0.0, name=STATUS, ended=False):
     (folder / name).write_bytes(Status(time.time() - ago, ended, list(stations)).encode())
 
 
-def guardian_log(folder, *last_lines, on="bench-1", day=9):
+def guardian_log(folder, *last_lines, on="bench-1", day=9, part=""):
     acted = f"2030-01-{day:02d} 03:00:00 UTC: the run ended without a safe bench"
     lines = [acted, "   0.012 smu > :OUTP OFF", *last_lines]
-    (folder / f"guardian-{on}.log").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (folder / f"guardian-{on}{part}.log").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 @contextmanager

@@ -156,6 +156,28 @@ def test_a_guardian_from_before_a_resume_says_nothing_of_the_second_kill(runs, l
     assert (words(page), alarms(page)) == ({"r": "SILENT"}, [("MAY BE LIVE", "bench-1")])
 
 
+def test_the_guardian_of_a_resumed_run_is_heard(runs, look):
+    breaks = [Break("2030-01-09T03:00:00+00:00", "killed", "2030-01-09T08:00:00+00:00")]
+    beat(run := going(runs / "r", breaks=breaks), at("T-B"), ago=60)
+    guardian_log(run, "The bench is safe.")
+    guardian_log(run, "NOT SAFE: smu: no answer", day=10, part="-part2")
+    assert alarms(look()) == [("NOT SAFE", "bench-1")]
+    guardian_log(run, "The bench is safe.", day=10, part="-part2")
+    page = look()
+    assert (words(page), alarms(page)) == ({"r": "DIED"}, [])
+
+
+def test_hil_safe_ends_an_alarm_only_if_it_came_later(runs, look):
+    store(runs / "r", 2, [record("T-A", "pass")], [station(problems=["smu: no answer"])])
+    mark = runs / "r" / "made-safe-bench-1.txt"
+    for text in ("", "soon", "2030-01-01T09:00:00+00:00"):
+        mark.write_text(text)
+        assert alarms(look()) == [("NOT SAFE", "bench-1")]
+    mark.write_text("2030-01-02T09:00:00+00:00\n")
+    page = look()
+    assert (alarms(page), page["runs"][0]["marks"]) == ([], ["was NOT SAFE"])
+
+
 def test_the_time_left_says_no_more_than_earlier_runs_show(runs, look):
     run = going(runs / "now", 9, [record("T-A", "pass"), to_do("T-B"), to_do("T-C")])
 

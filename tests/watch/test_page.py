@@ -8,11 +8,11 @@ import pytest
 from playwright.sync_api import expect
 
 from hil.results.status import write_status
-from tests.command import project
+from tests.command import hil, project
 from tests.report.test_browser import browser  # noqa: F401
 from tests.safety.running import started
 from tests.served import served
-from tests.watch.folders import serving
+from tests.watch.folders import at, beat, going, serving
 
 MARKUP = "<img src=x onerror=alert(1)>" + "W" * 60
 TESTS = f"""
@@ -27,12 +27,14 @@ TESTS = f"""
         raise DeviceFailure("{MARKUP}")
 
     @requirement("LIVE")
-    def test_live(smu, daq, clock):
+    def test_live(bench, smu, daq, clock):
         smu.source(3.7, limit=0.1)
         smu.voltage()
         with daq.capture("drive", rate=100):
             pathlib.Path("live").touch()
-            clock.sleep(300, "{MARKUP}")
+            clock.wait_for(pathlib.Path("ask").exists, "{MARKUP}", within=300)
+            bench.operator.present = True
+            bench.operator.ask("{MARKUP}")
 """
 
 
@@ -56,11 +58,13 @@ def test_a_run_is_followed_until_it_is_killed_and_the_server_is_lost(browser, tm
                 shows(".readings", re.compile(r"drive.*V.*smu\.voltage3\.(69|7)"))
                 shows(".unit", f"unit {MARKUP}, firmware 1.0")
                 shows(".result >> nth=0", f"WRONG <b>Says WRONG</b>{MARKUP}")
+                (tmp_path / "ask").touch()
+                shows(".prompt", f"Waiting for the operator: please {MARKUP}.")
                 assert page.locator("img").count() == 0
                 assert page.evaluate("document.documentElement.scrollWidth") == 360
             shows("#lost", "NO CONNECTION")
             shows("article .state", "UNKNOWN")
-            assert page.locator(".wait, .reading").count() == 0
+            assert page.locator(".wait, .reading, .prompt").count() == 0
             status = json.loads((tmp_path / "out" / "status.json").read_bytes())
             assert [each["virtual"] for each in status["stations"]] == [False]
             bench.fault("smu", "unplug")
@@ -74,9 +78,21 @@ def test_a_run_is_followed_until_it_is_killed_and_the_server_is_lost(browser, tm
             bench.fix("smu")
             shows(".guardian", "The bench is safe.")
             expect(page.locator("#alarm")).to_be_empty()
+        assert hil("safe", f"--station={bench.station}", cwd=tmp_path).code == 0
+        assert (tmp_path / "out" / "made-safe-served-wireless.txt").is_file()
     page.close()
     assert all(url.startswith((server.url, "data:")) for url in asked)
     assert not troubles
+
+
+def test_the_page_says_why_a_run_was_stopped(browser, tmp_path):  # noqa: F811
+    beat(going(tmp_path / "r"), at("T-B", stopped=MARKUP))
+    page = browser.new_page()
+    with serving(tmp_path) as server:
+        page.goto(server.url)
+        expect(page.get_by_text(f"STOPPED: {MARKUP}")).to_be_visible(timeout=90_000)
+        assert page.locator("img").count() == 0
+    page.close()
 
 
 @pytest.mark.parametrize("method", ["replace", "open"])
