@@ -26,7 +26,7 @@ from hil.results.record import (
     TestRecord,
 )
 from hil.results.recorded import RECORDED_COLUMNS
-from hil.results.replace import FileInUse, write_whole
+from hil.results.replace import FileInUse, delete, write_whole
 from hil.results.resume.origin import ORIGIN
 from hil.results.rows import RowFile
 from hil.results.spread_table import SPREAD_CSV, spread_csv
@@ -164,7 +164,7 @@ class RunFolder:
             self._measured.rewrite()
             self._recorded.rewrite()
             for path in journals(self.path):
-                path.unlink()
+                delete(path)
             self.journal.write(carrier)
         except OSError as error:
             self.trouble = f"{error.filename or self.path} cannot be written ({error.strerror})"
@@ -246,8 +246,8 @@ class RunFolder:
                     self._finish_file(rows.path.name, filled or rows.whole())
             spent = [self.path / _RESERVE, *[self.path / ORIGIN] * finished]
             for path in (*journals(self.path), *spent):
-                with suppress(PermissionError):  # Another program has it open.
-                    path.unlink(missing_ok=True)
+                with suppress(FileInUse):  # A journal that stays adds nothing to the results.
+                    delete(path)
 
         with self._lock:
             self.keeping(finish)

@@ -1,4 +1,4 @@
-"""Replace a file at once, also on Windows, where that fails while another program has it open."""
+"""Replace or delete a file, also on Windows, where that fails while another program has it open."""
 
 import errno
 import os
@@ -8,6 +8,7 @@ from hil.clock import RealClock
 
 #: How long to wait for another program to close a file, in seconds.
 _PATIENCE = 2.0
+_HELD = "another program holds it open, or it is read-only"
 
 
 class FileInUse(OSError):
@@ -49,7 +50,25 @@ def write_whole(path: Path, data: bytes, *, insist: bool = True, sync: bool = Tr
             return _write(path, data, sync)
         except PermissionError:
             pass
-    raise FileInUse(errno.EBUSY, "another program holds it open, or it is read-only", str(path))
+    raise FileInUse(errno.EBUSY, _HELD, str(path))
+
+
+def delete(path: Path) -> None:
+    """Delete a file if it exists. Wait up to two seconds for another program to close it.
+
+    Raises:
+        FileInUse: It is still held open.
+    """
+
+    def deleted() -> bool:
+        try:
+            path.unlink(missing_ok=True)
+        except PermissionError:
+            return False
+        return True
+
+    if not RealClock().wait_for(deleted, "", within=_PATIENCE, every=0.05):
+        raise FileInUse(errno.EBUSY, _HELD, str(path))
 
 
 def _write(path: Path, data: bytes, sync: bool) -> None:

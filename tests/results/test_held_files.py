@@ -87,3 +87,22 @@ def test_any_other_locked_file_is_an_error_that_says_why(tmp_path, held):
     with pytest.raises(OSError, match="another program holds it open"):
         replace.write_whole(tmp_path / "report.html", b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_a_journal_that_is_read_for_a_moment_is_still_deleted(tmp_path, monkeypatch, resumed):
+    finish_test(folder := begin(tmp_path), 0)
+    refusals, unlink = [PermissionError(errno.EACCES, "Access is denied")], Path.unlink
+
+    def held_once(path, **keys):
+        if path.name.startswith("journal") and refusals:
+            raise refusals.pop()
+        unlink(path, **keys)
+
+    monkeypatch.setattr(Path, "unlink", held_once)
+    monkeypatch.setattr(replace, "_PATIENCE", 60.0)
+    if resumed:
+        folder.journal.close()
+        folder = RunFolder(tmp_path, folder.run, folder.run.tests(), watched=[])
+    folder.close(finished=True)
+    assert (folder.trouble, refusals, list(tmp_path.glob("journal*"))) == ("", [], [])

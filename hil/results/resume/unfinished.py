@@ -10,7 +10,7 @@ from hil.errors import InputError
 from hil.results.folder import ALLURE, RESULTS, read_results
 from hil.results.journal import journals, replay
 from hil.results.record import UNFINISHED, Break, RunRecord, TestRecord
-from hil.results.replace import write_whole
+from hil.results.replace import delete, write_whole
 from hil.results.resume.lock import LOCK
 from hil.results.resume.origin import Origin, read_origin
 from hil.results.text import printable
@@ -122,4 +122,4 @@ class Backup:
                 with suppress(OSError):
                     path.rmdir()
             elif not path.name.startswith("guardian-") and path.name != LOCK:
-                path.unlink()
+                delete(path)
