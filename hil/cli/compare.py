@@ -65,7 +65,7 @@ def _say(line: str, style: str = "") -> None:
 
 def _print_runs(before: "Run", after: "Run") -> None:
     from hil.results.compare.summary import alarms, findings
-    from hil.results.compare.words import verdict_words
+    from hil.results.compare.words import run_words, verdict_words
     from hil.results.table import SIMULATED
     from hil.results.text import shortened
 
@@ -74,7 +74,7 @@ def _print_runs(before: "Run", after: "Run") -> None:
         units = dict.fromkeys(str(each.unit) for each in record.stations if each.unit)
         facts = [str(run.folder), run.date, "; ".join(units)]
         facts.append(record.operator and f"by {record.operator}")
-        verdict = verdict_words(record.verdict).upper()
+        verdict = run_words(record).upper()
         _say(f"{name} {verdict}, {', '.join(filter(None, facts))}", "bold")
         for line in alarms(record):
             _say(f"        {line}", "bold red")

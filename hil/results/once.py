@@ -1,5 +1,6 @@
 """A view of a run with one result for each test, for whatever lines up one run with another."""
 
+from collections import Counter
 from dataclasses import replace
 
 from hil.results.record import (
@@ -20,7 +21,7 @@ def once_each(run: RunRecord) -> RunRecord:
     """Return a run as if it had been neither repeated nor resumed. No verdict changes.
 
     Of a test's repetitions, the first with the worst verdict stands for all. Of a test that was cut
-    short and run again, the last try stands, with any earlier measurement that did not pass.
+    short and run again, the last try stands, except where an earlier one had a worse verdict.
     """
     cut = {name for each in run.breaks for name in each.cut_short}
     if run.repeat == 1 and not cut:
@@ -29,9 +30,21 @@ def once_each(run: RunRecord) -> RunRecord:
 
 
 def last_try(taken: list[Measurement]) -> list[Measurement]:
-    """Return the measurements of a test's last try, and those of earlier ones that did not pass."""
+    """Return the measurements of a test's last try, and those of earlier ones that did not pass.
+
+    A measurement that several tries took is returned once: the latest with the worst verdict.
+    """
     last = max((each.attempt for each in taken), default=1)
-    return [each for each in taken if each.attempt == last or each.verdict is not Verdict.PASS]
+    turns: Counter[tuple[object, ...]] = Counter()
+    kept: dict[tuple[object, ...], Measurement] = {}
+    for each in sorted(taken, key=lambda each: -each.attempt):
+        what = each.name, each.case, each.unit
+        turns[each.attempt, *what] += 1
+        key = *what, turns[each.attempt, *what]
+        counts = each.attempt == last or each.verdict is not Verdict.PASS
+        if counts and (key not in kept or _RANKS[each.verdict] > _RANKS[kept[key].verdict]):
+            kept[key] = each
+    return list(kept.values())
 
 
 def _once(entry: RequirementRecord, cut: set[str]) -> RequirementRecord:

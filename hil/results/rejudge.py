@@ -198,14 +198,18 @@ def _derived(tests: list[TestRecord], moved: list[Measurement], spec: Spec) -> I
     for test in tests:
         stated = [spec.requirements[key] for key in test.requirements if key in spec.requirements]
         listed = {name for requirement in stated for name in requirement.limits}
+        bounds: dict[tuple[str, str], dict[str, None]] = {}
         for own in (each for each in test.measurements if each.bounds == "test"):
             for old in limits:
                 related = own.unit == old.unit and (old.name in listed or _in_ratio(own, old))
                 if own.name == old.name or (own.low != own.high and related):
-                    yield (
-                        f"{', '.join(test.requirements)} {own.name} keeps the test's own bound "
-                        f"({own.limit}), which may come from the old {old.name}. Run it again."
-                    )
+                    bounds.setdefault((own.name, old.name), {})[str(own.limit)] = None
+        for (name, source), (first, *more) in bounds.items():
+            shown = first + f", and {len(more)} more" * bool(more)
+            yield (
+                f"{', '.join(test.requirements)} {name} keeps the test's own bound "
+                f"({shown}), which may come from the old {source}. Run it again."
+            )
 
 
 def _in_ratio(own: Measurement, old: Measurement) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hil.results.compare.setup import SetupChange
 from hil.results.compare.stations import TROUBLE, Comparison, VerdictChange
 from hil.results.compare.values import Pair
-from hil.results.record import Measurement
+from hil.results.record import Measurement, RunRecord
 from hil.results.text import shortened
 from hil.spec import Verdict
 
@@ -35,6 +35,12 @@ def parts(found: Comparison, most: int) -> list[Part]:
 def verdict_words(verdict: Verdict) -> str:
     """Return a verdict as a reader is told it."""
     return "bench error" if verdict is Verdict.ERROR else verdict.replace("_", " ")
+
+
+def run_words(run: RunRecord) -> str:
+    """Return a run's verdict as a reader is told it. A break alone is no fault of the bench."""
+    cut_short = run.verdict is Verdict.ERROR and not run.finished
+    return "incomplete" if cut_short else verdict_words(run.verdict)
 
 
 def listed(names: list[str], most: int = 8) -> str:

@@ -3,7 +3,7 @@
 from hil.results.allure import CATEGORY
 from hil.results.compare.setup import place
 from hil.results.compare.stations import TROUBLE
-from hil.results.compare.words import listed, parts
+from hil.results.compare.words import listed, parts, run_words
 from hil.results.report.drift import Drifts
 from hil.results.report.entries import Entry
 from hil.results.report.markup import mark, table, text, words
@@ -126,7 +126,7 @@ def _since(since: Since, *, several: bool) -> str:
     if not (since.previous and since.changes):
         return ""
     previous = since.previous
-    verdict = mark(previous.record.verdict, words(previous.record.verdict))
+    verdict = mark(previous.record.verdict, run_words(previous.record))
     name = text(previous.folder.resolve().name)
     ended = ", which was interrupted" * (not previous.record.finished)
     said = [heading, f"<p>Before: {verdict} run {name}, {previous.date}{ended}."]

@@ -7,7 +7,7 @@ from importlib.resources import files
 from hil.errors import BenchError
 from hil.results.allure import CATEGORY
 from hil.results.compare.summary import alarms as alarms_of
-from hil.results.compare.words import listed
+from hil.results.compare.words import listed, run_words
 from hil.results.record import Statement
 from hil.results.report.drift import Drifts
 from hil.results.report.entries import Entry
@@ -232,7 +232,7 @@ def _outcome(entries: list[Entry]) -> str:
 
 def _environment(run: Run) -> str:
     rows = [map(text, fact) for fact in environment(run.record).items()]
-    verdict = mark(run.record.verdict, words(run.record.verdict))
+    verdict = mark(run.record.verdict, run_words(run.record))
     return f"<h3>Run {text(run.folder.resolve().name)} {verdict}</h3>{table((), rows)}"
 
 
