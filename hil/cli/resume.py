@@ -71,7 +71,8 @@ def _other_options(unfinished: Unfinished, suites: list[str], flags: list[str]) 
             found += [f"--out {value} is not the run's own folder"] * (not same)
         elif not (name == "--station" and _is_own_station(unfinished, value)):
             before = [each for each in origin.arguments if _name(each) == name]
-            said = f"{flag} is not how it was started: {' '.join(before) or f'it had no {name}'}"
+            had = " ".join(before) or (f"it had no {name}" if name.startswith("-") else "")
+            said = f"{flag} is not how it was started" + f": {had}" * bool(had)
             found.append(said.replace("--hil-", "--"))
     return found
 

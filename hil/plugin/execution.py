@@ -80,7 +80,8 @@ class TestExecution:
         #: What was wrong with the bench when the test was interrupted.
         self._excuses: list[Exception] = []
         self._entries = 0
-        self._began = 0.0
+        #: When the latest try began, in seconds of the bench's clock.
+        self.began = 0.0
         self._failed = False
         self.attempt = 0
         #: False once the latest try has ended.
@@ -110,7 +111,7 @@ class TestExecution:
     def begin(self) -> None:
         """Start the first try, or another one."""
         self.attempt += 1
-        self.running, self._failed, self._began = True, False, self.bench.clock.now()
+        self.running, self._failed, self.began = True, False, self.bench.clock.now()
         self.check = Check(self.job.spec, self._measured, self.attempt, self._case)
         self.record = Record(self._recorded, self._recorded_curve, self.attempt, self._case)
         # Should the run be killed, this shows that the test had begun, and no earlier pass stands.
@@ -227,7 +228,7 @@ class TestExecution:
 
     def finish(self, *, plots: bool) -> TestRecord:
         """End this try, write its files into the run folder, and return the test's record."""
-        elapsed = self.bench.clock.now() - self._began
+        elapsed = self.bench.clock.now() - self.began
         self._base.bench_seconds = round(self._base.bench_seconds + elapsed, 3)
         evidence, self.evidence = self.evidence, Evidence(self.job)
         folder = self.folder

@@ -30,6 +30,8 @@ from hil.stopping import stops
 
 #: The name of the plugin through which `hil run` hands over `report` and `unfinished`.
 _COMMAND = "hil-command"
+#: What `hil report` may have made of a run during its break.
+_VIEWS = ("record.pdf", "report.html")
 NOT_RESUMED = "the run cannot be resumed"
 
 
@@ -66,6 +68,8 @@ class Resuming:
         self.channel: WorkerChannel | None = None
         self._folder: RunFolder | None = None
         self._backup: Backup | None = None
+        #: The views that were there before this part, with their times.
+        self._views: dict[Path, int] = {}
         config.stash[RESUMING] = self
 
     @pytest.hookimpl(optionalhook=True)
@@ -152,6 +156,8 @@ class Resuming:
         if given.operator != stored.run.operator:
             stored.run.breaks[-1].operator = given.operator
         self._backup = Backup(stored.folder)
+        views = (stored.folder / name for name in _VIEWS)
+        self._views = {path: path.stat().st_mtime_ns for path in views if path.is_file()}
         stored.run.breaks[-1].resumed = utc_now().isoformat(timespec="seconds")
         self._folder = RunFolder(stored.folder, stored.run, stored.tests, watched=stored.rules)
         return self._folder
@@ -194,6 +200,19 @@ class Resuming:
         self._backup.restore()
         self.taken_back = True
         return True
+
+    def set_old_views_aside(self, folder: RunFolder) -> None:
+        """Rename a test record or a report from the break, since it is out of date."""
+        while self._views:
+            path, written = self._views.popitem()
+            aside = path.with_stem(f"{path.stem}-before-part{self.before.part}")
+            said = f"{path.name} shows the run as it was at the break"
+            try:
+                if path.is_file() and path.stat().st_mtime_ns == written:
+                    path.replace(aside)
+                    folder.notes.append(f"{said}, so it was renamed to {aside.name}.")
+            except OSError as error:
+                folder.notes.append(f"{said}, and could not be renamed ({error.strerror}).")
 
     def first_lines(self) -> list[str]:
         """Return the line that says how much of a resumed run is left."""

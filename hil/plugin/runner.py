@@ -3,7 +3,7 @@
 import inspect
 import traceback
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -102,6 +102,21 @@ class Runner:
     def under_way(self) -> bool:
         """Whether a test has begun and not ended."""
         return self._execution is not None
+
+    @property
+    def execution(self) -> TestExecution | None:
+        """The test that is under way, if one is."""
+        return self._execution
+
+    @property
+    def sessions(self) -> Mapping[str, StationSession]:
+        """The session of each station that has had a test so far, by the station's name."""
+        return self._sessions
+
+    @property
+    def stations(self) -> list[Station]:
+        """The stations of the tests that this process may be asked to run."""
+        return list({job.station.name: job.station for job in self._jobs.values()}.values())
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:

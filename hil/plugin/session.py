@@ -72,15 +72,16 @@ class HilSession:
         self._jobs: list[Job] = []
         self._isolation = SuiteIsolation(config)
         config.pluginmanager.register(self._isolation, "hil-isolation")
-        self._worker_channel: WorkerChannel | None = None
+        #: The channel to the controller, in a station's worker.
+        self.worker_channel: WorkerChannel | None = None
         #: The run folder, as messages name it.
         self.shown: Path | None = None
         self._runner: Runner | None = None
         self._interrupted = False
         self._stop_points = StopPoints(config)
         config.pluginmanager.register(self._stop_points, "hil-stop-points")
-        self._resuming = Resuming(config)
-        config.pluginmanager.register(self._resuming, "hil-resuming")
+        self.resuming = Resuming(config)
+        config.pluginmanager.register(self.resuming, "hil-resuming")
         self.folder: RunFolder | None = None
 
     @pytest.hookimpl(tryfirst=True)
@@ -112,7 +113,7 @@ class HilSession:
         if self._config.getoption("shuffle"):
             random.Random(self._config.getoption("seed")).shuffle(items)
         with _as_usage_error():
-            self._jobs = self._resuming.left_of(self._plan, items)
+            self._jobs = self.resuming.left_of(self._plan, items)
 
     def pytest_report_collectionfinish(self) -> list[str]:
         """List the stations, and the suites that cannot run."""
@@ -122,7 +123,7 @@ class HilSession:
             for each in stations
         ]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
-        lines += self._resuming.first_lines()
+        lines += self.resuming.first_lines()
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 
     @pytest.hookimpl(optionalhook=True)
@@ -185,12 +186,12 @@ class HilSession:
             return
         config = self._config
         if orders:
-            self._worker_channel = WorkerChannel(orders, folder)
-            config.pluginmanager.register(self._worker_channel)
-            self._resuming.channel = self._worker_channel
+            self.worker_channel = WorkerChannel(orders, folder)
+            config.pluginmanager.register(self.worker_channel)
+            self.resuming.channel = self.worker_channel
         if self.folder is None and not (orders and orders["ship"]):
-            self._resuming.hold(folder, vars(config)["workerinput"]["workerid"])
-        self._runner = Runner(config, self._jobs, folder, self.folder, self._worker_channel)
+            self.resuming.hold(folder, vars(config)["workerinput"]["workerid"])
+        self._runner = Runner(config, self._jobs, folder, self.folder, self.worker_channel)
         config.pluginmanager.register(self._runner, "hil-runner")
         AllureResults(config, self._runner, folder)
 
@@ -202,8 +203,8 @@ class HilSession:
         stations = {job.station.name: job.station for job in jobs}
         with _as_usage_error():
             given = config.stash[GIVEN] = identify(config, list(stations.values()))
-            if unfinished := self._resuming.unfinished:
-                self.folder = self._resuming.go_on(unfinished, given)
+            if unfinished := self.resuming.unfinished:
+                self.folder = self.resuming.go_on(unfinished, given)
                 self.shown = unfinished.folder
             else:
                 self.folder = self._new_folder(list(stations), given)
@@ -224,7 +225,7 @@ class HilSession:
             self._jobs = share(self._jobs, config.rootpath)
         planned = replace(self._plan, jobs=self._jobs)
         run = run_record(config, planned, given)
-        return self._resuming.begin(self.shown.absolute(), run, planned)
+        return self.resuming.begin(self.shown.absolute(), run, planned)
 
     def pytest_keyboard_interrupt(self) -> None:
         """Note an interrupt. The exit code does not show one, since pytest.exit can choose it."""
@@ -255,20 +256,21 @@ class HilSession:
         self._interrupted |= bool(self._runner and self._runner.under_way)
         self._interrupted |= session.exitstatus in _CUT_SHORT or bool(stops.poll())
         stations = self._runner.close(interrupted=self._interrupted) if self._runner else []
-        self._interrupted |= bool(self._resuming.refusals)
-        if self._worker_channel:
-            self._worker_channel.close(stations)
+        self._interrupted |= bool(self.resuming.refusals)
+        if self.worker_channel:
+            self.worker_channel.close(stations)
         if self.folder is not None:
             for station in stations:
                 self.folder.update(station)
-            self._resuming.note_the_end(self.folder, finished=not self._interrupted)
+            self.resuming.note_the_end(self.folder, finished=not self._interrupted)
             self._close(self.folder)
             self._settle_exit_code()
 
     def _close(self, folder: RunFolder) -> None:
         folder.close(finished=not self._interrupted)
-        if self._resuming.take_back(folder):
+        if self.resuming.take_back(folder):
             return
+        self.resuming.set_old_views_aside(folder)
         asked = self._config.getoption("allure_report_dir", None)
         copy = self._config.invocation_params.dir / asked if asked else None
         folder.keeping(lambda: finish_results(folder.path, folder.run, copy))
@@ -278,11 +280,11 @@ class HilSession:
         folder, code = self.folder, self._session.exitstatus
         if folder is None or code == pytest.ExitCode.INTERNAL_ERROR:
             return
-        if self._resuming.taken_back:
-            self._session.exitstatus = min(code for _, code in self._resuming.refusals.values())
+        if self.resuming.taken_back:
+            self._session.exitstatus = min(code for _, code in self.resuming.refusals.values())
             return
         # A resumed run may have had no test left to run.
-        empty = code == pytest.ExitCode.NO_TESTS_COLLECTED and self._resuming.unfinished
+        empty = code == pytest.ExitCode.NO_TESTS_COLLECTED and self.resuming.unfinished
         if code and not empty and not folder.run.exit_code:
             text = f"pytest or one of its plugins failed the run, with exit code {int(code)}"
             folder.run.problems.append(Problem(Verdict.ERROR, text))
@@ -308,6 +310,6 @@ class HilSession:
             width = writer.fullwidth if terminalreporter.isatty() else 240
             text = render("", *summary(self.folder.run), width=width, colour=writer.hasmarkup)
             lines = [text, *self.folder.notes, f"Run folder: {self.shown}"]
-            lines = [] if self._resuming.taken_back else lines
-            text = "\n".join([*lines, *self._resuming.last_lines(self.folder, self.shown)])
+            lines = [] if self.resuming.taken_back else lines
+            text = "\n".join([*lines, *self.resuming.last_lines(self.folder, self.shown)])
             terminalreporter.write_line(fitted(text, sys.stdout.encoding))

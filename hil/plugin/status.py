@@ -54,7 +54,7 @@ class LiveStatus:
         return (yield)
 
     def _start(self) -> None:
-        folder, channel = self._session.folder, self._session._worker_channel
+        folder, channel = self._session.folder, self._session.worker_channel
         runner = self._runner = self._config.pluginmanager.get_plugin("hil-runner")
         if folder:
             with suppress(OSError):
@@ -62,13 +62,14 @@ class LiveStatus:
             remove_status(folder.path)
             self._send = partial(write_status, folder.path / STATUS)
         elif runner:
-            name = f"status-{vars(self._config)['workerinput']['workerid']}.json"
-            self._send = partial(write_status, runner._path / name)
+            worker = vars(self._config)["workerinput"]
+            name = f"status-{worker['workerid']}.json"
+            self._send = partial(write_status, Path(worker["hil_folder"]).absolute() / name)
             if channel and channel.is_remote:
-                self._send = partial(channel._send, "status", name)
+                self._send = partial(channel.send_status, name)
         else:
             return
-        stations = (job.station for job in runner._jobs.values()) if runner else ()
+        stations = runner.stations if runner else []
         self._virtual = {each.name: each.simulation is not None for each in stations}
         self._write()
         self._thread = threading.Thread(target=self._run, name="hil status", daemon=True)
@@ -91,13 +92,13 @@ class LiveStatus:
             return
         self._stopped.set()
         thread.join(_PATIENCE)
-        sessions = self._runner._sessions.values() if self._runner else ()
-        if any(each._reservation for each in sessions):
+        sessions = self._runner.sessions.values() if self._runner else ()
+        if any(each.holds_bench for each in sessions):
             return  # A crash has left the bench as it was, so the run must count as silent.
         self._write(ended=True)  # This stays if a reader keeps the file from being deleted.
         if folder := self._session.folder:
             remove_status(folder.path)
-        for path, data in self._earlier.items() if self._session._resuming.taken_back else ():
+        for path, data in self._earlier.items() if self._session.resuming.taken_back else ():
             write_status(path, data)
 
     def _run(self) -> None:
@@ -114,15 +115,15 @@ class LiveStatus:
     def _station(self, name: str) -> StationStatus:
         assert self._runner is not None
         status = StationStatus(name, self._virtual[name])
-        if (session := self._runner._sessions.get(name)) is None:
+        if (session := self._runner.sessions.get(name)) is None:
             return status
         bench, record = session.bench, session.record()
         status.serial, status.firmware = record.unit.serial, record.unit.firmware
         status.problems = [encodable(each) for each in record.problems]
-        status.stopped = encodable(bench._envelope.tripped or session._ended or "")
-        execution = self._runner._execution
+        status.stopped = encodable(session.stopped)
+        execution = self._runner.execution
         if execution and execution.bench is bench:
-            began, now = execution._began, bench.clock.now()
+            began, now = execution.began, bench.clock.now()
             status.test, status.seconds = execution.job.name, now - began
             status.waits = [
                 LiveWait(encodable(str(wait.what)), max(0.0, wait.until - now))

@@ -109,6 +109,7 @@ def test_a_run_that_is_killed_and_then_stopped_resumes_to_a_whole_pass(killed, o
         p: data for name in ("captures", "wire") for p, data in contents(out / name).items()
     }
 
+    (out / "record.pdf").write_text("of the unfinished run")
     whole = resume(out, "--seed=7", "--serial=sn-1", "--operator=Night shift", cwd=tmp_path)
 
     assert whole.code == 0, whole.text
@@ -125,6 +126,8 @@ def test_a_run_that_is_killed_and_then_stopped_resumes_to_a_whole_pass(killed, o
     # Five tries ended or were stopped, after 2 s each. The killed one left nothing.
     assert results["monitors"][0]["seconds"] == pytest.approx(10, abs=0.9)
     assert whole.text.count("BREAK: ") == 2
+    assert [path.name for path in out.glob("*.pdf")] == ["record-before-part3.pdf"]
+    assert "renamed to record-before-part3.pdf" in whole.text
     assert len(evidence) == 6
     assert all(path.read_bytes() == data for path, data in evidence.items())
     assert len(whole.requirement("B")["tests"][0]["captures"]) == 2

@@ -37,6 +37,10 @@ class WorkerChannel:
         """Have the controller store the station's record."""
         self._send("station", adapter(StationRecord).dump_json(station))
 
+    def send_status(self, name: str, data: bytes) -> None:
+        """Have the controller write this worker's status file."""
+        self._send("status", name, data)
+
     def refuse(self, station: str, why: str, code: int) -> None:
         """Tell the controller that a resumed run cannot go on, with the exit code for that."""
         self._send("refuse", station, why, code)
