@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from pymeasure.instruments import Instrument
 
-from hil.errors import BenchError, Disturbed, InputError, NotTestable
+from hil.errors import BenchError, Disturbed, Inconclusive, InputError, NotTestable
 from hil.instruments import Accuracy, Control, Measurement, Range, VisaOptions
 from hil.instruments.drivers import find_driver
 from hil.instruments.envelope import SettingLimit
@@ -19,6 +19,7 @@ from hil.station import load_station
 from tests.command import ROOT, SIM_STATION
 from tests.instruments import with_pymeasure
 from tests.instruments.emulated import emulated, running
+from tests.instruments.subjects import subject
 from tests.instruments.with_pymeasure import Dl3021, Load3021, Smu2400, Smu2450
 from tests.safety.running import demo, started, wait_for
 from tests.served import served
@@ -218,3 +219,16 @@ def test_the_guardian_turns_it_off_after_the_run_is_killed(tmp_path):
             lambda: log.exists() and "The bench is safe." in log.read_text(encoding="utf-8"), 20
         )
     assert "smu > OUTPUT OFF" in log.read_text(encoding="utf-8")  # As PyMeasure spells it.
+
+
+def test_a_load_at_the_envelopes_current_in_resistance_mode_gives_no_current():
+    limits = {"A": SettingLimit(high=2, high_key="envelope"), "V": SettingLimit(high=9)}
+    bench = subject("tests.instruments.with_pymeasure:Load3021", setting_limits=limits)
+    bench.wire(lambda volts: (volts - 9) / 0.001)
+    bench.driver.constant_resistance(9)
+    bench.settle()
+    assert bench.driver.current().value == pytest.approx(1, abs=0.05)
+    bench.driver.constant_resistance(4.5)
+    bench.settle()
+    with pytest.raises(Inconclusive, match="at its current limit of 2 A"):
+        bench.driver.current()

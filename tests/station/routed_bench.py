@@ -11,6 +11,7 @@ DRIVERS = {
     "scope": {"driver": "rigol_ds1000z", "probes": {"CH1": 1, "CH2": 1}},
     "relay": {"driver": "numato"},
     "supply": {"driver": "rigol_dp832"},
+    "smu": {"driver": "keithley_2450"},
     "panel": {"driver": "panel:AcmePanel"},
 }
 ON = {

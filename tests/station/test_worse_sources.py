@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import Daq, InputError, NotTestable, Supply
+from hil import Daq, InputError, NotTestable, Smu, Supply
 from hil.results.table import _monitor_lines
 from hil.results.watched import RuleRecord
 from hil.spec import Verdict
@@ -13,7 +13,7 @@ from tests.station.routed_bench import ON, safe_bench, station_file
 @pytest.fixture
 def build(monkeypatch, tmp_path):
     def build(source, **keys):
-        path = station_file(tmp_path, {"out": ON[source] | keys}, more=["supply"])
+        path = station_file(tmp_path, {"out": ON[source] | keys}, more=["supply", "smu"])
         bench, _ = safe_bench(monkeypatch, path)
         return bench, bench.instrument("daq", Daq)
 
@@ -34,6 +34,8 @@ def act(bench, daq, steps):
         "stream": lambda: list(daq.stream("out", 0.02, 1000)),
         "capture": capture,
         "supply": lambda: bench.instrument("supply", Supply).current(),
+        "cell": lambda: bench.instrument("smu", Smu).source(3.7, limit=0.1),
+        "sunk": lambda: bench.instrument("smu", Smu).actual_charge_current(),
         "poll": lambda: bench.clock.wait_for(lambda: daq.read("out").low > 3, "on", within=5),
     }
     for step in steps.split():
@@ -51,6 +53,7 @@ def act(bench, daq, steps):
         ("dmm", "on poll off 1 read", ""),
         ("dmm", "on 0.1 read read", "reading"),
         ("dmm", "on read supply", "reading"),
+        ("dmm", "cell on read sunk", "reading"),
         ("dmm", "on read off 10 read", "setting"),
         ("scope", "on read", "reading"),
         ("scope", "on stream", "reading"),
