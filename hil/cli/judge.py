@@ -72,7 +72,7 @@ def judge(
         raise InputError(f"Give the file first, and then the suite: hil judge {suite} {file}")
     (folder,) = suite_folders(project, [suite])
     hertz = None if rate is None else parse_rate(rate)
-    options = {"set": settings, "spec": spec and [spec], "out": out and [out]}
+    options = {"set": settings, "hil-spec": spec and [spec], "out": out and [out]}
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     identity = {"serial": serial, "firmware": firmware, "operator": operator}
     flags += [f"--hil-{name}={text}" for name, text in identity.items() if text is not None]

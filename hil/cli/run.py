@@ -131,7 +131,7 @@ def run(
     options = {
         "station": station,
         "requirement": requirement,
-        "spec": spec and [spec],
+        "hil-spec": spec and [spec],
         "set": settings,
         "defect": defect and [defect],
         "explore": explore and [explore],

@@ -1,6 +1,7 @@
 """The plugin's command-line options."""
 
 from argparse import SUPPRESS, ArgumentError, ArgumentTypeError
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,7 +52,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="KEY=VALUE",
         help="change sim.SETTING, spec.LIMIT.KEY or station.KEY for this run",
     )
-    add("--spec", metavar="NAME", help="use a suite's spec-NAME.toml in place of its spec.toml")
+    words = "use a suite's spec-NAME.toml in place of its spec.toml"
+    _add_unless_taken(add, "spec", words, metavar="NAME")
     add("--seed", type=int, default=0, metavar="N", help="of the walk, and of a simulated bench")
     add("--out", metavar="DIR", help="the run folder (default: a new one under runs/)")
     add(
@@ -67,10 +69,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="TIME",
         help="the bench time of each suite's walk; 0s leaves it out (default: the spec file's)",
     )
-    times: dict[str, Any] = {"type": int, "default": 1, "metavar": "N", "dest": "hil_repeat"}
-    with suppress(ArgumentError, ValueError):  # The project may have its own.
-        add("--repeat", help="run each test N times, and a walk once", **times)
-    add("--hil-repeat", help=SUPPRESS, **times)
+    words = "run each test N times, and a walk once"
+    _add_unless_taken(add, "repeat", words, type=int, default=1, metavar="N")
     add("--replay", metavar="FILE|STEPS", help="run only these steps of a walk")
     add("--defect", metavar="NAME", help="give the simulated device one of its seeded defects")
     add("--values", help=SUPPRESS)  # for hil qualify: the device's values by limit, as JSON
@@ -100,6 +100,13 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="simulate the given station, to see what it can test and how long it takes",
     )
     add("--no-plots", action="store_true", help="keep neither captures nor their plots")
+
+
+def _add_unless_taken(add: Callable[..., None], name: str, words: str, **keys: Any) -> None:
+    """Add `--hil-NAME`, and `--NAME` too unless the project or another plugin has that option."""
+    with suppress(ArgumentError, ValueError):
+        add(f"--{name}", dest=f"hil_{name}", help=words, **keys)
+    add(f"--hil-{name}", dest=f"hil_{name}", help=SUPPRESS, **keys)
 
 
 def typed_identity(config: pytest.Config, part: str) -> list[str]:

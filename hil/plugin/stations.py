@@ -109,7 +109,7 @@ def _require_own_name(station: Station, others: Iterable[Station]) -> None:
 
 def _load_simulated(suite: str, config: pytest.Config) -> Station:
     root = config.rootpath
-    path = shortest(simulated_station(root, suite, config.getoption("spec")))
+    path = shortest(simulated_station(root, suite, config.getoption("--hil-spec")))
     if not path.is_file():
         raise NotSimulated(
             f"{path}: the suite has no simulated station. Add it, or give --station."

@@ -15,7 +15,7 @@ from hil.spec import Spec, load_spec
 
 def require_the_chosen_spec(config: pytest.Config, paths: Iterable[Path]) -> None:
     """Raise InputError if `--spec` names a file that no suite of the run has."""
-    name, used = config.getoption("spec"), set(paths)
+    name, used = config.getoption("--hil-spec"), set(paths)
     if name and used and all(path.name == "spec.toml" for path in used):
         files = [file for path in sorted(used) for file in sorted(path.parent.glob("spec-*.toml"))]
         names = [file.stem.removeprefix("spec-") for file in files]
@@ -25,10 +25,11 @@ def require_the_chosen_spec(config: pytest.Config, paths: Iterable[Path]) -> Non
 
 def find_spec_file(folder: Path, config: pytest.Config) -> Path | None:
     """Return the spec file for the tests in a folder, or None if they belong to no suite."""
-    root, chosen = config.rootpath, f"spec-{config.getoption('spec')}.toml"
+    root, variant = config.rootpath, config.getoption("--hil-spec")
+    chosen = f"spec-{variant}.toml"
     for parent in (folder, *folder.parents):
         if (parent / "spec.toml").is_file():
-            has_it = config.getoption("spec") and chosen in (p.name for p in parent.iterdir())
+            has_it = variant and chosen in (p.name for p in parent.iterdir())
             return shortest(parent / (chosen if has_it else "spec.toml"))
         if parent.parent == root / "test_suites":
             raise InputError(

@@ -176,7 +176,7 @@ class _Trial:
         named = case.seeded or case.derived
         arguments += [f"--defect={case.name}" if named else f"--values={json.dumps(case.values)}"]
         if self.variant:
-            arguments.append(f"--spec={self.variant}")
+            arguments.append(f"--hil-spec={self.variant}")
         if not whole:
             arguments.append(f"--requirement={','.join(case.requirements or ())}")
         observer = Observer(tracing=whole and (case.traced or bool(case.derived)))

@@ -34,3 +34,19 @@ def test_a_variant_leaves_out_only_what_the_suite_allows(tmp_path):
 
     misspelt = run("--spec=smal", cwd=tmp_path, out="other")
     assert misspelt.code == 4 and "Did you mean 'small'?" in misspelt.text
+
+
+def test_a_project_keeps_a_spec_option_of_its_own(tmp_path):
+    tests = """
+    @requirement("T-01")
+    def test_it(check, spec, pytestconfig):
+        check.that("variant", spec.path.name == "spec-small.toml")
+        check.that("own_option", pytestconfig.getoption("--spec") is True)
+    """
+    suite = project(tmp_path, tests, "T-01") / "test_suites" / "demo"
+    (suite / "spec-small.toml").write_bytes((suite / "spec.toml").read_bytes())
+    with (tmp_path / "conftest.py").open("a", encoding="utf-8") as conftest:
+        conftest.write("\ndef pytest_addoption(parser):\n")
+        conftest.write("    parser.addoption('--spec', action='store_true')\n")
+    outcome = run("--spec=small", "--", "--spec", cwd=tmp_path)
+    assert (outcome.code, outcome.verdicts) == (0, {"T-01": "pass"}), outcome.text

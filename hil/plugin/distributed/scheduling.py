@@ -143,6 +143,8 @@ def _forecast(jobs: list[Job], project: Path) -> dict[str, Forecast]:
     settings = [
         f"--set=station.{k}={v}" for k, v in station.overrides.items() if not k.startswith("sim.")
     ]
+    if (name := jobs[0].spec.path.stem) != "spec":
+        settings.append(f"--hil-spec={name.removeprefix('spec-')}")
     with tempfile.TemporaryDirectory() as folder:
         listed = Path(folder, "tests.txt")
         listed.write_text("\n".join(job.name for job in jobs), encoding="utf-8")
