@@ -3,7 +3,7 @@
 from hil import Limit, Spec
 from hil.errors import NotOnStation
 from hil.monitor import Periods, Seen, Watch, always, monitor, never
-from test_suites.cccv.support.applied import CLEAR_SHARE, restart_level
+from test_suites.cccv.support.applied import CLEAR_SHARE, restart_level, window
 from test_suites.cccv.support.model import ChargerWalk
 from test_suites.cccv.support.periods import CURRENT_EVERY, VOLTAGE_EVERY, OnBench, phases, states
 from test_suites.cccv.support.recorded.periods import InLog, Judgements
@@ -136,8 +136,11 @@ def the_pins_show_the_state(seen: Seen, spec: Spec) -> Judgements:
     if table.temperature_fault:
         outside = applied.outside_the_window & unfinished
         periods["temperature_fault"] = when.after("temperature_time", outside)
+    if table.asleep:
+        periods["asleep"] = when.after("stop_time", applied.near_input) & pulled_up
     if table.timer_fault:
-        periods["timer_fault"] = when.timed_out()
+        # With two faults at once, the pins may show either.
+        periods["timer_fault"] = when.timed_out() & ~when.unusual_temperature()
     if not (seen.has("status") or seen.has("status_2")):
         raise NotOnStation("the station has no status", "signals", "status")
     for state, during in periods.items():
@@ -165,7 +168,8 @@ def no_start_overshoots(seen: Seen, spec: Spec) -> Judgements:
     applied = when.applied
     # A step of the cell moves the charge of the board's capacitors, which is no overshoot.
     still = applied.held & ~applied.cell_moved.extended(seen.reaction("settling_time"))
-    starting = still & applied.moved.extended(2 * spec.condition("start_time"))
+    causes = applied.moved | when.unusual_temperature()
+    starting = still & causes.extended(2 * spec.condition("start_time"))
     yield from when.current_is(lambda i: i <= spec.charge_current.high + extra, starting, raw=True)
     if limit := spec.limits.get("precharge_current"):
         low = starting & when.after("settling_time", applied.low_cell)
@@ -188,6 +192,11 @@ def each_zone_keeps_to_its_limits(seen: Seen, spec: Spec) -> Judgements:
     """In each zone, the current and the voltage are within that zone's limits."""
     when = _with_temperature(seen, spec)
     applied = when.applied
+    awake = applied.temperature(*window(spec))
+    if "hot_threshold" in spec.limits:
+        # Near a threshold, only a charger that comes from inside the window must charge.
+        near = applied.temperature(spec.cold_threshold.high, spec.hot_threshold.low)
+        awake = awake.until(~near)
     for zone in spec.section("zones").root.values():
         there = applied.temperature(zone.coldest, zone.hottest)
         known = when.after("temperature_time", there & applied.good_input)
@@ -196,7 +205,7 @@ def each_zone_keeps_to_its_limits(seen: Seen, spec: Spec) -> Judgements:
         yield from when.at_most(most, known & when.any_charge())
         yield from when.no_higher_than(volts.high, known & when.any_charge())
         if zone.lowest_current > 0:
-            running = when.running(there, volts.low)
+            running = when.running(there & awake, volts.low)
             yield from when.flows(when.settled(running))
             yield from when.at_least(zone.lowest_current, when.constant_current(running))
             most = spec.condition("regulated_share") * zone.lowest_current

@@ -2,8 +2,9 @@
 
 import pytest
 
-from hil import abuse, requirement, steps
-from test_suites.cccv.support import thresholds
+from hil import Inconclusive, abuse, requirement, steps
+from hil.spec import Verdict
+from test_suites.cccv.support import measures, thresholds
 from test_suites.cccv.support.part import CLEAR, Phase
 
 
@@ -58,17 +59,38 @@ def test_the_current_holds_over_the_input_range(charger, part, spec, expect):
 def test_a_cool_die_gives_the_full_current_at_a_high_input(charger, part, spec, check):
     """Heat may cut the current there, so it is measured as a data sheet does: in a short pulse."""
     cell, highest = spec.condition("knee_voltage"), spec.condition("highest_input")
+    full, doubts = spec.charge_current, []
     for volts in steps(charger.input_for(cell), highest, 1.0):
-        charger.unplug()
-        charger.clock.sleep(spec.condition("hold_time"), "the die to cool")
-        charger.enter(Phase.CONSTANT_CURRENT)
-        charger.set_input(charger.input_for(cell))
-        charger.set_cell(cell)
-        with charger.with_the_peak_limit():
-            charger.settling.wait("the current to settle")
-            charger.set_input(volts)
-            charger.clock.sleep(spec.condition("heating_time"))
-            check(spec.charge_current, charger.current(), f"pulse to {volts:.2f} V")
+        amps, limit = measures.pulse_current(charger, volts, cell), full
+        reduced = part.current_limit(full, volts, cell)
+        if not spec.condition("heating_time"):
+            limit = reduced
+        elif amps.low < full.low and not spec.condition("heating_time_is_given"):
+            # A lower cell at a lower input makes the same heat, and shows if heat is the cause.
+            lower = part.lowest_fast_cell
+            control = measures.pulse_current(
+                charger, max(volts - cell + lower, part.lowest_input), lower
+            )
+            if full.judge(control) is not Verdict.PASS and reduced.low < full.low:
+                limit = reduced
+                doubts.append(f"{amps} at {volts:.2f} V")
+        check(limit, amps, f"pulse to {volts:.2f} V")
+    if doubts:
+        raise Inconclusive(
+            f"the current in a pulse was only {', '.join(doubts)}. Heat may have cut it. Lower "
+            f"conditions.heating_time in {spec.path}, to 0 s for a die that limits at once. If the "
+            "data sheet promises the full current, set conditions.heating_time_is_given to 1."
+        )
+
+
+@requirement("CC-01")
+def test_the_current_lasts(charger, part, spec, expect):
+    seconds = spec.condition("endurance_time")
+    if part.has("charge_timeout"):
+        seconds = min(seconds, spec.charge_timeout.low / 2)
+    charger.enter(Phase.CONSTANT_CURRENT)
+    charger.clock.sleep(seconds, "a long charge")
+    expect.current(spec.charge_current, "after a long charge")
 
 
 @requirement("CC-02")

@@ -41,6 +41,16 @@ def test_every_charge_ends_there_and_not_before(charger, part, spec, expect):
             charger.enter(Phase.CONSTANT_CURRENT)
 
 
+@requirement("CC-04")
+def test_a_long_taper_ends_there_and_not_before(charger, spec, expect):
+    charger.enter(Phase.CONSTANT_CURRENT)
+    # The cell stays full, so a charge that ends too early is not hidden by a recharge.
+    charger.nearly_finish()
+    charger.clock.sleep(spec.condition("watch_time") / 2, "a long taper")
+    expect.charge(Phase.TAPER, "after a long taper")
+    charger.finish()
+
+
 @requirement("CC-05")
 def test_the_recharge_drop(charger, spec, check):
     charger.enter(Phase.CONSTANT_CURRENT)
@@ -59,3 +69,12 @@ def test_every_recharge_starts_there_and_not_before(charger, spec, expect):
         expect.no_charge(f"above it, charge {number}", after=recharging, hold=hold)
         charger.set_cell(full.low - limit.high - CLEAR / 10)
         expect.some_charge(f"below it, charge {number}", after=recharging)
+
+
+@requirement("CC-05")
+def test_a_recharge_starts_after_a_long_rest(charger, spec, expect):
+    charger.enter(Phase.DONE)
+    charger.clock.sleep(spec.condition("endurance_time"), "a long rest")
+    expect.no_charge("after a long rest")
+    charger.discharge()
+    expect.some_charge("fallen after a long rest", after=charger.reaction("recharge_time"))

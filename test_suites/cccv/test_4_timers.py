@@ -1,12 +1,14 @@
 """The safety timers. The input is chosen to keep the die cool, because heat slows them down."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
-from hil import abuse, requirement
+from hil import NotTestable, abuse, requirement
 from test_suites.cccv.support import measures
 from test_suites.cccv.support.part import Phase
+from test_suites.cccv.support.temperature import Side, temperature_of
 
 
 def stays_ended_until_the_input_is_cycled(charger, expect, phase):
@@ -16,6 +18,15 @@ def stays_ended_until_the_input_is_cycled(charger, expect, phase):
     for number, cell in enumerate([*cells, spec.regulation_voltage.low, *reversed(cells)], 1):
         charger.set_cell(cell)
         expect.no_start(f"{phase} timed out, step {number}, cell at {cell:.2f} V")
+    for end in ("hot", "cold") if charger.part.has("hot_threshold") else ():
+        # A supply and an SMU alone are enough for this requirement.
+        with suppress(NotTestable):
+            temperature = temperature_of(charger.bench, spec)
+            temperature.go_outside(Side.of(spec, end))
+            temperature.reaction.wait("the charger to see its temperature")
+            temperature.go_to(spec.condition("room_temperature"))
+            temperature.reaction.wait("the charger to see its temperature")
+            expect.no_start(f"{phase} timed out, no longer {end}")
     charger.plug_in(spec.condition("cell_voltage"))
     expect.charge(Phase.CONSTANT_CURRENT, f"{phase} timed out, input cycled")
 
@@ -27,9 +38,10 @@ def test_a_charge_that_lasts_too_long_ends(charger, part, spec, check, expect):
     for phase, limit in measures.timers(charger).items():
         check(limit, measures.time_to_the_end(charger, limit, phase), f"in {phase}")
         stays_ended_until_the_input_is_cycled(charger, expect, phase)
-    if part.has("precharge_timeout"):
-        limit = spec.precharge_timeout
-        check(limit, measures.time_to_the_end(charger, limit, Phase.PRECHARGE), "a second time")
+    phase, limit = next(iter(measures.timers(charger).items()))
+    recharge = Phase.RECHARGE in part.phases
+    seconds = measures.time_to_the_end(charger, limit, phase, recharge=recharge)
+    check(limit, seconds, "in a recharge" if recharge else "a second time")
     if part.has("charge_timeout"):
         # A timer may slow down in step with the current, so in the taper it may take longer.
         slower = spec.charge_current.high / part.high_taper

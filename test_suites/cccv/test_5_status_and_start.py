@@ -2,7 +2,7 @@
 
 from hil import abuse, requirement
 from test_suites.cccv.support import measures, thresholds
-from test_suites.cccv.support.part import Phase
+from test_suites.cccv.support.part import CLEAR, Phase
 
 
 @abuse
@@ -33,10 +33,15 @@ def test_the_pins_show_each_fault(charger, part, spec, pins):
         inputs["low_input"] = part.locked_out_input
     if pins.lists("high_input"):
         inputs["high_input"] = thresholds.too_high_an_input(charger)
+    if pins.lists("asleep"):
+        inputs["asleep"] = thresholds.sleeping_input(charger)
     for state, volts in inputs.items():
-        for phase in part.phases:
+        # A first charge comes last, since a charger may remember a finished one through a fault.
+        for phase in sorted(part.phases, key=lambda each: each is Phase.CONSTANT_CURRENT):
             charger.enter(phase)
             charger.set_input(volts)
+            if state == "asleep":
+                charger.set_cell(volts + CLEAR)
             charger.stopping.wait("the charge to stop")
             pins.show(state, f"input at {volts:.2f} V in {phase}")
         charger.discharge()

@@ -1,8 +1,11 @@
 """The temperature window and the temperature zones."""
 
+from contextlib import nullcontext, suppress
+
 import pytest
 
-from hil import Chamber, Limit, abuse, requirement
+from hil import Chamber, Limit, NotTestable, abuse, requirement
+from test_suites.cccv.support.applied import window
 from test_suites.cccv.support.charger import Charger
 from test_suites.cccv.support.part import CLEAR, Phase
 from test_suites.cccv.support.status import StatusPins
@@ -19,16 +22,22 @@ def test_nothing_charges_outside_the_window(charger, part, spec, temperature, ch
         expect.no_charge(f"{end} {case}", after=reaction, hold=spec.condition("hold_time"))
 
     def resumes(phase, case):
-        temperature.go_inside(side, until=charger.is_charging)
-        expect.charge(phase, f"no longer {end} {case}", after=reaction)
+        # The monitor of CC-12 watches this start, so the SMU must not cut its peak off.
+        with nullcontext() if phase is Phase.TAPER else charger.with_the_peak_limit():
+            temperature.go_inside(side, until=charger.is_charging)
+            expect.charge(phase, f"no longer {end} {case}", after=reaction)
 
     # The taper makes the least heat, so the thermistor follows the chamber most closely.
     charger.enter(Phase.TAPER)
     check(side.limit, temperature.find_threshold(side, charger.is_stopped))
-    for phase in (Phase.TAPER, Phase.PRECHARGE, Phase.CONSTANT_CURRENT):
+    # The input is not cycled, so a charger that counts its faults sees all of them.
+    cells = {Phase.PRECHARGE: "precharge_cell", Phase.CONSTANT_CURRENT: "cell_voltage"}
+    for phase in (Phase.TAPER, *cells):
         if phase in part.phases:
-            if phase is not Phase.TAPER:
-                charger.enter(phase)
+            if phase in cells:
+                charger.set_cell(cell := spec.condition(cells[phase]))
+                charger.set_input(charger.input_for(cell))
+                charger.settling.wait("the current to settle")
             temperature.go_outside(side)
             stops(f"in {phase}")
             resumes(phase, f"in {phase}")
@@ -83,30 +92,52 @@ def test_the_pins_show_a_temperature_fault(bench, spec, daq, check):
 @requirement("CC-14")
 def test_each_zone_keeps_to_its_limits(charger, part, spec, temperature, expect):
     zones = sorted(spec.section("zones").root.items(), key=lambda each: each[1].coldest)
-    cell, reaction = spec.condition("cell_voltage"), temperature.reaction
-    for name, zone in zones:
-        current = Limit("zone_current", "A", zone.lowest_current, zone.highest_current)
-        voltage = Limit("zone_voltage", "V", zone.lowest_voltage, zone.highest_voltage)
-        if zone.lowest_current == 0:
-            current = Limit(current.name, "A", high=max(current.high, spec.condition("no_charge")))
-        for celsius in temperature.points(zone.coldest, zone.hottest):
-            case = f"{name}, {celsius:g} °C"
-            # The zone is entered during a charge, and then a new charge starts in it.
-            charger.plug_in(cell)
-            temperature.go_to(celsius)
-            expect.current(current, case, after=reaction)
-            charger.plug_in(cell)
-            charger.starting.wait("the charge to start")
-            expect.current(current, f"{case}, plugged in", after=reaction)
-            if zone.lowest_current > part.low_taper:
-                charger.go_into_the_taper(part.low_taper)
-                expect.voltage(voltage, case)
-            charger.set_cell(zone.highest_voltage + CLEAR / 10)
-            expect.no_charge(f"{case}, cell above the zone's voltage")
-            if Phase.PRECHARGE in part.phases:
-                charger.plug_in(spec.condition("precharge_cell"))
-                charger.starting.wait("the charge to start")
-                most = min(current.high, spec.precharge_current.high)
-                expect.current(
-                    Limit(current.name, "A", high=most), f"{case}, precharge", after=reaction
-                )
+    points = {name: temperature.points(zone.coldest, zone.hottest) for name, zone in zones}
+    upward = [(name, zone, celsius) for name, zone in zones for celsius in points[name]]
+    downward = [(name, zone, points[name][0]) for name, zone in reversed(zones)]
+    coldest, hottest = window(spec)
+    for end, tour in (("cold", upward), ("hot", downward)):
+        # The first zone is entered from outside the window, if every good charger resumes in it.
+        if part.has("hot_threshold") and coldest <= tour[0][2] <= hottest:
+            with suppress(NotTestable):
+                charger.plug_in(spec.condition("cell_voltage"))
+                temperature.go_outside(Side.of(spec, end))
+        for name, zone, celsius in tour:
+            case = f"{name}, {celsius:g} °C from the {end} side"
+            keeps_to_the_zone(charger, temperature, expect, zone, celsius, case)
+
+
+def keeps_to_the_zone(charger, temperature, expect, zone, celsius, case):
+    """Enter a zone during a charge, and then begin each kind of charge in it."""
+    spec, part, reaction = charger.spec, charger.part, temperature.reaction
+    cell, tapers = spec.condition("cell_voltage"), zone.lowest_current > part.low_taper
+    current = Limit("zone_current", "A", zone.lowest_current, zone.highest_current)
+    voltage = Limit("zone_voltage", "V", zone.lowest_voltage, zone.highest_voltage)
+    if zone.lowest_current == 0:
+        current = Limit(current.name, "A", high=max(current.high, spec.condition("no_charge")))
+
+    def charges(case):
+        charger.starting.wait("the charge to start")
+        expect.current(current, case, after=reaction)
+        if tapers:
+            charger.go_into_the_taper(part.low_taper)
+            expect.voltage(voltage, case)
+
+    charger.plug_in(cell)
+    temperature.go_to(celsius)
+    charges(case)
+    charger.plug_in(cell)
+    charges(f"{case}, plugged in")
+    if tapers and Phase.RECHARGE in part.phases:
+        charger.finish()
+        charger.set_cell(fallen := min(cell, voltage.low - spec.recharge_drop.high - CLEAR))
+        charger.set_input(charger.input_for(fallen))
+        charger.reaction("recharge_time").wait("the recharge to start")
+        charges(f"{case}, recharge")
+    charger.set_cell(zone.highest_voltage + CLEAR / 10)
+    expect.no_charge(f"{case}, cell above the zone's voltage")
+    if Phase.PRECHARGE in part.phases:
+        charger.plug_in(spec.condition("precharge_cell"))
+        charger.starting.wait("the charge to start")
+        most = Limit(current.name, "A", high=min(current.high, spec.precharge_current.high))
+        expect.current(most, f"{case}, precharge", after=reaction)

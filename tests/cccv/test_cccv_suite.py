@@ -95,3 +95,14 @@ def test_the_tutorials_charger_needs_no_python(tmp_path):
     outcome = run("--requirement=CC-04,CC-08", *settings, "--", "--no-plots", cwd=tmp_path)
     assert outcome.verdicts == {"CC-04": "pass", "CC-08": "fail"}, outcome.text
     assert outcome.values("CC-04", "termination_current") == pytest.approx([7.5e-3] * 2, rel=0.03)
+
+
+def test_a_hot_die_and_an_early_end_fail_no_other_requirement(tmp_path):
+    # The die limits its power to 1.7 W at once, and the charge ends at 180 mA.
+    values = ["die_time=1 ms", "die_rise_per_watt=70 K", "termination_current=180 mA"]
+    tests = "cool_die or held_at_the_regulation_voltage or test_the_termination_current"
+    settings = [f"--set=sim.{value}" for value in values]
+    outcome = run("cccv", *settings, "--", "--no-plots", "-k", tests, cwd=ROOT, out=tmp_path)
+    verdicts = [outcome.verdicts[key] for key in ("CC-01", "CC-02", "CC-04")]
+    assert verdicts == ["inconclusive", "inconclusive", "fail"], outcome.text
+    assert "conditions.heating_time" in outcome.text

@@ -129,7 +129,7 @@ class Controller:
             if self.clears_fault():
                 self.shut_down()
         elif not self.input.good:
-            if self.phase is not Phase.OFF:
+            if self.phase is not Phase.OFF or self.charged_once:
                 self.shut_down()
         elif self.phase is Phase.OFF:
             self.power_up()
@@ -152,7 +152,7 @@ class Controller:
     def shut_down(self) -> None:
         """Stop, because the input is not good."""
         self.phase = Phase.OFF
-        self.charged_once = False
+        self.charged_once &= self.settings.remembers_a_charge and self.input.powered
 
     def power_up(self) -> None:
         """Begin the first charge from a good input."""

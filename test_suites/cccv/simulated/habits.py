@@ -58,4 +58,5 @@ def draw_habits(draw: random.Random, values: Values) -> Values:
     if values.get("hot_threshold", 0.0) > 55.0 and 0 < above < 0.1:
         # Only the JEITA part charges so hot a cell. Its zones allow 4.25 V at most.
         habits["regulation_voltage"] = min(values["regulation_voltage"], 4.24)
+    habits["remembers_a_charge"] = draw.random() < 0.5
     return {**values, **habits}

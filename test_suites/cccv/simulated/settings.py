@@ -90,6 +90,8 @@ class Settings(Habits):
 
     #: The part whose status pins it has.
     status_pins: Literal["tp4056", "mcp73831", "bq24074"] = "tp4056"
+    #: Whether it remembers a finished charge through sleep and overvoltage, which a pin may show.
+    remembers_a_charge: bool = False
     #: What a pin that floats is pulled up to.
     pull_up_voltage: Level = 3.3
     blink_period: Annotated[Seconds, Field(ge=0.02)] = 0.5

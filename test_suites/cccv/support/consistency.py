@@ -12,11 +12,11 @@ _EVERY_TEST = """lowest_input highest_input absolute_maximum_input input_voltage
     peak_current_limit start_time settling_time stop_time reset_time hold_time watch_time repeats"""
 #: The limits and the further conditions that each requirement needs.
 _NEEDS = {
-    "CC-01": ("charge_current", "heating_time"),
+    "CC-01": ("charge_current", "heating_time heating_time_is_given endurance_time"),
     "CC-02": ("regulation_voltage", ""),
     "CC-03": ("precharge_threshold precharge_current", "precharge_hysteresis precharge_cell"),
     "CC-04": ("termination_current", "termination_time"),
-    "CC-05": ("recharge_drop termination_current", "recharge_time termination_time"),
+    "CC-05": ("recharge_drop termination_current", "recharge_time termination_time endurance_time"),
     "CC-06": ("undervoltage_lockout", "undervoltage_hysteresis"),
     "CC-07": ("sleep_margin", "wake_margin"),
     "CC-08": ("drain_current", ""),
@@ -36,6 +36,7 @@ _STATES = {
     "done": "termination_current",
     "low_input": "undervoltage_lockout",
     "high_input": "overvoltage_lockout",
+    "asleep": "sleep_margin",
     "temperature_fault": "hot_threshold",
 }
 #: Pairs of values, of which the first must be below the second.

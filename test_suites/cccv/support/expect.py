@@ -36,8 +36,20 @@ class Expect:
             return self._holds(limit, case, after, hold, charger.current, charger.currents_for)[-1]
 
     def voltage(self, limit: Limit, case: str, *, hold: float = 0.0) -> Reading:
-        """Check that the cell's voltage is within a limit. Return the last reading."""
-        return self._holds(limit, case, None, hold, self.charger.cell_voltage, self._voltages)[-1]
+        """Check that the cell's voltage is within a limit. Return the last reading.
+
+        Raises:
+            Inconclusive: The charge has stopped, so the voltage is not the charger's.
+        """
+
+        def watch(seconds: float) -> list[Reading]:
+            readings = self._voltages(seconds)
+            too_low = any(each.low < limit.low for each in readings)
+            if too_low and not any(each.low > limit.high for each in readings):
+                self._require_a_charge(f"{limit.name} ({case})")
+            return readings
+
+        return self._holds(limit, case, None, hold, self.charger.cell_voltage, watch)[-1]
 
     def no_charge(self, case: str, *, after: Reaction | None = None, hold: float = 0.0) -> None:
         """Check that nothing charges. The reaction time is `stop_time` unless one is given."""
@@ -64,6 +76,17 @@ class Expect:
         """Check that a charge flows, however small it is."""
         limit = Limit("current_when_charging", "A", low=self.charger.spec.condition("no_charge"))
         self.current(limit, case, after=after or self.charger.starting)
+
+    def _require_a_charge(self, what: str) -> None:
+        """Watch for long enough to see a charge that ends and starts again in turns."""
+        charger = self.charger
+        ending = charger.spec.conditions.get("termination_time", 0.0)
+        lowest, _ = charger.currents_for(GRACE * ending + charger.settling.seconds)
+        if lowest.high < charger.limit / 2:
+            raise Inconclusive(
+                f"{what} cannot be measured, because the current fell to {lowest} while the cell "
+                f"took {charger.limit:g} A. CC-04 judges a charge that ends early."
+            )
 
     def _voltages(self, seconds: float) -> list[Reading]:
         readings = []

@@ -1,4 +1,4 @@
-"""The measurements that are neither a steady level nor a threshold: drain, timers and overshoot."""
+"""The measurements that are neither a steady level nor a threshold, such as drain and timers."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,19 @@ from test_suites.cccv.support.part import Phase
 
 #: A timer is looked at this many times within its limit's range.
 _TIMER_LOOKS = 100
+
+
+def pulse_current(charger: Charger, input_volts: float, cell: float) -> Reading:
+    """Measure the current `heating_time` after a step of the input, with a die that was cool."""
+    spec = charger.spec
+    charger.unplug()
+    charger.clock.sleep(spec.condition("hold_time"), "the die to cool")
+    charger.start(cell)
+    with charger.with_the_peak_limit():
+        charger.settling.wait("the current to settle")
+        charger.set_input(input_volts)
+        charger.clock.sleep(spec.condition("heating_time") or charger.settling.seconds)
+        return charger.current()
 
 
 def drain_current(charger: Charger, cell: float) -> Reading:
@@ -40,11 +53,24 @@ def timers(charger: Charger) -> dict[Phase, Limit]:
     return {phase: charger.spec.limits[n] for phase, n in names.items() if charger.part.has(n)}
 
 
-def time_to_the_end(charger: Charger, limit: Limit, phase: Phase) -> Reading:
-    """Time a new charge that stays in one phase. If it never ends, there is no upper bound."""
+def time_to_the_end(
+    charger: Charger, limit: Limit, phase: Phase, *, recharge: bool = False
+) -> Reading:
+    """Time a new charge that stays in one phase. If it never ends, there is no upper bound.
+
+    With `recharge`, it follows a finished charge, in precharge or in constant current.
+    """
     clock, step = charger.clock, (limit.high - limit.low) / _TIMER_LOOKS
-    before = clock.now()
-    charger.enter(phase)
+    if recharge:
+        charger.enter(Phase.DONE)
+        before = clock.now()
+        key = "precharge_cell" if phase is Phase.PRECHARGE else "cell_voltage"
+        charger.set_cell(cell := charger.spec.condition(key))
+        charger.set_input(charger.input_for(cell))
+        charger.reaction("recharge_time").expect(charger.is_charging, "the recharge to start")
+    else:
+        before = clock.now()
+        charger.enter(phase)
     started = charging = clock.now()
     with clock.waiting(limit.name, limit.high):
         while charging - started < limit.high + 10 * step:

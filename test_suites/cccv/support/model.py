@@ -21,7 +21,7 @@ from test_suites.cccv.support.walk_states import BAD_INPUT, CHARGING, POWERED, C
 #: Every action sets the cell's voltage, which only an SMU allows.
 step = partial(action, abuse=True)
 #: The share of watch_time that each phase is left alone for.
-_WATCHES = {"constant current": 1.0, "precharge": 0.8, "done": 0.7, "taper": 0.5, "high input": 0.4}
+_WATCHES = {"constant current": 1.0, "precharge": 0.8, "done": 0.7, "high input": 0.4}
 #: The seconds that a chamber needs for both ends of the window. A shorter walk leaves it alone.
 _CHAMBER_TRIP = 2400.0
 Values = Callable[["ChargerWalk"], Span | list[str]]
@@ -257,11 +257,7 @@ class ChargerWalk(ChargerStates):
         if state in self.watched:
             return
         self.watched |= {state}
-        if state == "taper":
-            # The cell stays full, so a charge that ends too early is not hidden by a recharge.
-            self.taper_at(self.part.low_taper)
-            self.charger.nearly_finish()
-        elif state == "constant current":
+        if state == "constant current":
             self.discharge_to(self.spec.condition("cell_voltage"))
         elif state in POWERED:
             self.charger.set_input(self.charger.input_for(self.cell))

@@ -49,6 +49,12 @@ class OnBench:
         moving = self.applied.moved.extended(self._seen.reaction("settling_time"))
         return ~moving & (self.applied.limit > 0.0)
 
+    def unusual_temperature(self) -> Periods:
+        """Return when the temperature may change what the charger does."""
+        if not (self.applied.sets_temperature and "temperature_time" in self._spec.conditions):
+            return self.applied.no
+        return (~self.applied.usual_temperature).extended(self._seen.reaction("temperature_time"))
+
     def running(self, temperature: Periods | None = None, top: float | None = None) -> Periods:
         """Return when a charge must flow.
 
@@ -207,7 +213,16 @@ class OnBench:
     def regulates(self, limit: Limit, during: Periods) -> Judgements:
         """State that the cell is no lower than a limit, less the drop of two-wire leads."""
         drop = self.applied.limit * self._seen.values("cell_leads")
-        return self.voltage_is(lambda volts: volts + drop >= limit.low, during)
+        # The voltage after a charge has stopped is the SMU's own. CC-04 judges that stop.
+        stopped = self._seen["smu.charge_current"] < self._no_charge
+        if self._means("cell_current"):
+            stopped |= self._seen["cell_current"] - self.applied.limit * 0.5 < 0.0
+        stopped = stopped.extended(VOLTAGE_EVERY)
+
+        def regulated(volts: Series) -> Periods:
+            return (volts + drop >= limit.low) | stopped | (volts - self.applied.cell < CELL_ERROR)
+
+        return self.voltage_is(regulated, during)
 
     def _means(self, signal: str) -> Series | None:
         """Return the levels of a signal, if a DAQ streams it."""

@@ -21,6 +21,7 @@ class StatusTable(ConfigModel):
     done: Pins | None = None
     low_input: Pins | None = None
     high_input: Pins | None = None
+    asleep: Pins | None = None
     temperature_fault: Pins | None = None
     timer_fault: Pins | None = None
 

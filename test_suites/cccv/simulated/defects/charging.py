@@ -233,3 +233,14 @@ class StuckInPrecharge(Controller):
 
     def leave_precharge(self) -> None:
         pass
+
+
+# The default part's run has no time for so long a charge.
+@defect("CC-01", when=lambda settings: settings.status_pins != "tp4056")
+class CurrentSagsInAVeryLongCharge(Late):
+    """After 20 minutes of charge, the current is 15 % low."""
+
+    after = 1200.0
+
+    def zone_current(self) -> float:
+        return super().zone_current() * (0.85 if self.late else 1.0)

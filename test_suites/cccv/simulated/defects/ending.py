@@ -155,3 +155,11 @@ class RechargesSlowly(Late):
     def recharge(self) -> None:
         if self.late:
             super().recharge()
+
+
+# The default part's run has no time for so long a rest.
+@defect("CC-05", when=lambda settings: settings.status_pins != "tp4056")
+class NoRechargeAfterAVeryLongRest(NoRechargeAfterALongRest):
+    """It stops watching the cell 15 minutes after the end."""
+
+    after = 900.0

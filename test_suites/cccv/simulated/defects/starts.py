@@ -86,3 +86,17 @@ class StartsALowCellAtFullCurrent(PowerStage):
 
     def overshoot_time(self) -> float:
         return 0.1
+
+
+@defect("CC-12", when=lambda settings: settings.thermistor)
+class OvershootsAfterATemperatureFault(_Overshoots):
+    """A charge that the temperature had suspended resumes with no soft start."""
+
+    suspended = False
+
+    def follow(self) -> None:
+        super().follow()
+        self.suspended = self.controller.in_charge and self.controller.suspended
+
+    def is_wrong(self) -> bool:
+        return self.suspended

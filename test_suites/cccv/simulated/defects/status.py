@@ -137,3 +137,12 @@ class PowerGoodInAnOvervoltage(StatusPins):
 
     def second(self) -> Pin:
         return low_if(self.controller.input.powered and self.controller.input.awake)
+
+
+@defect("CC-11", when=_pins_of("bq24074"))
+class PowerGoodInSleep(StatusPins):
+    """PGOOD stays low with the input below the cell, down to the undervoltage lockout."""
+
+    def second(self) -> Pin:
+        monitor = self.controller.input
+        return Pin.LOW if monitor.powered and not monitor.awake else super().second()

@@ -199,3 +199,35 @@ class StaysCutAfterTheCoolZone(_Latches):
     """A cell that has been cool keeps the lower current until the input is cycled."""
 
     latching = Zone.COOL
+
+
+@defect("CC-13")
+class NoResumeAfterTheThirdHeat(Controller):
+    """The third time from one input that the cell gets hot, the charge stops for good."""
+
+    spells, hot = 0, False
+
+    def step(self) -> None:
+        hot = self.thermistor.zone is Zone.HOT
+        self.spells = (self.spells + (hot and not self.hot)) * self.input.powered
+        self.hot = hot
+        super().step()
+
+    @property
+    def suspended(self) -> bool:
+        return super().suspended or self.spells >= 3
+
+
+@defect("CC-14")
+class FullCurrentWhenCoolAfterCold(Controller):
+    """The cool zone does not cut the current of a cell that comes from the cold."""
+
+    was_cold = False
+
+    def step(self) -> None:
+        zone = self.thermistor.zone
+        self.was_cold = zone is Zone.COLD or (self.was_cold and zone is Zone.COOL)
+        super().step()
+
+    def zone_current(self) -> float:
+        return self.settings.charge_current if self.was_cold else super().zone_current()

@@ -94,3 +94,11 @@ class TricklesAfterATimeout(PowerStage):
         if self.controller.phase is Phase.FAULT:
             return min(0.008, self.allowed(supply, cell), self.available(supply, cell))
         return super().amps(supply, cell)
+
+
+@defect("CC-10", when=lambda settings: settings.thermistor)
+class TemperatureFaultClearsATimerFault(Controller):
+    """A cell that gets too hot or too cold ends the timer's fault."""
+
+    def clears_fault(self) -> bool:
+        return super().clears_fault() or self.suspended
