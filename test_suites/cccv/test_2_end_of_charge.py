@@ -72,6 +72,14 @@ def test_every_recharge_starts_there_and_not_before(charger, spec, expect):
 
 
 @requirement("CC-05")
+def test_a_recharge_starts_after_a_deep_fall(charger, part, expect):
+    charger.enter(Phase.DONE)
+    charger.set_cell(cell := part.lowest_fast_cell)
+    charger.set_input(charger.input_for(cell))
+    expect.some_charge(f"fallen to {cell:.2f} V", after=charger.reaction("recharge_time"))
+
+
+@requirement("CC-05")
 def test_a_recharge_starts_after_a_long_rest(charger, spec, expect):
     charger.enter(Phase.DONE)
     charger.clock.sleep(spec.condition("endurance_time"), "a long rest")
