@@ -24,7 +24,8 @@ def names_in(folder):
 def test_one_suite_comes_with_what_it_needs_and_no_more(suite, tmp_path):
     init(tmp_path, [suite])
     assert names_in(tmp_path / "test_suites") - {"__init__.py"} == {suite}
-    assert names_in(tmp_path / "stations" / "sim") == {f"{suite}.toml"}
+    variants = {path.name for path in ROOT.glob(f"stations/sim/{suite}-*.toml")}
+    assert names_in(tmp_path / "stations" / "sim") == {f"{suite}.toml", *variants}
     examples = names_in(tmp_path / "stations" / "examples")
     assert examples == {path.name for path in ROOT.glob(f"stations/examples/{suite}*")}
     readme = (tmp_path / "README.md").read_text("utf-8")
