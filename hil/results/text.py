@@ -4,7 +4,10 @@ import hashlib
 import re
 
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+#: These include the characters that turn the text after them round, so that SN-12 reads 21-NS.
+_CONTROL = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 _PLAIN = {"Ω": "ohm", "µ": "u", "±": "+/-", "°": "deg", "·": "*", "×": "x"}
 
 

@@ -75,6 +75,7 @@ def test_a_long_sequence_is_shown_where_it_first_differs():
 def test_text_stays_text():
     assert cell("=1+1") == "'=1+1"
     assert printable("a\x1b[2J") == "a\\x1b[2J"
+    assert printable("SN-\u202e12 \u05d0") == "SN-\\u202e12 \u05d0"
     assert fitted("5 Ω ± 1 µΩ", "cp1252") == "5 ohm ± 1 µohm"
     names = [file_name(text) for text in ("../x", "a:b", "a?b", "CON", "nul.txt", "", "x.")]
     assert len(set(names)) == len(names)
