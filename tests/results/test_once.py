@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from hil.results.compare.words import run_words
 from hil.results.once import last_try
+from hil.results.report.runs import read_run
+from hil.results.report.units import unit_runs, units_table
 from tests.report.stored import record, store, volts
 
 
@@ -29,3 +31,5 @@ def test_a_break_is_no_bench_error_and_hides_no_failure(tmp_path):
 
     assert [said("pass", False), said("fail", False)] == ["incomplete", "fail"]
     assert said("error", True) == "bench error"
+    table = units_table(unit_runs([read_run(tmp_path / "pass-False")], []))
+    assert "1 incomplete" in table

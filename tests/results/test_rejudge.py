@@ -110,6 +110,16 @@ def test_a_bound_on_a_new_side_cannot_pass(stored, spec, low, verdict):
     assert changed(found) == {"RIPPLE": verdict}
 
 
+def test_many_bounds_of_one_test_give_one_warning(stored, spec):
+    entry = next(each for each in stored.requirements if each.id == "OWN")
+    own = next(each for each in entry.measurements if each.bounds == "test")
+    entry.measurements += [replace(own, name="level", high=high) for high in (5, 6, 7)]
+    entry.tests[0].measurements += 3
+    found = judge_again(stored, [having(spec, Limit("level", "V", 3.65, 3.69))])
+    assert [line[:8] for line in found.warnings] == ["OWN half", "OWN leve"]
+    assert ", and 2 more)" in found.warnings[1]
+
+
 def test_a_failure_that_the_record_does_not_explain_stays(stored, spec):
     (test,) = next(r for r in stored.requirements if r.id == "ASSERTS").tests
     test.other_verdict, test.other_message = type(test.verdict).PASS, ""

@@ -47,10 +47,15 @@ class UnitRun:
         return recording.file if recording else f"no serial, on {self.station.name}"
 
     @property
+    def said(self) -> str:
+        """Its verdict in words. A break alone is no fault of the bench."""
+        cut_short = self.verdict is Verdict.ERROR and not self.run.record.finished
+        return "incomplete" if cut_short else words(self.verdict)
+
+    @property
     def mark(self) -> str:
         """Its verdict as HTML."""
-        cut_short = self.verdict is Verdict.ERROR and not self.run.record.finished
-        return mark(self.verdict, "incomplete" if cut_short else words(self.verdict))
+        return mark(self.verdict, self.said)
 
     @property
     def key(self) -> tuple[str, str, bool]:
@@ -86,13 +91,15 @@ def unit_runs(runs: list[Run], entries: list[Entry]) -> list[list[UnitRun]]:
 
 def units_table(units: list[list[UnitRun]]) -> str:
     """Return the count of units by verdict, and for each suite a row for each unit and run."""
-    by_verdict: dict[Verdict, list[str]] = {}
+    by_verdict: dict[tuple[Verdict, str], list[str]] = {}
     for unit in units:
-        by_verdict.setdefault(_worst(unit), []).append(unit[0].name)
+        worst = _worst(unit)
+        said = next(one.said for one in unit if one.verdict is worst)
+        by_verdict.setdefault((worst, said), []).append(unit[0].name)
     counts = [
-        mark(verdict, f"{len(names)} {words(verdict)}")
+        mark(verdict, f"{len(names)} {said}")
         + f" {text(listed(names))}" * (verdict is not Verdict.PASS)
-        for verdict, names in by_verdict.items()
+        for (verdict, said), names in by_verdict.items()
     ]
     suites = dict.fromkeys(suite for unit in units for one in unit for suite, _ in one.verdicts)
     legend = ", ".join(f"{sign} {words(verdict)}" for verdict, sign in _SIGNS.items())
