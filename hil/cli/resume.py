@@ -37,8 +37,8 @@ def resume_run(folder: Path, suites: list[str], flags: list[str], *, report: boo
         if changes := [*origin.changes(), *_other_options(unfinished, suites, flags)]:
             raise refusal(folder, changes)
         added = [flag for flag in flags if _name(flag) in (*_FREE, *_UNIT)]
-        replaced = {flag.rpartition("=")[0] for flag in added if _name(flag) in _UNIT}
-        own = (each for each in origin.arguments if each.rpartition("=")[0] not in replaced)
+        replaced = {_target(flag) for flag in added if _name(flag) in _UNIT}
+        own = (each for each in origin.arguments if _target(each) not in replaced)
         arguments = [each for each in own if each != "--clean-alluredir"] + added
         os.environ["PYTEST_ADDOPTS"] = origin.addopts
         # The run's own arguments may be relative paths.
@@ -51,6 +51,11 @@ def resume_run(folder: Path, suites: list[str], flags: list[str], *, report: boo
 
 def _name(flag: str) -> str:
     return flag.partition("=")[0]
+
+
+def _target(flag: str) -> tuple[str, ...]:
+    """Return an option's name, with its station if it has one. The text may hold a "=" too."""
+    return tuple(flag.split("=", 2)[:-1])
 
 
 def _other_options(unfinished: Unfinished, suites: list[str], flags: list[str]) -> list[str]:

@@ -43,7 +43,7 @@ class LiveStatus:
         self._virtual: dict[str, bool] = {}
         self._send: Callable[[bytes], None] = lambda data: None
         #: The files that the killed processes of a resumed run have left.
-        self._earlier: dict[Path, bytes] = {}
+        self._earlier: dict[Path, tuple[bytes, os.stat_result]] = {}
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -58,7 +58,7 @@ class LiveStatus:
         runner = self._runner = self._config.pluginmanager.get_plugin("hil-runner")
         if folder:
             with suppress(OSError):
-                self._earlier = {path: path.read_bytes() for path in status_files(folder.path)}
+                self._earlier = {p: (p.read_bytes(), p.stat()) for p in status_files(folder.path)}
             remove_status(folder.path)
             self._send = partial(write_status, folder.path / STATUS)
         elif runner:
@@ -98,8 +98,10 @@ class LiveStatus:
         self._write(ended=True)  # This stays if a reader keeps the file from being deleted.
         if folder := self._session.folder:
             remove_status(folder.path)
-        for path, data in self._earlier.items() if self._session.resuming.taken_back else ():
+        for path, (data, was) in self._earlier.items() if self._session.resuming.taken_back else ():
             write_status(path, data)
+            with suppress(OSError):  # A later resume takes this time for that of the kill.
+                os.utime(path, ns=(was.st_atime_ns, was.st_mtime_ns))
 
     def _run(self) -> None:
         while not self._stopped.wait(PERIOD):

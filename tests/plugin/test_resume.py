@@ -1,6 +1,7 @@
 """`hil run --resume`, on a run whose own tests kill or stop it."""
 
 import csv
+import os
 import shutil
 from xml.etree import ElementTree
 
@@ -70,6 +71,10 @@ def there_is_no_smoke(seen, spec):
 
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def time_of_the_kill(folder):
+    return read_unfinished(folder).run.breaks[-1].stopped
 
 
 def resume(folder, *options, cwd):
@@ -215,6 +220,8 @@ def test_a_device_that_answers_with_other_firmware_is_refused(out, tmp_path):
     stored = read_unfinished(out).run.stations[0].unit.firmware
     results = out / "results.json"
     results.write_bytes(results.read_bytes().replace(f'"{stored}"'.encode(), b'"0.9-old"'))
+    for path in out.rglob("*"):
+        os.utime(path, (0, 0))
     before = contents(out)
 
     outcome = resume(out, cwd=tmp_path)
@@ -222,6 +229,7 @@ def test_a_device_that_answers_with_other_firmware_is_refused(out, tmp_path):
     assert outcome.code == 4, outcome.text
     assert f"has changed: it was 0.9-old, and is {stored}." in outcome.text
     assert contents(out) == before
+    assert time_of_the_kill(out).startswith("1970")
 
 
 def station(serial="", firmware="", smu="K-1", problems=()):
