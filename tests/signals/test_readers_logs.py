@@ -140,6 +140,7 @@ def test_lvm_segments_without_times_follow_their_headers(read):
     text = LVM.format(point=",", columns="No") + segment.format(0) + segment.format(2)
     assert_allclose(read(text).times(), [0, 0.25, 2, 2.25])
     assert_allclose(read(text).values("U"), [1.25, 1.5] * 2)
+    assert read(text.upper()).channels[0].unit == "V"
     with pytest.raises(InputError, match="other channels"):
         read(text.replace("Volts", "Amps", 1))
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hil.signals.readers import limits
 from hil.signals.readers.source import Unreadable, check_shape
 from hil.signals.readers.text.cells import Dialect
-from hil.signals.readers.text.headings import _name_and_unit as name_and_unit
+from hil.signals.readers.text.headings import name_and_unit
 from hil.signals.readers.text.packed import AsciiCells
 from hil.signals.readers.text.sheet import Column
 

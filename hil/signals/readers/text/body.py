@@ -22,6 +22,7 @@ from hil.signals.readers.text.cells import (
 from hil.signals.readers.text.indexed import IndexedLines, Indexes, Lines
 from hil.signals.readers.text.packed import Text, TextColumn, pack
 from hil.signals.readers.text.sheet import Floats
+from hil.signals.readers.text.stamps import kind_of
 
 _BATCH = 4096
 
@@ -164,6 +165,9 @@ def _is_remark(cells: list[str], layout: Layout, line: int) -> bool:
     data = sum(map(is_datum, cells))
     if layout.dialect.separator == " " and len(words) > max(data, layout.width - layout.data):
         data = 0
+    plain = any(is_number(cell) or kind_of(cell) for cell in cells)
+    if layout.width - len(layout.text) > 1 and not plain and ":" in cells[0]:
+        return True  # A boot message, such as "load:0x3fff0018,len:4".
     # A message may follow a time, but a full row with words for values is damaged.
     full = is_number(cells[0]) and len(cells) >= layout.width
     if layout.width == 1 or 2 * data >= layout.data or full:

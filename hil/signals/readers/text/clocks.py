@@ -25,6 +25,14 @@ _PLAIN = re.compile(
 _WALL = re.compile(r"(?:date ?(?:and )?time|unix|epoch|(?:system|real|abs\w*) ?time).*|date")
 _STEP = re.compile(r"(?:.* )?(?:step|cycle|phase|set)(?: ?(?:time|duration).*| .*)?")
 _UNIT_FIX = 'Give --time-unit, or a heading like "time (s)".'
+#: A time of more seconds than this counts from 1970.
+_UNIX_TIMES = 9e8
+#: The seconds between the rows of a slow logger. Nobody picks so many milliseconds.
+_SLOW_STEPS = np.array([120, 180, 240, 300, 600, 900, 1200, 1800, 3600, 7200, 21600, 43200, DAY])
+
+
+class NewestFirst(Unreadable):
+    """The dates fall from each row to the next, as in some exports of a database."""
 
 
 class Rank(IntEnum):
@@ -119,6 +127,9 @@ def choose(clocks: list[Clock], sheet: Sheet, options: TimeOptions, stated: floa
             raise errors.get(best) or asked[0]
     if not (back := order.falls(best.times)).size:
         return best
+    dated = best.rank is Rank.WALL or best.times[-1] > _UNIX_TIMES
+    if dated and len(back) > 2 and (np.diff(best.times) <= 0).all():
+        raise NewestFirst("its rows are newest first.")
     time_of_day = best.column.text is not None and best.times[0] > 3600
     if best.rank is not Rank.WALL and not time_of_day:
         joined = order.join_restarts(best.times, sheet.lines, best.notes)
@@ -317,4 +328,17 @@ def _unit_by_wall(
                 return unit, f", which agrees with {_label(wall.column)}"
         if passed[useful].min() >= 5 and useful.mean() > 0.9:
             raise Unreadable(f"{_label(clock.column)} has no known unit. {_UNIT_FIX}")
+    if _counts_milliseconds(clock):
+        return "milliseconds", ", since in seconds the rows would be minutes apart for over a week"
     return "seconds", ""
+
+
+def _counts_milliseconds(clock: Clock) -> bool:
+    """Whether a column with no unit looks like a microcontroller's count of milliseconds."""
+    values = clock.column.values
+    if clock.rank is not Rank.PLAIN or values[0] > _UNIX_TIMES or np.ptp(values) < 7 * DAY:
+        return False
+    some = values[:5000]
+    step = np.median(np.diff(some))
+    slow = np.isclose(step, _SLOW_STEPS, rtol=0.01).any()
+    return bool(len(some) >= 20 and 100 <= step <= 120_000 and not slow and not (some % 1).any())

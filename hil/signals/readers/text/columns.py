@@ -13,6 +13,8 @@ from hil.signals.readers.text.packed import distinct_cells
 from hil.signals.readers.text.sheet import Column, Floats, Sheet
 
 _LINES = re.compile(r"D(\d\d?) ?- ?D(\d\d?)")
+#: How many months, days, hours, minutes and seconds there are in the next larger unit.
+_ENDS = (12, 31, 24, 60, 60)
 
 
 def unpack(sheet: Sheet) -> Sheet:
@@ -22,7 +24,7 @@ def unpack(sheet: Sheet) -> Sheet:
     for column in sheet.columns:
         if column.text is None:
             bits = [bit for bit in _bits(column) if bit.name not in names or bit is column]
-            columns += [dates] if (dates := _dates(column)) else bits
+            columns += [dates] if (dates := _dates(column) or _run_together(column)) else bits
         elif columns and column.name.lower() in ("unit", "units"):
             with_unit = _with_unit(columns[-1], column, sheet)
             columns[-1:] = [with_unit] if with_unit else [columns[-1], column]
@@ -71,6 +73,21 @@ def _dates(column: Column) -> Column | None:
         return None
     dates = np.datetime64("1899-12-30") + days.astype("timedelta64[D]")
     return replace(column, values=np.empty(0), text=dates.astype("U10"))
+
+
+def _run_together(column: Column) -> Column | None:
+    """Read a column of dates and times that are written as one number, like 20250314090000."""
+    values = column.values
+    if column.unit or not 1.99e13 < values[0] < 2.1e13:
+        return None
+    if not 1.99e13 < values.min() <= values.max() < 2.1e13 or (values % 1).any():
+        return None
+    day, clock = np.divmod(values.astype(np.int64), 10**6)
+    parts = day // 100 % 100 - 1, day % 100 - 1, clock // 10**4, clock // 100 % 100, clock % 100
+    if any((part < 0).any() or (part >= end).any() for part, end in zip(parts, _ENDS, strict=True)):
+        return None
+    text = np.char.add(np.char.add(day.astype("U8"), "T"), np.char.zfill(clock.astype("U6"), 6))
+    return replace(column, values=np.empty(0), text=text)
 
 
 def _with_unit(column: Column, units: Column, sheet: Sheet) -> Column | None:

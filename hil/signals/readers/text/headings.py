@@ -24,7 +24,17 @@ _WORDS = {
     "°C": r"(?:degrees?_)?celsius|deg ?c|[°º\ufffd]+c",
 }
 _PREFIXES = {"milli": "m", "micro": "μ", "nano": "n", "kilo": "k"}
-_MISCASED = {"ma": "mA", "ua": "uA", "a": "A", "UA": "uA", "UV": "uV", "US": "us", "NS": "ns"}
+_MISCASED = {
+    "ma": "mA",
+    "mv": "mV",
+    "uv": "uV",
+    "ua": "uA",
+    "a": "A",
+    "UA": "uA",
+    "UV": "uV",
+    "US": "us",
+    "NS": "ns",
+}
 _SYMBOL = re.compile(r"[pnuμmkMG]?(?:[sSVAWΩ]|Hz)|min|h|°[CF]|K|%|dB\w*|Sequence|Value")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIX = re.compile(r"(.+?)(?:_| in | ?/ ?| |(?<=CH\d))([nuµμm]?[sVvAaW]|sec|seconds|min|h)")
@@ -47,6 +57,7 @@ _TEMPERATURE = re.compile(r"(?i).*temp(?!s\b|o\b).*|t\d*")
 #: Finds a word for time in a heading.
 TIMED = re.compile(r"(?i)time|zeit|temps|tiempo|elapsed|duration|^(?:t|test|step)$")
 _LETTERED = re.compile(r"(?i)(?:.*[ _])?(?:ch|chan|channel|[ck]anal|canale|voie|phase|input|probe)")
+_NAMED = re.compile(r"(?i)volt|curr|bat|cell|\w_m?[va]$|\w ?[(\[]m?[va][)\]]$")
 _SETTING = re.compile(r"(?i)(?:sampl\w+ (?:rate|interval)|record length|horizontal|vertical) ?\w*")
 
 Row = tuple[int, list[str]]
@@ -139,7 +150,7 @@ def read_headings(rows: Sequence[Row], width: int) -> tuple[list[Heading], dict[
             settings["start" if match[1] == "t0" else "increment"], names[index] = [match[2]], ""
     count = max(width, len(names))
     pairs = zip((names + [""] * count)[:count], unit_row + [""] * count, strict=False)
-    return [Heading(*_name_and_unit(name, unit), name) for name, unit in pairs], settings
+    return [Heading(*name_and_unit(name, unit), name) for name, unit in pairs], settings
 
 
 def _is_message(cells: list[str]) -> bool:
@@ -161,6 +172,10 @@ def _is_unit_row(cells: list[str], alone: bool) -> bool:
     filled = [cell for cell in cells if cell and cell != "-"]
     known = [is_unit(cell) or cell[0] in "([" for cell in filled]
     if not filled or (alone and all(len(cell) == 1 for cell in filled) and filled[0] != "s"):
+        return False
+    # In "ms,vbat_mv,ibat_ma", the first heading is a unit, but the others are names.
+    names = [cell for cell, unit in zip(filled, known, strict=True) if not unit]
+    if filled[0] in ("ms", "us") and any(_NAMED.search(cell) for cell in names):
         return False
     return all(known) or symbol(filled[0]) in ("s", "ms", "us", "μs", "ns", "Sequence")
 
@@ -192,7 +207,8 @@ def _is_name_row(row: Row, width: int, unit_row: list[str]) -> bool:
     return len(cells) >= width and (len(filled) > 1 or width <= 1 + (not cells[0]))
 
 
-def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+def name_and_unit(name: str, unit: str) -> tuple[str, str]:
+    """Split a heading into its name and its unit. `unit` is from a row of units, or empty."""
     unit = "" if unit in ("Value", "-") else unit
     if symbol(unit) == "C" and _TEMPERATURE.fullmatch(name):
         unit = "°C"

@@ -14,6 +14,7 @@ from hil.signals.readers.text.cells import (
 )
 from hil.signals.readers.text.headings import read_settings
 from hil.signals.readers.text.indexed import Lines
+from hil.signals.readers.text.labelled import read_labelled
 from hil.signals.readers.text.lvm import read_lvm
 from hil.signals.readers.text.picked import Picked
 from hil.signals.readers.text.preambles import tidy
@@ -29,8 +30,16 @@ _COUNTS = 25
 
 def read_sheet(lines: Lines, options: TimeOptions) -> Sheet:
     """Read the columns of a text export, in whichever layout it has. `lines` may be changed."""
-    tidy(lines)
-    if any(line.lstrip('"').startswith("LabVIEW Measurement") for line in lines[:5]):
+    if labelled := read_labelled(lines):
+        return labelled
+    notes = tidy(lines)
+    sheet = _read_tidy(lines, options)
+    sheet.notes.extend(notes)
+    return sheet
+
+
+def _read_tidy(lines: Lines, options: TimeOptions) -> Sheet:
+    if any(line.lstrip('"').lower().startswith("labview measurement") for line in lines[:5]):
         return read_lvm(lines)
     separator = find_separator(lines)
     dialect = Dialect(separator)

@@ -12,6 +12,8 @@ from hil.signals.readers.text.sheet import Column, Floats, Sheet
 from hil.signals.readers.text.stamps import read_stamps, since_first
 from hil.signals.readers.text.table import read_table
 
+_HEADINGS = re.compile(r'(?i)"?X_Value"?([\t,;])')
+_HEADER = re.compile(r"(?i)Channels|LabVIEW Measurement|X_Value")
 _FIX = "Write one file for each, or resample them in LabVIEW."
 
 
@@ -19,11 +21,11 @@ _FIX = "Write one file for each, or resample them in LabVIEW."
 class _Segment:
     #: The line of its headings, from 1.
     line: int
-    #: The cells of each line of its header, by the first. They stand above their channel's column.
+    #: The cells of each line of its header, by the first in lower case. Each is above its channel.
     header: dict[str, list[str]]
 
     def cell(self, key: str, column: int) -> str:
-        return "".join(self.header.get(key, [])[column : column + 1])
+        return "".join(self.header.get(key.lower(), [])[column : column + 1])
 
     def number(self, key: str, column: int) -> float:
         value = Dialect(",").number(self.cell(key, column).replace(",", "."))
@@ -34,18 +36,19 @@ class _Segment:
 
 def read_lvm(lines: Lines) -> Sheet:
     """Read an LVM file as one table, with one column of times. Raises Unreadable."""
-    mark = next(filter(None, (re.match(r'"?X_Value"?([\t,;])', line) for line in lines)), None)
+    mark = next(filter(None, (_HEADINGS.match(line) for line in lines)), None)
     if not mark:
         raise Unreadable("this LVM file has no line that starts with X_Value. Write it again.")
     segments = _take_headers(lines, Dialect(mark[1]))
     first = segments[0]
     point = first.cell("Decimal_Separator", 1)
     sheet = read_table(lines, mark[1], point if point in (".", ",") else None)
-    clocks = [c for c in sheet.columns if c.name == "X_Value" and np.isfinite(c.values).any()]
+    xs = [c for c in sheet.columns if c.name.lower() == "x_value"]
+    clocks = [c for c in xs if np.isfinite(c.values).any()]
     columns = [
         replace(c, unit=c.unit or first.cell("Y_Unit_Label", (c.number or 1) - 1))
         for c in sheet.columns
-        if c.name != "X_Value"
+        if c not in xs
     ]
     filled = [(c.number or 1) - 1 for c in columns if np.isfinite(c.values).any()] or [1]
     if (dimension := first.cell("X_Dimension", filled[0])).lower() not in ("", "time"):
@@ -73,15 +76,15 @@ def _take_headers(lines: Lines, dialect: Dialect) -> list[_Segment]:
     header: dict[str, list[str]] = {}
     inside = True
     for index, line in enumerate(lines):
-        if not inside and not line.startswith(("Channels", "LabVIEW Measurement", "X_Value")):
+        if not inside and not _HEADER.match(line):
             continue
         cells, inside = dialect.split(line), True
-        header[cells[0]], lines[index] = cells, ""
-        if cells[0] != "X_Value":
+        header[cells[0].lower()], lines[index] = cells, ""
+        if cells[0].lower() != "x_value":
             continue
         if not segments:
             lines[index] = line
-        elif any(header.get(k) != segments[0].header.get(k) for k in ("X_Value", "Y_Unit_Label")):
+        elif any(header.get(k) != segments[0].header.get(k) for k in ("x_value", "y_unit_label")):
             raise Unreadable(f"line {index + 1}: this segment has other channels. {_FIX}")
         segments.append(_Segment(index + 1, dict(header)))
         inside = False

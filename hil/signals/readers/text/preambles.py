@@ -7,18 +7,27 @@ from hil.signals.readers.text.cells import Dialect, find_separator, is_datum, is
 from hil.signals.readers.text.indexed import Lines
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*[,;\t](?:[^"]|"")*)"[,;\t]*')
-_RECEIVED = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> (.*)")
+_RECEIVED = re.compile(
+    r"\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:\.\d+)?)(?: -> |\] ?(?![,;\t]))(.*)"
+)
+_LISTED = re.compile(r"[(\[]([^()\[\]]*\d, [^()\[\]]*)[)\]]")
+_LOGVIEW = re.compile(r"\$\d+;")
 _HEADER_LINES = re.compile(r'"?Nb header lines *: *(\d{1,6})\b')
 
 
-def tidy(lines: Lines) -> None:
-    """Empty the lines that are no part of the table, and remove marks from those that are."""
+def tidy(lines: Lines) -> list[str]:
+    """Empty the lines that are no part of the table, and remove marks from those that are.
+
+    Return notes for the user.
+    """
     _unquote(lines)
     _biologic(lines)
     _basytec(lines)
     _novonix(lines)
     _nested(lines)
-    _arduino(lines)
+    _received(lines)
+    _unlist(lines)
+    return _logview(lines)
 
 
 def _empty(lines: Lines, count: int) -> None:
@@ -62,8 +71,29 @@ def _novonix(lines: Lines) -> None:
         _empty(lines, next(starts, -1) + 1)
 
 
-def _arduino(lines: Lines) -> None:
-    """Arduino's serial monitor puts the time of day and an arrow before each line."""
+def _unlist(lines: Lines) -> None:
+    """A script that prints a tuple or a list puts brackets around each row."""
+    sample = [line for i in spread(len(lines), 50) if (line := lines[i][:4000])]
+    if 2 * sum(bool(_LISTED.fullmatch(line)) for line in sample) > len(sample):
+        for index, line in enumerate(lines):
+            if line[:1] in ("(", "[") and line[-1] in ")]":
+                lines[index] = line[1:-1].replace("'", '"')
+
+
+def _logview(lines: Lines) -> list[str]:
+    """Hobby chargers mix several tables, whose rows start with $1, $2 and so on. Keep the first."""
+    found = [match[0] for line in lines[:200] if (match := _LOGVIEW.match(line))]
+    if len(marks := sorted(set(found))) < 2 or 2 * len(found) < len(lines[:200]):
+        return []
+    kept = next((mark for mark in marks if found.count(mark) > 1), marks[0])
+    for index, line in enumerate(lines):
+        if _LOGVIEW.match(line) and not line.startswith(kept):
+            lines[index] = ""
+    return [f"Only the rows that start with {kept[:-1]} are read. The others are other tables."]
+
+
+def _received(lines: Lines) -> None:
+    """A serial terminal puts the time before each line: in brackets, or with Arduino's arrow."""
     sample = [m[2] for i in spread(len(lines), 50) if (m := _RECEIVED.fullmatch(lines[i]))]
     if len(sample) < 2:
         return

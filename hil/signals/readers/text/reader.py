@@ -1,5 +1,6 @@
 """Text exports of scopes, logic analysers, meters and loggers."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from hil.signals.readers.source import (
     check_shape,
     distinct,
 )
+from hil.signals.readers.text.clocks import NewestFirst
 from hil.signals.readers.text.columns import resolution, unpack
 from hil.signals.readers.text.headings import in_si, is_unit
 from hil.signals.readers.text.layouts import read_sheet
@@ -34,7 +36,11 @@ def open_text(path: Path, rate: float | None, options: TimeOptions) -> CaptureSo
 def open_sheet(path: Path, sheet: Sheet, rate: float | None, options: TimeOptions) -> CaptureSource:
     """Find the times and units of a table's columns, whatever its format. Raises Unreadable."""
     sheet = unpack(sheet)
-    timebase = find_times(sheet, rate, options)
+    try:
+        timebase = find_times(sheet, rate, options)
+    except NewestFirst:
+        sheet = _reversed(sheet)
+        timebase = find_times(sheet, rate, options)
     grid, columns = timebase.grid, timebase.channels
     check_shape(grid.samples, len(columns))
     names = distinct([column.name or f"CH{n}" for n, column in enumerate(columns, 1)])
@@ -86,6 +92,17 @@ def open_sheet(path: Path, sheet: Sheet, rate: float | None, options: TimeOption
         tuple(notes),
         Rows(timebase.times, arrays, words, grid.is_even, timebase.restarts),
     )
+
+
+def _reversed(sheet: Sheet) -> Sheet:
+    columns = [
+        replace(
+            c, values=c.values[::-1], text=None if c.text is None else c.text.view()[::-1].copy()
+        )
+        for c in sheet.columns
+    ]
+    notes = [*sheet.notes, "The rows are newest first, and are read from the last to the first."]
+    return replace(sheet, columns=columns, lines=sheet.lines[::-1], notes=notes)
 
 
 def _listed(text: str, names: list[str]) -> list[str]:

@@ -40,7 +40,11 @@ _FORMS = [
     for form in (
         *(rf"{date}(?:(?:T|_|,?\s+){_CLOCK})?" for date in _DATES),
         rf"{_WEEKDAY}{_MONTH} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})",
+        # As in a file's name: 20250314-090000 or 2025-03-14_09-00-00.
+        r"(?P<year>\d{4})[-_]?(?P<month>\d\d)[-_]?(?P<day>\d\d)[-T_ ]"
+        r"(?P<hour>\d\d)[-_.]?(?P<minute>\d\d)[-_.]?(?P<second>\d\d)(?:\.(?P<fraction>\d{1,9}))?z?",
         _CLOCK,
+        r"(?P<hour>\d{1,7})h[: ]?(?P<minute>\d\d?)m(?:in)?[: ]?(?P<second>\d\d?)s",
         rf"(?P<days>\d{{1,5}})(?: ?d(?:ays?)?,? *|[-.: ])(?=\d+:\d+:\d){_CLOCK}",
     )
 ]

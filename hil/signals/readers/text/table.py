@@ -63,6 +63,9 @@ def read_table(lines: Lines, separator: str, point: str | None = None) -> Sheet:
     if len(kept) * width > limits.CELLS:
         raise Unreadable(f"it has over {limits.CELLS:,} cells, the limit. Export fewer columns.")
     notes, whole = trim_end(lines, kept, dialect, is_sample)
+    if not above and _starts_in_mid_row(lines, kept, dialect):
+        notes.append(f"Line {kept.pop(0) + 1} is only the end of a row, and is left out.")
+        sample = [row for row in sample if row[0] > kept[0]]
     if skipped := [line for line, cells in above if is_sample(cells)]:
         notes.append(f"Line {skipped[0]} stands above the headings, so its numbers are left out.")
     sample = [row for row in sample if row[0] <= kept[-1] + 1]
@@ -80,6 +83,12 @@ def read_table(lines: Lines, separator: str, point: str | None = None) -> Sheet:
         if (column := _column(body, at, heading, cells[at], dialect))
     ]
     return Sheet(columns, body.lines, settings, notes, whole, body.remarks)
+
+
+def _starts_in_mid_row(lines: Lines, kept: "array[int]", dialect: Dialect) -> bool:
+    """Whether the first row lacks cells, as when a terminal connects while a logger is sending."""
+    first, *others = (len(dialect.split(lines[index])) for index in kept[:20])
+    return len(others) > 4 and first < min(others)
 
 
 def _needed(headings: list[Heading], cells: list[list[str]], text: set[int], separator: str) -> int:
