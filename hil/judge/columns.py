@@ -151,7 +151,9 @@ class ColumnFinder:
         while fits:
             (name, _), best = min(fits.items(), key=lambda item: item[1])
             found = [column for (n, column), rank in fits.items() if (n, rank) == (name, best)]
-            self._take(self._signals[name], found)
+            # Beside "Current (A) - graph", "Read times - Current graph" is no current.
+            with_unit = [column for column in found if column.unit and best[0]]
+            self._take(self._signals[name], with_unit or found)
             fits = {
                 key: rank for key, rank in fits.items() if key[0] != name and key[1] not in found
             }
@@ -200,7 +202,7 @@ class ColumnFinder:
         most = max(map(abs, signal.plausible or [np.inf]))
         for prefix, factor in _PREFIXES.items():
             if size * factor <= most:
-                return Choice(column, factor, f"taken to be in {prefix}{signal.unit}", bool(prefix))
+                return Choice(column, factor, f"taken to be in {prefix}{signal.unit}", True)
         raise InputError(
             f"{self._source.path}: {column} has no unit, and {size:g} is no usual {signal.name}. "
             f"Give its unit, as in --map {signal.name}={column.number}:m{signal.unit}."
@@ -224,7 +226,10 @@ class ColumnFinder:
         hints: list[Callable[[Column], bool]] = [
             lambda column: len(np.unique(self._values(column))) > _SETTING_LEVELS,
             lambda column: any(self._adds_up_to(column, each) for each in sums),
+            lambda column: not self._is_product(column, free),
             lambda column: prefixes[column] == usual,
+            # A current comes near zero, and a temperature does not.
+            lambda column: plausible[0] <= 0 and _nears_zero(self._values(column)),
         ]
         for is_likelier in hints:
             found = [each for each in found if len(found) > 1 and is_likelier(each)] or found
@@ -237,6 +242,22 @@ class ColumnFinder:
             prefix = prefixes[found[0]]
             how = f"inferred from its values, in {prefix}{signal.unit}"
             self._chosen[signal.name] = Choice(found[0], _PREFIXES[prefix], how, guessed=True)
+
+    def _is_product(self, column: Column, free: list[Column]) -> bool:
+        """Return whether a column is a chosen signal times another column, as a power is."""
+        values = self._source.values
+        known = [each.column for each in self._chosen.values() if each.column.unit is not None]
+        own = np.nan_to_num(values(column.name), posinf=0, neginf=0)
+        if not (large := np.abs(own) > 0.1 * np.abs(own).max()).any():
+            return False
+        with np.errstate(all="ignore"):
+            ratios = (
+                (values(first.name) * values(second.name))[large] / own[large]
+                for first in known
+                for second in free
+                if second != column
+            )
+            return any(np.ptp(each) < 0.03 * abs(each[0]) for each in ratios)
 
     def _adds_up_to(self, column: Column, counter: Column) -> bool:
         """Return whether a counter is the integral of a column over time, and of no constant."""
@@ -283,6 +304,10 @@ class ColumnFinder:
 
 def _is_within(values: Floats, span: tuple[float, float]) -> bool:
     return bool(values.any() and np.mean((values >= span[0]) & (values <= span[1])) >= _MOST)
+
+
+def _nears_zero(values: Floats) -> bool:
+    return bool(np.abs(values).min() < 0.25 * np.abs(values).max())
 
 
 def _only_grows(values: Floats) -> bool:

@@ -1,6 +1,7 @@
 """Tells from a column's heading which signal it holds."""
 
 import re
+from difflib import get_close_matches
 
 from hil.judge.declare import LogSignal
 
@@ -17,9 +18,17 @@ _OTHER = frozenset(
 _UNITS = frozenset(["v", "mv", "uv", "volt", "volts", "a", "ma", "ua", "ampere", "amps", "vdc"])
 #: What a heading with no unit may end in, or be as a whole, if it is in one of these units.
 _IMPLIED = {
-    "V": re.compile(r"(.* )?(m?v|volts?|spannung)|[vu] ?(bat+|battery|cell|out|meas)( \d)?"),
-    "A": re.compile(r"(.* )?(m?a|amps?|curr|strom)|i ?(bat+|battery|cell|out|meas|chg)( \d)?"),
+    "V": re.compile(
+        r"(.* )?(m?v|volts?|vol|spannung|spanning|tensi[oó]ne?|tensão|电压)"
+        r"|[vu] ?(b|bat+|battery|cell|out|meas|avg)( \d)?"
+    ),
+    "A": re.compile(
+        r"(.* )?(m?a|amps?|amperage|curr?|stroo?m|corri?ente|courant|电流)"
+        r"|i ?(b|bat+|battery|cell|out|meas|avg|chg|charge)( \d)?"
+    ),
 }
+#: A heading that is nearly this word, such as "Volatge" or "Voltaje", implies the unit too.
+_SPELLED = {"V": "voltage", "A": "current"}
 _UNNAMED = re.compile(r"(?i)(ch|chan|channel|col|column)?[ _]?\d*")
 
 
@@ -41,7 +50,12 @@ def is_other(heading: str) -> bool:
 
 def implies(heading: str, unit: str) -> bool:
     """Return whether a heading with no unit names a quantity in one, as "Ibatt" does amperes."""
-    return unit in _IMPLIED and bool(_IMPLIED[unit].fullmatch(" ".join(words_of(heading))))
+    if unit not in _IMPLIED:
+        return False
+    words = " ".join(words_of(heading))
+    return bool(
+        _IMPLIED[unit].fullmatch(words) or get_close_matches(words, [_SPELLED[unit]], 1, 0.85)
+    )
 
 
 def same(typed: str, heading: str) -> bool:

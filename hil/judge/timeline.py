@@ -120,7 +120,7 @@ class LogTimeline(Timeline):
 
     Attributes:
         wired: The names that `Seen.has` is true for.
-        notes: How much of the recording is blind, if any is.
+        notes: What the monitors can miss between rows, and how much of the recording is blind.
     """
 
     def __init__(self, log: Log, layout: LogLayout, watch: Watch) -> None:
@@ -145,6 +145,11 @@ class LogTimeline(Timeline):
             self.event(name, value, time, 0)
         self.wired = {name.partition(".")[0] for name in self._series}
         self.notes = []
+        if (widest := float(steps[joined[:-1]].max(initial=0.0))) > _MOST_PERIODS / watch.rate:
+            self.notes.append(
+                f"Rows up to {show(widest, 's', 3)} apart count as watched. A shorter fault "
+                "between two rows, such as an overshoot or a stop, is not seen."
+            )
         if not joined[:-1].all():
             blind, pauses = float(steps[~joined[:-1]].sum()), int(log.pauses.sum())
             self.notes.append(

@@ -21,7 +21,8 @@ LAYOUT = LogLayout(
             "cell_voltage",
             "V",
             headings=[
-                *("battery voltage", "vbat", "vcell", "ecell", "ewe", "voltage", "volts", "u"),
+                *("battery voltage", "vbat", "vcell", "ecell", "ewe"),
+                *("voltage measured", "measured voltage", "voltage", "volts", "u"),
                 *("load voltage", "bus voltage"),  # as current monitors such as the INA219 have it
             ],
             required=True,
@@ -31,7 +32,10 @@ LAYOUT = LogLayout(
         LogSignal(
             "cell_current",
             "A",
-            headings=["battery current", "ibat", "charge current", "current", "amps", "i"],
+            headings=[
+                *("battery current", "ibat", "current measured", "measured current"),
+                *("charge current", "current", "amps", "i"),
+            ],
             required=True,
             by_unit=True,
             plausible=(-20.0, 20.0),

@@ -139,3 +139,18 @@ def test_a_converters_step_is_found_only_in_values_that_flicker():
 
     assert converter_step((noisy / 0.04).round() * 0.04) == pytest.approx(0.04)
     assert converter_step(noisy) == converter_step(np.linspace(3, 4.2, 40)) == 0
+
+
+@pytest.mark.parametrize("heading", ["time,Volatge,Current", "time,VAvg,I", "time,Tensión,Amps"])
+def test_a_misspelled_or_foreign_heading_implies_its_unit(read, heading):
+    assert is_right(read(heading, VOLTS, AMPS))
+
+
+def test_of_two_loose_fits_the_one_with_the_unit_is_taken(read):
+    heading = "time,Voltage,Read times - Current graph,Current(A) - Current graph"
+    assert is_right(read(heading, VOLTS, TIMES, AMPS))
+
+
+def test_a_power_or_a_temperature_is_not_taken_for_the_current(read):
+    assert is_right(read("", AMPS, VOLTS, (VOLTS * AMPS).round(3)))
+    assert is_right(read("", VOLTS, AMPS, (18 + np.sin(TIMES)).round(1)))

@@ -76,3 +76,12 @@ def test_a_trace_needs_even_rows_and_keeps_the_accuracy():
         Log([0, 1, 2, 9], {"v": values}).trace("v")
     with pytest.raises(ValueError, match="never fall"):
         Log([0, 2, 1, 3], {"v": values})
+
+
+def test_a_note_says_what_is_missed_between_rows_that_count_as_watched():
+    log = Log([0, 60, 300, 900], {"level": [4.0] * 4}, {"level": "V"}, {"level": 0.01})
+    layout = LogLayout(signals=LAYOUT.signals, longest_step=300.0)
+    missed, blind = LogTimeline(log, layout, WATCH).notes
+
+    assert missed.startswith("Rows up to 240 s apart count as watched. A shorter fault")
+    assert "blind for 10 min" in blind
