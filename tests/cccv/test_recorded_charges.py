@@ -274,3 +274,11 @@ def test_real_charges_give_their_published_figures():
             volts = answer["regulation_V"]["median"]
             assert found["regulation_voltage"] == pytest.approx(volts, abs=0.001)
             assert found["termination_current"] == pytest.approx(answer["termination_A"], rel=0.01)
+
+
+def test_a_long_running_average_is_no_slow_start_but_a_ramp_is():
+    charger = whole(start=3.5, step=10.0)
+    assert judged(charger.log(average=10))[0][0] == "P"
+    log = charger.log()
+    ramp = log["cell_current"] * np.clip((log.times - 110) / 100, 0, 1)
+    assert judged(log.with_signal("cell_current", ramp))[0][0] == "F"

@@ -15,6 +15,8 @@ _ROUNDING = 0.025
 _TAPERED, DEEP = 0.9, 0.6
 #: A precharge is below this share of the constant current.
 _PRECHARGE = 0.5
+#: A logger's running average may span so many rows, however far apart they are.
+_AVERAGED_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,15 @@ def phases_of(rows: Rows, first: int, stop: int, settling: float) -> Phases:
     times, amps = rows.times, rows.amps.smooth
     settling = min(settling, 0.1 * float(times[stop - 1] - times[first]))
     flowing = first + np.flatnonzero(amps[first:stop] > rows.floor)
-    flowing = flowing[flowing <= _last_before_the_fade(rows, flowing, settling)]
+    fading = flowing > _last_before_the_fade(rows, flowing, settling)
+    flowing = flowing[~fading]
     knee = _knee(rows, flowing)
     taper = flowing[flowing > knee]
     if not _is_a_taper(rows, knee, taper):
         # The log may stop just after the knee.
         begun = len(taper) and amps[taper[-1]] < 0.99 * amps[knee] and _is_held(rows, knee, taper)
         knee, taper = knee if begun else int(flowing[-1]), taper[:0]
-    rising = _settled(rows, flowing[flowing <= knee], settling)
+    rising = _settled(rows, flowing[flowing <= knee], settling, int(fading.sum()))
     step = _step_up(rows, rising, settling)
     precharge, steady = rising[:0], rising
     if step is not None:
@@ -74,7 +77,7 @@ def _last_before_the_fade(rows: Rows, flowing: Indices, settling: float) -> int:
     """Return the last row of the charge, without the rows in which a running average fades."""
     times, amps, volts = rows.times, rows.amps.smooth, rows.volts.smooth
     last, top = int(flowing[-1]), float(amps[flowing].max())
-    some_rows_ago = flowing[-min(12, len(flowing) // 4 + 1)]
+    some_rows_ago = flowing[-min(_AVERAGED_ROWS, len(flowing) // 4 + 1)]
     longest = max(2 * settling, float(times[last] - times[some_rows_ago]))
     stopped = last + 1 < len(rows) and amps[last + 1] <= rows.floor
     for seconds in (longest, longest / 2, longest / 4):
@@ -136,17 +139,33 @@ def _is_held(rows: Rows, knee: int, after: Indices) -> bool:
     return bool(np.median(volts[after]) > volts[knee] - 0.003 - rows.volts.blur)
 
 
-def _settled(rows: Rows, phase: Indices, settling: float) -> Indices:
-    """Return the rows of a phase from where its current has first come to its level."""
+def _settled(rows: Rows, phase: Indices, settling: float, faded: int = 0) -> Indices:
+    """Return the rows of a phase from where its current has first come to its level.
+
+    `faded` is the number of rows in which the current fades at the end of the charge. If it takes
+    as many to rise, both are the logger's running average, which may outlast `settling`.
+    """
     if len(phase) < 3:
         return phase[:0]
     times, amps = rows.times[phase], rows.amps.smooth[phase]
     latest = min(max(int(times.searchsorted(times[0] + settling)), 1), len(phase) - 1)
+    if faded > 1 and (ramp := _rows_of_a_ramp(amps)) <= faded + 2:
+        latest = max(latest, ramp)
     level = float(np.median(amps[latest : 2 * latest + 1]))
     near = np.abs(amps[: latest + 1] - level) <= 0.005 * level + rows.amps.blur / 4
     # The first row may be an average over the step, or the overshoot of the start.
     near[0], near[-1] = False, True
     return phase[int(np.argmax(near)) :]
+
+
+def _rows_of_a_ramp(amps: Floats) -> int:
+    """Return for how many rows the current rises evenly from nothing, or 0 if it does not."""
+    head = amps[: min(_AVERAGED_ROWS + 2, len(amps) // 10)]
+    if len(head) < 3 or head[0] > _PRECHARGE * head.max():
+        return 0
+    rises = np.diff(head)
+    count = int(np.argmax(np.append(np.abs(rises - rises[0]) > 0.25 * rises[0], True)))
+    return count + 1 if count > 1 and head[0] < 2.5 * rises[0] else 0
 
 
 def _step_up(rows: Rows, rising: Indices, settling: float) -> int | None:
