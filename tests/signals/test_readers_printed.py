@@ -51,7 +51,7 @@ def assert_right(source):
             "{d:%T}.1 -> Bus Voltage: {v:.3f} V\n{d:%T}.2 -> Current: {ma:.0f} mA\n{d:%T}.2 -> ",
         ),
         ("", "[{d:%T}.123,456] <inf> app: V: {v:.3f}, I: {i:.3f}"),
-        ("", "I ({ms}) app: vbat={v:.3f} ibat={i:.3f}"),
+        ("", "\x1b[0;32mI ({ms}) app: vbat={v:.3f} ibat={i:.3f}\x1b[0m"),
         ("", "[{d}.123] {v:.3f},{i:.3f}"),
         ("", "({t}, {v:.3f}, {i:.3f})"),
         ("ms,vbat_mv,ibat_ma\n", "{ms},{mv:.0f},{ma:.0f}"),
@@ -80,6 +80,7 @@ def test_a_damaged_labelled_line_is_named_and_gives_no_value(read):
     source = read("".join(lines))
     assert_allclose(source.times(), np.delete(TIMES, [3, -1]))
     assert "left out: 4, 24." in " ".join(source.notes)
+    assert "left out: 1, 21." in " ".join(read("".join(lines[3:])).notes)
 
 
 def test_only_the_first_table_of_a_hobby_charger_is_read(read):

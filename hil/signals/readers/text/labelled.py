@@ -31,6 +31,7 @@ _VALUE = re.compile(
 )
 #: ESP-IDF starts a line with a level and milliseconds. Zephyr adds microseconds after a comma.
 _TICKS, _MICROS = re.compile(r"^[EWIDV] \((\d+)\)"), re.compile(r"(?<=:\d\d\.\d{3}),\d{3}(?=\])")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _LONGEST_LINE = 2000
 #: The layout is found from so many stretches of so many lines.
 _STRETCHES, _STRETCH = 5, 30
@@ -58,8 +59,11 @@ def read_labelled(lines: Lines) -> Sheet | None:
         stamp, values = _parse(line)
         values = [each for each in values if each.key in fields]
         # With no line break after it, the last line may stop in the middle of a number.
-        if not values or (number == len(lines) and not line.rstrip().endswith("}")):
-            remarks += [number] * bool(starts and re.search(r"\w", line))
+        cut = number == len(lines) and values and not (values[-1].unit or line.endswith("}"))
+        if not values or cut:
+            # A greeting above the first row needs no note, but a damaged first row does.
+            matters = re.search(r"\w" if starts else r"[:=]\s*[+-]?\d", _STAMP.sub("", line, 1))
+            remarks += [number] * bool(matters)
             continue
         if seen.intersection(each.key for each in values):
             starts.append(number)
@@ -124,6 +128,7 @@ def _parse(line: str) -> tuple[str, list[_Value]]:
     """Return a line's time and values. It has no values if any of its digits is unexplained."""
     if len(line) > _LONGEST_LINE:
         return "", []
+    line = _COLOUR.sub("", line).replace("\xa0", " ")
     line = _TICKS.sub(r"time_ms=\1;", _MICROS.sub("", line))
     stamp = _STAMP.search(line)
     rest = f"{line[: stamp.start()]};{line[stamp.end() :]}" if stamp else line
