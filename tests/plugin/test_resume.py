@@ -42,13 +42,13 @@ TESTS = """
         if once("killed"):
             os._exit(9)
         if once("stopped"):
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGTERM)
 
     @requirement("C")
     def test_c(check, bench, clock):
         if Path("faulty").exists() and once("failed"):
             check.that("steady", False)
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGTERM)
         check.that("steady", True)
 
     @requirement("D")
@@ -125,7 +125,7 @@ def test_a_run_that_is_killed_and_then_stopped_resumes_to_a_whole_pass(killed, o
     assert (results["finished"], results["seed"]) == (True, 7)
     assert [each["why"] for each in results["breaks"]] == [
         "killed, or lost power",
-        "stopped by SIGINT",
+        "stopped by SIGTERM",
     ]
     assert results["breaks"][1]["operator"] == "Night shift"
     # Five tries ended or were stopped, after 2 s each. The killed one left nothing.
