@@ -32,7 +32,7 @@ class Body:
     """The cells of a table, by column from 0."""
 
     #: The line of the file, from 1, that each row stands on.
-    lines: NDArray[np.int64]
+    lines: Indexes
     numbers: dict[int, Floats]
     text: dict[int, Text]
     #: The lines among the rows that hold a message and no samples.
@@ -51,9 +51,11 @@ class _Part(NamedTuple):
 
 
 def read_body(lines: Lines, kept: "array[int]", layout: Layout) -> Body:
-    """Read the lines with the indexes in `kept`. Raises Unreadable for the first damaged row."""
+    """Read the lines with the indexes in `kept`. Raises Unreadable for the first damaged row.
+
+    This overwrites `kept` with the rows' line numbers, to save memory.
+    """
     indexes = np.frombuffer(kept, np.intc)
-    numbered = np.empty(len(kept), np.int64)
     numbers = {at: np.empty(len(kept)) for at in range(layout.width) if at not in layout.text}
     text = {at: TextColumn(len(kept)) for at in layout.text}
     remarks: list[int] = []
@@ -64,14 +66,14 @@ def read_body(lines: Lines, kept: "array[int]", layout: Layout) -> Body:
         parts = _carefully(lines, indexes, layout)
     for part in parts:
         rows = slice(done, done := done + len(part.indexes))
-        np.add(part.indexes, 1, out=numbered[rows])
         for at, values in part.numbers.items():
             numbers[at][rows] = values
         for at, cells in part.text.items():
             text[at].add(cells)
         remarks += part.remarks
+    indexes += 1
     return Body(
-        numbered[:done],
+        np.delete(indexes, np.searchsorted(indexes, remarks)) if remarks else indexes,
         {at: values[:done] for at, values in numbers.items()},
         {at: column.cells() for at, column in text.items()},
         remarks,

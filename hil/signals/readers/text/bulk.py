@@ -30,7 +30,7 @@ from hil.signals.readers.text.packed import pack
 Bytes = NDArray[np.uint8]
 
 _NEWLINE = ord("\n")
-_BATCH_BYTES = 2 << 20
+_BATCH_BYTES = 4 << 20
 
 
 @dataclass

@@ -111,7 +111,7 @@ def choose(clocks: list[Clock], sheet: Sheet, options: TimeOptions, stated: floa
         except Unreadable as error:
             errors[clock] = error
             continue
-        stands = len(clock.times) > 1 and clock.times.min() == clock.times.max()
+        stands = len(clock.times) > 1 and clock.times[0] == clock.times[-1]
         if not order.falls(clock.times).size and not (stands and len(clocks) > 1):
             if clock is not clocks[0]:
                 clock.notes.append(

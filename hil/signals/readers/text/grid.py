@@ -26,7 +26,8 @@ class Grid:
 
     interval: float
     #: The sample at which each row starts, and how many samples it may fill. The rest are NaN.
-    places: NDArray[np.int64]
+    #: A range stands for one row in each sample, and takes no memory.
+    places: NDArray[np.int64] | range
     reach: NDArray[np.integer]
     notes: tuple[str, ...] = ()
     #: Where each row starts, in samples, if the grid is too coarse to hold every row. A sample
@@ -36,6 +37,8 @@ class Grid:
     @property
     def is_even(self) -> bool:
         """Whether each row is one sample."""
+        if isinstance(self.places, range):
+            return True
         return self.samples == len(self.places) and self.exact is None and self.reach.all().item()
 
     @property
@@ -47,11 +50,13 @@ class Grid:
         """Yield the samples of a column, in blocks of bounded size."""
         for first in range(0, self.samples, limits.PIECE_SAMPLES):
             wanted = np.arange(first, min(first + limits.PIECE_SAMPLES, self.samples))
-            if self.exact is not None:
+            if isinstance(self.places, range):
+                yield values[wanted]
+            elif self.exact is not None:
                 yield self._means(values, self.exact, wanted)
-                continue
-            rows = np.searchsorted(self.places, wanted, "right") - 1
-            yield np.where(wanted - self.places[rows] < self.reach[rows], values[rows], np.nan)
+            else:
+                rows = np.searchsorted(self.places, wanted, "right") - 1
+                yield np.where(wanted - self.places[rows] < self.reach[rows], values[rows], np.nan)
 
     def _means(self, values: Floats, exact: Floats, wanted: NDArray[np.int64]) -> Floats:
         end = wanted[-1] + 1
@@ -65,12 +70,13 @@ class Grid:
             )
 
 
-def even(places: NDArray[np.int64] | Floats, interval: float, *notes: str) -> Grid:
+def even(places: NDArray[np.int64] | Floats | range, interval: float, *notes: str) -> Grid:
     """Return a grid on which each row fills one sample, at its index in `places`."""
     _check_size(float(places[-1]), interval, "Split the file at its longest gap.")
     if missing := int(places[-1]) + 1 - len(places):
         notes += (f"{missing:,} rows are missing. Their samples are unknown.",)
-    return Grid(interval, np.asarray(places, np.int64), np.broadcast_to(1, len(places)), notes)
+    whole = places if isinstance(places, range) else np.asarray(places, np.int64)
+    return Grid(interval, whole, np.broadcast_to(1, len(places)), notes)
 
 
 def fit(
@@ -105,16 +111,16 @@ def fit(
         [f"The header's interval, {show(stated, 's')}, does not fit the times."] if stated else []
     )
     if stray <= 1e-3 * mean:
-        return even(np.arange(len(times)), _tidy(mean), *notes)
+        return even(range(len(times)), _tidy(mean), *notes)
     since = times - times[0]
     steps = np.diff(since)
     shortest, longest = steps.min(), steps.max()
     regular = max(mean - shortest, longest - mean) < 0.45 * mean and stray <= _JITTER * mean
     if regular and not changes_only:
-        return even(np.arange(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
+        return even(range(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
     if shortest == 0 and np.mean(steps == 0) > 0.1 and len(steps) > 9 and not changes_only:
         if stray <= rounding and not sparse:
-            return even(np.arange(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
+            return even(range(len(times)), _tidy(mean), *notes, *_moved(stray, mean))
         if mean < LOG_STEP:
             raise Unreadable("many rows share a time. Export the times with more digits.")
     if not changes_only and not sparse and shortest > 0 and (grid := _gapped(since, steps, notes)):
@@ -144,7 +150,7 @@ def _gapped(since: Floats, steps: Floats, notes: list[str]) -> Grid | None:
 
 def _as_stated(times: Floats, stated: float, rounding: float) -> Grid | None:
     if np.ptp(offsets(times, stated)) < max(0.02 * stated, 0.999 * rounding):
-        return even(np.arange(len(times)), stated)
+        return even(range(len(times)), stated)
     since = times - times[0]
     places = np.rint(since / stated)
     strides = np.diff(places)

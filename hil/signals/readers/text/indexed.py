@@ -143,7 +143,9 @@ def rows_in(
     rows[asked] = [bool(is_row(lines[at])) for at in asked.tolist()]
     kept = array("i")
     for at in range(0, len(rows), 1 << 16):
-        kept.frombytes((np.flatnonzero(rows[at : at + (1 << 16)]) + at).astype(np.intc).tobytes())
+        wanted = rows[at : at + (1 << 16)]
+        some = np.arange(at, at + len(wanted), dtype=np.intc)
+        kept.frombytes((some if wanted.all() else some[wanted]).tobytes())
     return kept
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hil.signals.readers.source import Unreadable
 from hil.signals.readers.text.sheet import Floats
 
-Lines = NDArray[np.int64]
+Lines = NDArray[np.integer]
 
 #: Rows at least this far apart, in seconds, come from a logger and not from a scope.
 LOG_STEP = 0.01

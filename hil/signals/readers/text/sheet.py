@@ -37,7 +37,7 @@ class Sheet:
 
     columns: list[Column]
     #: The line of the file that each row stands on.
-    lines: NDArray[np.int64]
+    lines: NDArray[np.integer]
     #: What stands above the table, by lower-case key.
     settings: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -76,7 +76,7 @@ class Stamps:
     """A column of dates or clocks. Whole seconds are kept apart, so that no digit is lost."""
 
     cells: Text
-    lines: Integers
+    lines: NDArray[np.integer]
     #: The fields of the date. Where the order is open, `first` and `middle` replace day and month.
     date: dict[str, NDArray[np.int16]]
     seconds: Integers
@@ -94,7 +94,7 @@ class Stamps:
         )
 
 
-def read_stamps(cells: Text, lines: Integers) -> Stamps:
+def read_stamps(cells: Text, lines: NDArray[np.integer]) -> Stamps:
     """Read a column of dates, clocks or both. Raises Unreadable for a cell of another kind."""
     count, dated = len(cells), "date" in kind_of(str(cells[0]))
     stamps = Stamps(

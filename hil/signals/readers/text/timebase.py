@@ -74,7 +74,7 @@ def find_times(sheet: Sheet, rate: float | None, options: TimeOptions) -> Timeba
     sparse = clock.rank is not Rank.WALL and any(_STEPPED.fullmatch(c.name) for c in sheet.columns)
     grid = fit(times, _lists_changes(channels), stated, rate, sparse)
     if grid.is_even and (grid.interval == stated or (times[1:] == times[:-1]).any()):
-        times = times[0] + grid.places * grid.interval  # The file's times are rounded.
+        times = times[0] + np.arange(len(times)) * grid.interval  # The file's times are rounded.
     return Timebase(times, grid, channels, (clock.column, clock.dates), clock.restarts)
 
 
