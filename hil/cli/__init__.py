@@ -31,6 +31,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # `hil inspect FILE` has no option to parse, and typer takes 0.2 s to load and build commands.
+    if len(sys.argv) == 3 and sys.argv[1] == "inspect" and _is_readable(sys.argv[2]):
+        sys.exit(_inspect(sys.argv[2]))
     import typer
 
     from hil.cli.commands import app
@@ -50,3 +53,30 @@ def main() -> None:
             raise
         error.show()
         sys.exit(4)
+
+
+def _is_readable(argument: str) -> bool:
+    return not argument.startswith("-") and os.access(argument, os.R_OK)
+
+
+def _inspect(file: str) -> int:
+    """Run `hil inspect FILE` without typer, and return the exit code that it has with typer."""
+    from pathlib import Path
+
+    from hil.errors import InputError
+
+    try:
+        from hil.cli.inspected import show_source
+        from hil.signals.readers import open_capture
+
+        show_source(open_capture(Path(file)))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 4
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python would otherwise try to write the rest at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0

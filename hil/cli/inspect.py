@@ -10,7 +10,6 @@ import typer
 
 from hil import units
 from hil.errors import InputError
-from hil.units import show
 
 Rate = Annotated[
     str | None,
@@ -70,36 +69,11 @@ def inspect(
         print(json.dumps(timing | rest))
         return 0
 
-    from hil.cli.output import show_table
-    from hil.results.text import printable
+    from hil.cli.inspected import show_source
 
-    if source.table and not source.table.even:
-        print(
-            f"{source.rows:,} rows at their own times, for {show(source.duration, 's', 6)} "
-            f"from {show(source.start, 's', 6)}"
-        )
-    else:
-        print(
-            f"{source.samples:,} samples, {show(source.interval, 's', 6)} apart "
-            f"({show(1 / source.interval, 'Hz', 6)}), for "
-            f"{show(source.samples * source.interval, 's', 6)} from {show(source.start, 's', 6)}"
-        )
-    rows = [
-        (c.name, c.unit, _cell(c.first), _cell(c.last), str(c.column or ""))
-        for c in source.channels
-    ]
-    width = 5 if source.table else 4
-    show_table(("Channel", "Unit", "First", "Last", "Column")[:width], [r[:width] for r in rows])
-    for note in source.notes:
-        print(printable(f"Note: {note}"))
+    show_source(source)
     return 0
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _cell(value: float) -> str:
-    if math.isinf(value):
-        return "over range" if value > 0 else "under range"
-    return "unknown" if math.isnan(value) else f"{value:.7g}"
