@@ -279,13 +279,16 @@ def tour(part, defect=None):
         *[(cell, 4.1), (heat, 25), *end, (cell, 3.5), *each(heat, 7, 65, 25)],
     ]
     steps += [(cell, 2.5), (cell, 3.5), *end]
+    steps += [*cycle, (cell, 3.5), *each(heat, -5, 7, 25, 65, 25, 65, 25, 65, 25)]
+    steps += [*cycle, (wait, 1300), *end, (cell, 4.15), (wait, 1000), (cell, 3.5), *end]
     if part == BQ24074:
         steps += [(cell, 3.5)]
         steps += [(wait, 19_000), *cycle, (cell, 2.5), (wait, 1900), (wait, 310), (cell, 3.5)]
+        steps += each(heat, 65, 25)
         steps += [*cycle, (wait, 10_000), *cycle, (taper, 0.2), (wait, 10_000), (wait, 9000)]
     for action, value in steps:
         action(value)
-        times = board.rig.timeline.now - np.array([0.28, 0.2, 0.0])
+        times = board.rig.timeline.now - np.linspace(0.28, 0.0, 29)
         nets = ("cell_current", "cell_voltage", "status", "status_2")
         yield np.round([board.rig.net(name).sample(times) for name in nets], 6).tolist()
 

@@ -21,7 +21,7 @@ from tests.command import ROOT, project, run
 from tests.report.stored import record, station, store, volts
 
 AWKWARD = "**a** <b>&amp; {nb} (\\) [x](y) \x1b[2J 李\u202e Ωµ"
-SHOWN = "**a** <b>&amp; {nb} (\\) [x](y) \\x1b[2J [U+674E][U+202E] Ωµ"
+SHOWN = "**a** <b>&amp; {nb} (\\) [x](y) \\x1b[2J [U+674E]\\u202e Ωµ"
 
 
 def read(path):
