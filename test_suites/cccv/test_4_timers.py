@@ -42,6 +42,10 @@ def test_a_charge_that_lasts_too_long_ends(charger, part, spec, check, expect):
     recharge = Phase.RECHARGE in part.phases
     seconds = measures.time_to_the_end(charger, limit, phase, recharge=recharge)
     check(limit, seconds, "in a recharge" if recharge else "a second time")
+    # A charge that is given up must leave no time on the timer.
+    charger.enter(phase)
+    charger.clock.sleep(0.8 * limit.low)
+    check(limit, measures.time_to_the_end(charger, limit, phase), "after an unfinished charge")
     if part.has("charge_timeout"):
         # A timer may slow down in step with the current, so in the taper it may take longer.
         slower = spec.charge_current.high / part.high_taper
