@@ -183,6 +183,14 @@ class Load(Electrical):
         """Return the error for a current reading at the load's own `limit`, in amperes."""
         return self._unknown_current(limit, "Raise it in the station's envelope")
 
+    def _refuse_unlimited_voltage(self, fix: str) -> None:
+        """Raise BenchError if the envelope limits the current. For a load that cannot do so."""
+        if self._ceiling("voltage") < self.amps.high:
+            raise self.fault(
+                "refused constant voltage, since nothing would hold the current within the "
+                f"envelope. {fix}. Nothing was sent."
+            )
+
     def _start(self, mode: SinkMode, level: float) -> None:
         self._change_setting(LastSetting(mode, level), lambda: self._sink(mode, level))
 

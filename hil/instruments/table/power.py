@@ -210,11 +210,8 @@ class TableLoad(TablePower, Load):
                 f"{self.context.source}: instruments.{self.context.name} has no constant-{mode} "
                 f"mode: there is no {self._where(f'{mode}.set')}"
             )
-        if mode == "voltage" and not section.limit and self._ceiling(mode) < self.amps.high:
-            raise self.fault(
-                "refused constant voltage, since nothing would hold the current within the "
-                f"envelope. Add {self._where('voltage.limit')}. Nothing was sent."
-            )
+        if mode == "voltage" and not section.limit:
+            self._refuse_unlimited_voltage(f"Add {self._where('voltage.limit')}")
         super()._start(mode, level)
 
     def _sink(self, mode: SinkMode, level: float) -> None:

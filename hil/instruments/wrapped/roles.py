@@ -203,11 +203,8 @@ class WrappedLoad(_Terminals, Load):
                 f"{self.context.source}: instruments.{self.context.name} has no constant-{mode} "
                 f"mode: {type(self).__name__} must set `{mode}_setting`, and list it in `modes`"
             )
-        if mode == "voltage" and not self.current_limit and self._ceiling(mode) < self.amps.high:
-            raise self.fault(
-                "refused constant voltage, since nothing would hold the current within the "
-                f"envelope. Set `current_limit` in {type(self).__name__}. Nothing was sent."
-            )
+        if mode == "voltage" and not self.current_limit:
+            self._refuse_unlimited_voltage(f"Set `current_limit` in {type(self).__name__}")
         super()._start(mode, level)
 
     def _sink(self, mode: SinkMode, level: float) -> None:
