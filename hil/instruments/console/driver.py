@@ -21,7 +21,6 @@ from hil.instruments.console.port import ConsolePort
 from hil.instruments.console.screen import JUNK
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.roles.dut import Dut
-from hil.instruments.transport.links import SerialLink
 from hil.reading import Reading
 from hil.units import show
 
@@ -43,9 +42,7 @@ class Console(Dut):
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
-        link = context.link or SerialLink(
-            options.address, options.baud_rate, options.timeout, dtr=options.dtr
-        )
+        link = context.link or options.serial_link()
         self._port = ConsolePort(self, link, options)
         self._listening: ExitStack | None = None
         #: Whether the test knows that the device is booting.

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 from hil.errors import suggest
 from hil.files import ConfigModel, KeyProblem, Seconds
 from hil.instruments.console.patterns import Pattern
-from hil.instruments.transport.addresses import LineOptions
+from hil.instruments.transport.service_line import ServicePortOptions
 
 #: The key of the command that serves every name without a command of its own.
 ANY = "*"
@@ -116,11 +116,9 @@ class Command(ConfigModel):
 Commands = Annotated[dict[str, Command], BeforeValidator(_by_name), Field(default_factory=dict)]
 
 
-class ConsoleOptions(LineOptions):
+class ConsoleOptions(ServicePortOptions):
     """The station keys of a console. docs/guides/console.md explains each."""
 
-    baud_rate: Annotated[int, Field(gt=0)] = 115200
-    dtr: StrictBool = False
     prompt: str = "uart:~$ "
     log: Regex = _ZEPHYR_LOG
     boot: Regex = r"\*\*\* Booting "

@@ -1,15 +1,12 @@
 """The default adapter to a device's service port, on a serial line."""
 
-from typing import Annotated, Any
-
-from pydantic import Field, StrictBool
+from typing import Any
 
 from hil.errors import WrongAnswer
 from hil.instruments.instrument import Identity, InstrumentContext
 from hil.instruments.roles.dut import Dut
-from hil.instruments.transport.addresses import LineOptions
 from hil.instruments.transport.lines import Landmark, Lines
-from hil.instruments.transport.links import SerialLink
+from hil.instruments.transport.service_line import ServicePortOptions
 from hil.protocols.service import Reply, parse_reply, request
 
 
@@ -17,14 +14,6 @@ def _parse_acknowledgement(line: str) -> Reply:
     """Parse the reply to a setting. Any OK is as good as another."""
     reply = parse_reply(line)
     return Reply(True, "") if reply.ok else reply
-
-
-class ServicePortOptions(LineOptions):
-    """The station keys of the default service port."""
-
-    baud_rate: Annotated[int, Field(gt=0)] = 115200
-    #: Some USB devices stay silent without DTR. Others are reset by it, so it is off by default.
-    dtr: StrictBool = False
 
 
 class ServicePort(Dut):
@@ -35,9 +24,7 @@ class ServicePort(Dut):
 
     def __init__(self, context: InstrumentContext, options: Any) -> None:
         super().__init__(context, options)
-        link = context.link or SerialLink(
-            options.address, options.baud_rate, options.timeout, dtr=options.dtr
-        )
+        link = context.link or options.serial_link()
         landmark = Landmark("ID", r"^OK [^,]*(,[^,]*){3}$")
         self._lines = Lines(self, link, *options.line_ends("LF", "LF"), landmark=landmark)
 
