@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from hil.clock import RealClock
+from hil.errors import InputError
 
 #: How long to wait for another program to close a file, in seconds.
 _PATIENCE = 2.0
@@ -51,6 +52,20 @@ def write_whole(path: Path, data: bytes, *, insist: bool = True, sync: bool = Tr
         except PermissionError:
             pass
     raise FileInUse(errno.EBUSY, _HELD, str(path))
+
+
+def write_output(path: Path, data: bytes) -> None:
+    """Write the file that a command's `--out` names, and its folder. Raises InputError."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, data)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    """Return the error for an `--out` that cannot be written."""
+    return InputError(f"{path}: cannot be written ({error.strerror}). Give another --out.")
 
 
 def delete(path: Path) -> None:

@@ -15,7 +15,7 @@ from hil.results.pdf.pages import Cell, Pages
 from hil.results.pdf.plots import add_plots
 from hil.results.pdf.words import brief, marks, outcome, time_of
 from hil.results.record import RunRecord
-from hil.results.replace import write_whole
+from hil.results.replace import write_output
 from hil.results.text import printable
 
 RECORD = "record.pdf"
@@ -54,13 +54,7 @@ def write_record(folder: Path, out: Path) -> list[str]:
     _add_signatures(pages, run, hashes, maker)
     file, digest = next(iter(hashes.items()))
     data = pages.finish(heading, maker, f"{file} SHA-256 {digest}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(out, data)
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot be written ({error.strerror}). Give another --out."
-        ) from None
+    write_output(out, data)
     return [
         f"{out} shows some characters as code points, such as [U+674E]. "
         f"If they are letters, set {EXTRA_FONT} to a font file that has them."

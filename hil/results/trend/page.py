@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.results.replace import write_whole
+from hil.results.replace import unwritable, write_output
 from hil.results.trend.chart import STYLE, charts, text
 from hil.results.trend.control import CPK_RUNS, Study
 from hil.results.trend.findings import Trend, cpk, latest, warning
@@ -41,7 +41,7 @@ def check_target(path: Path) -> None:
     except FileNotFoundError:
         return
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     if not ours:
         raise InputError(f"{path}: is no trend page, so it is not overwritten. Give another --out.")
 
@@ -52,15 +52,7 @@ def write_page(trend: Trend, path: Path) -> None:
     Raises InputError if that fails, or would overwrite another kind of file.
     """
     check_target(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, page(trend).encode())
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}). Give another --out.")
+    write_output(path, page(trend).encode())
 
 
 def page(trend: Trend) -> str:
