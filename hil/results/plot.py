@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
 from hil.reading import Mark
-from hil.results.canvas import INK, Canvas, Panel
+from hil.results.canvas import Box, Canvas, Panel
 from hil.results.overlay import DrawnCheck, as_png_text
 from hil.results.record import Measurement
 from hil.results.text import printable
@@ -24,11 +23,6 @@ Marked = tuple[Measurement, Sequence[Mark]]
 Span = tuple[float, float]
 _COLOURS = {Verdict.PASS: "#1a7f37", Verdict.FAIL: "#cf222e", Verdict.INCONCLUSIVE: "#9a6700"}
 _TRACE, _BOUND, _ACCEPTED, _LOST = "#0b5cad", "#2da44e", "#dcf3e2", "#ffd8b5"
-#: Every colour of a plot on its white ground, and how many shades of it keep edges smooth.
-SHADES = {
-    **dict.fromkeys((INK, _TRACE, *_COLOURS.values()), 3),
-    **dict.fromkeys((_BOUND, _ACCEPTED, _LOST), 1),
-}
 #: How many measurements a plot lists, how many it stores for the zoom, and how many marks of each.
 _LISTED, _STORED, _STORED_MARKS = 6, 30, 100
 _WIDTH, _PANEL, _GAP, _LINE, _FOOT = 1000, 120, 14, 18, 46  # pixels
@@ -102,20 +96,25 @@ def differences(traces: Sequence[Trace], names: Iterable[str]) -> list[Trace]:
 
 
 def _draw_column(
-    canvas: Canvas, capture: Capture, times: Span, marked: Sequence[Marked], sides: Span, label: str
+    canvas: Canvas,
+    capture: Capture,
+    times: Span,
+    marked: Sequence[Marked],
+    sides: tuple[int, int],
+    label: str,
 ) -> None:
     """Draw a panel for each trace. `label` is the time axis's, with `{}` for its unit."""
     time_scale, time_unit = prefix_for(max(map(abs, times)), "s")
     canvas.text(sum(sides) / 2, 14, label.format(time_unit), size=9, align=0.5)
     for row, trace in enumerate(reversed(capture.traces)):
-        at, values = envelope(_shown(trace, times))
+        at, values = envelope(_shown(trace, times), sides[1] - sides[0])
         signal = trace.name, trace.capture, trace.unit
         bounds = [
             bound for taken, marks in marked for bound in _level_bounds(taken, marks, *signal)
         ]
         levels = _extent(np.append(values, bounds))
         bottom = _FOOT + row * (_PANEL + _GAP)
-        box = Bbox.from_extents(sides[0], bottom, sides[1], bottom + _PANEL)
+        box = Box(sides[0], bottom, sides[1], bottom + _PANEL)
         panel = Panel(canvas, box, times, levels)
         for entry in marked:
             if band := _band(*entry, capture.number):
@@ -124,7 +123,7 @@ def _draw_column(
             panel.shade(time, time + (times[1] - times[0]) / 600, _LOST)
         panel.line(at, np.clip(values, *levels), _TRACE)
         for bound in bounds:
-            panel.line(times, (bound, bound), _BOUND, 1, dash=1)
+            panel.rule(times, (bound, bound), _BOUND, dash=2)
         for measurement, marks in marked:
             _draw_marks(panel, trace, marks, _COLOURS[measurement.verdict])
         scale, unit = prefix_for(
@@ -148,10 +147,10 @@ def _shown(trace: Trace, times: Span) -> Trace:
 def _draw_marks(panel: Panel, trace: Trace, marks: Sequence[Mark], colour: str) -> None:
     for mark in (mark for mark in marks if mark.capture == trace.capture):
         if mark.end is None:
-            panel.line((mark.time, mark.time), panel.levels, colour, dash=4)
+            panel.rule((mark.time, mark.time), panel.levels, colour, dash=5)
         if mark.signal == trace.name and math.isfinite(mark.level):
             ends = (mark.time, mark.time if mark.end is None else mark.end)
-            panel.line(ends, (mark.level, mark.level), colour, 1.2)
+            panel.rule(ends, (mark.level, mark.level), colour, 2)
             for time in ends:
                 panel.dot(time, mark.level, colour)
 
@@ -161,7 +160,7 @@ def envelope(trace: Trace, columns: int = 600) -> tuple[NDArray[np.float64], NDA
     count = len(trace.samples)
     if count <= 2 * columns:
         return trace.start + trace.interval * np.arange(count), trace.samples
-    firsts = np.arange(0, count, math.ceil(count / columns))
+    firsts = np.arange(columns) * count // columns
     ends = [extreme.reduceat(trace.samples, firsts) for extreme in (np.minimum, np.maximum)]
     return np.repeat(trace.start + trace.interval * firsts, 2), np.column_stack(ends).ravel()
 

@@ -46,7 +46,7 @@ def line_pixels(folder, curve):
     """Plot a curve, and return the rows and columns of the pixels of its first line."""
     plot_curve(curve, r"$\frac{ <b> 充电", folder / "it.csv", folder / "it.png", simulated=False)
     with Image.open(folder / "it.png") as image:
-        pixels = np.asarray(image).astype(int)[60:]  # Below the legend.
+        pixels = np.asarray(image.convert("RGB")).astype(int)[60:]  # Below the legend.
     return np.nonzero(np.abs(pixels - BLUE).sum(axis=2) < 90)
 
 

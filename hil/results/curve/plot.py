@@ -2,7 +2,6 @@
 
 import csv
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -10,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
-from hil.results.canvas import Canvas, Panel
+from hil.results.canvas import Box, Canvas, Panel
 from hil.results.curve.columns import Column
 from hil.results.curve.file import read_curve
 from hil.results.recorded import CurveSpan, RecordedCurve
@@ -61,9 +59,7 @@ def plot_curve(
         columns = read_curve(curve, data)
     except csv.Error as error:
         raise ValueError(f"{data}: {error}") from None
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # It is drawn as a box.
-        _draw(columns, curve.spans, title, simulated=simulated).save(path)
+    _draw(columns, curve.spans, title, simulated=simulated).save(path)
 
 
 def _draw(columns: list[Column], spans: list[CurveSpan], title: str, *, simulated: bool) -> Canvas:
@@ -84,9 +80,7 @@ def _draw(columns: list[Column], spans: list[CurveSpan], title: str, *, simulate
     for row, (y_unit, lines) in enumerate(shown):
         bottom = top - (row + 1) * (tall + _LEGEND)
         levels = _range([line.y + side * line.y_error for line in lines for side in (-1, 1)], 12)
-        panel = Panel(
-            canvas, Bbox.from_extents(_LEFT, bottom, _RIGHT, bottom + tall), across, levels
-        )
+        panel = Panel(canvas, Box(_LEFT, bottom, _RIGHT, bottom + tall), across, levels)
         _draw_spans(panel, spans[:_SPANS], scale, top + 2 if row == 0 else None)
         _draw_lines(panel, lines, scale, joined=x.texts is None)
         y_scale, y_unit = prefix_for(max(map(abs, levels)), y_unit)
@@ -157,14 +151,14 @@ def _draw_spans(panel: Panel, spans: list[CurveSpan], scale: float, labels: floa
     for span, shade in zip(sorted(spans, key=lambda span: span.start), cycle(_SHADES)):
         start, end = (float(np.clip(at / scale, *panel.times)) for at in (span.start, span.end))
         panel.shade(start, end, shade)
-        panel.line((start, start), panel.levels, "#afb8c1", dash=3)
+        panel.rule((start, start), panel.levels, "#afb8c1", dash=4)
         if labels is not None:
             share = (start - panel.times[0]) / (panel.times[1] - panel.times[0])
             left = _LEFT + share * (_RIGHT - _LEFT)
             words = _words(span.label, 30)
             # A label that would cover the one before it goes into the panel, upright.
             if left < free or left + 6.5 * len(words) > _WIDTH:
-                panel.canvas.text(left + 8, panel.box.y1 - 4, words, align=1, upright=True)
+                panel.canvas.text(left + 8, panel.box.top - 4, words, align=1, upright=True)
             else:
                 free = left + 8 + panel.canvas.text(left + 2, labels, words)
 
@@ -178,7 +172,7 @@ def _draw_lines(panel: Panel, lines: list[_Line], scale: float, *, joined: bool)
         chosen = _extremes(line.y)
         x, y = line.x[chosen] / scale, line.y[chosen]
         if joined:
-            panel.line(x, y, colour, 1.1)
+            panel.line(x, y, colour, 1.5)
         # A point between two gaps is part of no line.
         gaps = np.pad(np.isnan(y), 1, constant_values=True)
         dotted = ~gaps[1:-1] & ((gaps[:-2] & gaps[2:]) | (len(y) <= _DOTTED) | (not joined))
@@ -187,9 +181,9 @@ def _draw_lines(panel: Panel, lines: list[_Line], scale: float, *, joined: bool)
         name = _words(line.name, 100 // len(lines))
         if lost := len(drawn) - np.count_nonzero(drawn):
             name += f" ({lost} not drawn)"
-        left += 18 + canvas.text(left, panel.box.y1 + 9, name, size=9, colour=colour)
+        left += 18 + canvas.text(left, panel.box.top + 9, name, size=9, colour=colour)
     if not any(np.isfinite(line.y).any() for line in lines):
-        middle = panel.box.x0 + panel.box.width / 2, panel.box.y0 + panel.box.height / 2
+        middle = (_LEFT + _RIGHT) / 2, (panel.box.bottom + panel.box.top) / 2
         canvas.text(*middle, "no point to draw", size=10, colour=_NOTE, align=0.5)
 
 
@@ -200,7 +194,7 @@ def _draw_uncertainty(panel: Panel, line: _Line, scale: float, colour: str) -> N
         gap, wide = np.full(len(y), np.nan), line.x_error / scale
         across = np.column_stack((x, x, gap, x - wide, x + wide, gap))
         up = np.column_stack((y - line.y_error, y + line.y_error, gap, y, y, gap))
-        panel.line(across.ravel(), up.ravel(), colour, 2)
+        panel.line(across.ravel(), up.ravel(), colour, 2.5)
     elif line.y_error.any():
         for edge in (y - line.y_error, y + line.y_error):
             chosen = _extremes(edge)

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-import matplotlib
 from fontTools.ttLib import TTFont
 from fpdf import FPDF
 
 from hil.errors import InputError
+from hil.results.lettering import font_file
 from hil.results.text import printable
 
 #: The environment variable that names a font for the characters that DejaVu Sans lacks.
@@ -45,9 +45,7 @@ class Fonts:
     """
 
     def __init__(self) -> None:
-        folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
-        regular = _Face("regular", folder / "DejaVuSans.ttf")
-        heavy = _Face("heavy", folder / "DejaVuSans-Bold.ttf")
+        regular, heavy = _Face("regular", font_file(False)), _Face("heavy", font_file(True))
         extra = _extra_faces()
         self._faces = {False: [regular, *extra], True: [heavy, regular, *extra]}
         self._widths: dict[bool, dict[str, float]] = {False: {}, True: {}}

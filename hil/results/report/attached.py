@@ -5,11 +5,10 @@ import io
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from PIL import Image, ImageColor
+from PIL import Image
 
 from hil.results.allure import Result
 from hil.results.folder import ALLURE
@@ -20,7 +19,6 @@ from hil.results.report.entries import Entry
 _HEAD, _TAIL = 2_000, 14_000
 #: A larger file is not even read: it would not fit, or a browser could not show it.
 _LARGEST = 30_000_000
-_WEBP_SIDE = 16_383
 
 
 @dataclass(eq=False)
@@ -47,13 +45,13 @@ class Attached:
     def whole(self) -> tuple[bytes, str] | None:
         """Return its contents and file suffix, or None if it is far too large.
 
-        A plot keeps its size in pixels, and has fewer colours.
+        A plot of an older run keeps its size in pixels, and gets fewer colours.
         """
         if self.path.stat().st_size > _LARGEST:
             return None
         if self.is_plot:
             try:
-                return _small_plot(self.path, of_capture=self.capture is not None)
+                return _small_plot(self.path), ".png"
             except (OSError, ValueError, Image.DecompressionBombError):
                 pass  # It is attached as it is.
         return self.path.read_bytes(), self.path.suffix
@@ -75,8 +73,6 @@ class Attached:
         """Attach these contents in a new file. The old one may be a link into the run folder."""
         self.item["source"] = f"{uuid.uuid4()}-attachment{suffix}"
         (self.path.parent / self.item["source"]).write_bytes(data)
-        if suffix == ".webp":
-            self.item["type"] = "image/webp"
 
 
 def attached_to(result: Result, entry: Entry | None, results: Path) -> list[Attached]:
@@ -127,29 +123,10 @@ def _fingerprint(path: Path) -> bytes:
         return hashlib.file_digest(file, "sha256").digest()
 
 
-def _small_plot(path: Path, *, of_capture: bool) -> tuple[bytes, str]:
+def _small_plot(path: Path) -> bytes:
     with Image.open(path, formats=["png"]) as stored:
-        image = stored.convert("RGB")
-    if of_capture:
-        image = image.quantize(palette=_palette(), dither=Image.Dither.NONE)
-    else:
-        image = image.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    data = io.BytesIO()
-    if max(image.size) <= _WEBP_SIDE and ".webp" in Image.registered_extensions():
-        image.save(data, "webp", lossless=True, method=2, quality=25)
-        return data.getvalue(), ".webp"
-    image.save(data, "png")
-    return data.getvalue(), ".png"
-
-
-@cache
-def _palette() -> Image.Image:
-    from hil.results.plot import SHADES
-
-    levels = [255, 255, 255]
-    for colour, count in SHADES.items():
-        for shade in range(1, count + 1):
-            levels += [round(255 - (255 - x) * shade / count) for x in ImageColor.getrgb(colour)]
-    palette = Image.new("P", (1, 1))
-    palette.putpalette(levels)
-    return palette
+        if stored.mode == "P":
+            return path.read_bytes()
+        image, data = stored.convert("RGB"), io.BytesIO()
+    image.quantize(64, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(data, "png")
+    return data.getvalue()
