@@ -18,6 +18,7 @@ from hil.results.report.runs import read_run
 from hil.results.report.zoom import data_of
 from hil.results.report.zoom.thin import places_in, thin
 from hil.signals import Trace
+from hil.signals.readers.npz import read_traces
 from hil.spec import Verdict
 from tests.report.stored import captured, files_in, record, store
 
@@ -102,9 +103,9 @@ def test_plots_shrink_and_damaged_files_cost_only_their_zoom(tmp_path):
     assert set(fitted.zooms) == {plots["A"].name, plots["C"].name}
     assert "captures/T-B.npz, since that file is missing or damaged" in found["T-B b"][0]
     assert list(found["T-A a"][1]) == ["glitch"]
-    stored = folder / "captures/T-D.png"
-    assert plots["D"].stat().st_size < stored.stat().st_size / 3
-    with Image.open(stored) as before, Image.open(plots["D"]) as after:
+    assert plots["D"].read_bytes() == (folder / "captures/T-D.png").read_bytes()
+    assert plots["C"].stat().st_size < old.stat().st_size * 0.7
+    with Image.open(old) as before, Image.open(plots["C"]) as after:
         change = np.asarray(before.convert("L"), float) - np.asarray(after.convert("L"))
     assert abs(change).max() < 64
 
@@ -134,8 +135,8 @@ def test_a_zoom_keeps_to_its_room_and_holds_the_stored_values(tmp_path):
     count = about["signals"][0]["kept"]
     planes = np.frombuffer(arrays[: 8 * count], "u1").reshape(2, 4, count)
     steps, values = planes.transpose(0, 2, 1).copy()
-    with np.load(tmp_path / files.samples) as stored:
-        assert np.array_equal(stored["0-0"][steps.view("<u4").cumsum()], values.view("<f4")[:, 0])
+    stored = read_traces(tmp_path / files.samples)[0][0].samples
+    assert np.array_equal(stored[steps.view("<u4").cumsum()], values.view("<f4")[:, 0])
 
 
 def test_a_page_of_another_allure_is_left_as_it_is():

@@ -7,13 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from hil.signals import packing
+from hil.signals.readers import limits
 from hil.signals.readers.archive import description, open_archive
 from hil.signals.readers.npy import read_blocks, read_header
 from hil.signals.readers.source import CaptureSource, Channel, Unreadable, check_shape, distinct
-from hil.signals.store import DESCRIPTION, FORMAT
+from hil.signals.store import DESCRIPTION, PACKED
+from hil.signals.trace import Trace
 
 
 class _Signal(BaseModel):
@@ -29,9 +33,15 @@ class _Signal(BaseModel):
 
 
 class _Description(BaseModel):
+    format: int
     whole: bool
-    chunks: int
+    chunks: Annotated[int, Field(le=limits.MEMBERS)]
     signals: list[_Signal]
+
+    def members(self, signal: int) -> list[str]:
+        """Return the names of a signal's chunks in the archive."""
+        suffix = "packed" if self.format == PACKED else "npy"
+        return [f"{signal}-{chunk}.{suffix}" for chunk in range(self.chunks)]
 
 
 def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
@@ -42,14 +52,15 @@ def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
     names = distinct([signal.name for signal in about.signals])
     channels, totals = [], set()
     for index, (name, signal) in enumerate(zip(names, about.signals, strict=True)):
-        lengths = [_length(archive, f"{index}-{chunk}.npy") for chunk in range(about.chunks)]
+        members = about.members(index)
+        lengths = [_length(archive, member) for member in members]
         totals.add(sum(lengths))
         check_shape(sum(lengths), 1)
         if len(totals) > 1 or signal.interval != lead.interval:
             raise Unreadable(
                 f"'{name}' and '{lead.name}' differ in rate or length. Save them as two captures."
             )
-        filled = [f"{index}-{chunk}.npy" for chunk, length in enumerate(lengths) if length]
+        filled = [member for member, length in zip(members, lengths, strict=True) if length]
         first = next(_blocks(archive, filled[0]))[0]
         last = deque(_blocks(archive, filled[-1]), 1)[0][-1]
         errors = (signal.gain_error, signal.offset_error, signal.clock_error)
@@ -58,8 +69,8 @@ def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
 
     def read(index: int) -> Iterator[NDArray[Any]]:
         with open_archive(path) as again:
-            for chunk in range(about.chunks):
-                yield from _blocks(again, f"{index}-{chunk}.npy")
+            for member in about.members(index):
+                yield from _blocks(again, member)
 
     notes = () if about.whole else ("An error or an interrupt cut this capture short.",)
     return CaptureSource(
@@ -67,13 +78,28 @@ def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
     )
 
 
+def read_traces(path: Path) -> tuple[list[Trace], bool]:
+    """Return a capture's signals, which may differ in rate, and whether the capture is whole.
+
+    Raises:
+        Unreadable: The file is damaged, or of a newer format.
+    """
+    with open_archive(path) as archive:
+        about, traces = _describe(archive), []
+        for index, signal in enumerate(about.signals):
+            chunks = (_blocks(archive, member) for member in about.members(index))
+            blocks = [np.empty(0), *(block for chunk in chunks for block in chunk)]
+            traces.append(Trace(samples=np.concatenate(blocks, dtype="f4"), **signal.model_dump()))
+    return traces, about.whole
+
+
 def _describe(archive: zipfile.ZipFile) -> _Description:
     data = json.loads(description(archive, DESCRIPTION))
     version = data.get("format") if isinstance(data, dict) else None
     if type(version) is not int or version < 1:
         raise Unreadable(f"{DESCRIPTION} states no format. Copy the capture again.")
-    if version > FORMAT:
-        raise Unreadable(f"this hil reads captures up to format {FORMAT}, not {version}. Upgrade.")
+    if version > PACKED:
+        raise Unreadable(f"this hil reads captures up to format {PACKED}, not {version}. Upgrade.")
     try:
         return _Description.model_validate(data)
     except ValidationError as error:
@@ -84,6 +110,8 @@ def _describe(archive: zipfile.ZipFile) -> _Description:
 
 def _length(archive: zipfile.ZipFile, name: str) -> int:
     with archive.open(name) as member:
+        if name.endswith(".packed"):
+            return int(packing.HEADER.unpack(member.read(packing.HEADER.size))[0])
         shape, _, _ = read_header(member, archive.getinfo(name).file_size)
     if len(shape) != 1:
         raise Unreadable(f"{name} is not a list of samples. Copy the capture again.")
@@ -92,5 +120,8 @@ def _length(archive: zipfile.ZipFile, name: str) -> int:
 
 def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[NDArray[Any]]:
     with archive.open(name) as member:
-        shape, _, dtype = read_header(member, archive.getinfo(name).file_size)
-        yield from (block[:, 0] for block in read_blocks(member, dtype, shape[0]))
+        if not name.endswith(".packed"):
+            shape, _, dtype = read_header(member, archive.getinfo(name).file_size)
+            yield from (block[:, 0] for block in read_blocks(member, dtype, shape[0]))
+        elif len(samples := packing.unpack(member.read(packing.LARGEST))):
+            yield samples

@@ -2,7 +2,6 @@
 
 import json
 import math
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from hil.results.report.pack import packed
 from hil.results.report.zoom.thin import places_in, places_of, thin
 from hil.results.text import printable
 from hil.signals import Trace
-from hil.signals.store import DESCRIPTION
 from hil.spec import Verdict
 
 #: About what one sample takes in the page, in bytes, and the fewest samples to keep of a trace.
@@ -64,20 +62,16 @@ def data_of(samples: Path | None, plot: Path, title: str, home: str, room: int) 
 def _read(path: Path | None, measured: set[str]) -> tuple[list[Trace], bool]:
     """Read a capture, whose signals may differ in rate, and add the differences in `measured`."""
     from hil.results.plot import differences
+    from hil.signals.readers.npz import read_traces
+    from hil.signals.readers.source import Unreadable
 
     if path is None:
         raise NoSamples
     try:
-        with zipfile.ZipFile(path) as archive:
-            about, traces = json.loads(archive.read(DESCRIPTION)), []
-            for index, signal in enumerate(about["signals"]):
-                names = (f"{index}-{chunk}.npy" for chunk in range(about["chunks"]))
-                values = np.concatenate([np.lib.format.read_array(archive.open(n)) for n in names])
-                traces.append(Trace(samples=values.astype(np.float32), **signal))
+        traces, whole = read_traces(path)
         traces += differences(traces, measured)
         traces = [t for t in traces if len(t.samples) and t.interval > 0 and math.isfinite(t.end)]
-        whole = bool(about["whole"])
-    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
+    except (Unreadable, OSError, ValueError, LookupError):
         raise NoSamples from None
     if not traces:
         raise NoSamples
