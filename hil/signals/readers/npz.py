@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from hil.signals import packing
-from hil.signals.readers import limits
 from hil.signals.readers.archive import description, open_archive
 from hil.signals.readers.npy import read_blocks, read_header
 from hil.signals.readers.source import CaptureSource, Channel, Unreadable, check_shape, distinct
@@ -35,13 +34,13 @@ class _Signal(BaseModel):
 class _Description(BaseModel):
     format: int
     whole: bool
-    chunks: Annotated[int, Field(le=limits.MEMBERS)]
+    chunks: int
     signals: list[_Signal]
 
-    def members(self, signal: int) -> list[str]:
+    def members(self, signal: int) -> Iterator[str]:
         """Return the names of a signal's chunks in the archive."""
         suffix = "packed" if self.format == PACKED else "npy"
-        return [f"{signal}-{chunk}.{suffix}" for chunk in range(self.chunks)]
+        return (f"{signal}-{chunk}.{suffix}" for chunk in range(self.chunks))
 
 
 def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
@@ -52,15 +51,14 @@ def open_npz(path: Path, archive: zipfile.ZipFile) -> CaptureSource:
     names = distinct([signal.name for signal in about.signals])
     channels, totals = [], set()
     for index, (name, signal) in enumerate(zip(names, about.signals, strict=True)):
-        members = about.members(index)
-        lengths = [_length(archive, member) for member in members]
-        totals.add(sum(lengths))
-        check_shape(sum(lengths), 1)
+        lengths = {member: _length(archive, member) for member in about.members(index)}
+        totals.add(sum(lengths.values()))
+        check_shape(sum(lengths.values()), 1)
         if len(totals) > 1 or signal.interval != lead.interval:
             raise Unreadable(
                 f"'{name}' and '{lead.name}' differ in rate or length. Save them as two captures."
             )
-        filled = [member for member, length in zip(members, lengths, strict=True) if length]
+        filled = [member for member, length in lengths.items() if length]
         first = next(_blocks(archive, filled[0]))[0]
         last = deque(_blocks(archive, filled[-1]), 1)[0][-1]
         errors = (signal.gain_error, signal.offset_error, signal.clock_error)
