@@ -35,7 +35,7 @@ class ShellEmulator(Emulator):
         receive_buffer: The most bytes that may arrive at once, or while a command runs.
 
     Attributes:
-        history: Each command line that it has run.
+        history: The last 1000 command lines that it has run.
     """
 
     #: `hil sim serve` offers it as a serial port.
@@ -139,6 +139,7 @@ class ShellEmulator(Emulator):
         result = ""
         if line:
             self.history.append(line)
+            del self.history[:-1000]
             try:
                 result = self._call(shlex.split(line))
             except ValueError as error:

@@ -24,7 +24,7 @@ class Timeline:
     def __init__(self) -> None:
         self.now = 0.0
         self._queue: list[tuple[float, int, Timer]] = []
-        self._tickets = itertools.count()
+        self._tickets, self._trim_at = itertools.count(), 64
         self._lock = VirtualTimeLock(lambda: self.now)
 
     def timer(self, action: Callable[[], None]) -> "Timer":
@@ -63,6 +63,9 @@ class Timeline:
 
     def _enter(self, due: float, timer: "Timer") -> int:
         ticket = next(self._tickets)
+        if len(self._queue) > self._trim_at:  # A stopped timer would stay until it is due.
+            self._queue[:] = sorted(each for each in self._queue if each[2]._ticket == each[1])
+            self._trim_at = 2 * len(self._queue) + 64
         heapq.heappush(self._queue, (self.now if self.now > due else due, ticket, timer))
         return ticket
 
