@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SIM_STATION = ROOT / "stations" / "sim" / "wireless.toml"
 SPEC = ROOT / "test_suites" / "wireless" / "spec.toml"
 #: These cost every run time. A test that wants them passes PYTEST_ADDOPTS="".
-UNUSED_PLUGINS = "-p no:assume -p no:check -p no:rerunfailures"
+UNUSED_PLUGINS = "-p no:hypothesispytest -p no:assume -p no:check -p no:rerunfailures"
 
 
 @dataclass

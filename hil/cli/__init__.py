@@ -1,12 +1,11 @@
 """The `hil` command. It imports little at first, so that `hil run` can be stopped at once."""
 
-import atexit
-import gc
 import io
 import os
 import sys
 from typing import Any
 
+from hil.garbage import collect_rarely
 from hil.stopping import stops
 
 
@@ -24,10 +23,7 @@ def main() -> None:
         stops.own_process()
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collect garbage less often, and not at exit. Most objects are modules and records that live
-    # for the whole run, and scanning them would take a fifth of a short run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    collect_rarely(loading=sys.argv[1:2] == ["run"])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

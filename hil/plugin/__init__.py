@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 import pytest
 from pydantic import BaseModel
 
+from hil.garbage import end_loading
 from hil.plugin.debugging import Debugging
 from hil.plugin.deselected import pytest_make_collect_report
 from hil.plugin.exploring import pytest_collect_file
@@ -73,6 +74,11 @@ def pytest_hil_spec_sections() -> Mapping[str, type[BaseModel]]:
     from hil.protocols.pattern import Layout
 
     return {"telemetry": Layout}
+
+
+def pytest_collection_finish() -> None:
+    """Let Python collect garbage again, since the tests and the stations are loaded."""
+    end_loading()
 
 
 def pytest_configure(config: pytest.Config) -> None:

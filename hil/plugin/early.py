@@ -1,7 +1,8 @@
-"""Importing this module lets plain pytest exit cleanly if it is stopped during hil's imports."""
+"""Sets up the process of plain pytest before hil's slow imports, as `hil run` sets up its own."""
 
 import traceback
 
+from hil.garbage import collect_rarely
 from hil.stopping import stops
 
 
@@ -16,3 +17,4 @@ def _is_loaded_by_the_pytest_command() -> bool:
 
 if _is_loaded_by_the_pytest_command():
     stops.own_process()
+    collect_rarely(loading=True)
