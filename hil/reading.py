@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from hil.errors import Inconclusive
@@ -67,8 +68,9 @@ class Reading:
     capture: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "value", float(self.value))
-        object.__setattr__(self, "uncertainty", float(self.uncertainty))
+        if not type(self.value) is type(self.uncertainty) is float:
+            object.__setattr__(self, "value", float(self.value))
+            object.__setattr__(self, "uncertainty", float(self.uncertainty))
         if self.uncertainty < 0:
             raise ValueError(f"an uncertainty cannot be negative, and {self.uncertainty} is")
         if self.uncertainty == math.inf and math.isfinite(self.value):
@@ -246,11 +248,15 @@ class Reading:
             return show(self.value, self.unit, 6)
         scale, unit = prefix_for(max(abs(self.value), self.uncertainty), self.unit)
         places = min(max(0, -math.floor(math.log10(self.uncertainty / scale))), 9)
-        # Rounded up, so that the text never claims more than the reading does.
-        step = 10.0 ** (math.floor(math.log10(self.uncertainty)) - 1)
-        bound = math.ceil(self.uncertainty / step - 1e-6) * step
         value = f"{round(self.value / scale, places) + 0.0:.{places}f} {unit}".rstrip()
-        return f"{value} ± {show(bound, difference_unit(self.unit), 2)}"
+        return f"{value} ± {_rounded_up(self.uncertainty, self.unit)}"
+
+
+@lru_cache(maxsize=256)
+def _rounded_up(uncertainty: float, unit: str) -> str:
+    """Return an uncertainty as text that never claims more than the reading does."""
+    step = 10.0 ** (math.floor(math.log10(uncertainty)) - 1)
+    return show(math.ceil(uncertainty / step - 1e-6) * step, difference_unit(unit), 2)
 
 
 _PRODUCTS = {("A", "V"): "W", ("A", "Ω"): "V"}

@@ -9,9 +9,11 @@ import allure_commons
 import pytest
 from allure_commons import model2
 
+from hil.plugin.identity.given import given_to
 from hil.plugin.plan import suite_record
 from hil.plugin.runner import Runner
 from hil.results import allure
+from hil.results.allure_unit import name_unit
 from hil.results.folder import ALLURE
 
 
@@ -23,7 +25,7 @@ class AllureResults:
         from allure_commons.logger import AllureFileLogger
         from allure_pytest.listener import AllureListener
 
-        self._runner, self._folder = runner, folder
+        self._config, self._runner, self._folder = config, runner, folder
         asked = config.getoption("allure_report_dir", None)
         own, theirs = folder / ALLURE, config.invocation_params.dir / (asked or "")
         # allure-pytest writes to --alluredir by itself, which may be the run folder's own.
@@ -43,8 +45,9 @@ class AllureResults:
     @allure_commons.hookimpl(tryfirst=True)
     def report_result(self, result: model2.TestResult) -> None:
         """Give a finished result the record's verdict, steps and files, and write it."""
-        if self._runner.finished is not None:
-            (job, test, station), self._runner.finished = self._runner.finished, None
+        finished, self._runner.finished = self._runner.finished, None
+        if finished:
+            job, test, station = finished
             allure.describe(result, test, suite_record(job.spec), station)
             with suppress(OSError):
                 attached = allure.attachments(test, self._folder, self._folder / ALLURE)
@@ -55,9 +58,13 @@ class AllureResults:
             result.status = "broken"
             result.statusDetails = model2.StatusDetails(message=allure.INTERRUPTED)
         if self._files:
+            made = allure.as_result(result)
+            # At the run's end, a result that lacks the unit is written again, and so is its copy.
+            if finished and not self._copy:
+                name_unit(made, test.suite, station, given_to(self._config).operator)
             # On a full disk the record still stands, and the report makes the result from that.
             with suppress(OSError):
-                self._files.report_result(result)
+                allure.write_result(made, self._folder / ALLURE)
 
     @allure_commons.hookimpl
     def report_attached_file(self, source: str, file_name: str) -> None:

@@ -57,8 +57,8 @@ USED = {
         ),
         (
             "allure_commons.logger",
-            "AllureFileLogger.report_result",
-            "to write those results into the run folder",
+            "AllureFileLogger.report_attached_data",
+            "to write their attachments into the run folder",
         ),
     ],
     "pytest-xdist": [

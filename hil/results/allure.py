@@ -209,14 +209,27 @@ def result_from_record(test: TestRecord, run: RunRecord, folder: Path, results: 
     suite = next((each for each in run.suites if each.name == test.suite), unknown)
     describe(result, test, suite, station_of(test, run))
     result.attachments = attachments(test, folder, results)
-    made = attrs.asdict(result, filter=lambda _, value: bool(value))
+    made = as_result(result)
     name_unit(made, test.suite, station_of(test, run), run.operator)
     return made
 
 
+def as_result(item: object) -> Result:
+    """Return one of Allure's objects as its file holds it, which is without its empty fields."""
+    return {key: _plain(value) for key, value in vars(item).items() if value or value is False}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, (str, int)):
+        return value
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    return as_result(value) if attrs.has(type(value)) else value
+
+
 def write_result(result: Result, results: Path) -> None:
     """Write a result into the folder `results`."""
-    (results / f"{result['uuid']}-result.json").write_text(json.dumps(result), encoding="utf-8")
+    write_whole(results / f"{uuid.uuid4()}-result.json", json.dumps(result).encode(), sync=False)
 
 
 def write_categories(results: Path) -> None:

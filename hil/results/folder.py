@@ -20,13 +20,13 @@ from hil.results.measurement import CSV_COLUMNS
 from hil.results.record import (
     BEFORE_THE_BREAK,
     FORMAT,
-    RequirementRecord,
     RunRecord,
     StationRecord,
     TestRecord,
 )
 from hil.results.recorded import RECORDED_COLUMNS
 from hil.results.replace import FileInUse, delete, write_whole
+from hil.results.results_json import ResultsJson
 from hil.results.resume.origin import ORIGIN
 from hil.results.rows import RowFile
 from hil.results.spread_table import SPREAD_CSV, spread_csv
@@ -130,8 +130,7 @@ class RunFolder:
         self.journal = Journal(path / JOURNAL)
         self._tests = {(test.station, test.name): test for test in planned}
         self._no_pass: dict[Key, Finding] = {}
-        #: Each requirement as it was last written, and its JSON.
-        self._written: dict[tuple[str, str, str], tuple[RequirementRecord, bytes]] = {}
+        self._json = ResultsJson()
         self._lock = threading.RLock()
         self._size = 0
         #: Why the folder cannot be written any more, if it cannot.
@@ -253,7 +252,7 @@ class RunFolder:
             self.keeping(finish)
 
     def _replay(self) -> None:
-        for test in replay(self.path, self._tests):
+        for test in replay(self.path, self._tests, keeper=True):
             self._put(test)
 
     def _put(self, test: TestRecord) -> TestRecord:
@@ -284,21 +283,10 @@ class RunFolder:
 
     def _contents(self) -> dict[str, bytes]:
         tests = self.run.tally(list(self._tests.values()))
-        head = adapter(RunRecord).dump_json(replace(self.run, requirements=[]), indent=1)
-        entries = b",".join(map(self._json, self.run.requirements))
-        # `requirements` is the last key, so they go between the last pair of brackets.
-        data = head[: head.rindex(b"]")] + entries + b"\n ]\n}"
+        data = self._json.of(self.run)
         self._size = len(data)
         files = {RESULTS: data, "junit.xml": junit_xml(self.run, tests)}
         return files | ({SPREAD_CSV: spread_csv(self.run)} if self.run.repeat > 1 else {})
-
-    def _json(self, entry: RequirementRecord) -> bytes:
-        """Return a requirement as JSON, which is made again only if it has changed."""
-        key = entry.suite, entry.id, entry.station
-        if key not in self._written or self._written[key][0] != entry:
-            data = b"\n" + adapter(RequirementRecord).dump_json(entry, indent=1)
-            self._written[key] = entry, data.replace(b"\n", b"\n  ")
-        return self._written[key][1]
 
     def _snapshot(self, *, sync: bool = True) -> None:
         """Rewrite results.json and junit.xml, unless they are large or held open."""

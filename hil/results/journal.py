@@ -7,14 +7,15 @@ reading a line twice does no harm. The journals are deleted when the run is clos
 
 import _thread
 import os
+import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -27,6 +28,9 @@ from hil.results.recorded import RecordedCurve, RecordedValue
 JOURNAL = "journal.jsonl"
 #: A test's station and name.
 Key = tuple[str, str]
+#: How an entry's line begins: its number, and then its station and name. Most entries are part of
+#: a record already, so they are read no further.
+_ENTRY = re.compile(rb'\{"entry":(\d+),("station":".*?","name":".*?",")')
 
 
 @cache
@@ -48,15 +52,17 @@ class Entry:
     curve: RecordedCurve | None = None
 
 
+Line = TypeVar("Line", Entry, TestRecord)
+
+
 def append_whole(file: FileIO, data: bytes) -> None:
     """Append all of the data or none, so that a full disk leaves no half line."""
-    size, left = file.tell(), memoryview(data)
+    written = 0
     try:
-        while left:
-            left = left[file.write(left) :]
+        while written < len(data):
+            written += file.write(data[written:])
     except OSError:
-        file.truncate(size)
-        file.seek(size)
+        file.truncate(file.seek(-written, os.SEEK_END))
         raise
 
 
@@ -76,7 +82,7 @@ class Journal:
     def write(self, line: Entry | TestRecord) -> None:
         """Append a line. Raises OSError if the disk is full."""
         kind: type = type(line)
-        data = adapter(kind).dump_json(line) + b"\n"
+        data = adapter(kind).serializer.to_json(line) + b"\n"
         with self._lock:
             if self._closed:
                 return
@@ -118,22 +124,33 @@ def journals(folder: Path) -> list[Path]:
     return sorted(folder.glob("journal*.jsonl"), key=lambda path: (path.name == JOURNAL, path))
 
 
-def replay(folder: Path, tests: dict[Key, TestRecord]) -> list[TestRecord]:
-    """Return the newer record of each test of which the journals know more than `tests` does."""
+def replay(folder: Path, tests: dict[Key, TestRecord], *, keeper: bool = False) -> list[TestRecord]:
+    """Return the newer record of each test of which the journals know more than `tests` does.
+
+    Args:
+        folder: The run folder.
+        tests: The records that are known already.
+        keeper: Whether this process keeps the folder, and so knows the records in its own journal.
+    """
     latest = dict(tests)
-    entries: dict[Key, list[Entry]] = {}
+    #: The number and the line of each entry, by its station and name as JSON.
+    entries: dict[bytes, list[tuple[int, bytes]]] = {}
     for path in journals(folder):
+        own = path.name == JOURNAL
         for line in _lines(path):
-            key = line.station, line.name
-            if isinstance(line, Entry):
-                entries.setdefault(key, []).append(line)
-                continue
-            # The controller may have added to a worker's record, so it wins a tie.
-            needed = latest[key].journaled + (path.name != JOURNAL) if key in latest else 0
-            if line.journaled >= needed:
-                latest[key] = line
-    for key in entries.keys() & latest.keys():
-        if new := [each for each in entries[key] if each.entry > latest[key].journaled]:
+            if entry := _ENTRY.match(line):
+                entries.setdefault(entry[2], []).append((int(entry[1]), line))
+            elif not (keeper and own):
+                for test in _parsed(TestRecord, [line]):
+                    key = test.station, test.name
+                    # The controller may have added to a worker's record, so it wins a tie.
+                    if key not in latest or test.journaled >= latest[key].journaled + (not own):
+                        latest[key] = test
+    for lines in entries.values():
+        first = next(_parsed(Entry, (line for _, line in lines)), None)
+        if first is None or (key := (first.station, first.name)) not in latest:
+            continue
+        if new := list(_parsed(Entry, (line for n, line in lines if n > latest[key].journaled))):
             findings = [each.finding for each in new if each.finding]
             taken = [each.measurement for each in new if each.measurement]
             latest[key] = replace(
@@ -145,10 +162,13 @@ def replay(folder: Path, tests: dict[Key, TestRecord]) -> list[TestRecord]:
     return [test for key, test in latest.items() if test != tests.get(key)]
 
 
-def _lines(path: Path) -> Iterator[Entry | TestRecord]:
+def _lines(path: Path) -> Iterator[bytes]:
     # A run that is still going may end, and delete the file, at any moment.
     with suppress(FileNotFoundError), path.open("rb") as file:
-        for line in file:
-            with suppress(ValidationError):  # A kill may have cut the last line short.
-                kind = Entry if line.startswith(b'{"entry"') else TestRecord
-                yield adapter(kind).validate_json(line)
+        yield from file
+
+
+def _parsed(kind: type[Line], lines: Iterable[bytes]) -> Iterator[Line]:
+    for line in lines:
+        with suppress(ValidationError):  # A kill may have cut the last line short.
+            yield adapter(kind).validate_json(line)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, Self
 
 from hil.reading import Reading, Unbounded
@@ -25,6 +26,11 @@ def _finite(value: float) -> float | None:
 
 def _or(value: float | None, default: float) -> float:
     return default if value is None else value
+
+
+@lru_cache(maxsize=1024)
+def _limit(name: str, unit: str, low: float | None, high: float | None) -> Limit:
+    return Limit(name, unit, _or(low, -math.inf), _or(high, math.inf))
 
 
 @dataclass(slots=True)
@@ -93,7 +99,7 @@ class Measurement:
     @property
     def limit(self) -> Limit:
         """The bounds that it was judged by."""
-        return Limit(self.name, self.unit, _or(self.low, -math.inf), _or(self.high, math.inf))
+        return _limit(self.name, self.unit, self.low, self.high)
 
     @property
     def margin(self) -> float | None:
@@ -145,7 +151,8 @@ class Measurement:
             return f"{said}, {why} against {limit}"
         if self.low == self.high:
             return said if self.verdict is Verdict.PASS else f"{said}, should be {limit}"
-        distance = self._show(abs(limit.margin(self._known_end())))
+        known = self._known_end() if self.unbounded else reading.value
+        distance = self._show(abs(limit.margin(known)))
         distance += " or more" * bool(self.unbounded)
         if self.verdict is Verdict.PASS:
             return f"{said}, within {limit} (margin {distance})".replace("within at ", "at ")

@@ -42,7 +42,7 @@ class RowFile:
         #: The serial number and firmware that each station's rows were written with.
         self._named: set[tuple[str, Unit]] = set()
         #: When each row from before a break was first written.
-        self._times: dict[tuple[str, ...], str] = {}
+        self._times: dict[tuple[object, ...], str] = {}
 
     def recall_times(self) -> None:
         """Read the file of a run that is resumed, so that its rows keep their times."""
@@ -73,7 +73,7 @@ class RowFile:
         rows, folder = io.StringIO(), cell(self.path.parent.name)
         writer = csv.writer(rows)
         for row in (each.csv_row() for each in items[self._listed.get(key, 0) :]):
-            time = self._times.get((where[1], where[3], *map(str, (*row[:2], row[-1]))), now)
+            time = self._times.get((where[1], where[3], row[0], row[1], str(row[-1])), now)
             writer.writerow((ids, *row[:-2], *where, *row[-2:], parameters, *who, time, folder))
         self.waiting += rows.getvalue().encode()
         self._listed[key] = max(self._listed.get(key, 0), len(items))

@@ -25,6 +25,8 @@ def file_name(text: str, longest: int = 48) -> str:
 
 def printable(text: str) -> str:
     """Escape control characters, so that they cannot control a terminal or break XML."""
+    if text.isprintable():
+        return text
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 

@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -81,7 +82,7 @@ class Spec:
     sections: Mapping[str, Any]
     digest: str
 
-    @property
+    @cached_property
     def suite(self) -> str:
         """The suite's name, which is the name of the spec file's folder."""
         return self.path.resolve().parent.name
