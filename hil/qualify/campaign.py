@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -21,8 +21,8 @@ from hil.qualify.cases import (
 from hil.qualify.derived import Excuses, derived_cases, drawn
 from hil.qualify.figures import Fate, fate_of, too_few_caught
 from hil.qualify.journal import Journal
-from hil.qualify.trial import Outcome, try_case
-from hil.qualify.workers import worker_pool
+from hil.qualify.trial import Outcome, Trials
+from hil.qualify.workers import cores, worker_pool
 from hil.spec import Spec
 from hil.station import Station
 from hil.station.file import Simulation
@@ -150,9 +150,13 @@ def qualify(
     total, done = len(cases) + len(derived) + len(suites) * (1 + len(spread)), 0
     progress(done, total)
 
-    def run(batch: list[Case]) -> None:
+    jobs = jobs or cores()
+    first_runs: dict[tuple[str, str], Future[Outcome]] = {}
+
+    def run(batch: list[Case], meanwhile: Iterable[Case] = ()) -> None:
+        """Run a batch. Until it ends, idle workers make the first runs of other cases."""
         nonlocal done
-        outcomes, pending = [known.find(case) for case in batch], {}
+        outcomes, pending, spare = [known.find(case) for case in batch], {}, iter(meanwhile)
         for index, case in enumerate(batch):
             suite = found[case.suite]
             if outcomes[index]:
@@ -160,27 +164,39 @@ def qualify(
                 continue
             limit = suite.spec.limits[case.near[0]] if case.near else None
             healthy = suite.outcomes[0] if suite.outcomes else None
-            arguments = project, case, limit, everything, scratch, healthy, in_order, variant
-            pending[pool.submit(try_case, *arguments)] = index
-        for job in as_completed(pending):
-            outcomes[pending[job]] = job.result()
-            known.add(batch[pending[job]], job.result())
-            progress(done := done + 1, total)
+            begun = first_runs.pop((case.suite, case.name), None)
+            first = begun.result() if begun else None
+            pending[pool.submit(trials.try_case, case, limit, healthy, first)] = index
+        while pending:
+            busy = [*pending, *(job for job in first_runs.values() if not job.done())]
+            if len(busy) < jobs and (other := next(spare, None)):
+                first_runs[other.suite, other.name] = pool.submit(trials.first_run, other)
+                continue
+            for job in wait(busy, return_when=FIRST_COMPLETED).done & pending.keys():
+                index = pending.pop(job)
+                outcomes[index] = job.result()
+                known.add(batch[index], job.result())
+                progress(done := done + 1, total)
         for outcome in filter(None, outcomes):
             suite = found[outcome.case.suite]
             (suite.derived if outcome.case.derived else suite.outcomes).append(outcome)
 
     with worker_pool(jobs) as (pool, scratch):
+        trials = Trials(project, variant, scratch, everything, in_order)
         # A nominal device first. Every catch is checked against it, and it shows which
         # requirements measure each limit, and how well.
         nominal = Case("nominal_device", "", False, None, seed=selection.seed, traced=bool(derived))
-        run([replace(nominal, suite=suite) for suite in suites])
+        faulty = [case for case in cases if case.faulty]
+        early = (
+            case for case in faulty if trials.begins_with_targets(case) and not known.find(case)
+        )
+        run([replace(nominal, suite=suite) for suite in suites], early)
         good = [_spread(found[suite], seed) for seed in spread for suite in suites]
         near = [_widened(case, found[case.suite]) for case in cases if not case.faulty]
         # No catch counts where the healthy device fails, so those runs would be wasted.
         useful = [case for case in derived if not found[case.suite].outcomes[0].failed]
         total -= len(derived) - len(useful)
-        run([*good, *(case for case in cases if case.faulty), *useful, *near])
+        run([*good, *faulty, *useful, *near])
     return list(found.values())
 
 

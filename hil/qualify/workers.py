@@ -11,16 +11,24 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from hil.garbage import collect_rarely
+
+
+def cores() -> int:
+    """Return how many workers this process can keep busy."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return min(os.cpu_count() or 1, 61)  # Windows cannot wait for more workers.
+
 
 @contextmanager
-def worker_pool(jobs: int | None = None) -> Iterator[tuple[ProcessPoolExecutor, Path]]:
-    """Give a pool of `jobs` workers, or of one for each core, and a folder for their runs.
+def worker_pool(jobs: int) -> Iterator[tuple[ProcessPoolExecutor, Path]]:
+    """Give a pool of `jobs` workers, and a folder for their runs.
 
     Each worker watches a pipe whose other end only this process holds. That end closes when the
     block is left with an error, or when this process is killed. The workers then exit at once,
     in the middle of a case. That is safe, because their benches are simulated.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
     scratch = tempfile.TemporaryDirectory(prefix="hil-qualify-", ignore_cleanup_errors=True)
@@ -28,7 +36,7 @@ def worker_pool(jobs: int | None = None) -> Iterator[tuple[ProcessPoolExecutor, 
         scratch as folder,
         watched,
         held,
-        ProcessPoolExecutor(jobs or cores, context, _watch_parent, (watched, folder)) as pool,
+        ProcessPoolExecutor(jobs, context, _start_worker, (watched, folder)) as pool,
     ):
         try:
             yield pool, Path(folder)
@@ -37,7 +45,7 @@ def worker_pool(jobs: int | None = None) -> Iterator[tuple[ProcessPoolExecutor, 
             raise
 
 
-def _watch_parent(pipe: Any, folder: str) -> None:
+def _start_worker(pipe: Any, folder: str) -> None:
     def exit_when_closed() -> None:
         with suppress(EOFError, OSError):
             pipe.recv_bytes()
@@ -45,4 +53,5 @@ def _watch_parent(pipe: Any, folder: str) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
+    collect_rarely()
     threading.Thread(target=exit_when_closed, daemon=True).start()
