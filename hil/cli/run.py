@@ -122,6 +122,12 @@ def run(
         typer.Option(metavar="DIR", help="Go on with a stopped or killed run, with its options."),
     ] = None,
     pdf: Pdf = False,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="The processes for simulated benches. Default: one per core."
+        ),
+    ] = None,
 ) -> int:
     """Test a device against its spec. Whatever follows -- goes to pytest.
 
@@ -138,6 +144,7 @@ def run(
         "replay": replay and [replay],
         "seed": [seed] * (resume is None or _is_typed(context, "seed")),
         "hil-repeat": None if repeat is None else [repeat],
+        "hil-jobs": jobs and [jobs],
         "out": out and [out],
         "wait": wait and [wait],
         "hil-serial": serial,

@@ -68,9 +68,9 @@ USED = {
             "to start a worker for each station, since xdist assumes that workers are alike",
         ),
         (
-            "xdist.workermanage",
-            "WorkerController.send_runtest_some",
-            "to give each station's worker its own tests",
+            "xdist.remote",
+            "WorkerInteractor.pytest_runtest_logreport",
+            "to get a worker's reports, for which hil sets its `item_index`",
         ),
         ("xdist.workermanage", "NodeManager.teardown_nodes", "to end the stations' workers"),
         ("xdist.workermanage", "Marker.END", "to notice that a station's worker has died"),

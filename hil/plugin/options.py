@@ -28,6 +28,12 @@ def _seconds(text: str) -> float:
         raise ArgumentTypeError(str(error)) from None
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError("give a whole number from 1 up")
+    return int(text)
+
+
 def pytest_addoption(parser: pytest.Parser) -> None:
     """Add hil's options to pytest's command line."""
     add = parser.getgroup("hil", "hardware in the loop").addoption
@@ -71,6 +77,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     words = "run each test N times, and a walk once"
     _add_unless_taken(add, "repeat", words, type=int, default=1, metavar="N")
+    words = "the processes that share the simulated benches (default: 1)"
+    _add_unless_taken(add, "jobs", words, type=_count, metavar="N")
     add("--replay", metavar="FILE|STEPS", help="run only these steps of a walk")
     add("--defect", metavar="NAME", help="give the simulated device one of its seeded defects")
     add("--values", help=SUPPRESS)  # for hil qualify: the device's values by limit, as JSON

@@ -51,14 +51,18 @@ class Progress:
                 return
             self._write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
             self._drawn = True
-        elif self._first_left - left >= _LONG and (
-            since >= _REPEAT or self.label not in self._logged
-        ):
+        elif self._first_left - left >= _LONG and self._is_due(since):
             self._logged.add(self.label)
             self.relay(line, alarm=False)
         else:
             return
         self._shown_at = self._wall.now()
+
+    def _is_due(self, since: float) -> bool:
+        """Return whether a log gets a line, `since` seconds after its last one."""
+        if self.worker_channel and self.worker_channel.shares_the_work:
+            return min(since, self._wall.now()) >= _REPEAT  # Its waits are mostly over at once.
+        return since >= _REPEAT or self.label not in self._logged
 
     def relay(self, text: str, *, alarm: bool) -> None:
         """Print a line at once, in red if it is an `alarm`. A worker sends it to the controller."""

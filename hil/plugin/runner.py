@@ -1,27 +1,18 @@
 """Runs each test of a suite between two safe states, and makes pytest's outcome its verdict."""
 
 import inspect
-import traceback
-from collections import Counter
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import pytest
 
-from hil.errors import (
-    BenchError,
-    DeviceFailure,
-    Inconclusive,
-    InputError,
-    NotOnStation,
-    NotTestable,
-)
-from hil.instruments.daq.role import Daq
-from hil.instruments.roles.scope import Scope
+from hil.errors import BenchError, DeviceFailure, Inconclusive, NotTestable
 from hil.plugin.background import BackgroundErrors
+from hil.plugin.benches import Benches
 from hil.plugin.blame import INTERRUPTS, leaves
+from hil.plugin.distributed.splitting import BenchNumbers
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.envelope_stop import stop_the_run
 from hil.plugin.execution import TestExecution
@@ -33,12 +24,9 @@ from hil.plugin.progress import Progress
 from hil.plugin.repeating import tests_per_requirement
 from hil.plugin.reports import RED, read_report, write_report
 from hil.plugin.shared_fixtures import SharedFixtures
-from hil.plugin.spelling import misspelling
-from hil.plugin.station_session import StationSession
 from hil.results.folder import RunFolder
 from hil.results.journal import Journal, adapter
 from hil.results.record import UNFINISHED, StationRecord, TestRecord
-from hil.signals import Capture
 from hil.spec import Verdict
 from hil.station import Station
 from hil.stopping import stops
@@ -56,15 +44,17 @@ class Runner:
     Args:
         config: pytest's configuration.
         jobs: The tests that this process may be asked to run.
+        numbers: Those that run on a further bench of their station.
         path: The run folder.
         folder: Its keeper. None in a worker, whose records travel on pytest's reports.
-        worker_channel: The channel to the controller, in a station's worker.
+        worker_channel: The channel to the controller, in a worker that hil has started.
     """
 
     def __init__(
         self,
         config: pytest.Config,
         jobs: list[Job],
+        numbers: BenchNumbers,
         path: Path,
         folder: RunFolder | None,
         worker_channel: WorkerChannel | None,
@@ -76,13 +66,18 @@ class Runner:
         self._send = worker_channel.send_now if worker_channel else None
         self._progress = Progress(config)
         self._progress.worker_channel = worker_channel
-        self._sessions: dict[str, StationSession] = {}
-        #: Why a station has no session, by the station's name.
-        self._unbuilt: dict[str, str] = {}
+        self.benches = Benches(
+            config,
+            numbers,
+            path,
+            self._progress,
+            lambda: self._execution,
+            self._stop_for_the_envelope,
+        )
         self._executions: dict[str, TestExecution] = {}
         self._execution: TestExecution | None = None
-        #: How many violations of each rule have been shown with a message and a plot.
-        self._shown: Counter[object] = Counter()
+        #: The station and rule of each violation that the terminal has shown.
+        self._said: set[tuple[str, str]] = set()
         self._background = BackgroundErrors(config)
         self._shared = SharedFixtures(self._background)
         config.pluginmanager.register(self._shared, "hil-shared-fixtures")
@@ -96,7 +91,7 @@ class Runner:
         #: The last test's records, until its Allure result has been written.
         self.finished: tuple[Job, TestRecord, StationRecord] | None = None
         # This runs even if another plugin fails as the session ends.
-        config.add_cleanup(self._release)
+        config.add_cleanup(self.benches.release)
 
     @property
     def under_way(self) -> bool:
@@ -109,11 +104,6 @@ class Runner:
         return self._execution
 
     @property
-    def sessions(self) -> Mapping[str, StationSession]:
-        """The session of each station that has had a test so far, by the station's name."""
-        return self._sessions
-
-    @property
     def stations(self) -> list[Station]:
         """The stations of the tests that this process may be asked to run."""
         return list({job.station.name: job.station for job in self._jobs.values()}.values())
@@ -121,7 +111,7 @@ class Runner:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
         """Begin a try of a test. A test that runs again continues its earlier record."""
-        if (job := self._jobs.get(item.nodeid)) and self._builds(job.station):
+        if (job := self._jobs.get(item.nodeid)) and not self.benches.build(job):
             if job.name not in self._executions:
                 self._executions[job.name] = self._new_execution(item, job)
             self._progress.label, self._reported = job.label, (Verdict.PASS, "")
@@ -130,36 +120,22 @@ class Runner:
         self._background.current = self._execution
         yield from self._phase("setup")
 
-    def _builds(self, station: Station) -> bool:
-        """Return whether the station's bench can be constructed. If not, keep the reason."""
-        if station.name not in self._unbuilt:
-            try:
-                self._session_of(station)
-            except InputError as error:
-                self._unbuilt[station.name] = str(error)
-            except Exception as error:  # A mistake in a user's simulated device or driver.
-                place = traceback.extract_tb(error.__traceback__)[-1]
-                self._unbuilt[station.name] = (
-                    f"{station.path}: the bench cannot be built. {place.filename}:{place.lineno}: "
-                    f"{type(error).__name__}: {error}"
-                )
-        return station.name not in self._unbuilt
-
     def _new_execution(self, item: pytest.Item, job: Job) -> TestExecution:
-        bench = self._session_of(job.station).bench
+        bench = self.benches.session_of(job).bench
         execution = TestExecution(
             item, job, bench, self._journal, self._path, self._show_failure, self._send
         )
         if job.rules is not None:
             plots = None if self._config.getoption("no_plots") else self._path
             show = partial(self._show_violation, execution)
-            execution.monitoring = Monitoring(item, job, bench, plots, self._shown, show)
+            shown = self.benches.shown_on(job)
+            execution.monitoring = Monitoring(item, job, bench, plots, shown, show)
         return execution
 
     def _show_violation(self, execution: TestExecution, text: str) -> None:
         execution.show_violation()
-        if not self._shown[said := (execution.job.station.name, text.partition(":")[0])]:
-            self._shown[said] += 1
+        if (said := (execution.job.station.name, text.partition(":")[0])) not in self._said:
+            self._said.add(said)
             self._progress.relay(f"VIOLATION: {text}", alarm=True)
         if self._config.getoption("maxfail") == 1:
             execution.item.session.shouldfail = "stopping after a violation"
@@ -168,9 +144,9 @@ class Runner:
     def pytest_prepare_the_bench(self, item: pytest.Item) -> None:
         """Reserve the bench and make it safe, before any fixture runs."""
         if job := self._jobs.get(item.nodeid):
-            if reason := self._unbuilt.get(job.station.name):
+            if reason := self.benches.build(job):
                 pytest.fail(reason, pytrace=False)
-            self._session_of(job.station).prepare(item)
+            self.benches.session_of(job).prepare(item)
             if job.station.cell and item.get_closest_marker("abuse"):
                 raise NotTestable("it would abuse the real cell that this station holds")
             if monitoring := self._executions[job.name].monitoring:
@@ -193,7 +169,7 @@ class Runner:
         if execution is None:
             with interruptible():
                 return (yield)
-        station_session, cause = self._session_of(execution.job.station), None
+        station_session, cause = self.benches.session_of(execution.job), None
         before = len(execution.check.measurements), execution.judge_try()
         self._inside = True
         try:
@@ -243,7 +219,7 @@ class Runner:
                 with suppress(KeyboardInterrupt), stops.interruptible(at_once=False):
                     execution.look_for_excuses()
         finally:
-            self._session_of(execution.job.station).make_safe()
+            self.benches.session_of(execution.job).make_safe()
 
     def _confirm(self, execution: TestExecution, *, completed: bool) -> None:
         """Confirm the bench. That can be slow while the bench is live, so a stop may end it."""
@@ -319,9 +295,9 @@ class Runner:
             execution.require_limits(key)
 
     def _finish(self, execution: TestExecution) -> tuple[TestRecord, StationRecord]:
-        self._session_of(execution.job.station).attach_consoles()
+        self.benches.session_of(execution.job).attach_consoles()
         test = execution.finish(plots=not self._config.getoption("no_plots"))
-        station = self._session_of(execution.job.station).record()
+        station = self.benches.session_of(execution.job).record()
         if self._folder:
             self._folder.add(test, station)
         else:
@@ -349,7 +325,7 @@ class Runner:
             if not (interrupted or self.under_way):
                 self._background.end_run()
         finally:
-            self._release()
+            self.benches.release()
         self._background.end_test()
         for execution in self._executions.values():
             if part := execution.bench.unused_defect():
@@ -364,50 +340,12 @@ class Runner:
             self._finish(self._execution)
         if self._folder is None:
             self._journal.close()
-        return [station_session.record() for station_session in self._sessions.values()]
-
-    def _release(self) -> None:
-        for station_session in self._sessions.values():
-            station_session.release()
-
-    def _session_of(self, station: Station) -> StationSession:
-        if station.name not in self._sessions:
-            session = StationSession(self._config, station, self._path, self._progress, self._log)
-            for daq in session.bench.all(Daq):
-                daq.on_capture = self._keep
-            for scope in session.bench.all(Scope):
-                scope.on_capture = self._keep
-            if routed := session.bench._routed:
-                routed.on_capture = self._keep
-            session.bench._envelope.on_trip = self._stop_for_the_envelope
-            session.bench.attach = self._attach
-            session.bench._on_missing = self._refuse_a_misspelling
-            self._sessions[station.name] = session
-        return self._sessions[station.name]
+        return [station_session.record() for station_session in self.benches.sessions]
 
     def _stop_for_the_envelope(self, text: str) -> None:
         if execution := self._execution or self._background.current:
             stop_the_run(execution, text, lambda: self._inside and self._execution is execution)
         self._progress.relay(f"STOPPED: {text}", alarm=True)
-
-    def _refuse_a_misspelling(self, name: str) -> None:
-        """Raise for a misspelt name in `bench.has`, which would leave out part of a test."""
-        if execution := self._execution:
-            job, lacking = execution.job, NotOnStation(f"no instrument {name}", "instruments", name)
-            if misspelling(lacking, job.station, job.spec.suite, self._config.rootpath):
-                raise lacking
-
-    def _log(self, time: float, name: str, direction: str, text: str) -> None:
-        if execution := self._execution:
-            execution.evidence.log(time, name, direction, text)
-
-    def _attach(self, title: str, text: str) -> None:
-        if execution := self._execution:
-            execution.evidence.attach(title, text)
-
-    def _keep(self, capture: Capture, title: str) -> None:
-        if execution := self._execution:
-            execution.evidence.keep(capture, title)
 
 
 def _during(phase: str) -> str:

@@ -14,6 +14,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.plugin.allure import AllureResults
+from hil.plugin.distributed.splitting import BenchNumbers, Split, bench_numbers, unmatched
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.identity.given import GIVEN, Given, for_a_worker, given_to, identify
 from hil.plugin.internals import require_internals
@@ -70,13 +71,17 @@ class HilSession:
         self._config = config
         self._plan = Plan()
         self._jobs: list[Job] = []
+        self._numbers: BenchNumbers = {}
+        #: None unless this process may spread the simulated benches over workers.
+        self._split: Split | None = None
         self._isolation = SuiteIsolation(config)
         config.pluginmanager.register(self._isolation, "hil-isolation")
-        #: The channel to the controller, in a station's worker.
+        #: The channel to the controller, in a worker that hil has started.
         self.worker_channel: WorkerChannel | None = None
         #: The run folder, as messages name it.
         self.shown: Path | None = None
-        self._runner: Runner | None = None
+        #: None unless tests run in this process.
+        self.runner: Runner | None = None
         self._interrupted = False
         self._stop_points = StopPoints(config)
         config.pluginmanager.register(self._stop_points, "hil-stop-points")
@@ -112,18 +117,33 @@ class HilSession:
             items.sort(key=lambda item: (suites[item.path.parent], item.nodeid in walks))
         if self._config.getoption("shuffle"):
             random.Random(self._config.getoption("seed")).shuffle(items)
+        self._numbers = bench_numbers(self._config, self._jobs, items)
         with _as_usage_error():
             self._jobs = self.resuming.left_of(self._plan, items)
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        """Choose the number of processes, unless `-n` or the stations have done so."""
+        config = self._config
+        chosen = hasattr(config, "workerinput") or config.pluginmanager.has_plugin("dsession")
+        if not (chosen or self._is_distributed()):
+            self._split = Split(config, self._jobs, session.items, self._numbers)
+            if self._split.processes > 1:
+                require_internals("pytest-xdist")
+
     def pytest_report_collectionfinish(self) -> list[str]:
-        """List the stations, and the suites that cannot run."""
+        """List the stations, the suites that cannot run, and the number of processes."""
         stations = {job.station.name: job.station for job in self._jobs}.values()
         lines = [
             printable(f"{'station ' * (not each._recording)}{each.name}: {each.path}")
             for each in stations
         ]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
-        lines += self.resuming.first_lines()
+        lines += [*map(printable, unmatched(self._jobs)), *self.resuming.first_lines()]
+        if (split := self._split) and split.obstacle:
+            lines.append(printable(f"one process, since {split.obstacle}"))
+        elif split and split.processes > 1:
+            lines.append(f"{split.processes} processes share {len(split.batches)} benches")
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 
     @pytest.hookimpl(optionalhook=True)
@@ -161,22 +181,33 @@ class HilSession:
             self._run_here(Path(worker["hil_folder"]).absolute(), worker.get("hil_orders"))
         elif not config.pluginmanager.has_plugin("dsession") and self._open_folder():
             assert self.folder is not None
-            if not self._is_distributed():
+            if not (self._is_distributed() or (self._split and self._split.processes > 1)):
                 self._run_here(self.folder.path, None)
         return (yield)
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_runtestloop(self) -> bool | None:
-        """Hand a run on several stations to their workers."""
-        if not (self.folder and self._is_distributed()):
+    def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
+        """Hand the tests to workers, or in a worker run those that it is handed."""
+        if self.worker_channel:
+            self.worker_channel.run_batches(session)
+            return True
+        if self.runner or not self.folder or self._config.pluginmanager.has_plugin("dsession"):
             return None
-        from hil.plugin.distributed.controller import MultiStationController
+        from hil.plugin.distributed.controller import Controller
 
-        MultiStationController(self._config, self._jobs, self.folder).run()
+        controller = Controller(session, self.folder)
+        if self._split is None:
+            controller.run_stations(self._jobs)
+        elif controller.share_out(self._split.batches, self._split.processes):
+            if session.shouldfail:
+                raise session.Failed(session.shouldfail)
+        else:
+            self._run_here(self.folder.path, None)
+            return None
         return True
 
     def _is_distributed(self) -> bool:
-        """Return whether each station gets a worker. The default simulated ones take turns."""
+        """Return whether each station gets a worker of its own."""
         stations = {job.station.name: job.station for job in self._jobs}
         several = len(stations) > 1 and bool(self._config.getoption("station"))
         return several or any(station.remote for station in stations.values())
@@ -191,9 +222,11 @@ class HilSession:
             self.resuming.channel = self.worker_channel
         if self.folder is None and not (orders and orders["ship"]):
             self.resuming.hold(folder, vars(config)["workerinput"]["workerid"])
-        self._runner = Runner(config, self._jobs, folder, self.folder, self.worker_channel)
-        config.pluginmanager.register(self._runner, "hil-runner")
-        AllureResults(config, self._runner, folder)
+        self.runner = Runner(
+            config, self._jobs, self._numbers, folder, self.folder, self.worker_channel
+        )
+        config.pluginmanager.register(self.runner, "hil-runner")
+        AllureResults(config, self.runner, folder)
 
     def _open_folder(self) -> Path | None:
         config, jobs = self._config, self._jobs
@@ -212,6 +245,9 @@ class HilSession:
             raise pytest.UsageError(f"{self.folder.trouble}. Fix that, and resume it again.")
         if self.folder.trouble:
             raise pytest.UsageError(f"{self.folder.trouble}. Make room, or give another --out.")
+        self.folder.with_several_benches = {station for station, _ in self._numbers}
+        if self._split and self._split.processes > 1:
+            self.folder.order = [item.nodeid for item in self._session.items]
         config.pluginmanager.register(OutcomeGuard(self.folder, self._jobs), "hil-outcome")
         return self.folder.path
 
@@ -227,9 +263,11 @@ class HilSession:
         run = run_record(config, planned, given)
         return self.resuming.begin(self.shown.absolute(), run, planned)
 
-    def pytest_keyboard_interrupt(self) -> None:
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """Note an interrupt. The exit code does not show one, since pytest.exit can choose it."""
         self._interrupted = True
+        if self.worker_channel:
+            vars(self._config)["workeroutput"]["hil_stop"] = str(excinfo.value)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
@@ -247,15 +285,15 @@ class HilSession:
         except KeyboardInterrupt:
             self._interrupted = True
         except (Exception, pytest.fail.Exception, pytest.skip.Exception) as error:
-            if not (self._runner and self._runner.note_final_teardown(error)):
+            if not (self.runner and self.runner.note_final_teardown(error)):
                 raise
         finally:
             self._finish(session)
 
     def _finish(self, session: pytest.Session) -> None:
-        self._interrupted |= bool(self._runner and self._runner.under_way)
+        self._interrupted |= bool(self.runner and self.runner.under_way)
         self._interrupted |= session.exitstatus in _CUT_SHORT or bool(stops.poll())
-        stations = self._runner.close(interrupted=self._interrupted) if self._runner else []
+        stations = self.runner.close(interrupted=self._interrupted) if self.runner else []
         self._interrupted |= bool(self.resuming.refusals)
         if self.worker_channel:
             self.worker_channel.close(stations)

@@ -32,7 +32,8 @@ def choose_stations(
         InputError: A station cannot be loaded, or does not fit the suites or the options.
     """
     root = config.rootpath
-    if orders := getattr(config, "workerinput", {}).get("hil_orders"):
+    orders = getattr(config, "workerinput", {}).get("hil_orders", {})
+    if orders.get("station"):
         stations = [load_station(Path(orders["station"]), orders["overrides"])]
     elif named := config.getoption("station"):
         paths = [find_station(name, root) for name in named]
@@ -82,7 +83,7 @@ def _defaults(
 def _with_settings(stations: dict[Path, Station], settings: Settings) -> list[Station]:
     """Apply `--set sim.*` to the stations whose device has that setting."""
     names = {
-        path: {*type(station.simulation.settings).model_fields, "port_power"}
+        path: {*type(station.simulation.settings).model_fields, "port_power", "separate"}
         for path, station in stations.items()
         if station.simulation
     }

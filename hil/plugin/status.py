@@ -27,6 +27,7 @@ from hil.results.status import (
     write_status,
 )
 from hil.results.text import encodable
+from hil.station import Station
 from hil.station.latest import latest_readings
 
 #: The most seconds that the end of a run waits for a write to a slow disk.
@@ -38,9 +39,6 @@ class LiveStatus:
 
     def __init__(self, config: pytest.Config, session: HilSession) -> None:
         self._config, self._session, self._pid = config, session, os.getpid()
-        self._runner: Runner | None = None
-        #: Whether each station of this process is simulated inside it.
-        self._virtual: dict[str, bool] = {}
         self._send: Callable[[bytes], None] = lambda data: None
         #: The files that the killed processes of a resumed run have left.
         self._earlier: dict[Path, tuple[bytes, os.stat_result]] = {}
@@ -55,13 +53,12 @@ class LiveStatus:
 
     def _start(self) -> None:
         folder, channel = self._session.folder, self._session.worker_channel
-        runner = self._runner = self._config.pluginmanager.get_plugin("hil-runner")
         if folder:
             with suppress(OSError):
                 self._earlier = {p: (p.read_bytes(), p.stat()) for p in status_files(folder.path)}
             remove_status(folder.path)
             self._send = partial(write_status, folder.path / STATUS)
-        elif runner:
+        elif self._session.runner:
             worker = vars(self._config)["workerinput"]
             name = f"status-{worker['workerid']}.json"
             self._send = partial(write_status, Path(worker["hil_folder"]).absolute() / name)
@@ -69,8 +66,6 @@ class LiveStatus:
                 self._send = partial(channel.send_status, name)
         else:
             return
-        stations = runner.stations if runner else []
-        self._virtual = {each.name: each.simulation is not None for each in stations}
         self._write()
         self._thread = threading.Thread(target=self._run, name="hil status", daemon=True)
         # The debuggers of VS Code and PyCharm suspend every thread that lacks these marks.
@@ -92,7 +87,7 @@ class LiveStatus:
             return
         self._stopped.set()
         thread.join(_PATIENCE)
-        sessions = self._runner.sessions.values() if self._runner else ()
+        sessions = self._session.runner.benches.sessions if self._session.runner else ()
         if any(each.holds_bench for each in sessions):
             return  # A crash has left the bench as it was, so the run must count as silent.
         self._write(ended=True)  # This stays if a reader keeps the file from being deleted.
@@ -111,19 +106,19 @@ class LiveStatus:
         # The run changes what is read here at any moment, and an error in a thread would fail the
         # test under way. If the error lasts, the page shows a silent run.
         with suppress(Exception):
-            stations = [self._station(name) for name in self._virtual]
+            runner = self._session.runner
+            stations = [self._station(runner, each) for each in runner.stations] if runner else []
             self._send(Status(utc_now().timestamp(), ended, stations).encode())
 
-    def _station(self, name: str) -> StationStatus:
-        assert self._runner is not None
-        status = StationStatus(name, self._virtual[name])
-        if (session := self._runner.sessions.get(name)) is None:
+    def _station(self, runner: Runner, station: Station) -> StationStatus:
+        status = StationStatus(station.name, station.simulation is not None)
+        if (session := runner.benches.latest.get(station.name)) is None:
             return status
         bench, record = session.bench, session.record()
         status.serial, status.firmware = record.unit.serial, record.unit.firmware
         status.problems = [encodable(each) for each in record.problems]
         status.stopped = encodable(session.stopped)
-        execution = self._runner.execution
+        execution = runner.execution
         if execution and execution.bench is bench:
             began, now = execution.began, bench.clock.now()
             status.test, status.seconds = execution.job.name, now - began

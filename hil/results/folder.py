@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from hil.clock import utc_now
 from hil.errors import InputError
+from hil.results.joining import joined_station, rows_in_order
 from hil.results.journal import JOURNAL, Journal, Key, journals, replay
 from hil.results.journal import adapter as adapter
 from hil.results.judging import Finding, amended, cut_short
@@ -137,6 +138,10 @@ class RunFolder:
         self.trouble = ""
         #: For the user: the files that another program kept from being finished.
         self.notes: list[str] = []
+        #: The simulated stations whose tests run on several benches, each with its own record.
+        self.with_several_benches: set[str] = set()
+        #: If tests end in another order than they were planned in, their names in the planned one.
+        self.order: list[str] = []
         self._measured = RowFile(path / _CSV, CSV_COLUMNS)
         self._recorded = RowFile(path / _RECORDED, RECORDED_COLUMNS)
         self._measured.begin()
@@ -221,6 +226,10 @@ class RunFolder:
             station = replace(station, unit=self.run.unit_on(station.name))
         with self._lock:
             stations = self.run.stations
+            if station.name in self.with_several_benches:
+                station = joined_station(
+                    next(s for s in stations if s.name == station.name), station
+                )
             if station not in stations:
                 self.run.stations = [station if s.name == station.name else s for s in stations]
                 self._size = 0  # No journal has this, so even a large results.json is rewritten.
@@ -241,7 +250,10 @@ class RunFolder:
                 self._finish_file(name, data)
             self._append_rows()
             for rows in (self._measured, self._recorded):
-                if (filled := rows.with_units(self.run)) or rows.waiting:
+                filled = rows.with_units(self.run)
+                if self.order and (data := filled or rows.whole()):
+                    filled = rows_in_order(data, self.order)
+                if filled or rows.waiting:
                     self._finish_file(rows.path.name, filled or rows.whole())
             spent = [self.path / _RESERVE, *[self.path / ORIGIN] * finished]
             for path in (*journals(self.path), *spent):

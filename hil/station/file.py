@@ -1,5 +1,6 @@
 """Station files: which instruments a bench has, where they are, and how they are wired."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -85,6 +86,8 @@ class Simulation:
     faulty_part: type | None = None
     #: What powers the device's service port. With None it always answers.
     port_power: "PortPowerSettings | None" = None
+    #: For each further bench, the patterns of the files under test_suites/ whose tests run on it.
+    separate: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -260,9 +263,23 @@ def _simulation(path: Path, table: dict[str, Any], slots: Mapping[str, Slot]) ->
     power = None
     if "port_power" in table and "port_power" not in device.settings_table.model_fields:
         power = files.validate(PortPowerSettings, table.pop("port_power"), path, "sim.port_power")
-    return Simulation(
-        device, files.validate(device.settings_table, table, path, "sim"), None, power
-    )
+    own = "separate" not in device.settings_table.model_fields
+    separate = _separate(path, table.pop("separate", []) if own else [])
+    settings = files.validate(device.settings_table, table, path, "sim")
+    return Simulation(device, settings, None, power, separate)
+
+
+def _separate(path: Path, given: object) -> tuple[tuple[str, ...], ...]:
+    """Check `sim.separate`. Each entry is a pattern of files, or a list of such patterns."""
+    entries = given if isinstance(given, list) else [None]
+    benches = tuple(tuple(each) if isinstance(each, list) else (each,) for each in entries)
+    for pattern in (each for bench in benches for each in bench):
+        if not (isinstance(pattern, str) and re.fullmatch(r"[^/\\]+(/[^/\\]+)+", pattern)):
+            raise InputError(
+                f"{path}: sim.separate: give a list of files under test_suites/, as in "
+                '["SUITE/rules.py", ["SUITE/test_1_*.py", "SUITE/test_2_*.py"]].'
+            )
+    return benches
 
 
 def find_station(name: str, project: Path) -> Path:

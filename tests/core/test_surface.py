@@ -35,7 +35,7 @@ NAMES = {
 }
 OPTIONS = {
     "run": """station requirement set defect explore replay seed out wait unattended share
-        require-all no-report spec serial firmware operator ask repeat resume pdf""",
+        require-all no-report spec serial firmware operator ask repeat resume pdf jobs""",
     "judge": """map accuracy set spec rate time time-unit date-order out require-all no-report
         serial firmware operator pdf""",
     "report": "out history trend pdf",

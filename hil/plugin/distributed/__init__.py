@@ -1,1 +1,1 @@
-"""Running on several stations at once: the controller, its workers and their schedule."""
+"""Running in several processes: the controller, its workers, and how they divide the tests."""

@@ -1,9 +1,11 @@
-"""A worker's channel to the controller: messages, files, and the order to stop."""
+"""A worker's channel to the controller: its tests, messages, files, and the order to stop."""
 
 import _thread
+import queue
 import signal
 from collections.abc import Generator
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +25,35 @@ class WorkerChannel:
         #: On another PC, each test's files are sent to the controller and then deleted.
         self._outbox = folder if orders["ship"] else None
         self.is_remote = bool(orders["ship"])
+        #: Whether it takes turns with other workers at simulated benches, and has no own station.
+        self.shares_the_work = not orders["station"]
+        #: The names of the tests to run next. An empty list ends the worker.
+        self._batches: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
         self._closed = False
         #: The files that were sent before their test had ended.
         self._sent: set[Path] = set()
         # The end of the channel means that the run itself is gone.
-        self._channel.setcallback(self._stop, endmarker="gone")
+        self._channel.setcallback(self._receive, endmarker="gone")
+
+    def run_batches(self, session: pytest.Session) -> None:
+        """Ask the controller for tests and run them, until it has no more.
+
+        xdist's own loop holds each test back until it has the next. A worker would then have to
+        take its next batch before it has begun a walk, while another worker may fall idle.
+        """
+        plugins = session.config.pluginmanager.get_plugins()
+        sender = next(each for each in plugins if type(each).__name__ == "WorkerInteractor")
+        while names := self._next_batch():
+            own = [(i, item) for i, item in enumerate(session.items) if item.nodeid in names]
+            for (index, item), following in zip_longest(own, [item for _, item in own[1:]]):
+                vars(sender)["item_index"] = index
+                session.config.hook.pytest_runtest_protocol(item=item, nextitem=following)
+                if session.shouldfail or session.shouldstop:
+                    return
+
+    def _next_batch(self) -> set[str]:
+        self._send("next")
+        return set(self._batches.get())
 
     def say(self, text: str, *, alarm: bool) -> None:
         """Have the controller print a line, in red if it is an `alarm`."""
@@ -71,9 +97,12 @@ class WorkerChannel:
             self.send_station(station)
         self._ship()
 
-    def _stop(self, message: object) -> None:
-        if not self._closed:
+    def _receive(self, message: list[str] | str) -> None:
+        if isinstance(message, list):
+            self._batches.put(message)
+        elif not self._closed:
             _thread.interrupt_main(signal.SIGTERM)
+            self._batches.put([])
 
     def _ship(self) -> None:
         if self._outbox is None:
