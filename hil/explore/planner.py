@@ -4,7 +4,7 @@ import heapq
 import math
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -23,6 +23,8 @@ _MOST_DETOURS, _MOST_TRIES = 10, 3
 _GOLDEN = (math.sqrt(5) - 1) / 2
 #: A state, and the name of an action.
 Pair = tuple[str, str]
+#: For each state in reach, the seconds that it takes to get there, and the first action.
+Routes = dict[str, tuple[float, str]]
 
 
 @dataclass
@@ -62,6 +64,7 @@ class Planner:
         #: The actions that have been done a dozen times in a row, with their states.
         self.repeated: set[Pair] = set()
         self._seconds: dict[Pair, float] = {}
+        self._applying: dict[str, list[str]] = {}
         self._leads_to: defaultdict[Pair, Counter[str]] = defaultdict(Counter)
         self._fractions: dict[object, float] = {}
         self._tries: Counter[Pair] = Counter()
@@ -93,17 +96,20 @@ class Planner:
             for name, each in self._actions.items()
             if each.at is None and (each.when is None or self._ask(each.when))
         }
-        routes = self._routes(state, ready)
+        cost_in = cache(lambda there: self._costs_in(there, ready))
+        ways_from = cache(lambda there: self._ways(there, cost_in(there)))
+        routes_from = cache(lambda start: _routes(start, ways_from))
+        routes = routes_from(state)
         costs = {
-            pair: cost
+            (there, name): way + cost
             for there, (way, _) in routes.items()
-            for pair in self._pairs_in(there, ready)
-            if (cost := way + self._cost(pair, ready)) <= left and self._tries[pair] < _MOST_TRIES
+            for name, cost in cost_in(there).items()
+            if way + cost <= left and self._tries.get((there, name), 0) < _MOST_TRIES
         }
         if (goal := self._goal) and (goal.pair not in costs or goal.detours > _MOST_DETOURS):
             self._tries[goal.pair] += goal.detours > _MOST_DETOURS or goal.kind == "repeats"
             goal = None
-        self._goal = goal = goal or self._next_goal(state, costs, left, ready)
+        self._goal = goal = goal or self._next_goal(state, costs, left, cost_in, routes_from)
         if goal is None:
             return None
         self._kind = goal.kind
@@ -133,7 +139,12 @@ class Planner:
             self._tries[pair] += 1
 
     def _next_goal(
-        self, state: str, costs: Mapping[Pair, float], left: float, ready: Mapping[str, float]
+        self,
+        state: str,
+        costs: Mapping[Pair, float],
+        left: float,
+        cost_in: Callable[[str], Mapping[str, float]],
+        routes_from: Callable[[str], Routes],
     ) -> _Goal | None:
         usual = {pair: cost for pair, cost in costs.items() if not self._actions[pair[1]].once}
         if new := [pair for pair in usual if not self.visits[pair]]:
@@ -143,9 +154,8 @@ class Planner:
             offers["watches"] = _Goal(
                 min(watches, key=lambda p: costs[p] * self._jitter()), "watches"
             )
-        routes_from = cache(lambda start: self._routes(start, ready))
         rounds = {
-            pair: DOZEN * self._round_trip(pair, ready, routes_from)
+            pair: DOZEN * (cost_in(pair[0])[pair[1]] + self._way_back(pair, routes_from))
             for pair in usual
             if self._actions[pair[1]].repeat and pair not in self.repeated
         }
@@ -173,41 +183,33 @@ class Planner:
     def _takes(self, action: Action) -> float:
         return float(self._ask(action.takes)) if action.takes else math.nan  # type: ignore[arg-type]
 
-    def _cost(self, pair: Pair, ready: Mapping[str, float]) -> float:
-        stated = ready[pair[1]]
-        return max(0.01, self._seconds.get(pair, _GUESS) if math.isnan(stated) else stated)
+    def _costs_in(self, state: str, ready: Mapping[str, float]) -> dict[str, float]:
+        """Return the seconds of each action that can be done in a state now."""
+        if state not in self._applying:
+            self._applying[state] = [n for n, a in self._actions.items() if a.applies_in(state)]
+        costs = {}
+        for name in self._applying[state]:
+            if (stated := ready.get(name)) is not None:
+                seconds = self._seconds.get((state, name), _GUESS) if math.isnan(stated) else stated
+                costs[name] = max(0.01, seconds)
+        return costs
 
-    def _pairs_in(self, state: str, ready: Mapping[str, float]) -> Iterator[Pair]:
-        return ((state, name) for name in ready if self._actions[name].applies_in(state))
+    def _ways(self, state: str, costs: Mapping[str, float]) -> Routes:
+        """Return the quickest action that is known to lead from a state to each other one."""
+        ways: Routes = {}
+        for name, cost in costs.items():
+            if (pair := (state, name)) in self._leads_to and not self._actions[name].once:
+                for after, count in self._leads_to[pair].items():
+                    way = cost * self.visits[pair] / count, name
+                    if after not in ways or way < ways[after]:
+                        ways[after] = way
+        return ways
 
-    def _routes(self, start: str, ready: Mapping[str, float]) -> dict[str, tuple[float, str]]:
-        """Return each state that is known to be in reach, with the time and the first action."""
-        found: dict[str, tuple[float, str]] = {}
-        queue = [(0.0, start, "")]
-        while queue:
-            cost, state, first = heapq.heappop(queue)
-            if state in found:
-                continue
-            found[state] = cost, first
-            for pair in self._pairs_in(state, ready):
-                if pair in self._leads_to and not self._actions[pair[1]].once:
-                    for after, count in self._leads_to[pair].items():
-                        expected = self._cost(pair, ready) * self.visits[pair] / count
-                        if after not in found:
-                            heapq.heappush(queue, (cost + expected, after, first or pair[1]))
-        return found
-
-    def _round_trip(
-        self,
-        pair: Pair,
-        ready: Mapping[str, float],
-        routes_from: Callable[[str], Mapping[str, tuple[float, str]]],
-    ) -> float:
-        """Return the seconds that it takes to do an action and to come back to its state."""
+    def _way_back(self, pair: Pair, routes_from: Callable[[str], Routes]) -> float:
+        """Return the seconds that it takes to come back to a state after an action in it."""
         if not (outcomes := self._leads_to.get(pair)):
             return math.inf
-        back = routes_from(outcomes.most_common(1)[0][0]).get(pair[0], (math.inf, ""))
-        return self._cost(pair, ready) + back[0]
+        return routes_from(max(outcomes, key=outcomes.__getitem__)).get(pair[0], (math.inf, ""))[0]
 
     def _step(self, state: str, name: str) -> Step:
         """Return a step with its value. The values of an action in a state are spread evenly."""
@@ -222,3 +224,17 @@ class Planner:
         # Stretched a little, so that a tenth of the draws fall on an end.
         value = values.low + (values.high - values.low) * (fraction - 0.05) / 0.9
         return Step(name, min(max(float(f"{value:.4g}"), values.low), values.high), values.unit)
+
+
+def _routes(start: str, ways_from: Callable[[str], Routes]) -> Routes:
+    """Return the quickest route to each state that is known to be in reach."""
+    found: Routes = {}
+    queue = [(0.0, start, "")]
+    while queue:
+        cost, state, first = heapq.heappop(queue)
+        if state not in found:
+            found[state] = cost, first
+            for after, (seconds, name) in ways_from(state).items():
+                if after not in found:
+                    heapq.heappush(queue, (cost + seconds, after, first or name))
+    return found
