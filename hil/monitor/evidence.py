@@ -1,5 +1,6 @@
 """The evidence of a violation: the values at that moment, and the stretch around it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,8 @@ def values_at(violation: Violation, sources: Sequence[Series], timeline: Timelin
     for source in sources:
         steps = source._steps(middle - 1, middle + 1)
         index = max(0, int(steps.starts.searchsorted(middle + INSTANT, "right")) - 1)
-        if len(steps.starts) and np.isfinite(value := (steps.lows + steps.highs)[index] / 2):
+        bounds = (steps.lows.item(index), steps.highs.item(index)) if len(steps.starts) else ()
+        if bounds and math.isfinite(value := sum(bounds) / 2):
             words = timeline.words.get(source.name)
             said[source.name] = words[int(value)] if words else show(value, source.unit, 4)
     return ", ".join(f"{name} = {value}" for name, value in said.items())
@@ -41,7 +43,8 @@ def stretch_around(
     named = {each.name: signals.get(each.name, each) for each in sources}
     for source in (named | signals).values() if len(times) else ():
         steps = source._steps(start, end)
-        steps = steps._replace(lows=(steps.lows + steps.highs) / 2)
+        with np.errstate(invalid="ignore"):  # A reading at the limit has two infinite bounds.
+            steps = steps._replace(lows=(steps.lows + steps.highs) / 2)
         if source._kind is Kind.EVENTS:  # Each is drawn until the next.
             steps = steps._replace(joined=np.ones(len(steps.starts), bool))
         known = np.isfinite(steps.at(times)[0])

@@ -60,7 +60,9 @@ def judge(
             states, trouble = {}, [Outcome("states", (), error=error)]
         else:
             trouble = []
-        return [_outcome(each, timeline, spec, wired, states) for each in monitors] + trouble
+        outcomes = [_outcome(each, timeline, spec, wired, states) for each in monitors]
+        timeline.forget()
+    return outcomes + trouble
 
 
 def _states(watch: Watch, seen: Seen, spec: Spec) -> Mapping[str, Spans]:

@@ -17,6 +17,8 @@ _MOST_PERIODS = 2.5
 class _Logged(Series):
     """A series that is kept as rows of two times, a low and a high."""
 
+    _in_memory = True
+
     def __init__(self, name: str, unit: str, kind: Kind, extent: Extent) -> None:
         super().__init__(name, unit, kind, extent)
         self._rows = array("d")

@@ -20,9 +20,9 @@ def _remembered(method: Method) -> Method:
     @wraps(method)
     def remembering(self: "Periods", *arguments: Any, **keywords: Any) -> "Periods":
         key = method, arguments, *keywords.items()
-        if key not in self._results:
-            self._results[key] = method(self, *arguments, **keywords)
-        return self._results[key]
+        if (result := self._results.get(key)) is None:
+            result = self._results[key] = method(self, *arguments, **keywords)
+        return result
 
     return cast(Method, remembering)
 

@@ -23,8 +23,8 @@ from hil.station import Bench
 
 #: A reading is taken only in a wait with so many seconds left, so that it does not prolong it.
 _SPARE = 0.2
-#: The most seconds that samples may take to arrive.
-_STREAM_PATIENCE = 10.0
+#: The seconds that samples usually take to arrive, and the most that they may take.
+_ARRIVAL, _STREAM_PATIENCE = 0.11, 10.0
 
 
 class Recorder:
@@ -126,12 +126,13 @@ class Recorder:
             self.catch_up()
             return bool(stretches) and stretches[-1].end >= now and stretches[-1].count >= count()
 
-        if self._clock.wait_for(arrived, "", within=seconds + _STREAM_PATIENCE, every=0.11):
+        self._clock.sleep(_ARRIVAL)  # The samples of this moment cannot be there yet.
+        if self._clock.wait_for(arrived, "", within=seconds + _STREAM_PATIENCE, every=_ARRIVAL):
             with self.timeline.lock:
                 last = stretches[-1]
                 values = last.read(name, last.count - count(), last.count).astype(np.float64)
-            if not np.isnan(values).all():
-                return values[~np.isnan(values)]
+            if len(values := values[~np.isnan(values)]):
+                return values
         raise BenchError(f"the DAQ gave no samples of {name}. Check its cable.")
 
     def freeze(self) -> None:

@@ -196,7 +196,7 @@ def _slack(sources: Sequence[Series]) -> float:
 
 
 def _blind(condition: Periods) -> Spans:
-    return Spans.union(each._blind() for each in condition._sources)
+    return Spans.union(each._keep("blind", each._blind) for each in condition._sources)
 
 
 def _judged(

@@ -4,7 +4,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import IO, Any
+from functools import partial
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,25 @@ _FEWEST = 16
 #: The most by which following the PC's clock may stretch a duration, as a fraction.
 MOST_SLEW = 2e-4
 Samples = NDArray[np.float32]
+
+
+class _Summary(NamedTuple):
+    """What every comparison needs to know of some samples. A lost one makes both extremes NaN."""
+
+    size: int
+    #: Their rms noise. Edges and slow changes do not add to it.
+    noise: float
+    lowest: np.float32
+    highest: np.float32
+
+    @classmethod
+    def of(cls, values: Samples) -> "_Summary":
+        stride = 1 + len(values) // 512
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(values[1::stride] - values[:-1:stride])
+        steps = np.sort(steps[np.isfinite(steps)])
+        noise = 1.05 * float(steps[len(steps) // 2]) if len(steps) else 0.0
+        return cls(len(values), noise, values.min(), values.max())
 
 
 @dataclass
@@ -40,7 +60,6 @@ class Stretch:
     count: int = 0
     #: The first and last scan of each run of lost scans.
     gaps: list[tuple[int, int]] = field(default_factory=list)
-    _noises: dict[tuple[str, int], float] = field(default_factory=dict)
 
     @property
     def end(self) -> float:
@@ -78,8 +97,9 @@ class Stretch:
 
     def scan_at(self, time: float) -> int:
         """Return the number of the last scan at or before a time, kept within the stretch."""
-        beyond = max(time - self.times[-1], 0) / self.interval
-        return int(min(beyond + np.interp(time, self.times, self.scans), self.count))
+        if time >= self.times[-1]:
+            return int(min((time - self.times[-1]) / self.interval + self.scans[-1], self.count))
+        return int(min(np.interp(time, self.times, self.scans), self.count))
 
     def read(self, name: str, first: int, end: int) -> Samples:
         """Return a channel's values in some scans."""
@@ -90,16 +110,6 @@ class Stretch:
         values = scans[list(self.channels).index(name) :: width] * np.float32(channel.gain)
         return values + np.float32(channel.offset) if channel.offset else values
 
-    def noise(self, name: str, first: int, values: Samples) -> float:
-        """Return the rms noise of some values. Edges and slow changes do not add to it."""
-        if (name, first) not in self._noises or len(values) < 4096:
-            stride = 1 + len(values) // 512
-            with np.errstate(invalid="ignore"):
-                steps = np.abs(values[1::stride] - values[:-1:stride])
-            steps = np.sort(steps[np.isfinite(steps)])
-            self._noises[name, first] = 1.05 * float(steps[len(steps) // 2]) if len(steps) else 0.0
-        return self._noises[name, first]
-
 
 class Sampled(Series):
     """One signal of the DAQ."""
@@ -108,6 +118,8 @@ class Sampled(Series):
         super().__init__(name, unit, Kind.SAMPLES, extent)
         #: The stretches that hold it, in the order of time.
         self.stretches: list[Stretch] = []
+        #: By a stretch's position, and the first scan of a part of it.
+        self._summaries: dict[tuple[int, int], _Summary] = {}
 
     @property
     def _slack(self) -> float:
@@ -137,11 +149,21 @@ class Sampled(Series):
             if last - first > 1:
                 yield each, first, last
 
+    def _values(self, stretch: Stretch, first: int, last: int) -> Samples:
+        read = partial(stretch.read, self.name, first, last)
+        return self._keep((stretch.position, first, last), read)
+
+    def _summary(self, stretch: Stretch, first: int, last: int) -> _Summary:
+        known = self._summaries.get(key := (stretch.position, first))
+        if known is None or known.size != last - first:
+            known = self._summaries[key] = _Summary.of(self._values(stretch, first, last))
+        return known
+
     def _steps(self, start: float, end: float) -> Steps:
         parts = []
         for stretch, first, last in self._parts(start, end):
-            channel, values = stretch.channels[self.name], stretch.read(self.name, first, last)
-            noise = _SAMPLE_SIGMAS * stretch.noise(self.name, first, values)
+            channel, values = stretch.channels[self.name], self._values(stretch, first, last)
+            noise = _SAMPLE_SIGMAS * self._summary(stretch, first, last).noise
             times = stretch.time_of(np.arange(first, last)) + channel.delay
             parts.append((times, *_bounds(channel, values.astype(np.float64), noise)))
         return _joined(parts)
@@ -149,15 +171,32 @@ class Sampled(Series):
     def _split(self, level: float, or_equal: bool, start: float, end: float) -> tuple[Spans, Spans]:
         # The level is moved by the uncertainty, which is far cheaper than moving every sample.
         above, below = [], []
-        for stretch, first, last in self._parts(start, end):
-            channel, values = stretch.channels[self.name], stretch.read(self.name, first, last)
-            error = channel.error + _SAMPLE_SIGMAS * stretch.noise(self.name, first, values)
+        for part in self._keep(("parts", start, end), lambda: list(self._parts(start, end))):
+            channel, (_, noise, lowest, highest) = part[0].channels[self.name], self._summary(*part)
+            error = channel.error + _SAMPLE_SIGMAS * noise
             error += channel.tolerance * abs(level) if math.isfinite(level) else 0.0
-            if level + error < channel.high:
-                above.append(_runs(values > level + error, stretch, first, channel.delay))
-            if level - error > channel.low:
-                below.append(_runs(values < level - error, stretch, first, channel.delay))
+            high, low = level + error, level - error
+            if high < channel.high and not highest <= high:
+                above.append(
+                    self._runs(*part, None if lowest > high else self._values(*part) > high)
+                )
+            if low > channel.low and not lowest >= low:
+                below.append(
+                    self._runs(*part, None if highest < low else self._values(*part) < low)
+                )
         return Spans.union(above), Spans.union(below)
+
+    def _runs(self, stretch: Stretch, first: int, last: int, chosen: Flags | None) -> Spans:
+        """Return the time from the first to the last sample of each chosen run. None means all."""
+        if chosen is None:
+            edges = np.array([first, last - 1])
+        else:
+            padded = np.zeros(len(chosen) + 2, bool)
+            padded[1:-1] = chosen
+            edges = (padded[1:] != padded[:-1]).nonzero()[0] + first
+            edges[1::2] -= 1
+        times = stretch.time_of(edges) + stretch.channels[self.name].delay
+        return Spans(times[::2], times[1::2] + INSTANT)
 
 
 class _Means(Series):
@@ -181,9 +220,6 @@ class _Means(Series):
         return self._signal._blind()
 
     def _steps(self, start: float, end: float) -> Steps:
-        return self._kept_steps(start, end, self._make)
-
-    def _make(self, start: float, end: float) -> Steps:
         start, end = start - 2 * self._resolution, end + 2 * self._resolution
         parts = []
         for stretch, first, last in self._signal._parts(start, end):
@@ -212,12 +248,3 @@ def _joined(parts: list[tuple[Floats, Floats, Floats]]) -> Steps:
     joined = np.ones(len(times), bool)
     joined[np.cumsum([len(part[0]) for part in parts], dtype=np.intp) - 1] = False
     return Steps(times, times + INSTANT, lows, highs, joined)
-
-
-def _runs(chosen: Flags, stretch: Stretch, first: int, delay: float) -> Spans:
-    """Return the time from the first to the last sample of each run of chosen samples."""
-    changes = np.flatnonzero(chosen[1:] != chosen[:-1]) + 1
-    edges = np.concatenate(([0] * int(chosen[0]), changes, [len(chosen)] * int(chosen[-1])))
-    edges[1::2] -= 1
-    times = stretch.time_of(edges + first) + delay
-    return Spans(times[::2], times[1::2] + INSTANT)

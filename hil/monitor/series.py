@@ -3,23 +3,25 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from hil.monitor.periods import Periods
-from hil.monitor.spans import Flags, Floats, Spans
+from hil.monitor.spans import NEVER, Flags, Floats, Spans
 from hil.spec import Limit
 
 #: The length given to one instant, in seconds, so that it is a span.
 INSTANT = 1e-6
 #: A long record is worked through in windows of so many seconds, which bounds the memory.
 WINDOW = 300.0
-#: Nothing is added to a window that ended so many seconds ago.
+#: No sample or reading is added to a window that ended so many seconds ago.
 _SETTLED = 60.0
-#: The steps of so many windows are kept, if each has no more than so many.
-_KEPT_WINDOWS, _MOST_KEPT_STEPS = 4, 10_000
+#: While the rules are judged, a series keeps up to so many bytes of what it has computed.
+_MOST_KEPT = 4_000_000
 Bounds = tuple[Floats, Floats]
+Kept = TypeVar("Kept")
 
 
 class Extent(Protocol):
@@ -43,10 +45,12 @@ class Steps(NamedTuple):
 
     def runs(self, chosen: Flags) -> Spans:
         """Return the time that the chosen steps cover, with the gaps between joined ones."""
-        if not chosen.any():
-            return Spans.of((), ())
+        if not np.count_nonzero(chosen):
+            return NEVER
         goes_on = chosen[:-1] & chosen[1:] & self.joined[:-1]
-        firsts, lasts = chosen & np.append(True, ~goes_on), chosen & np.append(~goes_on, True)
+        firsts, lasts = chosen.copy(), chosen.copy()
+        firsts[1:] ^= goes_on
+        lasts[:-1] ^= goes_on
         return Spans.of(self.starts[firsts], self.ends[lasts])
 
     def at(self, times: Floats) -> Bounds:
@@ -82,13 +86,17 @@ class Series:
         unit: Its unit, without a prefix.
     """
 
+    #: Whether all of its steps are in memory, so that it need not be worked through in windows.
+    _in_memory = False
+
     def __init__(self, name: str, unit: str, kind: Kind, extent: Extent) -> None:
         self.name, self.unit = name, unit
         self._kind, self._extent = kind, extent
         self._derived: dict[object, Series] = {}
         #: By level: the end of the record at the latest comparison, and its result.
         self._latest: dict[tuple[float, bool], tuple[float, Periods]] = {}
-        self._kept: dict[tuple[float, float, float], Steps] = {}
+        self._kept: dict[object, Any] = {}
+        self._kept_bytes = 0
         #: By level and window: the end of the record when it was computed, and the result.
         self._compared: dict[tuple[float, bool, float], tuple[float, Spans, Spans]] = {}
 
@@ -96,13 +104,25 @@ class Series:
         """Return the steps between two times, and at least one more on each side if there is."""
         raise NotImplementedError
 
-    def _kept_steps(self, start: float, end: float, make: Callable[[float, float], Steps]) -> Steps:
-        """Return what `make` gives for a window. Short results serve each level of one judging."""
-        key = start, end, self._extent.end
-        steps = self._kept.get(key) or make(start, end)
-        if key not in self._kept and len(steps.starts) <= _MOST_KEPT_STEPS:
-            self._kept = dict([*self._kept.items(), (key, steps)][-_KEPT_WINDOWS:])
-        return steps
+    def _keep(self, key: object, make: Callable[[], Kept]) -> Kept:
+        """Return what `make` gives. While there is room, it is kept for the other rules."""
+        key = key, self._extent.end
+        if (found := self._kept.get(key)) is None:
+            found = make()
+            arrays = found if isinstance(found, tuple) else (found,)
+            size = sum(getattr(each, "nbytes", 0) for each in arrays)
+            if self._kept_bytes + size <= _MOST_KEPT:
+                self._kept[key], self._kept_bytes = found, self._kept_bytes + size
+        return found
+
+    def _kept_steps(self, start: float, end: float) -> Steps:
+        return self._keep((start, end), lambda: self._steps(start, end))
+
+    def _forget(self) -> None:
+        """Free what this series and those that were computed from it have kept."""
+        self._kept, self._kept_bytes = {}, 0
+        for each in self._derived.values():
+            each._forget()
 
     @property
     def _sources(self) -> tuple["Series", ...]:
@@ -121,7 +141,7 @@ class Series:
 
     def _blind(self) -> Spans:
         """Return the time in which it was not being sampled."""
-        return Spans.of((), ())
+        return NEVER
 
     def __gt__(self, level: "float | Series") -> Periods:
         return self._above(level, or_equal=False)
@@ -186,23 +206,31 @@ class Series:
             return (self - level)._above(0.0, or_equal=or_equal)
         if math.isnan(level):
             raise ValueError(f"{self.name} cannot be compared with a level that is not a number")
-        now, window, parts = self._extent.end, self._extent.window, []
+        now, window = self._extent.end, self._extent.window
         if (latest := self._latest.get((level, or_equal))) and latest[0] == now:
             return latest[1]
-        for start in np.arange(self._extent.start, now, window).tolist():
-            key = level, or_equal, start
-            known = self._compared.get(key)
-            if known is None or known[0] < min(now, start + window + _SETTLED):
-                known = now, *self._split(level, or_equal, start, start + window)
+        count = math.ceil((now - self._extent.start) / window)
+        if self._in_memory:
+            count, window = min(count, 1), count * window
+        # Events are noted when their capture is decoded, which may be much later.
+        settled = math.inf if self._kind is Kind.EVENTS else window + _SETTLED
+        above, below = [], []
+        # Each window ends exactly where the next begins. A gap from rounding would cut a period.
+        for start, end in pairwise(self._extent.start + n * window for n in range(count + 1)):
+            known = self._compared.get(key := (level, or_equal, start))
+            if known is None or known[0] < min(now, start + settled):
+                known = now, *self._split(level, or_equal, start, end)
                 self._compared[key] = known
-            parts.append(known)
-        true, false = (Spans.union(part[side] for part in parts) for side in (1, 2))  # type: ignore[misc]
-        self._latest[level, or_equal] = now, (periods := Periods(true, false, self._sources))
+            above.append(known[1])
+            below.append(known[2])
+        periods = Periods(Spans.union(above), Spans.union(below), self._sources)
+        self._latest[level, or_equal] = now, periods
         return periods
 
     def _split(self, level: float, or_equal: bool, start: float, end: float) -> tuple[Spans, Spans]:
         """Return when it is surely above a level and when surely not, in one window."""
-        steps, window = self._steps(start, end), Spans.of([start], [end])
+        steps = self._kept_steps(start, end)
+        window = Spans(np.array([start]), np.array([end]))
         above = steps.lows >= level if or_equal else steps.lows > level
         below = steps.highs < level if or_equal else steps.highs <= level
         return steps.runs(above) & window, steps.runs(below) & window
@@ -223,16 +251,14 @@ class _Computed(Series):
         unit = "" if len(both) == 2 and sign in "×/" else left.unit
         super().__init__(name, unit, min(each._kind for each in both), left._extent)
         self._left, self._right, self._both, self._operation = left, right, both, operation
+        self._in_memory = all(each._in_memory for each in both)
 
     @property
     def _sources(self) -> tuple[Series, ...]:
         return tuple(dict.fromkeys(source for each in self._both for source in each._sources))
 
     def _steps(self, start: float, end: float) -> Steps:
-        return self._kept_steps(start, end, self._make)
-
-    def _make(self, start: float, end: float) -> Steps:
-        parts = [each._steps(start, end) for each in self._both]
+        parts = [each._kept_steps(start, end) for each in self._both]
         if len(parts) == 1:
             base, constant = parts[0], np.array(self._right, np.float64)
             operands = [(base.lows, base.highs), (constant, constant)]

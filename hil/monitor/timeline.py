@@ -70,6 +70,11 @@ class Timeline:
         """Delete the samples."""
         self._file.close()
 
+    def forget(self) -> None:
+        """Free the memory that judging has taken."""
+        for each in (*self.signals.values(), *self.values.values(), *self.settings.values()):
+            each._forget()
+
     def recorded(self, name: str, *, or_unknown: bool) -> Series | None:
         """Return a series of a recording, or None on a bench.
 

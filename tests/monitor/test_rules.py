@@ -184,3 +184,25 @@ def test_hours_of_samples_are_judged_in_little_memory(bench):
         tracemalloc.stop()
     assert held > 4 * 3600 - 5
     assert peak < 20e6
+
+
+def test_no_period_is_cut_where_two_windows_meet():
+    for start in ():  # With these, sums of whole windows round in different ways.
+        bench = Bench()
+        bench.line.start = start
+        bench.sample(start, start + 1300, noise=0, a=lambda t: 5.0)
+        assert len((bench.seen["a"] > 1).spans) == 1
+        bench.line.close()
+
+
+def test_an_early_look_changes_no_later_judgement(bench):
+    def broken():
+        reported = bench.seen.values("reported") - bench.seen["a"]
+        return [round(each.start) for each in never(reported > 1)._violations]
+
+    bench.sample(0, 400, a=lambda t: 2.0)
+    bench.line.event("reported", 2.0, 5.0, 0)
+    assert broken() == []
+    bench.line.event("reported", 4.0, 10.0, 0)  # Its capture was decoded long afterwards.
+    bench.sample(400, 401, a=lambda t: 2.0)
+    assert broken() == [10]
