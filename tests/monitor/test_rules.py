@@ -187,7 +187,7 @@ def test_hours_of_samples_are_judged_in_little_memory(bench):
 
 
 def test_no_period_is_cut_where_two_windows_meet():
-    for start in ():  # With these, sums of whole windows round in different ways.
+    for start in (0.07, 8.34):  # With these, sums of whole windows round in different ways.
         bench = Bench()
         bench.line.start = start
         bench.sample(start, start + 1300, noise=0, a=lambda t: 5.0)
