@@ -24,7 +24,7 @@ from hil.results.recorded import RECORDED_COLUMNS, RecordedValue
 from hil.results.replace import write_whole
 from hil.results.report.environment import environment, properties
 from hil.results.table import SIMULATED
-from hil.results.text import duration, printable
+from hil.results.text import duration, ends_of, printable
 from hil.spec import Verdict
 from hil.units import difference_unit, show
 
@@ -51,6 +51,7 @@ _PREFIX = {
 }
 #: The full name of a result that stands for a problem of the whole run.
 _RUN = "hil::run"
+WIRE_LOG = "wire log"
 INTERRUPTED = "Bench error: interrupted"
 _TREE = ("parentSuite", "suite", "subSuite", "epic", "feature", "story", "host")
 #: More than these can be neither read nor written quickly.
@@ -148,10 +149,12 @@ def attachments(test: TestRecord, folder: Path, results: Path) -> list[model2.At
         if curve.points <= _STEPS:
             wanted.append((f"{curve.label}: points", curve.data, "text/csv"))
     wanted += [(each.title, each.path, "text/plain") for each in test.attachments]
-    wanted.append(("wire log", test.wire_log, "text/plain"))
+    wanted.append((WIRE_LOG, test.wire_log, "text/plain"))
     attached = []
     for title, name, kind in wanted:
-        if source := adopt(folder, name, results):
+        # A night's wire logs are large, and those of passes are rarely read.
+        shorten = name == test.wire_log and test.verdict is Verdict.PASS
+        if source := adopt(folder, name, results, shorten=shorten):
             attached.append(model2.Attachment(printable(title), source, kind))
     for title, columns, items in (
         ("all measurements", CSV_COLUMNS, test.measurements),
@@ -165,15 +168,19 @@ def attachments(test: TestRecord, folder: Path, results: Path) -> list[model2.At
     return attached
 
 
-def adopt(folder: Path, name: str, results: Path) -> str | None:
+def adopt(folder: Path, name: str, results: Path, *, shorten: bool = False) -> str | None:
     """Link or copy a file of `folder` into `results`, and return its new name.
 
+    With `shorten`, a long text keeps only its start and its end.
     Returns None for a file that is missing, or outside the folder.
     """
     source = (folder / name).resolve()
     if not (source.is_file() and source.is_relative_to(folder.resolve())):
         return None
     target = results / f"{uuid.uuid4()}-attachment{source.suffix}"
+    if shorten and (short := ends_of(source, name)):
+        target.write_bytes(short)
+        return target.name
     try:
         os.link(source, target)
     except OSError:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from pathlib import Path
 
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
 #: These include the characters that turn the text after them round, so that SN-12 reads 21-NS.
@@ -70,3 +71,20 @@ def duration(seconds: float) -> str:
 def part_suffix(part: int) -> str:
     """Return what keeps the files of a resumed run apart from those before its break."""
     return f"-part{part}" * (part > 1)
+
+
+def ends_of(path: Path, home: str) -> bytes | None:
+    """Return a long text file's first and last lines, or None if the file is short anyway.
+
+    A line between them says what is left out, and that the whole file is at `home`.
+    """
+    size, first, last = path.stat().st_size, 2_000, 14_000
+    if size <= 2 * (first + last):
+        return None
+    with path.open("rb") as file:
+        head = file.read(first)
+        file.seek(size - last)
+        tail = file.read()
+    head, tail = head[: head.rfind(b"\n") + 1] or head, tail.partition(b"\n")[2] or tail
+    gap = f"[{size - len(head) - len(tail):,} bytes are left out here. See {home}]\n"
+    return head + gap.encode(errors="replace") + tail

@@ -10,13 +10,12 @@ from typing import Any
 
 from PIL import Image
 
-from hil.results.allure import Result
+from hil.results.allure import WIRE_LOG, Result
 from hil.results.folder import ALLURE
 from hil.results.record import CaptureFile
 from hil.results.report.entries import Entry
+from hil.results.text import ends_of
 
-#: How many bytes are kept from the start and from the end of a text that is too long.
-_HEAD, _TAIL = 2_000, 14_000
 #: A larger file is not even read: it would not fit, or a browser could not show it.
 _LARGEST = 30_000_000
 
@@ -58,16 +57,8 @@ class Attached:
 
     def ends(self) -> tuple[bytes, str] | None:
         """Return a text's first and last lines and its suffix, or None if it is short anyway."""
-        size = self.path.stat().st_size
-        if not self.is_text or size <= 2 * (_HEAD + _TAIL):
-            return None
-        with self.path.open("rb") as file:
-            head = file.read(_HEAD)
-            file.seek(size - _TAIL)
-            tail = file.read()
-        head, tail = head[: head.rfind(b"\n") + 1] or head, tail.partition(b"\n")[2] or tail
-        gap = f"[{size - len(head) - len(tail):,} bytes are left out here. See {self.home}]\n"
-        return head + gap.encode(errors="replace") + tail, self.path.suffix
+        short = ends_of(self.path, self.home) if self.is_text else None
+        return (short, self.path.suffix) if short else None
 
     def use(self, data: bytes, suffix: str) -> None:
         """Attach these contents in a new file. The old one may be a link into the run folder."""
@@ -99,6 +90,8 @@ def attached_to(result: Result, entry: Entry | None, results: Path) -> list[Atta
         if same := homes.get(_fingerprint(each.path)):
             each.home = same.pop(0)
             each.capture, each.is_plot = captures.get(each.home), each.home in plots
+        elif each.item.get("name") == WIRE_LOG and test.wire_log:
+            each.home = test.wire_log
         elif each.item.get("name") in drawn_late:
             each.home, each.is_plot = drawn_late[each.item["name"]], True
         elif each.item.get("name") in ("all measurements", "all recorded values"):

@@ -35,28 +35,30 @@ def build_report(
 
     Only `out` and the history file are written.
     """
-    entries = choose(runs)
-    own = {run: history.night_of(run) for run in runs}
-    beside = history.folders_beside(runs)
-    nights = [*history.nights_in(beside), *own.values()]
-    drifts = find_drifts(runs, [*beside, *archives])
-    changes = since_last(runs, beside, archives)
-    if history_file:
-        nights = [*history.remember(history_file, list(own.values())), *nights]
-    shown = {
-        entry.key: (history_id(entry.case, entry.station), own[entry.run])
-        for entry in entries
-        if not entry.earlier
-    }
-    alarms = [f"LEFT OUT: {problem}" for problem in damaged]
-    with tempfile.TemporaryDirectory(prefix="hil-report-", ignore_cleanup_errors=True) as name:
-        work = Path(name)
+    with (
+        tempfile.TemporaryDirectory(prefix="hil-report-", ignore_cleanup_errors=True) as name,
+        tool.started(work := Path(name), _config(page.title(runs)), say) as allure_page,
+    ):
+        entries = choose(runs)
+        own = {run: history.night_of(run) for run in runs}
+        beside = history.folders_beside(runs)
+        nights = [*history.nights_in(beside), *own.values()]
+        drifts = find_drifts(runs, [*beside, *archives])
+        changes = since_last(runs, beside, archives)
+        if history_file:
+            nights = [*history.remember(history_file, list(own.values())), *nights]
+        shown = {
+            entry.key: (history_id(entry.case, entry.station), own[entry.run])
+            for entry in entries
+            if not entry.earlier
+        }
+        alarms = [f"LEFT OUT: {problem}" for problem in damaged]
         if strays := stage(runs, entries, work / "results"):
             alarms.append(f"Outside the suites, {strays} of the tests did not pass.")
         (work / "history.jsonl").write_bytes(past := history.allure_history(nights, shown))
         heading = page.heading(runs, entries, alarms, drifts, changes)
         fitted = size.fit(entries, work / "results", len(heading.encode()) + size_in_page(past))
-        text = add_viewer(pack(tool.generate(work, _config(page.title(runs)), say)), fitted.zooms)
+        text = add_viewer(pack(allure_page()), fitted.zooms)
     data = page.finish(text, heading).encode()
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

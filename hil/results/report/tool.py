@@ -5,7 +5,9 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,15 +20,47 @@ from hil.errors import BenchError
 VERSION = "3.18.0"
 _INSTALL_SECONDS, _GENERATE_SECONDS = 180, 600
 _CLI = Path("node_modules", "allure", "cli.js")
+#: Allure reads its configuration before the results, so it can wait there until they are written.
+_CONFIG = """import {{ existsSync }} from "node:fs";
+import {{ setTimeout }} from "node:timers/promises";
+for (let turns = 0; existsSync(new URL("waiting", import.meta.url)); turns++) {{
+  if (turns > {turns}) process.exit(1); // hil was killed.
+  await setTimeout(10);
+}}
+export default {settings};
+"""
 
 Say = Callable[[str], None]
 _Program = Callable[..., "subprocess.CompletedProcess[Any]"]
 
 
-def generate(work: Path, config: dict[str, Any], say: Say) -> str:
-    """Run Allure on the results in `work`/results, and return its page. Raises BenchError."""
+@contextmanager
+def started(work: Path, config: dict[str, Any], say: Say) -> Iterator[Callable[[], str]]:
+    """Start Allure, which takes a second to load, while the caller fills `work`/results.
+
+    Yields:
+        A function to call once the results are complete. It returns Allure's page, or raises
+        BenchError.
+    """
     settings = json.dumps(config | {"output": "page"})
-    (work / "allurerc.mjs").write_text(f"export default {settings};\n", encoding="utf-8")
+    text = _CONFIG.format(turns=100 * _GENERATE_SECONDS, settings=settings)
+    (work / "allurerc.mjs").write_text(text, encoding="utf-8")
+    waiting = work / "waiting"
+    waiting.touch()
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(_run, work, say)
+
+        def page() -> str:
+            waiting.unlink()
+            return future.result()
+
+        try:
+            yield page
+        finally:
+            waiting.unlink(missing_ok=True)
+
+
+def _run(work: Path, say: Say) -> str:
     if found := shutil.which("allure"):
         try:
             return _generate(_on_the_path(found), work)
