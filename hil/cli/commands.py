@@ -11,6 +11,7 @@ from hil.cli import (
     init,
     inspect,
     judge,
+    prune,
     qualify,
     rejudge,
     report,
@@ -35,6 +36,7 @@ app.command()(report.report)
 app.command()(compare.compare)
 app.command()(watch.watch)
 app.command()(trend.trend)
+app.command()(prune.prune)
 app.command()(rejudge.rejudge)
 app.command()(qualify.qualify)
 app.command()(init.init)

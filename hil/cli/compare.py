@@ -66,6 +66,7 @@ def _say(line: str, style: str = "") -> None:
 def _print_runs(before: "Run", after: "Run") -> None:
     from hil.results.compare.summary import alarms, findings
     from hil.results.compare.words import run_words, verdict_words
+    from hil.results.pruned import pruned_notes
     from hil.results.table import SIMULATED
     from hil.results.text import shortened
 
@@ -79,7 +80,8 @@ def _print_runs(before: "Run", after: "Run") -> None:
         for line in alarms(record):
             _say(f"        {line}", "bold red")
         waivers = [line for station in record.stations for line in station.waivers]
-        for line in [*map(str, record.breaks), *waivers, *[SIMULATED] * record.simulated]:
+        notes = [*map(str, record.breaks), *waivers, *pruned_notes(run.folder)]
+        for line in [*notes, *[SIMULATED] * record.simulated]:
             _say(f"        {line}", "yellow")
     if after.time < before.time:
         _say("The second run is the older one.", "yellow")

@@ -42,6 +42,7 @@ def decode(
 ) -> None:
     """Decode the packets in a capture file."""
     from hil.cli import decoded
+    from hil.results.pruned import refuse_dropped
     from hil.signals.readers import open_capture
 
     if protocol is Protocol.QI and (carrier or spec):
@@ -56,6 +57,7 @@ def decode(
         read: decoded.Reader = decoded.read_qi
     else:
         read = decoded.pattern_reader(spec, parse_rate(carrier) if carrier else None)
+    refuse_dropped(file)
     source = open_capture(
         file,
         parse_rate(rate) if rate else None,

@@ -49,8 +49,10 @@ def inspect(
     date_order: DateOrder = None,
 ) -> int:
     """Show how a capture file is read: its length, sample interval and channels."""
+    from hil.results.pruned import refuse_dropped
     from hil.signals.readers import open_capture
 
+    refuse_dropped(file)
     source = open_capture(
         file,
         None if rate is None else parse_rate(rate),

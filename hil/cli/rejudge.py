@@ -23,6 +23,7 @@ def rejudge(
 
     from hil.cli.output import show
     from hil.results.folder import adapter, load_run
+    from hil.results.pruned import pruned_notes
     from hil.results.record import RunRecord
     from hil.results.rejudge import NOT_REPLAYED, judge_again
     from hil.results.table import summary
@@ -30,12 +31,13 @@ def rejudge(
     from hil.spec import load_spec
 
     found = judge_again(load_run(run), [load_spec(path) for path in specs])
+    pruned = pruned_notes(run.parent if run.is_file() else run)
     if as_json:
         told = {
             "was": found.was,
             "limits": found.limits,
             "changes": [asdict(change) for change in found.changes],
-            "warnings": [*found.warnings, NOT_REPLAYED],
+            "warnings": [*found.warnings, *pruned, NOT_REPLAYED],
         }
         record = adapter(RunRecord).dump_python(found.run, mode="json")
         print(json.dumps({**record, "rejudged": told}))
@@ -46,6 +48,7 @@ def rejudge(
         *(Text(printable(f"Changed {change}"), "bold") for change in found.changes),
         *([] if found.changes else [Text("No verdict changed.")]),
         *(Text(printable(f"WARNING: {line}"), "yellow") for line in found.warnings),
+        *(Text(printable(line)) for line in pruned),
         Text(NOT_REPLAYED),
     ]
     show(*table, "", *lines, "", last)

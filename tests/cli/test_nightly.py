@@ -167,3 +167,19 @@ def test_one_setting_gives_a_drift_its_colour(steps, tmp_path, monkeypatch, caps
     assert f"exit_codes: [{ending('rising', 'yellow', 'GITLAB_CI')}]" in template
     assert "ON_DRIFT is red" in ending("rising", "red", "GITLAB_CI")
     assert "green, yellow or red" in ending("steady", "orange", "GITLAB_CI")
+
+
+def test_the_archive_keeps_captures_and_prunes_them(steps, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    os.environ.update(ARCHIVE="kept", KEEP_SAMPLES="forever")
+    for name in ("results.json", "captures/a.npz"):
+        write(f"runs/1/{name}", name)
+    steps.archive()
+    assert Path("kept/runs/1/captures/a.npz").read_text("utf-8") == "captures/a.npz"
+    called = []
+    monkeypatch.setattr(subprocess, "call", lambda command: called.append(command[3:]) or 10)
+    steps.prune()
+    os.environ["KEEP_SAMPLES"] = "30d"
+    steps.prune()
+    assert called == [["prune", str(tmp_path / "kept/runs"), "--older-than=30d"]]
+    assert capsys.readouterr().out.count("not fully pruned") == 1

@@ -41,6 +41,7 @@ OPTIONS = {
     "report": "out history trend pdf",
     "compare": "json",
     "trend": "out pool-altered json",
+    "prune": "older-than dry-run",
     "watch": "host port",
     "rejudge": "spec json",
     "qualify": "seeds only full derived sample seed good curve jobs journal json spec",

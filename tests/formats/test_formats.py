@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hil.instruments.drivers import find_driver
 from hil.protocols.pattern import Layout
 from hil.results.curve.file import read_curve
 from hil.results.folder import load_run
+from hil.results.pruned import dropped_from
 from hil.results.rejudge import judge_again
 from hil.signals.readers import open_capture
 from hil.spec import load_spec
@@ -52,6 +54,26 @@ def test_a_capture_of_format_1():
     power_lost = source.trace("rectified").last_fall_through(3.1)
     start_period = source.trace("output").first_rise_through(0.4) - power_lost
     assert start_period.low <= 2.6 <= start_period.high
+
+
+def test_a_capture_of_format_2_holds_the_same_bits():
+    plain = open_capture(FIRST / "run/captures/WL-08-6c81cb-1.npz")
+    packed = open_capture(FIRST.with_name("2") / "capture.npz")
+    assert packed.channels == plain.channels
+    for name in ("rectified", "output"):
+        assert packed.trace(name).samples.tobytes() == plain.trace(name).samples.tobytes()
+
+
+def test_the_manual_unpacks_format_2_with_numpy_alone():
+    manual = (FIRST.parents[2] / "docs/reference/file-formats.md").read_text("utf-8")
+    exec(manual.partition("```python")[2].partition("```")[0], names := {})
+    with np.load(FIRST / "run/captures/WL-08-6c81cb-1.npz") as plain:
+        for path in (FIRST.with_name("2") / "capture.npz", plain.zip.filename):
+            assert np.array_equal(names["samples"](path, 1), plain["1-0"])
+
+
+def test_a_record_of_pruning_of_format_1():
+    assert list(dropped_from(FIRST / "pruned")) == ["captures/WL-08-6c81cb-1.npz"]
 
 
 def test_a_driver_table_of_format_1():

@@ -56,9 +56,10 @@ def little_room(monkeypatch):
         monkeypatch.setattr(size, name, value)
 
 
-def test_failures_get_room_before_passes_and_the_rest_is_named(tmp_path, little_room):
+def test_failures_get_room_before_passes_and_the_rest_is_named(tmp_path, little_room, monkeypatch):
     logs = [("A", "pass", 3000), ("B", "fail", 2500), ("C", "pass", 9), ("D", "error", 2500)]
     before = files_in(folder := night(tmp_path / "<run>", 1, logs))
+    monkeypatch.setattr(size, "TARGET", 155_000)
     fitted, found = fit([folder], tmp_path / "results")
     assert files_in(folder) == before
     for key in "BCD":
@@ -69,6 +70,14 @@ def test_failures_get_room_before_passes_and_the_rest_is_named(tmp_path, little_
     assert not files
     assert "run folder &lt;run&gt;:</p><ul><li>wire log: A.log</li>" in said
     assert (fitted.of_passes, fitted.of_others) == (1, 0)
+
+
+def test_a_pass_has_only_the_ends_of_a_long_wire_log(tmp_path):
+    folder = night(tmp_path / "run", 1, [("A", "pass", 3000)])
+    kept = fit([folder], tmp_path / "results")[1]["T-A a"][1]["wire log"].read_text()
+    whole = (folder / "A.log").read_text()
+    assert (kept[:1000], kept[-10_000:]) == (whole[:1000], whole[-10_000:])
+    assert "bytes are left out here. See A.log]" in kept
 
 
 def test_too_many_failures_keep_both_ends_of_each_log(tmp_path, little_room):

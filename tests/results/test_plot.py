@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image
 
 from hil import Check, Limit
 from hil.results.canvas import Canvas
@@ -34,3 +35,16 @@ def test_the_time_axis_has_a_unit_that_suits_it(interval, unit, tmp_path, monkey
     plot_capture(Capture((trace,)), "edge", [], tmp_path / "plot.png", simulated=False)
     assert any(text.startswith(f"time ({unit})") for text in texts)
     assert ("150" if unit == "ns" else "1.5") in texts
+
+
+@pytest.mark.parametrize("at", [0, 1, 33_333, 99_999])
+def test_one_odd_sample_among_many_is_drawn_at_its_time(at, tmp_path):
+    samples = np.zeros(100_000, np.float32)
+    samples[at] = 1
+    capture = Capture((Trace("rail", "V", samples, 1e-5),))
+    plot_capture(capture, "glitch", [], tmp_path / "plot.png", simulated=False)
+    with Image.open(tmp_path / "plot.png") as image:
+        red, _, blue = np.asarray(image.convert("RGB")).astype(int).transpose(2, 0, 1)
+    heights = (blue - red > 60).sum(axis=0)
+    assert heights.max() > 95
+    assert heights.argmax() == pytest.approx(80 + 900 / 1.01 * at / 100_000, abs=2)

@@ -18,6 +18,8 @@ on:
 env:
   # What a drift does to the job "report": green, yellow (a warning) or red.
   ON_DRIFT: yellow
+  # How long the archive keeps the samples of passed tests: an age, or forever.
+  KEEP_SAMPLES: 30d
 
 permissions:
   contents: read
@@ -159,6 +161,9 @@ jobs:
           python ci/nightly.py archive
           mkdir -p report
           .venv/bin/hil report runs --out report/report.html --history "$HOME/$ARCHIVE/history.jsonl" --trend "$HOME/$ARCHIVE/runs"
+
+      - name: Drop the samples of old passes
+        run: python ci/nightly.py prune
 
       - name: Chart the trends, and look for drift
         if: always()

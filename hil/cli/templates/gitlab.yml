@@ -96,6 +96,7 @@ report:
   timeout: 30m
   variables:
     ARCHIVE: hil-archive/$CI_PROJECT_PATH # under the runner's home folder
+    KEEP_SAMPLES: 30d # how long it keeps the samples of passed tests: an age, or forever
     AFTER_SCRIPT_IGNORE_ERRORS: "false"
   before_script:
     - python ci/nightly.py install
@@ -103,6 +104,7 @@ report:
     - python ci/nightly.py archive
     - mkdir -p report
     - .venv/bin/hil report runs --out report/report.html --history "$HOME/$ARCHIVE/history.jsonl" --trend "$HOME/$ARCHIVE/runs"
+    - python ci/nightly.py prune
     - python ci/nightly.py drift
   # The charts are also made if the report could not be.
   after_script:

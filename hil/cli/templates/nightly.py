@@ -191,7 +191,7 @@ def _text(words: str) -> str:
 
 
 def archive() -> None:
-    """Keep tonight's results and test records, in ARCHIVE under the home folder."""
+    """Keep tonight's results, test records and captures, in ARCHIVE under the home folder."""
     runs = [path.parent for path in Path("runs").glob("*/results.json")]
     if not runs:
         sys.exit("runs/ holds no results, so there is nothing to report. See the bench jobs.")
@@ -199,9 +199,21 @@ def archive() -> None:
         kept = Path.home() / os.environ["ARCHIVE"] / run
         kept.mkdir(parents=True, exist_ok=True)
         # A run that was killed may have its last tests in its journals alone.
-        names = ("results.json", "journal*.jsonl", "record.pdf", BUILD_NOTE)
-        for path in (path for name in names for path in run.glob(name)):
-            shutil.copyfile(path, kept / "copying").replace(kept / path.name)
+        names = ("captures/*", "journal*.jsonl", "record.pdf", BUILD_NOTE, "results.json")
+        for path in (path for name in names for path in run.glob(name) if path.is_file()):
+            (target := kept / path.relative_to(run)).parent.mkdir(exist_ok=True)
+            shutil.copyfile(path, kept / "copying").replace(target)
+
+
+def prune() -> None:
+    """Drop from the archive the samples of passed tests that are older than KEEP_SAMPLES."""
+    if not (age := _setting("KEEP_SAMPLES")):
+        sys.exit("KEEP_SAMPLES is not set. Set it to an age such as 30d, or to forever.")
+    kept = Path.home() / os.environ["ARCHIVE"] / "runs"
+    command = [str(PYTHON), "-m", "hil", "prune", str(kept), f"--older-than={age}"]
+    # The next night tries again, so this does not hide tonight's verdict behind a red job.
+    if age.lower() != "forever" and subprocess.call(command):
+        _warn("The archive was not fully pruned. See the lines above, and check KEEP_SAMPLES.")
 
 
 def drift() -> None:
@@ -277,7 +289,7 @@ def _add_to_page(*parts: str) -> None:
 
 
 if __name__ == "__main__":
-    steps = {step.__name__: step for step in (install, pin, summary, archive, drift)}
+    steps = {step.__name__: step for step in (install, pin, summary, archive, prune, drift)}
     if len(sys.argv) > 2 and sys.argv[1] == "start":
         start(*sys.argv[2:])
     elif len(sys.argv) == 2 and sys.argv[1] in steps:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.results.compare.stations import TROUBLE, Comparison
 from hil.results.compare.values import Pair
+from hil.results.pruned import dropped_from
 from hil.results.record import Measurement, RunRecord, TestRecord
 
 
@@ -52,6 +53,7 @@ def _run(folder: Path, run: RunRecord) -> dict[str, Any]:
         "units": [{"station": each.name, **asdict(each.unit)} for each in run.stations],
         "breaks": [asdict(each) for each in run.breaks],
         "alarms": alarms(run),
+        "dropped_captures": len(dropped_from(folder)),
         "findings": [{key: getattr(test, key) for key in keys} for test in findings(run)],
     }
 

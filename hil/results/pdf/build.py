@@ -14,6 +14,7 @@ from hil.results.pdf.fonts import EXTRA_FONT
 from hil.results.pdf.pages import Cell, Pages
 from hil.results.pdf.plots import add_plots
 from hil.results.pdf.words import brief, marks, outcome, time_of
+from hil.results.pruned import pruned_notes
 from hil.results.record import RunRecord
 from hil.results.replace import write_output
 from hil.results.text import printable
@@ -43,7 +44,7 @@ def write_record(folder: Path, out: Path) -> list[str]:
     opening.add_verdict(pages, run)
     opening.add_identity(pages, run, folder.name, hashes)
     opening.add_findings(pages, run)
-    opening.add_notices(pages, run)
+    opening.add_notices(pages, run, pruned_notes(folder))
     opening.add_equipment(pages, run)
     results.add_requirements(pages, run)
     results.add_repeatability(pages, run)

@@ -69,10 +69,10 @@ def add_identity(pages: Pages, run: RunRecord, name: str, hashes: dict[str, str]
         pages.row([Cell(heading, bold=True), fact])
 
 
-def add_notices(pages: Pages, run: RunRecord) -> None:
+def add_notices(pages: Pages, run: RunRecord, pruned: list[str]) -> None:
     """Add what a reader must know before signing, if there is anything."""
     lines = [each.message for each in run.problems]
-    lines += [str(each) for each in run.breaks]
+    lines += [*map(str, run.breaks), *pruned]
     lines += [line for station in run.stations for line in station.cautions]
     lines += [f"The simulated device was given the defect {run.defect}."] * bool(run.defect)
     lines += [f"Changed with --set: {each}" for each in run.settings]

@@ -9,6 +9,7 @@ from hil.results import allure
 from hil.results.allure import Result
 from hil.results.allure_unit import name_unit, with_serial
 from hil.results.folder import ALLURE
+from hil.results.pruned import dropped_from
 from hil.results.record import StationRecord, TestRecord
 from hil.results.report.markup import text
 from hil.results.report.runs import Run
@@ -76,6 +77,7 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
     strays = 0
     for run in runs:
         stored = [result for _, result in allure.stored_results(run.folder)]
+        dropped = dropped_from(run.folder)
         by_case = {result.get("testCaseId"): result for result in stored}
         for entry in (each for each in entries if each.run is run):
             if allure.agrees(result := by_case.get(entry.case, {}), entry.test):
@@ -83,6 +85,8 @@ def stage(runs: list[Run], entries: list[Entry], results: Path) -> int:
             else:
                 result = allure.result_from_record(entry.test, run.record, run.folder, results)
             _add_missing_plots(result, entry, results)
+            if gone := [each.samples for each in entry.test.captures if each.samples in dropped]:
+                _add_note(result, f"hil prune has dropped the samples in {', '.join(gone)}.")
             name_unit(result, entry.test.suite, entry.station, run.record.operator)
             if several_units and (serial := entry.station.unit.serial):
                 result["name"] += shortened(printable(f", unit {serial}"), 60)
@@ -110,13 +114,16 @@ def _add_missing_plots(result: Result, entry: Entry, results: Path) -> None:
                 plot_curve(curve, title, data, target, simulated=entry.station.simulated)
             except (OSError, ValueError):
                 note = f"{curve.label} has no plot, since {curve.data} is missing or damaged."
-                said = result.get("descriptionHtml", "")
-                result["descriptionHtml"] = f"{said}<p>{text(note)}</p>"
+                _add_note(result, note)
                 continue
             name = printable(curve.label)
             plots.append({"name": name, "source": target.name, "type": "image/png"})
     if plots:
         result["attachments"] = [*plots, *result.get("attachments", ())]
+
+
+def _add_note(result: Result, note: str) -> None:
+    result["descriptionHtml"] = f"{result.get('descriptionHtml', '')}<p>{text(note)}</p>"
 
 
 def _write(result: Result, name: str, case: str, run: Run, results: Path) -> None:

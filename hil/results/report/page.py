@@ -8,6 +8,7 @@ from hil.errors import BenchError
 from hil.results.allure import CATEGORY
 from hil.results.compare.summary import alarms as alarms_of
 from hil.results.compare.words import listed, run_words
+from hil.results.pruned import pruned_notes
 from hil.results.record import Statement
 from hil.results.report.drift import Drifts
 from hil.results.report.entries import Entry
@@ -143,7 +144,7 @@ def _notices(runs: list[Run], alarms: list[str]) -> list[tuple[str, str]]:
     lines: dict[tuple[str, str], list[Run]] = {("alarm", line): [] for line in alarms}
     for run in reversed(runs):
         record = run.record
-        cautions = [str(each) for each in record.breaks]
+        cautions = [*map(str, record.breaks), *pruned_notes(run.folder)]
         cautions += [caution for station in record.stations for caution in station.cautions]
         if record.require_all and (gaps := record.gaps()):
             cautions.append(f"NOT TESTED, though required: {len(gaps)} requirements.")

@@ -1,6 +1,7 @@
 """A trend as a whole, in words and as JSON."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -9,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from hil.results.pruned import PRUNED
 from hil.results.trend.changes import Change, changes_by_source
 from hil.results.trend.control import CPK_RUNS, DRIFT_RUNS, Drift, Study, study
 from hil.results.trend.runs import FAILED, Source, read_runs
@@ -68,6 +70,8 @@ def read_trend(paths: Sequence[Path], *, pool_altered: bool = False) -> Trend:
         for night in archive.nights
         if not night.finished
     ]
+    if pruned := sum(os.path.lexists(night.path / PRUNED) for night in archive.nights):
+        notes.append(f"Pruned runs ({pruned}) have dropped captures. All their values count.")
     altered = Counter(
         change for night in archive.nights for change in {s.altered for s in night.points} if change
     )
