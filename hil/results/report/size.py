@@ -121,11 +121,12 @@ def fit(entries: list[Entry], results: Path, taken: int = 0) -> Fitted:
 
 
 def _read(entries: list[Entry], results: Path) -> list[_Test]:
-    """Return the staged results, those of the latest run first."""
+    """Take the staged results out of the folder. Return them, those of the latest run first."""
     by_name = {entry.uuid: entry for entry in entries}
     tests = []
-    for path in results.glob("*-result.json"):
+    for path in list(results.glob("*-result.json")):
         result = json.loads(path.read_bytes())
+        path.unlink()
         entry = by_name.get(result["uuid"])
         tests.append(_Test(result, entry, attached_to(result, entry, results)))
     return sorted(tests, key=lambda t: (-t.entry.run.time if t.entry else 0, t.result["name"]))
