@@ -92,17 +92,19 @@ def figures(python: str) -> Iterator[Figure]:
     except (NotDone, OSError):
         peer = ""
         yield Figure("OpenHTF", "skipped: install the `bench` extra, or give --openhtf-python")
-    for tests, checks in (100, 100), (1, 10_000):
+    for tests, checks, least, target in (
+        (100, 100, 1.5, "1.5 times as fast as OpenHTF"),
+        (1, 10_000, 1.0, "faster than OpenHTF"),
+    ):
         sides = {"hil": partial(ours, tests, checks)}
         if peer:
             sides[peer] = partial(_theirs, python, tests, checks)
         took = medians(sides, 3)
         name = f"10,000 measurements, as {tests} × {checks:,}"
         if peer:
-            said = f"{took['hil']}; {peer} {took[peer]}"
-            yield Figure(
-                name, said, "faster than OpenHTF", took["hil"].seconds < took[peer].seconds
-            )
+            ratio = took[peer].seconds / took["hil"].seconds
+            said = f"{took['hil']}; {peer} {took[peer]}; {ratio:.2f} times as fast"
+            yield Figure(name, said, target, ratio >= least)
         else:
             yield Figure(name, str(took["hil"]))
     sides = {str(count): partial(ours, 1, count) for count in (1, 50_000, 100_000)}

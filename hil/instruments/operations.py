@@ -37,8 +37,8 @@ class Operations:
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        for name in dir(cls):
-            method = inspect.getattr_static(cls, name, None)
+        members = {name: each for base in cls.__mro__[::-1] for name, each in vars(base).items()}
+        for name, method in members.items():
             if name.startswith("_") or not inspect.isfunction(method) or "locked" in vars(method):
                 continue
             versions = [vars(base)[name] for base in cls.__mro__ if name in vars(base)]

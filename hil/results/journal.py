@@ -28,9 +28,10 @@ from hil.results.recorded import RecordedCurve, RecordedValue
 JOURNAL = "journal.jsonl"
 #: A test's station and name.
 Key = tuple[str, str]
+_TEXT = rb'"(?:[^"\\]++|\\.)*+"'
 #: How an entry's line begins: its number, and then its station and name. Most entries are part of
 #: a record already, so they are read no further.
-_ENTRY = re.compile(rb'\{"entry":(\d+),("station":".*?","name":".*?",")')
+_ENTRY = re.compile(rb'\{"entry":(\d+),("station":%b,"name":%b)' % (_TEXT, _TEXT))
 
 
 @cache
