@@ -140,10 +140,7 @@ class HilSession:
         ]
         lines += [printable(test.message) for test, _ in self._plan.set_aside]
         lines += [*map(printable, unmatched(self._jobs)), *self.resuming.first_lines()]
-        if (split := self._split) and split.obstacle:
-            lines.append(printable(f"one process, since {split.obstacle}"))
-        elif split and split.processes > 1:
-            lines.append(f"{split.processes} processes share {len(split.batches)} benches")
+        lines += self._split.first_lines() if self._split else []
         return lines + [SIMULATED] * any(station.simulated for station in stations)
 
     @pytest.hookimpl(optionalhook=True)

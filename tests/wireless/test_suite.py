@@ -11,7 +11,7 @@ def test_a_good_device_passes_and_every_listed_limit_is_measured(tmp_path):
     # `hil qualify` runs the walk and the 7-hour timer, which cost as much as all the rest.
     timer = {"low": "30 min", "nominal": "35 min", "high": "40 min"}
     short = [f"--set=spec.charge_timeout.{key}={value}" for key, value in timer.items()]
-    short += ["--set=sim.charge_timeout=35 min", "--explore=0s"]
+    short += ["--set=sim.charge_timeout=35 min", "--explore=0s", "--jobs=1"]
     outcome = run("wireless", *short, "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, set(outcome.verdicts.values())) == (0, {"pass"}), outcome.text
     assert len(outcome.verdicts) == 47

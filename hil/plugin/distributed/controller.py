@@ -5,7 +5,6 @@ worker takes a batch at a time: all the tests of one bench. If it dies, only tha
 Either each station has a worker of its own, or some workers share the simulated benches.
 """
 
-import gc
 import queue
 import re
 import sys
@@ -38,7 +37,7 @@ from hil.stopping.signals import stops_blocked
 #: How long interrupted workers get to make their benches safe and send their files.
 _GRACE = 60.0
 #: Gives a worker the settings for garbage collection that make the `hil` command quick.
-_TUNING = "import atexit, gc; gc.set_threshold({}); atexit.register(gc.freeze)"
+_TUNING = "import sys; sys.path[:] = {!a}; import hil.garbage as g; g.collect_rarely(loading=True)"
 
 
 @dataclass
@@ -129,7 +128,7 @@ class Controller:
         else:
             with stops_blocked():  # Ctrl-C reaches the worker too, which is not ready for it.
                 gateway = group.makegateway("execmodel=main_thread_only//popen")
-                gateway.remote_exec(_TUNING.format(gc.get_threshold()[0])).waitclose()
+                gateway.remote_exec(_TUNING.format([*map(str, sys.path)])).waitclose()
             path, folder = str(station.path) if station else "", str(self._folder.path)
         node = WorkerController(self._manager, gateway, config, self._events.put)
         worker.channel = gateway.newchannel()

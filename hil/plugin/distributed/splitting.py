@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 from hil.plugin.plan import Job, budget_of
+from hil.results.text import printable
 
 #: By a job's station and name: the number of its bench, if it is not the station's first.
 BenchNumbers = dict[tuple[str, str], int]
@@ -102,7 +103,6 @@ class Split:
     Attributes:
         batches: The batches, with the longest first.
         processes: How many workers run them. With 1 there is no worker.
-        obstacle: Why the run stays in one process although it has work for several, or "".
     """
 
     def __init__(
@@ -120,9 +120,16 @@ class Split:
                 benches.setdefault((job.station.name, number), []).append(job)
         self.batches = sorted(benches.values(), key=self._work, reverse=True)
         self.processes = max(1, min(self._wanted(), len(self.batches)))
-        self.obstacle = next(self._obstacles(), "") if self.processes > 1 else ""
-        if self.obstacle:
+        self._obstacle = next(self._obstacles(), "") if self.processes > 1 else ""
+        if self._obstacle:
             self.processes = 1
+
+    def first_lines(self) -> list[str]:
+        """Return the line that says how the run is spread, or why not. A short run has none."""
+        if self._obstacle:
+            return [printable(f"one process, since {self._obstacle}")]
+        spread = f"{self.processes} processes share {len(self.batches)} benches"
+        return [spread] * (self.processes > 1)
 
     def _wanted(self) -> int:
         if (given := self._config.getoption("--hil-jobs")) is not None:
