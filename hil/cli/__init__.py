@@ -19,11 +19,11 @@ def __getattr__(name: str) -> Any:
 
 def main() -> None:
     """Run the `hil` command, and exit with its code."""
-    if sys.argv[1:2] in (["run"], ["judge"]):
+    if runs_tests := sys.argv[1:2] in (["run"], ["judge"]):
         stops.own_process()
     # The arrays here are small, and idle threads of NumPy's would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    collect_rarely(loading=sys.argv[1:2] == ["run"])
+    collect_rarely(loading=runs_tests)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -12,6 +12,8 @@ import pytest
 from hil import units
 from hil.errors import InputError, suggest
 
+#: The plugin that `hil qualify` adds to its runs. Only the results.json of such a run is read.
+QUALIFYING = "hil-qualifying"
 _SCOPES = ("sim", "spec", "station")
 _IDENTITY = {
     "serial": ("[STATION=]TEXT", "the unit's serial number (default: the device's answer)"),

@@ -15,6 +15,7 @@ from hil.clock import utc_now
 from hil.files import shortest
 from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.identity.given import Given
+from hil.plugin.options import QUALIFYING
 from hil.plugin.plan import Job, Plan
 from hil.plugin.same_bench import other_identity
 from hil.plugin.sources import sources_of
@@ -127,7 +128,8 @@ class Resuming:
 
     def begin(self, path: Path, run: RunRecord, plan: Plan) -> RunFolder:
         """Open the folder of a new run, with what it would need to be resumed."""
-        if not run.recording:  # A recording is simply judged again.
+        # A recording is simply judged again, and a case of `hil qualify` is simply run again.
+        if not (run.recording or self._config.pluginmanager.has_plugin(QUALIFYING)):
             self.hold(path)
             with suppress(OSError):  # The folder meets a full disk too, and reports it.
                 real = not all(station.simulated for station in run.stations)

@@ -1,12 +1,10 @@
 """Manages a run from start to end: the plan, the run folder, the summary and the exit code."""
 
-import gc
 import random
 import sys
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ from hil.plugin.distributed.worker import WorkerChannel
 from hil.plugin.identity.given import GIVEN, Given, for_a_worker, given_to, identify
 from hil.plugin.internals import require_internals
 from hil.plugin.isolation import SuiteIsolation
+from hil.plugin.options import QUALIFYING
 from hil.plugin.outcome import OutcomeGuard
 from hil.plugin.plan import Job, Plan, plan
 from hil.plugin.repeating import repeated
@@ -53,15 +52,6 @@ def _as_usage_error() -> Iterator[None]:
         yield
     except InputError as error:
         raise pytest.UsageError(str(error)) from None
-
-
-@cache
-def _freeze_what_is_loaded() -> None:
-    """Exclude the objects loaded so far from garbage collection, since they live to the end.
-
-    This is done only once, or a process that makes many runs would never free them.
-    """
-    gc.freeze()
 
 
 class HilSession:
@@ -172,8 +162,6 @@ class HilSession:
         """Open the run folder, and start a Runner if tests run in this process."""
         config = self._config
         self._stop_points.begin()
-        if self._jobs:
-            _freeze_what_is_loaded()
         if worker := getattr(config, "workerinput", None):
             self._run_here(Path(worker["hil_folder"]).absolute(), worker.get("hil_orders"))
         elif not config.pluginmanager.has_plugin("dsession") and self._open_folder():
@@ -223,7 +211,8 @@ class HilSession:
             config, self._jobs, self._numbers, folder, self.folder, self.worker_channel
         )
         config.pluginmanager.register(self.runner, "hil-runner")
-        AllureResults(config, self.runner, folder)
+        if not config.pluginmanager.has_plugin(QUALIFYING):
+            AllureResults(config, self.runner, folder)
 
     def _open_folder(self) -> Path | None:
         config, jobs = self._config, self._jobs
@@ -303,7 +292,7 @@ class HilSession:
 
     def _close(self, folder: RunFolder) -> None:
         folder.close(finished=not self._interrupted)
-        if self.resuming.take_back(folder):
+        if self.resuming.take_back(folder) or self._config.pluginmanager.has_plugin(QUALIFYING):
             return
         self.resuming.set_old_views_aside(folder)
         asked = self._config.getoption("allure_report_dir", None)

@@ -6,21 +6,17 @@ from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
 
 import pytest
 
 from hil.errors import InputError, suggest
 from hil.files import read_toml, shortest
 from hil.plugin.isolation import NotSimulated, SuiteIsolation
-from hil.plugin.options import Settings, apportion
+from hil.plugin.options import QUALIFYING, Settings, apportion
 from hil.project import simulated_station
 from hil.spec import Spec
 from hil.station import Station, find_station, load_station
 from hil.station.file import FORMAT
-
-if TYPE_CHECKING:
-    from hil.qualify.probe import Probe
 
 
 def choose_stations(
@@ -50,9 +46,8 @@ def choose_stations(
         stations = [_twin(station, list(specs), config) for station in stations]
     if specs and stations and (config.getoption("defect") or config.getoption("values")):
         stations = _altered(config, stations, list(specs.values()), partial=bool(orders))
-    for plugin in config.pluginmanager.get_plugins():
-        if type(plugin).__module__ == "hil.qualify.probe":
-            stations = [cast("Probe", plugin).observed(station) for station in stations]
+    if probe := config.pluginmanager.get_plugin(QUALIFYING):
+        stations = [probe.observed(station) for station in stations]
     for station, spec in product(stations, specs.values()):
         if station.runs(spec.suite):
             # A station that the user named and that a suite refuses stops the whole run.

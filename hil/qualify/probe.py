@@ -25,7 +25,7 @@ class Probe:
     """A pytest plugin that puts an Observer on the device, and notes when each test ends."""
 
     def __init__(self, observer: Observer) -> None:
-        self._observer = observer
+        self.__name__, self._observer = "hil-qualifying", observer  # hil.plugin looks it up.
         #: The bench time at the end of each test, in seconds, in the order that they ran.
         self.ends: dict[str, float] = {}
         self.interrupted = False

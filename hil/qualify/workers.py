@@ -53,5 +53,5 @@ def _start_worker(pipe: Any, folder: str) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
-    collect_rarely()
+    collect_rarely(loading=True)
     threading.Thread(target=exit_when_closed, daemon=True).start()
