@@ -170,6 +170,7 @@ def _lines(path: Path) -> Iterator[bytes]:
 
 
 def _parsed(kind: type[Line], lines: Iterable[bytes]) -> Iterator[Line]:
+    known: type = kind  # mypy takes a dataclass's type for unhashable.
     for line in lines:
         with suppress(ValidationError):  # A kill may have cut the last line short.
-            yield adapter(kind).validate_json(line)
+            yield adapter(known).validate_json(line)
