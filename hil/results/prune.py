@@ -88,7 +88,8 @@ def _droppable(run: RunRecord, folder: Path) -> list[str]:
 
     If one test of a requirement did not pass, the others keep their captures, for comparison.
     """
-    passed, kept = set(), set()
+    passed: set[str] = set()
+    kept: set[str] = set()
     for entry in run.requirements:
         verdicts = [entry.verdict, *(each.verdict for each in entry.tests)]
         verdicts += [each.verdict for each in entry.measurements]
