@@ -35,10 +35,10 @@ class Recorder:
     Args:
         bench: The bench.
         watch: What to sample.
-        when_idle: Called now and then while the test waits.
+        when_idle: Called now and then while the test waits, with the seconds left of that wait.
     """
 
-    def __init__(self, bench: Bench, watch: Watch, when_idle: Callable[[], None]) -> None:
+    def __init__(self, bench: Bench, watch: Watch, when_idle: Callable[[float], None]) -> None:
         self._bench, self._watch, self._when_idle = bench, watch, when_idle
         self._clock, station = bench.clock, bench.station
         self.timeline = Timeline(self._clock, watch.readings)
@@ -168,7 +168,7 @@ class Recorder:
                     _read(self._usable[owner], quantity)
             polls = [self._poll(signal, end) for signal in self._polled]
         if spare >= _SPARE:
-            self._when_idle()
+            self._when_idle(end - self._clock.now())
         pause = min((*self._due.values(), *polls), default=math.inf) - self._clock.now()
         return pause if pause > 0 else _SPARE
 

@@ -1,8 +1,10 @@
 """The walk of a suite as a pytest test: its budget, its failures' steps, and their shrinking."""
 
+import pickle
 import shlex
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -55,6 +57,26 @@ class _WalkItem(pytest.Item):
         return self.path, 0, self.name
 
 
+class _EarlierSteps:
+    """The steps of a walk's episodes so far. Many of them go into a temporary file."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(100_000)  # noqa: SIM115 - see `close`
+        self._episodes = 0
+
+    def add(self, steps: list[Step]) -> None:
+        self._file.seek(0, 2)
+        pickle.dump(steps, self._file)
+        self._episodes += 1
+
+    def read(self) -> list[Step]:
+        self._file.seek(0)
+        return [step for _ in range(self._episodes) for step in pickle.load(self._file)]
+
+    def close(self) -> None:
+        self._file.close()
+
+
 class _Exploration:
     """Runs one suite's walk, or a replay, and reports each violation with its steps."""
 
@@ -70,8 +92,9 @@ class _Exploration:
         model = rules.model(execution.bench, self._job.spec)
         execution.item.addfinalizer(model.finish)  # After an interrupt, the safe state comes first.
         self._walk = Walk(model, monitoring.recorder, monitoring.judge)
-        #: The steps of the episodes so far.
-        self._earlier: list[Step] = []
+        monitoring.checked = lambda: list(model._checked.values())
+        self._earlier = _EarlierSteps()
+        execution.item.addfinalizer(self._earlier.close)
         self._shrunk, self._replayed = set[str](), 0.0
 
     def run(self) -> None:
@@ -83,7 +106,7 @@ class _Exploration:
         for episode in episodes:
             with stops.deferred():
                 self._report(episode)
-                self._earlier += episode.steps
+                self._earlier.add(episode.steps)
                 self._count(coverage)
                 if stops.reason and self._monitoring.recorder:
                     self._monitoring.recorder.begin_afresh()  # Or it would be judged again.
@@ -128,8 +151,8 @@ class _Exploration:
         if self._may_shrink(outcome):
             self._shrunk.add(outcome.name)
             shortest_found = self._shrink(steps, outcome.name)
-            if shortest_found is None and self._earlier:  # It needs what went before.
-                shortest_found = self._shrink([*self._earlier, *steps], outcome.name)
+            if shortest_found is None and (earlier := self._earlier.read()):  # It needs those too.
+                shortest_found = self._shrink([*earlier, *steps], outcome.name)
         if shortest_found:
             title, steps = "Shortest steps", shortest_found
         lines = "".join(f"{step}\n" for step in steps)
@@ -171,7 +194,7 @@ class _Exploration:
         monitors = [each for each in self._rules.monitors if each.name == rule]
         bench = Bench(job.station, self._seed)
         bench.make_safe()
-        recorder = Recorder(bench, watch, lambda: None)
+        recorder = Recorder(bench, watch, lambda spare: None)
 
         def judged() -> list[Outcome]:
             recorder.catch_up()

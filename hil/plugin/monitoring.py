@@ -23,6 +23,9 @@ from hil.station import Bench
 _FIRST_LOOK = 900.0
 #: The same on a bench in real time, where a kill must leave little unjudged for a resume to miss.
 _FIRST_REAL_LOOK = 30.0
+#: In real time there is also a look every so many seconds, in a wait that is twice as long as the
+#: last look took. That stops while a look takes so long that it would hold up the envelope's watch.
+_OFTEN, _QUICK = 5.0, 0.25
 
 
 class Monitoring:
@@ -34,6 +37,7 @@ class Monitoring:
         bench: That station's bench.
         folder: The run folder, or None to keep no plots.
         shown: How many violations of each rule the run has shown so far.
+        store: Called to write `records` to the run folder, when their violations have changed.
         on_violation: Called with a line of text at the first violation of each rule.
     """
 
@@ -44,19 +48,26 @@ class Monitoring:
         bench: Bench,
         folder: Path | None,
         shown: Counter[object],
+        store: Callable[[], None],
         on_violation: Callable[[str], None],
     ) -> None:
         assert job.rules is not None
         self._item, self._job, self._rules, self._bench = item, job, job.rules, bench
         self._folder, self._shown, self._on_violation = folder, shown, on_violation
+        self._store = store
         self.recorder: Recorder | None = None
+        #: Returns what the checks of a walk's model have found on the present timeline.
+        self.checked: Callable[[], list[Outcome]] = list
         #: The records of timelines that have ended, and of the present one so far.
         self._closed: list[RuleRecord] = []
         self._open: list[RuleRecord] = []
         #: The violations whose plots are still to be drawn, with their times on the plot.
         self._undrawn: list[tuple[RuleRecord, Outcome]] = []
         self._said: set[str] = set()
-        self._next_look = _FIRST_LOOK
+        #: The rules that the run folder shows as broken, each with its verdict and messages.
+        self._stored: set[tuple[object, ...]] = set()
+        #: When the last look ended, on the station's clock, and how many seconds it took.
+        self._looked_at, self._look_took = 0.0, _QUICK
 
     @property
     def records(self) -> list[RuleRecord]:
@@ -66,7 +77,6 @@ class Monitoring:
     def start(self) -> None:
         """Begin to record, on a bench that is in its safe state."""
         self.recorder = Recorder(self._bench, self._rules.watch, self._look_now_and_then)
-        self._next_look = _FIRST_LOOK if self._job.station.simulation else _FIRST_REAL_LOOK
         self.recorder.start()
 
     def stop(self) -> None:
@@ -93,17 +103,19 @@ class Monitoring:
 
     def keep(self, outcomes: list[Outcome], place: Callable[[Outcome, RuleRecord], str]) -> None:
         """Keep what a whole timeline showed. `place` gives the sentence that says where."""
-        self._open = []
-        for outcome in outcomes:
-            self._closed.append(record := self._record(outcome))
+        self._open, found = [], [(self._record(each), each) for each in outcomes]
+        for record, outcome in found:
+            self._closed.append(record)
             if outcome.violations:
                 self._shown[key := (record.station, record.name, record.verdict)] += 1
                 if self._shown[key] <= MOST_SHOWN:
-                    said = f"{record.words}: {outcome.message} {place(outcome, record)}"
-                    record.messages = [encodable(said)]
+                    _describe(record, outcome, place(outcome, record))
                     self._undrawn.append((record, outcome))
-                self._say(record, outcome)
-        self._closed = summed(self._closed) if not self._undrawn else self._closed
+        # A record whose plot is still to come must stay as it is. All later ones are summed.
+        undrawn = {id(record) for record, _ in self._undrawn}
+        kept = max((n + 1 for n, each in enumerate(self._closed) if id(each) in undrawn), default=0)
+        self._closed[kept:] = summed(self._closed[kept:])
+        self._announce(found)
 
     def excuse(self, verdict: Verdict) -> None:
         """Give each violation another verdict, since the bench was disturbed during the test."""
@@ -133,26 +145,43 @@ class Monitoring:
     def _place(self, outcome: Outcome, record: RuleRecord) -> str:
         return f"Seen in {self._job.name.rpartition('::')[2]}."
 
-    def _look_now_and_then(self) -> None:
-        """Judge a long test while it runs, so that a run which is killed keeps its violations."""
-        if self.recorder is None or self._job.walks:
+    def _look_now_and_then(self, spare: float) -> None:
+        """Judge a test while it waits, so that a run which is killed keeps its violations."""
+        clock = self._bench.clock
+        if self.recorder is None or not self._look_is_due(self.recorder.timeline.start, spare):
             return
-        if (length := self._bench.clock.now() - self.recorder.timeline.start) >= self._next_look:
-            self._next_look = 1.5 * length
-            found = [(self._record(each), each) for each in self.judge()]
-            self._open = [record for record, _ in found]
-            for record, outcome in found:
-                if outcome.violations:
-                    said = f"{record.words}: {outcome.message} {self._place(outcome, record)}"
-                    record.messages = [encodable(said)]
-                    self._say(record, outcome)
+        began = clock.now()
+        found = [(self._record(each), each) for each in (*self.judge(), *self.checked())]
+        self._looked_at, self._look_took = clock.now(), clock.now() - began
+        self._open = [record for record, _ in found]
+        for record, outcome in found:
+            if outcome.violations:
+                _describe(record, outcome, self._place(outcome, record))
+        # An event that is noted late could still explain a new violation, so that is only stored.
+        settled = began - _OFTEN
+        self._announce(
+            [(r, o) for r, o in found if o.violations and o.violations[0].start < settled]
+        )
 
-    def _say(self, record: RuleRecord, outcome: Outcome) -> None:
-        if record.verdict is Verdict.FAIL and record.name not in self._said:
-            self._said.add(record.name)
-            self._on_violation(
-                f"{', '.join(record.requirements)} {record.words}: {outcome.message}"
-            )
+    def _look_is_due(self, start: float, spare: float) -> bool:
+        now, last = self._bench.clock.now(), max(start, self._looked_at)
+        length, overdue = now - start, now - start >= 1.5 * (last - start)
+        if self._job.station.simulation:  # Its episodes take a few seconds of the PC's time.
+            return overdue and length >= _FIRST_LOOK and not self._job.walks
+        fits = self._look_took <= min(_QUICK, spare / 2)
+        return (fits and now >= last + _OFTEN) or (overdue and length >= _FIRST_REAL_LOOK)
+
+    def _announce(self, found: list[tuple[RuleRecord, Outcome]]) -> None:
+        """Store the records if their violations have changed, and report each rule's first."""
+        broken = {(e.name, e.verdict, *e.messages) for e in self.records if e.violations}
+        if broken != self._stored:
+            self._stored = broken
+            self._store()
+        for record, outcome in found:
+            if record.verdict is Verdict.FAIL and record.name not in self._said:
+                self._said.add(record.name)
+                keys = ", ".join(record.requirements)
+                self._on_violation(f"{keys} {record.words}: {outcome.message}")
 
     def _record(self, outcome: Outcome) -> RuleRecord:
         record = rule_record(outcome, self._job)
@@ -163,6 +192,10 @@ class Monitoring:
             return replace(record, lacks=text)
         # A rule states what it finds. Whatever it raises is a mistake in it, and not the device's.
         return replace(record, verdict=Verdict.ERROR, messages=[f"{record.words}: {text}"])
+
+
+def _describe(record: RuleRecord, outcome: Outcome, place: str) -> None:
+    record.messages = [encodable(f"{record.words}: {outcome.message} {place}")]
 
 
 def rule_record(outcome: Outcome, job: Job) -> RuleRecord:

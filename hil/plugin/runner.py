@@ -129,11 +129,11 @@ class Runner:
             plots = None if self._config.getoption("no_plots") else self._path
             show = partial(self._show_violation, execution)
             shown = self.benches.shown_on(job)
-            execution.monitoring = Monitoring(item, job, bench, plots, shown, show)
+            store = execution.show_violation
+            execution.monitoring = Monitoring(item, job, bench, plots, shown, store, show)
         return execution
 
     def _show_violation(self, execution: TestExecution, text: str) -> None:
-        execution.show_violation()
         if (said := (execution.job.station.name, text.partition(":")[0])) not in self._said:
             self._said.add(said)
             self._progress.relay(f"VIOLATION: {text}", alarm=True)

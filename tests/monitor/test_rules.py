@@ -191,7 +191,7 @@ def test_no_period_is_cut_where_two_windows_meet():
         bench = Bench()
         bench.line.start = start
         bench.sample(start, start + 1300, noise=0, a=lambda t: 5.0)
-        assert len((bench.seen["a"] > 1).spans) == 1
+        assert len((bench.seen["a"].mean_over(0.5) > 1).spans) == 1
         bench.line.close()
 
 

@@ -152,6 +152,37 @@ def test_a_killed_run_keeps_a_violation_of_a_long_test(tmp_path):
     assert [each.verdict for each in load_run(outcome.folder).requirements][1] == "fail"
 
 
+def test_a_walk_in_real_time_stores_what_it_finds_before_its_episode_ends(tmp_path):
+    rules = """
+        class Killed(Model):
+            states = ("on",)
+
+            def start(self):
+                self.bench.instrument("daq", Daq).set("pad_power", True)
+                self.bench.instrument("supply", Supply).source(5.0, limit=0.5)
+
+            def state(self):
+                return "on"
+
+            @action()
+            def wait_for_the_journal(self):
+                import os, pathlib
+                with self.requirement("T-03") as check:
+                    check.that("it works", False)
+                for _ in range(25):
+                    self.watch(1)
+                    stored = b"".join(p.read_bytes() for p in pathlib.Path().rglob("journal*"))
+                    if b"the pad is silent: " in stored:
+                        break
+                os._exit(9)
+        """
+    suite(tmp_path, PROBES + textwrap.dedent(rules), ids="T-01 T-02 T-03")
+    with served(tmp_path, "demo") as bench:
+        station = f"--station={bench.station}"
+        outcome = run("demo", station, "--explore=10min", "--", "-k", "explore", cwd=tmp_path)
+    assert (outcome.code, outcome.verdicts["T-02"], outcome.verdicts["T-03"]) == (9, "fail", "fail")
+
+
 def test_a_violation_on_a_disturbed_bench_is_not_the_devices(tmp_path):
     tests = POWER + '        from hil.errors import Disturbed\n        raise Disturbed("tripped")\n'
     outcome = run("demo", cwd=suite(tmp_path, PROBES, tests))
@@ -202,6 +233,34 @@ def test_a_failing_walk_is_shrunk_and_its_command_replays_it(tmp_path):
     assert [step[:7] for step in steps] == ["cell to", "push", "push", "push", "toggle"]
     again = hil(*shlex.split(command), "--no-report", "--out=again", cwd=tmp_path, out="again")
     assert (again.code, again.verdicts) == (1, {"T-02": "fail"}), again.text
+
+
+def test_a_fault_that_needs_earlier_episodes_gets_their_steps_and_is_counted_in_each(tmp_path):
+    rules = """
+        @monitor("T-02")
+        def it_takes_any_number_of_pushes(seen, spec):
+            return never(seen.values("pushes") >= 4)
+
+        class Button(Model):
+            states, episode, pushes = ("on",), 0.5, 0
+
+            def start(self):
+                self.bench.mark("pushes", 0)
+
+            def state(self):
+                return "on"
+
+            @action()
+            def push(self):
+                self.pushes += 1
+                self.bench.mark("pushes", self.pushes)
+                self.watch(1)
+                self.bench.mark("pushes", 0)
+        """
+    outcome = run("demo", "--explore=30s", "--", "-k", "explore", cwd=suite(tmp_path, rules))
+    assert "Shortest steps: push; push; push; push. " in message(outcome, "T-02"), outcome.text
+    (rule,), (walk,) = outcome.results["monitors"], outcome.results["explorations"]
+    assert (rule["violations"], len(rule["captures"])) == (walk["coverage"]["steps"] - 3, 2)
 
 
 @pytest.mark.parametrize(

@@ -243,7 +243,7 @@ def off_while_open(seen, spec):
 )
 def test_monitors_see_what_the_source_can_show(build, source, rate, faulty, verdict, why):
     bench, daq, made = build(source)
-    recorder = Recorder(bench, watch := Watch(signals=["out"], rate=rate), lambda: None)
+    recorder = Recorder(bench, watch := Watch(signals=["out"], rate=rate), lambda spare: None)
     recorder.start()
     bench.instrument("relay", Relay).set(3, True)  # By its number, and not by its name.
     bench.clock.sleep(10)
