@@ -227,7 +227,7 @@ def as_result(item: object) -> Result:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, (str, int)):
+    if isinstance(value, (dict, str, int)):
         return value
     if isinstance(value, list):
         return [_plain(each) for each in value]
@@ -313,7 +313,8 @@ def is_outside_the_suites(result: Result) -> bool:
     return "status" in result and not (ours or unstarted)
 
 
-def _steps(taken: list[Measurement], time: int | None) -> list[model2.TestStepResult]:
+def _steps(taken: list[Measurement], time: int | None) -> list[Result]:
+    """Return the steps as their file holds them, which is quicker than as Allure's objects."""
     if len(taken) <= _STEPS:
         return [_step(each, time) for each in taken]
     bad = [each for each in taken if each.verdict is not Verdict.PASS]
@@ -322,11 +323,11 @@ def _steps(taken: list[Measurement], time: int | None) -> list[model2.TestStepRe
     name = f"{len(taken) - len(bad)} measurements passed"
     name += f", and {len(rest)} more did not" * bool(rest) + ': see "all measurements"'
     status = STATUS[rest[0].verdict if rest else Verdict.PASS]
-    folded = model2.TestStepResult(name=name, status=status, start=time, stop=time)
+    folded = {"name": name, "status": status, "start": time, "stop": time}
     return [*(_step(each, time) for each in shown), folded]
 
 
-def _step(measurement: Measurement, time: int | None) -> model2.TestStepResult:
+def _step(measurement: Measurement, time: int | None) -> Result:
     text = printable(str(measurement))
     if measurement.verdict is Verdict.INCONCLUSIVE and measurement.margin is not None:
         text += f" (margin {show(measurement.margin, difference_unit(measurement.unit), 3)})"
@@ -335,9 +336,7 @@ def _step(measurement: Measurement, time: int | None) -> model2.TestStepResult:
     else:
         nominal = f"nominal {measurement.nominal_is}, " if measurement.nominal is not None else ""
         text += f" [{nominal}range {measurement.range_is}]"
-    return model2.TestStepResult(
-        name=text, status=STATUS[measurement.verdict], start=time, stop=time
-    )
+    return {"name": text, "status": STATUS[measurement.verdict], "start": time, "stop": time}
 
 
 def _recorded(test: TestRecord) -> str:
