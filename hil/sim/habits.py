@@ -187,7 +187,12 @@ class Converter:
         Args:
             value: The true value, in the unit of `full_scale`.
         """
-        return value + self._random.triangular(-1, 0, 1) * self._noise if self._noise else value
+        if not self._noise:
+            return value
+        # This is many times faster than `triangular`, and draws the same number.
+        share = self._random.random()
+        error = math.sqrt(2 * share) - 1 if share <= 0.5 else 1 - math.sqrt(2 * (1 - share))
+        return value + error * self._noise
 
 
 class SelfHeating:

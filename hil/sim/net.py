@@ -14,6 +14,8 @@ from hil.sim.timeline import Timeline
 MEMORY = 30.0
 #: After so many time constants, a net is at its target.
 _SETTLED = 20
+#: A loop is faster than numpy for up to so many pieces of a net, and so many samples of a move.
+_MANY, _FEW = 12, 10
 #: An array of times or of values.
 Samples = NDArray[np.float64]
 
@@ -121,29 +123,36 @@ class Net:
                 return target
         if delay:
             times = times + delay
-        cuts = [0, *times.searchsorted(starts[first + 1 : last]).tolist(), len(times)]
-        if last - first > 6 + len(times) / 400:
-            return _many_pieces(times, starts[first:last], self._pieces[first:last], cuts)
-        values = np.empty(len(times))
-        for index, begin, end in zip(range(first, last), cuts, cuts[1:], strict=False):
-            initial, target, tau = self._pieces[index]
-            values[begin:end] = target
-            if tau and begin < end:
-                start = starts[index]
-                end = min(end, int(times.searchsorted(start + _SETTLED * tau)))
-                values[begin:end] += (initial - target) * np.exp((start - times[begin:end]) / tau)
+        starts, pieces = starts[first:last], self._pieces[first:last]
+        if len(pieces) > _MANY + len(times) / 400:
+            return _many_pieces(times, starts, pieces)
+        settled = [at + _SETTLED * tau for at, (_, _, tau) in zip(starts, pieces, strict=True)]
+        places = times.searchsorted(starts + settled).tolist()
+        values, end = np.empty(len(times)), len(times)
+        for index in reversed(range(len(pieces))):
+            (initial, target, tau), start, begin = pieces[index], starts[index], places[index]
+            values[begin if index else 0 : end] = target
+            calm, end = min(end, places[len(pieces) + index]), begin
+            if calm - begin > _FEW:
+                values[begin:calm] += (initial - target) * np.exp((start - times[begin:calm]) / tau)
+                continue
+            for at in range(begin, calm):
+                values[at] = target + (initial - target) * math.exp((start - times.item(at)) / tau)
         return values
 
 
 def _many_pieces(
-    times: Samples, starts: list[float], pieces: list[tuple[float, float, float]], cuts: list[int]
+    times: Samples, starts: list[float], pieces: list[tuple[float, float, float]]
 ) -> Samples:
     """Return the values of many short pieces, with no loop over them."""
     initial, target, tau = np.fromiter(chain.from_iterable(pieces), np.float64).reshape(-1, 3).T
-    counts = np.diff(cuts)
+    began = np.array([*starts, math.inf])
+    cuts = times.searchsorted(began)
+    cuts[0] = 0
+    counts = cuts[1:] - cuts[:-1]
     values = target.repeat(counts)
     if tau.any():
-        began, taus = np.array(starts).repeat(counts), tau.repeat(counts)
+        began, taus = began[:-1].repeat(counts), tau.repeat(counts)
         moving = ((times < began + _SETTLED * taus) & (taus != 0)).nonzero()[0]
         decay = np.exp((began[moving] - times[moving]) / taus[moving])
         values[moving] += (initial - target).repeat(counts)[moving] * decay

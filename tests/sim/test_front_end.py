@@ -9,6 +9,7 @@ from hil.instruments.daq.wiring import Signal
 from hil.sim.habits import Habits, add_ripple_and_hum
 from hil.sim.labjack import MODELS
 from hil.sim.labjack.analog import Entry, FrontEnd
+from hil.sim.labjack.noise import WhiteNoise
 from hil.sim.rig import Rig
 from tests.instruments.daq_bench import SIGNALS, tables
 
@@ -80,3 +81,16 @@ def test_noise_and_hum_that_a_device_adds_later_are_seen():
     assert rms() == pytest.approx(0.1, rel=0.1)
     add_ripple_and_hum(rig, "output", Habits(hum="10 %"), size=20.0)
     assert rms() == pytest.approx(math.sqrt(2 + 0.1**2), rel=0.02)
+
+
+def test_the_noise_is_gaussian_into_its_tails_and_white():
+    noise = WhiteNoise(Rig().random("noise"))
+    samples = np.concatenate([noise.draw(count) for count in [7, 50_000, 993] * 80])
+    for level in (0.5, 1, 2, 3, 4):
+        expected = len(samples) * math.erfc(level / math.sqrt(2)) / 2
+        for beyond in (samples > level, samples < -level):
+            assert beyond.sum() == pytest.approx(expected, abs=4 * math.sqrt(expected))
+    assert np.abs(samples).max() > 4.5, "a table of 16 bits alone ends at 4.33"
+    first = samples[: 2**18].astype(np.float64)
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(first)) ** 2) / len(first)
+    assert np.abs(likeness[1:]).max() < 6 / math.sqrt(len(first))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hil.instruments.daq.wiring import Signal
 from hil.sim.labjack.hardware import Hardware
 from hil.sim.labjack.mixer import Channel, Mixer
+from hil.sim.labjack.noise import WhiteNoise
 from hil.sim.net import Net, Samples
 from hil.sim.rig import Rig
 from hil.sim.tones import WaveTables
@@ -59,7 +60,7 @@ class FrontEnd:
         self, rig: Rig, name: str, hardware: Hardware, signals: Mapping[str, Signal]
     ) -> None:
         self._hardware = hardware
-        self._noise = rig.random(f"{name} noise")
+        self._noise = WhiteNoise(rig.random(f"{name} noise"))
         errors = rig.random(f"{name} offsets").uniform(-SPREAD, SPREAD, hardware.inputs)
         self._offsets: list[float] = errors.tolist()
         self._plans: dict[tuple[Entry, ...], _Plan] = {}
@@ -81,16 +82,15 @@ class FrontEnd:
         """
         plan = self._plans.get(key := tuple(entries)) or self._plan(key)
         # Worked in converter steps and in place: these arrays are most of a simulated run.
-        steps = self._noise.standard_normal((len(entries), len(times)), np.float32)
+        steps = self._noise.draw(len(key) * len(times)).reshape(len(key), -1)
         plan.mixer.mix(steps, times, period)
         np.rint(steps, out=steps)
-        np.maximum(steps, plan.lowest, out=steps)
-        np.minimum(steps, plan.highest, out=steps)
-        volts = steps.astype(np.float64)
-        volts *= plan.step
+        steps.clip(plan.lowest, plan.highest, out=steps)
+        scans = np.empty((len(times), len(key)))
+        volts = np.multiply(steps, plan.step, out=scans.T)
         for place, share in plan.crosstalk:
             volts[place] += share * (volts[place - 1] - volts[place])
-        return volts.T
+        return scans
 
     def _plan(self, entries: tuple[Entry, ...]) -> _Plan:
         """Work out, and keep, all about a scan list that does not change."""

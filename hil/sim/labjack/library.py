@@ -11,7 +11,7 @@ import ctypes
 import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -72,7 +72,7 @@ class _Buffer:
     #: When the device was last asked for scans, and when it last had any.
     asked: float
     heard: float
-    data: bytes = b""
+    data: memoryview = field(default_factory=lambda: memoryview(b""))
     taken: int = 0
     error: int = 0
     #: The `data` argument of the last read, and the bytes that it points to.
@@ -252,13 +252,15 @@ class Library(Generic[Reached]):
             except OSError:
                 scans = b""
             if scans:
-                buffer.data, buffer.taken = buffer.data[buffer.taken :] + scans, 0
+                unread = buffer.data[buffer.taken :]
+                buffer.data = memoryview(b"".join((unread, scans)) if unread else scans)
+                buffer.taken = 0
                 buffer.heard = self._now()
             buffer.error = 0
             if now - buffer.heard > buffer.timeout:
                 raise Refusal(ERRORS["LJME_NO_RESPONSE_BYTES_RECEIVED"])
         except Refusal as refusal:
-            buffer.error, buffer.data, buffer.taken = refusal.code, b"", 0
+            buffer.error, buffer.data, buffer.taken = refusal.code, memoryview(b""), 0
             with suppress(OSError, Refusal):
                 self.device.exchange([(ADDRESSES["STREAM_ENABLE"], 0)])
 

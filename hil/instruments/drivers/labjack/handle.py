@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from ctypes import byref, c_double, c_int32
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from hil.errors import BenchError
 from hil.instruments.instrument import Instrument
@@ -39,6 +39,21 @@ _LONGEST_READ = 0.5
 
 class Refused(Exception):
     """LJM returned an error code that the caller listed in `expect`."""
+
+
+class _ReadInto(NamedTuple):
+    """Where `LJM_eStreamRead` writes a block and the backlog, and the pointers that it takes."""
+
+    block: memoryview
+    backlog: c_int32
+    data_pointer: object
+    device_backlog_pointer: object
+    backlog_pointer: object
+
+    @classmethod
+    def a_block_of(cls, samples: int) -> "_ReadInto":
+        data, backlog = (c_double * samples)(), c_int32()
+        return cls(memoryview(data), backlog, byref(data), byref(c_int32()), byref(backlog))
 
 
 @cache
@@ -75,6 +90,7 @@ class Handle:
         self._number: int | None = None
         #: The scans in a block and the samples in a scan, of the stream that was last started.
         self._stream_shape = 0, 0
+        self._read_into = _ReadInto.a_block_of(1)
         if self._library is None:
             raise self.fault(
                 "LabJack's native LJM library is not installed, and pip does not bring it. Run "
@@ -124,11 +140,13 @@ class Handle:
                 raise self._ljm.LJMError(self._ljm.errorcodes.INVALID_NAME)
             self._stream_shape = 0, 0  # If the start fails, nobody knows which stream runs.
             actual: float = self._ljm.eStreamStart(self._open, block, len(names), addresses, rate)
+            # LJM writes a whole block, and would overrun a smaller array.
+            self._read_into = _ReadInto.a_block_of(block * len(names))
             self._stream_shape = block, len(names)
         self._log("<", f"{actual:.8g} Hz")
         return actual
 
-    def read_stream(self, block: int, inputs: int) -> tuple[bytes, int]:
+    def read_stream(self, block: int, inputs: int) -> tuple[bytearray, int]:
         """Read the whole blocks that have arrived.
 
         On a busy PC scans can arrive faster than they are read. So it reads no more than was
@@ -144,25 +162,23 @@ class Handle:
         Returns:
             The blocks as doubles, and the number of scans that are still waiting.
         """
-        data, backlog = (c_double * (block * inputs))(), c_int32(block)
-        blocks: list[bytes] = []
+        blocks, waiting = bytearray(), block
         with self._calling("eStreamRead"):
             if (block, inputs) != self._stream_shape:
-                # LJM writes a whole block, and would overrun a smaller array.
                 raise self.fault("the stream was stopped while a capture was using it.")
-            read, now = self._library.LJM_eStreamRead, self._now
-            arguments = self._open, byref(data), byref(c_int32()), byref(backlog)
-            end, waiting = now() + _LONGEST_READ, block
-            if not (error := read(*arguments)):
-                blocks.append(bytes(data))
+            read, now, handle = self._library.LJM_eStreamRead, self._now, self._open
+            view, backlog, data, on_device, on_pc = self._read_into
+            end = now() + _LONGEST_READ
+            if not (error := read(handle, data, on_device, on_pc)):
+                blocks += view
                 for _ in range(backlog.value // block):
-                    if _waiting or now() > end or (error := read(*arguments)):
+                    if _waiting or now() > end or (error := read(handle, data, on_device, on_pc)):
                         break
-                    blocks.append(bytes(data))
+                    blocks += view
                 waiting = backlog.value
             if error not in (0, _NO_SCANS_RETURNED):
                 raise self._ljm.LJMError(error)
-        return b"".join(blocks), waiting
+        return blocks, waiting
 
     def stop_stream(self) -> None:
         """Stop the stream, if one is running."""
