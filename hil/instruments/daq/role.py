@@ -395,7 +395,7 @@ class Daq(Rated):
             self._sampling_thread = threading.get_ident()
         whole = False
         try:
-            with clock.background_task(buffer.drain_if_free, any_thread=True):
+            with clock.background_task(buffer.drain_now_and_then, any_thread=True):
                 buffer.fill(1)
                 try:
                     yield buffer
@@ -403,6 +403,11 @@ class Daq(Rated):
                     # The last moments are what the plot of a failure is wanted for.
                     with suppress(BenchError):
                         buffer.catch_up()
+                    raise
+                except BaseException as error:  # Such as the end of a loop over `stream`.
+                    if not isinstance(error, KeyboardInterrupt | SystemExit):
+                        with suppress(BenchError):
+                            buffer.drain_if_free()
                     raise
                 buffer.catch_up()
             with lock.held(self.fault):

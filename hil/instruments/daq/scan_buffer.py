@@ -75,14 +75,25 @@ class ScanBuffer:
         self.count = 0
         self.running = True
         self._stream, self._model, self._number = stream, model, number
-        self._began = clock.now()
+        self._began = self._drained_at = clock.now()
         self._rows = {name: row for row, name in enumerate(signals)}
         self._gains = np.array([[signal.gain] for signal in signals.values()])
         self._offsets = np.array([[signal.offset] for signal in signals.values()])
         self._samples = np.empty((len(signals), 4096), np.float32)
         #: The scan in the first column. Those before it were handed out by `take`.
         self._first = 0
+        #: The most scans that `fill` has waited for.
+        self._awaited = 0
         self._cut: HilError | None = None
+
+    def drain_now_and_then(self) -> None:
+        """Drain the stream if `fill` waits for scans, or if that was not done for a while.
+
+        Each drain has a fixed cost, and a test that polls sleeps many times a second.
+        """
+        stale = self.clock.now() >= self._drained_at + self.clock.stride / 2
+        if stale or self.count < self._awaited:
+            self.drain_if_free()
 
     def drain_if_free(self) -> None:
         """Store the scans that have arrived, unless another thread keeps the DAQ busy.
@@ -107,7 +118,7 @@ class ScanBuffer:
             return
         try:
             # Until the scans are stored. An interrupt in between drops some, which shifts time.
-            self._cut = _INTERRUPTED
+            self._cut, self._drained_at = _INTERRUPTED, self.clock.now()
             self._store(self._stream.read())
             self._cut = None
         except BenchError as error:
@@ -125,6 +136,7 @@ class ScanBuffer:
                 self.require_whole()
                 if not self.running:
                     raise CaptureEnded
+                self._awaited = max(self._awaited, count)
                 due = self._stream.due(count - self.count)
             # The sleep drains the stream, which is a background task while that runs.
             self.clock.sleep(max(due, 0.001))
@@ -229,9 +241,7 @@ class ScanBuffer:
             roomier = np.empty((len(self._rows), 2 * end), np.float32)
             roomier[:, :held] = self._samples[:, :held]
             self._samples = roomier
-        values = np.multiply(volts, self._gains, order="C")
-        values += self._offsets
-        self._samples[:, held:end] = values
+        np.add(volts * self._gains, self._offsets, out=self._samples[:, held:end])
         self.count = self._first + end
 
 

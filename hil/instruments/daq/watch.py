@@ -22,6 +22,8 @@ _FASTEST_SHARED = 5000.0
 _FOLLOW_EVERY = 60.0
 #: A comparison of the clocks that took longer than this is made again, in seconds.
 _PROMPT = 0.02
+#: The watch's own stream is read after so many of the clock's strides, and within one more.
+_DRAIN_STRIDES = 1.5
 #: After a single reading, the stream starts again only for a pause of so many seconds.
 _WORTH_STARTING = 0.3
 
@@ -64,14 +66,20 @@ class StreamWatch:
 
     def drain_now_and_then(self) -> None:
         """Drain the stream, unless that was done a moment ago. Each time has a fixed cost."""
-        if (now := self._clock.now()) >= self._drained_at + self._clock.stride / 2:
-            self._drained_at = now
-            self.drain()
+        if (now := self._clock.now()) >= self._drained_at + self._clock.stride * _DRAIN_STRIDES:
+            self._drain_own(now)
 
     def drain(self) -> None:
         """Pass on the scans that have arrived. A stream that broke is ended, as blind time."""
+        self._drain_own(self._clock.now())
+        if (buffer := self._daq._buffer) is not None:
+            with suppress(BenchError):  # The capture keeps the error, and raises it when used.
+                buffer.drain_if_free()
+
+    def _drain_own(self, now: float) -> None:
         if self._own is None or self._lock.owner:
             return
+        self._drained_at = now
         with self._lock.held(self._daq.fault):
             try:
                 if self._own is not None:
