@@ -8,13 +8,13 @@ charge. These drivers keep the instrument on the fixed range that carries its li
 
 import math
 from abc import abstractmethod
+from operator import lt
 from typing import ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.errors import Inconclusive
-from hil.instruments.roles.current_log import CurrentLog
+from hil.instruments.roles.current_log import CurrentLog, one_reading
 from hil.instruments.roles.rated import Range
 from hil.instruments.roles.source import Smu
 from hil.instruments.transport.addresses import VisaOptions
@@ -22,8 +22,8 @@ from hil.instruments.transport.scpi import Accuracy, ScpiInstrument
 from hil.reading import Reading
 from hil.units import show
 
-Numbers = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+Numbers = list[float]
+Flags = list[bool]
 
 _RANGE = ":SENS:CURR:RANG"
 _OVER_RANGE = 1.05
@@ -109,24 +109,29 @@ class Keithley(ScpiInstrument, Smu):
         clock = self.context.clock
         count = min(math.ceil(seconds / _CYCLE), _LONGEST_BURST, self._most_readings())
         sent = clock.now()
-        if count > 1:
-            self._lines.query_as(self._burst_message(count), int, repeatable=False)
-            done = clock.now()
-            amps, stamps, unknown = self._fetch_burst(count)
-            # Only the spacing of the stamps is used, so they may mark any point of a reading.
-            offsets = (stamps - stamps[0]) * (1 - _CLOCK_ERROR)
-            if not (np.all(np.diff(offsets) > 0) and offsets[-1] <= done - sent):
-                offsets = np.zeros(count)  # The stamps have wrapped round.
-            starts = sent + np.maximum(offsets - _STAMP_ERROR, 0)
-            ends = done - np.maximum(offsets[-1] - offsets - _STAMP_ERROR, 0)
-        else:
-            amps, unknown = self._read_for_log()
-            starts, ends = np.array([sent]), np.array([clock.now()])
+        if count <= 1:
+            low, high = self._charge_bounds(*self._read_for_log())
+            return one_reading(sent, clock.now(), low, high)
+        self._lines.query_as(self._burst_message(count), int, repeatable=False)
+        done = clock.now()
+        amps, stamps, unknown = self._fetch_burst(count)
+        # Only the spacing of the stamps is used, so they may mark any point of a reading.
+        offsets = (np.array(stamps) - stamps[0]) * (1 - _CLOCK_ERROR)
+        if not (all(map(lt, stamps, stamps[1:])) and offsets[-1] <= done - sent):
+            offsets = np.zeros(count)  # The stamps have wrapped round.
+        starts = sent + np.maximum(offsets - _STAMP_ERROR, 0)
+        ends = done - np.maximum(offsets[-1] - offsets - _STAMP_ERROR, 0)
+        lows, highs = zip(*map(self._charge_bounds, amps, unknown), strict=True)
+        return CurrentLog(starts, ends, np.array(lows), np.array(highs))
+
+    def _charge_bounds(self, amps: float, unknown: bool) -> tuple[float, float]:
+        """Return the least and the most current into the cell for a reading, in amperes."""
         limit = self._last_setting.limit if self._last_setting else self._span
+        if unknown or abs(amps) >= 0.99 * limit:
+            return -math.inf, math.inf
         percent, offset = self.current_accuracy[self._span]
-        size = np.abs(amps)
-        error = np.where(unknown | (size >= 0.99 * limit), np.inf, size * percent / 100 + offset)
-        return CurrentLog(starts, ends, -amps - error, -amps + error)
+        error = abs(amps) * percent / 100 + offset
+        return -amps - error, -amps + error
 
     def _most_readings(self) -> int:
         """Return how many readings fit into half of the link's timeout."""
@@ -141,10 +146,10 @@ class Keithley(ScpiInstrument, Smu):
         """Return the stored amperes, their time stamps, and which of them are not valid."""
 
     @abstractmethod
-    def _read_for_log(self) -> tuple[Numbers, Flags]:
+    def _read_for_log(self) -> tuple[float, bool]:
         """Take one reading in one exchange. Returns its amperes, and whether it is not valid."""
 
-    def _columns(self, query: str, rows: int, width: int) -> Numbers:
+    def _columns(self, query: str, rows: int, width: int) -> list[Numbers]:
         """Return the columns of a reply. The same message checks the output and the range."""
 
         def parse(reply: str) -> list[float]:
@@ -156,17 +161,18 @@ class Keithley(ScpiInstrument, Smu):
         port = self._lines
         log = port._log
         # The wire log gets only the start of a long reply.
-        vars(port)["_log"] = lambda way, text: log(
-            way, f"{text[:80]}... ({rows} readings)" if way == "<" and len(text) > 120 else text
-        )
+        if rows > 1:
+            port._log = lambda way, text: log(
+                way, f"{text[:80]}... ({rows} readings)" if way == "<" and len(text) > 120 else text
+            )
         try:
             *values, on, span = port.query_as(f"{query};:OUTP?;{_RANGE}?", parse)
         finally:
-            vars(port)["_log"] = log
+            port._log = log
         if not on or abs(span / self._span - 1) > 0.06:
             self._confirm_output_state()
             raise self._disturbed("its output or its current range changed while it measured")
-        return np.array(values).reshape(rows, width).T
+        return [values[column::width] for column in range(width)]
 
     def _lower_range(self) -> float | None:
         """The range below the limit's, or None if there is none or the station forbids it."""

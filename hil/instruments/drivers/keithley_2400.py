@@ -22,10 +22,9 @@ _BOTH_MEASURED = 1 << 11 | _CURRENT_MEASURED
 _READING_BITS = 420
 
 
-def _not_valid(status: Numbers) -> Flags:
+def _not_valid(status: float) -> bool:
     watched = _OVERFLOWED | _PROTECTED | _LIMITED | _CURRENT_MEASURED
-    flags: Flags = status.astype(int) & watched != _CURRENT_MEASURED
-    return flags
+    return int(status) & watched != _CURRENT_MEASURED
 
 
 class Keithley2400(Keithley):
@@ -133,8 +132,8 @@ class Keithley2400(Keithley):
     def _fetch_burst(self, count: int) -> tuple[Numbers, Numbers, Flags]:
         query = ":FORM:ELEM CURR,TIME,STAT;:FETC?;:FORM:ELEM VOLT,CURR,STAT"
         amps, stamps, status = self._columns(query, count, 3)
-        return amps, stamps, _not_valid(status)
+        return amps, stamps, list(map(_not_valid, status))
 
-    def _read_for_log(self) -> tuple[Numbers, Flags]:
-        _, amps, status = self._columns(":READ?", 1, 3)
+    def _read_for_log(self) -> tuple[float, bool]:
+        _, (amps,), (status,) = self._columns(":READ?", 1, 3)
         return amps, _not_valid(status)

@@ -124,8 +124,8 @@ class Keithley2450(Keithley):
     def _fetch_burst(self, count: int) -> tuple[Numbers, Numbers, Flags]:
         query = f':TRAC:DATA? 1,{count},"defbuffer1",READ,REL,SOURSTAT'
         amps, stamps, status = self._columns(query, count, 3)
-        return amps, stamps, status.astype(int) & _LIMITED != 0
+        return amps, stamps, [bool(int(each) & _LIMITED) for each in status]
 
-    def _read_for_log(self) -> tuple[Numbers, Flags]:
-        amps, status = self._columns(':READ? "defbuffer1",READ,SOURSTAT', 1, 2)
-        return amps, status.astype(int) & _LIMITED != 0
+    def _read_for_log(self) -> tuple[float, bool]:
+        (amps,), (status,) = self._columns(':READ? "defbuffer1",READ,SOURSTAT', 1, 2)
+        return amps, bool(int(status) & _LIMITED)

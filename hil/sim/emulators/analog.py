@@ -1,5 +1,6 @@
 """The errors of one range of a source or a meter: seeded, and within its data sheet."""
 
+import math
 from typing import NamedTuple
 
 from hil.sim.rig import Rig
@@ -30,8 +31,10 @@ class Converter:
 
     def measure(self, true: float, noisier: float = 1.0) -> float:
         """Return what a meter reads for a true value. `noisier` multiplies the noise."""
-        noise = min(max(0.1 * self._random.standard_normal(), -0.3), 0.3) * self._room
-        return self._round(true * self._gain + self._offset + noise * noisier)
+        noise = 0.1 * self._random.standard_normal()
+        if not -0.3 < noise < 0.3:
+            noise = math.copysign(0.3, noise)
+        return self._round(true * self._gain + self._offset + noise * self._room * noisier)
 
     def _round(self, value: float) -> float:
         return round(value / self._step) * self._step

@@ -1,7 +1,8 @@
 """The reading buffers of a Keithley 2450, through which every one of its readings passes."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from hil.sim.emulators.scpi import ScpiEmulator
@@ -107,7 +108,7 @@ class Buffers:
     def _fetch(self, name: str = _DEFAULT, *elements: str) -> str:
         if not (records := self._find(name)):
             raise Refusal(-222)
-        return _show(records[-1], records[0].time, elements)
+        return ",".join([field(records[-1], records[0].time) for field in _fields(elements)])
 
     def _data(self, first: str, last: str, name: str = _DEFAULT, *elements: str) -> str:
         records = list(self._find(name))
@@ -115,26 +116,28 @@ class Buffers:
         chosen = records[int(index.read(first)) - 1 : int(index.read(last))]
         if not chosen:
             raise Refusal(-222)
-        if tuple(elements) == ("READ", "REL", "SOURSTAT"):  # The common case, made quick.
-            start = records[0].time
-            return ",".join(
-                f"{r.reading:.6E},{r.time - start:.6f},{32 * r.limited + 128 * r.on}"
-                for r in chosen
-            )
-        return ",".join(_show(record, records[0].time, elements) for record in chosen)
+        start, fields = records[0].time, _fields(elements)
+        return ",".join([field(record, start) for record in chosen for field in fields])
 
 
-def _show(record: Record, start: float, elements: Sequence[str]) -> str:
+def _time_stamp(record: Record, start: float) -> str:
     minutes, seconds = divmod(record.time, 60)
-    fields: dict[str, Callable[[], str]] = {
-        "READ": lambda: f"{record.reading:.6E}",
-        "SOUR": lambda: f"{record.source:.6E}",
-        "REL": lambda: f"{record.time - start:.6f}",
-        "STAT": lambda: "0",
-        "SOURSTAT": lambda: str(32 * record.limited + 128 * record.on),
-        "UNIT": lambda: record.unit,
-        "TST": lambda: (
-            f"01/01/2020 {minutes // 60 % 24:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-        ),
-    }
-    return ",".join(fields[_ELEMENTS.read(word)]() for word in elements or ("READ",))
+    return f"01/01/2020 {minutes // 60 % 24:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+
+
+#: Formats one element of a record, given the time of the buffer's first record.
+_Field = Callable[[Record, float], str]
+_FIELDS: dict[str, _Field] = {
+    "READ": lambda record, start: f"{record.reading:.6E}",
+    "SOUR": lambda record, start: f"{record.source:.6E}",
+    "REL": lambda record, start: f"{record.time - start:.6f}",
+    "STAT": lambda record, start: "0",
+    "SOURSTAT": lambda record, start: str(32 * record.limited + 128 * record.on),
+    "UNIT": lambda record, start: record.unit,
+    "TST": _time_stamp,
+}
+
+
+@lru_cache(maxsize=64)
+def _fields(elements: tuple[str, ...]) -> list[_Field]:
+    return [_FIELDS[_ELEMENTS.read(word)] for word in elements or ("READ",)]

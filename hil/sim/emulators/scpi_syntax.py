@@ -195,6 +195,7 @@ class Choice:
         return self._replies.get(value, value)
 
 
+@lru_cache(maxsize=64)
 def unquote(word: str) -> str:
     """Return the text of a quoted string. Raises Refusal if the word is not one."""
     if not _STRING.fullmatch(word):

@@ -1,13 +1,14 @@
 """What Keithley's SourceMeters share: ranges, a four-quadrant source with a limit, and a meter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hil.sim.emulators.analog import Spec
+from hil.sim.emulators.analog import Converter, Spec
 from hil.sim.emulators.scpi import ScpiEmulator
 from hil.sim.emulators.scpi_syntax import Refusal, Unit
+from hil.sim.rig import Rig
 from hil.sim.terminals import Setting, Terminals
 
 RANGES = {
@@ -35,6 +36,10 @@ class SourceMeter(ScpiEmulator):
     _terminals: Terminals
     #: Stores the readings of the burst in progress.
     _burst: Callable[[], None] | None = None
+
+    def __init__(self, rig: Rig, name: str, options: Mapping[str, Any] | None = None) -> None:
+        self._by_range: dict[tuple[str, float, bool], Converter] = {}
+        super().__init__(rig, name, options)
 
     def execute(self, unit: Unit) -> str | None:
         """Carry out one command. One that needs a burst's readings has them stored first."""
@@ -67,7 +72,7 @@ class SourceMeter(ScpiEmulator):
         starts = timeline.now + self.busy + period * np.arange(count)
         self.busy += period * count
         setting = self._terminals.setting
-        measure = self.converter("measure.CURR", self._spec("CURR", span, True)).measure
+        measure = self._converter("CURR", span, True).measure
         noisier = max(1.0, cycles**-0.5)
 
         def finish() -> None:
@@ -91,6 +96,13 @@ class SourceMeter(ScpiEmulator):
         nearest = min(max(span, min(specs)), max(specs))
         percent, offset, step = specs[nearest][measuring]
         return Spec(percent, offset * span / nearest, step * span / nearest)
+
+    def _converter(self, function: str, span: float, measuring: bool) -> Converter:
+        """Return the converter of one range of the meter or of the source."""
+        if (found := self._by_range.get(key := (function, span, measuring))) is None:
+            purpose = f"{'measure' if measuring else 'source'}.{function}"
+            found = self._by_range[key] = self.converter(purpose, self._spec(*key))
+        return found
 
     def _current_limit(self) -> float:
         """The limit in force: the lesser of the programmed one and 105 % of the measure range.
@@ -133,9 +145,7 @@ class SourceMeter(ScpiEmulator):
         return Setting("source", self.state["CURR.limit"], amps, 1.05)
 
     def _produce(self, function: str, span: float, level: float) -> float:
-        return self.converter(f"source.{function}", self._spec(function, span, False)).produce(
-            level
-        )
+        return self._converter(function, span, False).produce(level)
 
     def _switch(self, on: bool) -> None:
         if on != self.state["on"] and self.state[f"{self.state['source']}.off"] == "HIMP":
@@ -178,5 +188,4 @@ class SourceMeter(ScpiEmulator):
         # The limit has errors of its own, so a current held there can pass 105 % a little.
         if abs(true) > 1.002 * REACH * span:
             return OVERFLOW
-        converter = self.converter(f"measure.{function}", self._spec(function, span, True))
-        return converter.measure(true, max(1.0, cycles**-0.5))
+        return self._converter(function, span, True).measure(true, max(1.0, cycles**-0.5))
