@@ -6,8 +6,9 @@ looking through them again and again takes a fifth of a short run.
 
 import atexit
 import gc
+from functools import cache
 
-#: How many new objects start a collection. Loading hil and a suite makes about 400,000.
+#: How many new objects start a collection.
 _WHILE_LOADING, _WHILE_WORKING = 1_000_000, 50_000
 
 
@@ -17,8 +18,12 @@ def collect_rarely(*, loading: bool = False) -> None:
     atexit.register(gc.freeze)
 
 
+@cache
 def end_loading() -> None:
-    """Exclude all that is loaded from collections, if `collect_rarely` has held them back."""
+    """Exclude the objects loaded so far from collections, since they live to the end.
+
+    This is done only once, or a process that makes many runs would never free them.
+    """
+    gc.freeze()
     if gc.get_threshold()[0] == _WHILE_LOADING:
-        gc.freeze()
         gc.set_threshold(_WHILE_WORKING)

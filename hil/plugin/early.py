@@ -6,19 +6,15 @@ from hil.garbage import collect_rarely
 from hil.stopping import stops
 
 
-def _set_up() -> None:
-    """Do so if pytest or a worker of pytest-xdist is the program, and is loading its plugins.
+def _is_loaded_by_the_pytest_command() -> bool:
+    """Return whether pytest is the program, and is loading its plugins.
 
     That is not so if a program calls `pytest.main`, or if a test module imports hil.
     """
-    frames = [frame for frame, _ in traceback.walk_stack(None)]
-    callers = {frame.f_code.co_name.lstrip("_") for frame in frames}
-    if "import_plugin" not in callers or "wrap_session" in callers:
-        return
-    if command := "console_main" in callers:
-        stops.own_process()
-    if command or any(f.f_globals.get("__name__") == "__channelexec__" for f in frames):
-        collect_rarely(loading=True)
+    callers = {frame.f_code.co_name.lstrip("_") for frame, _ in traceback.walk_stack(None)}
+    return {"console_main", "import_plugin"} <= callers and "wrap_session" not in callers
 
 
-_set_up()
+if _is_loaded_by_the_pytest_command():
+    stops.own_process()
+    collect_rarely(loading=True)
