@@ -123,11 +123,11 @@ class Sampled(Series):
 
     @property
     def _slack(self) -> float:
-        return max((each.slack for each in self.stretches), default=0.0)
+        return self._keep("slack", lambda: max((s.slack for s in self.stretches), default=0.0))
 
     @property
     def _resolution(self) -> float:
-        return max((each.interval for each in self.stretches), default=0.0)
+        return self._keep("step", lambda: max((s.interval for s in self.stretches), default=0.0))
 
     def _blind(self) -> Spans:
         ends = [each.end + each.interval for each in self.stretches]
@@ -220,16 +220,17 @@ class _Means(Series):
         return self._signal._blind()
 
     def _steps(self, start: float, end: float) -> Steps:
-        start, end = start - 2 * self._resolution, end + 2 * self._resolution
-        parts = []
-        for stretch, first, last in self._signal._parts(start, end):
+        margin, parts = 2 * self._resolution, []
+        for stretch, first, last in self._signal._parts(start - margin, end + margin):
             size = max(_FEWEST, round(self._seconds / stretch.interval))
             first, last = first - first % size, last - last % size
             if first < last:
-                blocks = stretch.read(self.name, first, last).reshape(-1, size)
-                with np.errstate(invalid="ignore"):
-                    means = blocks.mean(axis=1, dtype=np.float64)
-                    scatter = _MEAN_SIGMAS * blocks.std(axis=1) / math.sqrt(size - 1)
+                blocks = stretch.read(self.name, first, last).astype(np.float64).reshape(-1, size)
+                with np.errstate(invalid="ignore"):  # einsum is quicker than `mean` and `std`.
+                    means = np.einsum("ij->i", blocks) / size
+                    blocks -= means[:, None]
+                    variances = np.einsum("ij,ij->i", blocks, blocks) / size
+                scatter = _MEAN_SIGMAS * np.sqrt(variances / (size - 1))
                 times = stretch.time_of(np.arange(first, last, size) + (size - 1) / 2)
                 parts.append((times, *_bounds(stretch.channels[self.name], means, scatter)))
         return _joined(parts)
@@ -237,7 +238,7 @@ class _Means(Series):
 
 def _bounds(channel: Channel, values: Floats, noise: Floats | float) -> tuple[Floats, Floats]:
     """Return the interval of each value. One that is over range has no bound on that side."""
-    clipped = np.clip(values, channel.low, channel.high)
+    clipped = np.minimum(np.maximum(values, channel.low), channel.high)
     error = channel.error + channel.tolerance * np.abs(clipped) + noise
     return np.minimum(values, clipped) - error, np.maximum(values, clipped) + error
 
