@@ -13,7 +13,7 @@ from pathlib import Path
 # As the hil command does, before NumPy loads: its idle threads would count as CPU time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import decoder, guardian, measurements, qi, runs, scpi, tables, trend
+from benchmarks import decoder, guardian, measurements, memory, qi, runs, scpi, tables, trend
 from benchmarks.figures import Figure, NotDone, expect, hil, prepare_environment, timed
 
 
@@ -75,11 +75,15 @@ def main() -> int:
         "guardian": lambda: guardian.figures(work),
         "tables": lambda: tables.figures(work),
         "trend": lambda: _trend(work),
+        "memory": lambda: memory.figures(work),
         "stream": lambda: _stream(options.hours),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "--only", action="append", choices=parts, help="may be repeated (default: all but stream)"
+        "--only",
+        action="append",
+        choices=parts,
+        help="may be repeated (default: not memory, stream)",
     )
     parser.add_argument("--hours", type=float, default=8, help="of the stream, at 1.5 GB an hour")
     parser.add_argument(
@@ -98,7 +102,8 @@ def main() -> int:
     broken = False
     with tempfile.TemporaryDirectory() as name:
         prepare_environment(work := Path(name))
-        for part in dict.fromkeys(options.only or [part for part in parts if part != "stream"]):
+        usual = [part for part in parts if part not in ("memory", "stream")]
+        for part in dict.fromkeys(options.only or usual):
             try:
                 for figure in parts[part]():
                     print(figure)
