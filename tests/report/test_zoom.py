@@ -5,6 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from hil.cli.report import report
+from hil.results.record import TextFile
 from hil.results.report import size
 from tests.report.stored import captured, record, store
 from tests.report.test_browser import browser, opened  # noqa: F401
@@ -26,7 +27,7 @@ def test_a_glitch_is_zoomed_to_its_one_sample(browser, tmp_path, monkeypatch):  
     monkeypatch.setattr(size, "_ZOOM_MOST", 60_000)
     failed = record("T-A", "fail", wire_log="A.log")
     failed.captures = [captured(tmp_path, "T-A", 200_000, _NAME)]
-    passes = [record(f"T-{key}", "pass", wire_log=f"{key}.log") for key in "BCDEF"]
+    passes = [record(f"T-{k}", "pass", attachments=[TextFile("log", f"{k}.log")]) for k in "BCDEF"]
     store(folder := tmp_path / "run", 1, [failed, *passes], finished=False)
     (tmp_path / "captures").rename(folder / "captures")
     for key in "ABCDEF":
