@@ -89,7 +89,7 @@ class Canvas:
             chunks.add_text(key, text, zip=True)
         image = Image.fromarray(self._pixels[::-1])
         image.putpalette(b"".join(map(_shades, self._colours)))
-        image.save(path, "png", compress_level=4, bits=8, pnginfo=chunks)
+        image.save(path, "png", bits=8, pnginfo=chunks)
 
     def _place(self, colour: str) -> int:
         return self._colours.setdefault(colour, len(self._colours) * _PLACES)
