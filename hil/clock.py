@@ -70,19 +70,22 @@ class Clock(ABC):
         """
         if not 0 <= seconds < math.inf:
             raise ValueError(f"cannot sleep for {seconds} s")
-        end = self.now() + seconds
-        with self.waiting(what, seconds):
-            while (left := end - self.now()) > 1e-9:
-                if (idle := self._idle) and threading.current_thread() is self._home:
-                    self._idle = None  # Its own waits must not call it again.
-                    try:
-                        left = min(idle(left), end - self.now())
-                    finally:
-                        self._idle = idle
-                self.block(
-                    min(left, self.stride) if self._background_tasks or self._waits else left
-                )
-                self.poll()
+        if what:
+            with self.waiting(what, seconds):
+                self._sleep_until(self.now() + seconds)
+        else:
+            self._sleep_until(self.now() + seconds)
+
+    def _sleep_until(self, end: float) -> None:
+        while (left := end - self.now()) > 1e-9:
+            if (idle := self._idle) and threading.current_thread() is self._home:
+                self._idle = None  # Its own waits must not call it again.
+                try:
+                    left = min(idle(left), end - self.now())
+                finally:
+                    self._idle = idle
+            self.block(min(left, self.stride) if self._background_tasks or self._waits else left)
+            self.poll()
 
     def wait_for(
         self, condition: Callable[[], object], what: str, *, within: float, every: float = 0.1

@@ -234,6 +234,9 @@ class _Buffer(ScanBuffer):
         super().__init__(stream, wires, model, meter.context.clock, number, meter._operation_lock)
         self._polling = stream
 
+    def _is_stale(self) -> bool:
+        return True  # A reading is taken only when the stream is drained.
+
     def trace(self, name: str, first: int, end: int) -> Trace:
         trace, wire = super().trace(name, first, end), self.signals[name]
         return replace(

@@ -91,9 +91,11 @@ class ScanBuffer:
 
         Each drain has a fixed cost, and a test that polls sleeps many times a second.
         """
-        stale = self.clock.now() >= self._drained_at + self.clock.stride / 2
-        if stale or self.count < self._awaited:
+        if self.count < self._awaited or self._is_stale():
             self.drain_if_free()
+
+    def _is_stale(self) -> bool:
+        return self.clock.now() >= self._drained_at + self.clock.stride / 2
 
     def drain_if_free(self) -> None:
         """Store the scans that have arrived, unless another thread keeps the DAQ busy.
@@ -142,12 +144,13 @@ class ScanBuffer:
             self.clock.sleep(max(due, 0.001))
 
     def present(self) -> float:
-        """Return the capture time of this moment. The stored scans lag a little behind it."""
+        """Return the capture time of this moment. The stored scans lag behind it."""
         self.require_whole()
         if not self.running:
             return self.count * self.interval
         with self._lock.held(_daq_error):
-            self._drain()
+            if self._is_stale():
+                self._drain()
             self.require_whole()
             try:
                 return self._stream.elapsed() if self.running else self.count * self.interval
