@@ -4,7 +4,7 @@ import pytest
 
 from hil import Bench, Chamber, Daq, Spec
 from test_suites.wireless.support.receiver import Wireless
-from test_suites.wireless.support.travel import begin_a_wait
+from test_suites.wireless.support.travel import begin_a_wait, set_off
 
 
 @pytest.fixture
@@ -24,6 +24,18 @@ def as_found(bench: Bench, spec: Spec, daq: Daq, chamber: Chamber) -> Wireless:
     device.heat.stay()
     device.power_up()
     return device
+
+
+@pytest.fixture
+def toward_the_heat(receiver: Wireless) -> None:
+    """The chamber, if there is one, warms up during the test, but stays far from the hot error."""
+    set_off(receiver, receiver.heat.hot)
+
+
+@pytest.fixture
+def toward_the_cold(receiver: Wireless) -> None:
+    """The same, toward the cold error."""
+    set_off(receiver, receiver.heat.cold)
 
 
 @pytest.fixture

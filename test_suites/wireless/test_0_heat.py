@@ -1,8 +1,10 @@
 """The hot error, the wait that follows, and the cycle count after it.
 
-Each test begins at about the temperature at which the one before it ends. The chamber then comes
-back to the ambient temperature while the next modules run.
+The first tests need no heat, and run while the chamber sets off. Each of the others begins at about
+the temperature at which the one before it ends. The chamber comes back while the next modules run.
 """
+
+import pytest
 
 from hil import abuse, requirement
 from test_suites.wireless.support.checks import (
@@ -19,6 +21,37 @@ from test_suites.wireless.support.travel import begin_a_wait
 
 #: The kelvins by which the chamber moves during a charge. A report that stays put is then wrong.
 MOVE = 5.0
+
+on_the_way = pytest.mark.usefixtures("toward_the_heat")
+
+
+@requirement("WL-24")
+@on_the_way
+def test_count_and_flag_survive_the_loss_of_all_power(receiver, memory, smu, supply, spec, check):
+    before = receiver.land_and_count()
+    receiver.take_off()
+    memory.store("flag_voltage", spec.condition("cell_voltage"))
+    memory.store("flag", 1)
+    supply.off()
+    smu.off()
+    receiver.reaction("drain_time").wait("every capacitor to drain")
+    receiver.power_up()
+
+    # The count is kept, and it does not rise because the flag is kept too.
+    check.equal("added", receiver.land_and_count() - before, 0)
+
+
+@requirement("WL-24")
+@on_the_way
+def test_a_power_cut_in_a_write_leaves_the_old_value_or_the_new(receiver, memory, dut, check):
+    power = PowerCuts(receiver, memory, dut)
+    cuts = power.across_a_start()
+
+    check.equal("cuts_that_left_neither_old_nor_new", sum(not cut.sound for cut in cuts), 0)
+    check.that("the_sweep_began_before_the_write", any(cut.untouched for cut in cuts))
+    # The service port is not the only witness.
+    worst = next((cut for cut in cuts if "cycle_count" in cut.torn), cuts[-1])
+    check.equal("added_after_a_cut", power.added_after(worst), 1)
 
 
 @requirement("WL-14")

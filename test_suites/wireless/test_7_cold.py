@@ -1,4 +1,9 @@
-"""The cold error, and the reported temperature in frost. The chamber falls once."""
+"""The cold error, and the reported temperature in frost. The chamber falls once.
+
+The first tests need no cold, and run while the chamber sets off.
+"""
+
+import pytest
 
 from hil import abuse, requirement
 from test_suites.wireless.support.checks import (
@@ -8,11 +13,57 @@ from test_suites.wireless.support.checks import (
 from test_suites.wireless.support.count import (
     added_by_a_break,
     added_by_resuming,
+    added_since,
     trip_a_counted_charge,
 )
 from test_suites.wireless.support.reports import temperature_error_at_a_landing
 
 FROST = -4.0  # °C
+A_FEW_PROBES = 6
+
+on_the_way = pytest.mark.usefixtures("toward_the_cold")
+
+
+@requirement("WL-23")
+@on_the_way
+@abuse
+def test_precharge_and_battery_errors_add_nothing(receiver, spec, check):
+    before = receiver.land_and_count()
+    receiver.start_charging(spec.condition("low_cell"))
+    receiver.reaction("precharge_time").wait("a count, which must not come")
+    receiver.land_in_error("landing with a dead cell", "error_time", spec.condition("dead_cell"))
+
+    check.equal("added", added_since(receiver, before), 0)
+
+
+@requirement("WL-23")
+@on_the_way
+@abuse
+def test_going_from_precharge_to_normal_charging_adds_one(receiver, spec, check):
+    before = receiver.land_and_count()
+    receiver.start_charging(spec.condition("low_cell"))
+    sent = receiver.listen.until(
+        "cycle_count",
+        "leaving precharge",
+        lambda: receiver.cell.set(spec.condition("cell_voltage")),
+        receiver.reaction("precharge_time"),
+        after=spec.condition("charge_start_time"),
+    )
+    check.equal("added", sent.count("cycle_count") - before, 1, "sent")
+
+    receiver.reaction("write_time").wait()
+    check.equal("added", added_since(receiver, before), 1, "kept")
+
+
+@requirement("WL-20")
+@on_the_way
+def test_probes_when_full_add_nothing(receiver, clock, spec, check):
+    before = receiver.land_and_count()
+    receiver.fill()
+    receiver.pad.expect_power_to_end(receiver.reaction("full_time"))
+    clock.sleep(A_FEW_PROBES * spec.removal_probe_period.high, "removal probes")
+
+    check.equal("added_by_probes", added_since(receiver, before), 0)
 
 
 @requirement("WL-18")

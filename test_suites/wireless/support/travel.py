@@ -4,13 +4,26 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from hil import DeviceFailure, Inconclusive, steps
+from hil import BenchError, DeviceFailure, Inconclusive, steps
 from test_suites.wireless.support.heat import Side, TooNear
+from test_suites.wireless.support.periods import mild_range
 from test_suites.wireless.support.receiver import Wireless
 
 #: Kelvins between two landings that try whether the receiver has recovered.
 _STEP = 1.0
 Result = TypeVar("Result")
+
+
+def set_off(receiver: Wireless, side: Side) -> None:
+    """Send the chamber toward an error, as far as the monitors still demand every charge.
+
+    Only a test of the receiver's logic may run meanwhile, since an analog value could drift.
+    """
+    if receiver.bench.has("chamber") and not receiver.bench.real_cell:
+        chamber = receiver.heat.chamber
+        edge = mild_range(receiver.spec)[side.sign > 0] - side.sign * _STEP
+        with suppress(BenchError):  # It may not be allowed there, and this test does not need it.
+            chamber.set_temperature(side.harsher(edge, chamber.ambient))
 
 
 def charge_near(receiver: Wireless, side: Side, cell: float) -> None:
