@@ -13,7 +13,7 @@ from pathlib import Path
 # As the hil command does, before NumPy loads: its idle threads would count as CPU time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import decoder, guardian, measurements, memory, qi, runs, scpi, tables, trend
+from benchmarks import decoder, floor, guardian, measurements, memory, qi, runs, scpi, tables, trend
 from benchmarks.figures import Figure, NotDone, expect, hil, prepare_environment, timed
 
 
@@ -67,6 +67,7 @@ def main() -> int:
     parts = {
         "measurements": lambda: measurements.figures(options.openhtf_python),
         "suites": lambda: runs.suites(work),
+        "floor": lambda: floor.figures(work),
         "start-up": runs.start_up,
         "plugin": runs.plugin,
         "decoder": _decoder,
