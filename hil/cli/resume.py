@@ -12,7 +12,15 @@ from hil.results.resume.unfinished import Unfinished, read_unfinished, refusal, 
 from hil.station import find_station
 
 #: The options that say nothing about what is tested, and so may differ after a break.
-_FREE = ("--wait", "--unattended", "--hil-operator", "--hil-ask", "--hil-pdf", "--hil-jobs")
+_FREE = (
+    "--wait",
+    "--unattended",
+    "--hil-operator",
+    "--hil-ask",
+    "--hil-pdf",
+    "--hil-jobs",
+    "--hil-estimate",
+)
 #: These replace the run's own. The plugin compares them with the unit that the run has stored.
 _UNIT = ("--hil-serial", "--hil-firmware")
 

@@ -121,6 +121,12 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Go on with a stopped or killed run, with its options."),
     ] = None,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", help="Say how long the run would take, and run nothing.")
+    ] = False,
+    store_times: Annotated[
+        bool, typer.Option("--store-times", help="Keep the simulated tests' times, for estimates.")
+    ] = False,
     pdf: Pdf = False,
     jobs: Annotated[
         int | None,
@@ -154,6 +160,7 @@ def run(
     }
     flags = [f"--{name}={value}" for name, values in options.items() for value in values or ()]
     switches = {"--unattended": unattended, "--share": share, "--require-all": require_all}
+    switches |= {"--hil-estimate": estimate, "--store-times": store_times}
     switches["--hil-pdf"] = pdf  # As one of pytest's arguments, a resumed run has it too.
     flags += [*(flag for flag, given in switches.items() if given), *context.meta["pytest"]]
 

@@ -19,6 +19,7 @@ from hil.plugin.session import HilSession
 from hil.plugin.station_session import RunStart
 from hil.plugin.status import LiveStatus
 from hil.plugin.thread_permits import ThreadPermits
+from hil.plugin.timing.announcing import Announcing
 from hil.spec import Spec
 from hil.station import Bench, Station
 
@@ -93,6 +94,11 @@ def pytest_configure(config: pytest.Config) -> None:
     # In this order, the last status is written after the session has closed the run.
     config.pluginmanager.register(LiveStatus(config, session), "hil-status")
     config.pluginmanager.register(session, "hil-session")
+    config.pluginmanager.register(Announcing(config, session), "hil-announcing")
+    if config.getoption("store_times"):
+        from hil.plugin.timing.storing import Storing
+
+        config.pluginmanager.register(Storing(config, session), "hil-storing")
     config.pluginmanager.register(RunStart(config), "hil-run-start")
     config.pluginmanager.register(ThreadPermits(config), "hil-thread-permits")
     config.pluginmanager.register(Hangs(config), "hil-hangs")

@@ -81,6 +81,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     _add_unless_taken(add, "repeat", words, type=int, default=1, metavar="N")
     words = "the processes that share the simulated benches (default: 1)"
     _add_unless_taken(add, "jobs", words, type=_count, metavar="N")
+    words = "say how long the run would take, and run nothing"
+    _add_unless_taken(add, "estimate", words, action="store_true")
+    words = "time each test on the simulated station, and write its suite's bench_times.toml"
+    add("--store-times", action="store_true", help=words)
     add("--replay", metavar="FILE|STEPS", help="run only these steps of a walk")
     add("--defect", metavar="NAME", help="give the simulated device one of its seeded defects")
     add("--values", help=SUPPRESS)  # for hil qualify: the device's values by limit, as JSON

@@ -79,6 +79,11 @@ class HilSession:
         config.pluginmanager.register(self.resuming, "hil-resuming")
         self.folder: RunFolder | None = None
 
+    @property
+    def jobs(self) -> list[Job]:
+        """The tests of this part of the run, each on one station."""
+        return self._jobs
+
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         """Keep the session for later hooks."""
@@ -217,7 +222,8 @@ class HilSession:
     def _open_folder(self) -> Path | None:
         config, jobs = self._config, self._jobs
         broken = self._session.testsfailed and not config.option.continue_on_collection_errors
-        if not jobs or config.option.collectonly or config.option.setuponly or broken:
+        dry = config.option.collectonly or config.option.setuponly or config.option.hil_estimate
+        if not jobs or dry or broken:
             return None
         stations = {job.station.name: job.station for job in jobs}
         with _as_usage_error():

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from hil.errors import InputError
+from hil.results.earlier import passed_times
 from hil.results.folder import RESULTS, load_run
 from hil.results.record import UNFINISHED, RequirementRecord, RunRecord, StationRecord, TestRecord
 from hil.results.status import PERIOD, STATUS, StationStatus
@@ -190,7 +191,7 @@ def _summary(run: RunRecord) -> Summary:
         started,
         max([started, *(_posix(each.resumed) for each in run.breaks if each.resumed)]),
         Counter(map(outcome, run.requirements)),
-        {(t.station, t.name): t.bench_seconds for t in tests if t.verdict is Verdict.PASS},
+        passed_times(tests),
         {t.station for t in tests if t.verdict in (Verdict.PASS, Verdict.FAIL)},
     )
 

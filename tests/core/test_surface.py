@@ -35,7 +35,8 @@ NAMES = {
 }
 OPTIONS = {
     "run": """station requirement set defect explore replay seed out wait unattended share
-        require-all no-report spec serial firmware operator ask repeat resume pdf jobs""",
+        require-all no-report spec serial firmware operator ask repeat resume pdf jobs
+        estimate store-times""",
     "judge": """map accuracy set spec rate time time-unit date-order out require-all no-report
         serial firmware operator pdf""",
     "report": "out history trend pdf",

@@ -55,7 +55,7 @@ def bench_numbers(config: pytest.Config, jobs: list[Job], items: list[pytest.Ite
     One bench runs all tests if the run is about their history or about a real bench's time, if
     the device is flashed, or if a fixture lives longer than a test file.
     """
-    options = ("defect", "values", "shuffle", "twin")
+    options = ("defect", "values", "shuffle", "twin", "store_times")
     if any(config.getoption(name, None) for name in options):
         return {}
     if config.hook.pytest_hil_flash.get_hookimpls():
