@@ -54,8 +54,8 @@ def on_the_way(spec: Spec) -> dict[str, float]:
         f"{len(_THRESHOLDS)} thresholds, held for one reaction time each": sum(
             map(condition, _THRESHOLDS.values())
         ),
-        "Four other claims that nothing happens": sum(map(condition, quiet)),
-        "The probes of WL-12, and the packets of WL-35": (
+        "4 other claims that nothing happens": sum(map(condition, quiet)),
+        "the probes of WL-12, and the packets of WL-35": (
             condition("probes") * spec.removal_probe_period.nominal
             + condition("packets") * layout.packet_time
         ),

@@ -121,7 +121,7 @@ class HilSession:
         """Choose the number of processes, unless `-n` or the stations have done so."""
         config = self._config
         chosen = hasattr(config, "workerinput") or config.pluginmanager.has_plugin("dsession")
-        if not (chosen or self._is_distributed()):
+        if not (chosen or self._is_distributed() or config.option.hil_estimate):
             self._split = Split(config, self._jobs, session.items, self._numbers)
             if self._split.processes > 1:
                 require_internals("pytest-xdist")

@@ -80,7 +80,7 @@ def test_a_test_alone_travels_from_the_ambient_temperature(demo):
 
 def test_an_earlier_run_on_the_station_is_preferred_and_adjusted(demo, tmp_path):
     name, then = "sim-wireless", expect(demo, [HOT])[0].tests[HOT].stored
-    record = RunRecord(finished=True, stations=[StationRecord(name, "", True)])
+    record = RunRecord(started="2030-01-01", stations=[StationRecord(name, "", True)])
     record.tally([TestRecord(HOT, "demo", name, ["A"], Verdict.PASS, "", 5000.0)])
     for folder, data in (("good", adapter(RunRecord).dump_json(record)), ("damaged", b"{")):
         (tmp_path / folder).mkdir()

@@ -50,7 +50,8 @@ class History:
         dated = {}
         for path in (path for folder in folders for path in folder.glob(f"*/{RESULTS}")):
             with suppress(OSError):
-                dated[path.parent.resolve()] = path.stat().st_mtime
+                if path.is_file():
+                    dated[path.parent.resolve()] = path.stat().st_mtime
         self.runs: list[EarlierRun] = []
         self._expected: dict[str, earlier.Expectations] = {}
         for folder in sorted(dated, key=dated.__getitem__, reverse=True)[:_NEWEST]:

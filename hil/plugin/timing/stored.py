@@ -91,7 +91,7 @@ def name_in_suite(test: str, spec: Spec) -> str:
 
 
 def values_of(spec: Spec) -> dict[str, float]:
-    """Return the conditions of a spec by name, and its times as in `start_period.high`."""
+    """Return the conditions of a spec by name, and its times as in `LIMIT.high`."""
     times = {
         f"{limit.name}.{key}": getattr(limit, key)
         for limit in spec.limits.values()
