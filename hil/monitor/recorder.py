@@ -75,8 +75,9 @@ class Recorder:
         self._running.enter_context(self._clock._idle_task(self._use_idle_time))
         daq = next((each for each in self._usable.values() if isinstance(each, Daq)), None)
         if daq and names:
-            daq._watch = self._stream = StreamWatch(daq, names, self._watch.rate, timeline)
-            self._running.callback(daq._end_watch)
+            self._stream = StreamWatch(daq, names, self._watch.rate, timeline)
+            daq._streams.watch = self._stream
+            self._running.callback(daq._streams.end_watch)
             self._running.enter_context(
                 self._clock.background_task(self._stream.drain_now_and_then)
             )

@@ -69,7 +69,7 @@ class EnvelopeWatch:
             signals = [sensor for sensor in self.sensors if not sensor.method]
             self._judges = [(s, SignalJudge(s, daq.signals[s.name], daq.model)) for s in signals]
             if signals:
-                daq._tap = StreamTap(daq, [sensor.name for sensor in signals], self._hear)
+                daq._streams.tap = StreamTap(daq, [sensor.name for sensor in signals], self._hear)
 
     def start(self) -> None:
         """Begin to watch, if that has not been done. It returns once each sensor has been read.
@@ -102,10 +102,10 @@ class EnvelopeWatch:
         self._running.close()
         self._started = False
         for daq in self._bench.all(Daq):
-            if daq._tap is not None:
+            if daq._streams.tap is not None:
                 with suppress(BenchError), daq._operation_lock.held(patience=SAFE_STATE_PATIENCE):
-                    daq._tap.stop_idling()
-                daq._tap.forget()
+                    daq._streams.tap.stop_idling()
+                daq._streams.tap.forget()
 
     def check(self) -> None:
         """Refuse to go on if the bench has been stopped. Each sleep and operation calls this.
@@ -190,8 +190,8 @@ class EnvelopeWatch:
                 return
             try:
                 self._bench._connect(name)
-                if isinstance(instrument, Daq) and instrument._tap is not None:
-                    instrument._tap.pump()
+                if isinstance(instrument, Daq) and (tap := instrument._streams.tap):
+                    tap.pump()
                 else:
                     self._read(name)
             except Exception as error:  # A bug in a driver must not end the watch in silence.

@@ -40,7 +40,7 @@ def _taken(instrument: Instrument) -> Iterator[tuple[float, str, str]]:
         value = str(Reading.between(low, high, "A")) if np.isfinite(high - low) else "over range"
         yield float(log.ends[-1]), f"{name}.charge_current", value
     if isinstance(instrument, Daq):
-        for names, scans in instrument._latest_scans.copy().items():
+        for names, scans in instrument._streams.latest.copy().items():
             count = max(1, round(_WINDOW / scans.interval))
             for signal, volts in zip(names, scans.volts, strict=False):
                 yield scans.time, signal, _level(instrument.signals[signal], volts[-count:])

@@ -1,27 +1,23 @@
 """What a test may ask of a DAQ: captures and readings of named signals, and named outputs."""
 
 import math
-import threading
 from abc import abstractmethod
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 from typing import Any, ClassVar, TypeVar
-from weakref import WeakSet
 
-from hil.errors import BenchError, Inconclusive, NotOnStation, NotTestable
-from hil.instruments.daq.latest import LatestScans, RememberedStream
+from hil.errors import BenchError, NotOnStation
 from hil.instruments.daq.model import DaqModel
 from hil.instruments.daq.recording import Recording
-from hil.instruments.daq.scan_buffer import CaptureEnded, ScanBuffer, Stream
-from hil.instruments.daq.stream_tap import StreamTap
+from hil.instruments.daq.scan_buffer import CaptureEnded, Stream
+from hil.instruments.daq.streams import Streams
 from hil.instruments.daq.travel import Travel
-from hil.instruments.daq.watch import StreamWatch
 from hil.instruments.daq.wiring import Output, Signal
 from hil.instruments.instrument import InstrumentContext
-from hil.instruments.operations import SAFE_STATE_PATIENCE, unlocked
+from hil.instruments.operations import unlocked
 from hil.instruments.roles.rated import Rated
 from hil.reading import Reading
 from hil.signals import Capture, Trace
@@ -31,8 +27,6 @@ _READ_RATE = 10_000.0
 #: A mean of fewer samples says too little about its own noise.
 _FEWEST = 16
 _HUM_PERIOD = 0.02
-#: The seconds in a piece of a long stream.
-_PIECE = 1.0
 #: How far a DAC may read back from its setting, in volts.
 _DAC_TOLERANCE = 0.02
 Wire = TypeVar("Wire", Signal, Output)
@@ -69,17 +63,10 @@ class Daq(Rated):
         self.outputs: Mapping[str, Output] = {}
         #: Called with each capture and its title when it ends, even if it was cut short.
         self.on_capture: Callable[[Capture, str], None] = lambda capture, title: None
-        self._captures = 0
-        self._buffer: ScanBuffer | None = None
-        self._sampling_thread = 0
         #: For each output that was set: a DAC's volts, or a line's level as 1 or 0.
         self._output_levels: dict[str, float] = {}
-        self._watch: StreamWatch | None = None
-        #: Adds the signals that the envelope watches to every stream.
-        self._tap: StreamTap | None = None
-        self._latest_scans: LatestScans = {}
         self._travel = Travel()
-        self._iterations: WeakSet[Generator[Trace, None, bool]] = WeakSet()
+        self._streams = Streams(self)
 
     def wire(self, signals: Mapping[str, Signal], outputs: Mapping[str, Output]) -> None:
         """Take the station's `signals` and `outputs`. The station calls this. It does no I/O.
@@ -97,7 +84,8 @@ class Daq(Rated):
 
         It leaves room for the signals that the station's envelope watches.
         """
-        watched = [wire.range for wire in self._tap.wires.values()] if self._tap else []
+        tap = self._streams.tap
+        watched = [wire.range for wire in tap.wires.values()] if tap else []
         return self.model.fastest([max(self.model.ranges)] * n_signals + watched)
 
     @unlocked
@@ -144,13 +132,6 @@ class Daq(Rated):
             if (observer := self._observer) and output in self.outputs:
                 observer.setting(output, math.nan, self.outputs[output].unit, began, began)
             raise
-
-    def _end_watch(self) -> None:
-        """Stop streaming for the monitors."""
-        watch, self._watch = self._watch, None
-        if watch is not None:
-            with self._operation_lock.held(self.fault, SAFE_STATE_PATIENCE):
-                watch.pause()
 
     def confirm(self) -> None:
         if not (levels := self._output_levels):
@@ -215,7 +196,7 @@ class Daq(Rated):
             raise ValueError(f"cannot read a signal for {seconds} s")
         while True:
             with self._operation_lock.held(self.fault):
-                if (buffer := self._buffer) is None:
+                if (buffer := self._streams.buffer) is None:
                     return replace(self._sample(signal, seconds).mean(), marks=())
             if signal not in buffer.signals:
                 raise self.fault(
@@ -227,7 +208,7 @@ class Daq(Rated):
                 return replace(trace.mean(), marks=())
 
     def _sample(self, signal: str, seconds: float) -> Trace:
-        with self._streaming([signal], _READ_RATE, None) as buffer:
+        with self._streams.running([signal], _READ_RATE, None) as buffer:
             count = max(_FEWEST, round(seconds / buffer.interval))
             # Hum shows only in a whole period, however short the mean is.
             seen = max(count, round(_HUM_PERIOD / buffer.interval))
@@ -254,7 +235,11 @@ class Daq(Rated):
                 looks for.
             BenchError: Another capture is running.
         """
-        with self._streaming(signals, rate, lambda made: self.on_capture(made, title)) as buffer:
+
+        def deliver(made: Capture) -> None:
+            self.on_capture(made, title)
+
+        with self._streams.running(signals, rate, deliver) as buffer:
             yield Recording(buffer)
 
     def stream(self, signal: str, seconds: float, rate: float | None = None) -> Iterator[Trace]:
@@ -276,158 +261,22 @@ class Daq(Rated):
         """
         if not 0 < seconds < math.inf:
             raise ValueError(f"cannot stream a signal for {seconds} s")
-        self._require_stream([signal], rate)
-        return self._whole(self._pieces(signal, seconds, rate))
-
-    def _whole(self, pieces: Generator[Trace, None, bool]) -> Iterator[Trace]:
-        """Yield the pieces, and raise Inconclusive if `make_safe` ended them early."""
-        self._iterations.add(pieces)
-        if not (yield from pieces):
-            raise Inconclusive(
-                "The bench was made safe while the DAQ was sampling. "
-                "The capture was cut short, and cannot be judged."
-            )
-
-    def _pieces(
-        self, signal: str, seconds: float, rate: float | None
-    ) -> Generator[Trace, None, bool]:
-        with self._streaming([signal], rate, lambda _: None) as buffer:
-            count, size = (max(1, round(time / buffer.interval)) for time in (seconds, _PIECE))
-            for end in range(size, count, size):
-                yield buffer.take(signal, end)
-            last = buffer.take(signal, count)
-        yield last
-        return True
-
-    def _require_stream(self, signals: Sequence[str], rate: float | None) -> None:
-        if not signals:
-            raise ValueError("name at least one signal to capture")
-        if rate is not None and not rate > 0:
-            raise ValueError(f"cannot capture at {rate} Hz")
-        for name in signals:
-            self._find("signals", self.signals, name)
-        if self._buffer is not None:
-            raise self.fault(
-                f"a capture of {', '.join(self._buffer.signals)} is running, and the DAQ has one "
-                "stream. Name all the signals in one capture."
-            )
-        wires = {name: self.signals[name] for name in signals}
-        fastest = self.model.fastest_scan(list(wires.values()))
-        if rate is not None and rate > fastest * (1 + 1e-6):
-            why = "on their ranges. Use wider ranges or a faster DAQ."
-            if self.model.settling(list(wires.values())):
-                weakest = max(wires, key=lambda name: wires[name].impedance or 0.0)
-                why = f"with signals.{weakest}.impedance as it is. Put a buffer before that input."
-            raise NotTestable(
-                f"{self.context.source}: instruments.{self.context.name}: the test needs "
-                f"{', '.join(signals)} at {show(rate, 'Hz')}, and a {self.model.name} reaches "
-                f"{show(fastest, 'Hz')} {why}"
-            )
-        if self._tap and rate is not None and rate > (left := self._fastest(signals)) * (1 + 1e-6):
-            raise NotTestable(
-                f"{self.context.source}: envelope.watch: the test needs {', '.join(signals)} at "
-                f"{show(rate, 'Hz')}, and beside the watched {', '.join(self._tap.wires)} a "
-                f"{self.model.name} reaches {show(left, 'Hz')}. Watch an instrument's reading "
-                "instead, or use a faster DAQ."
-            )
-
-    def _fastest(self, names: Sequence[str]) -> float:
-        """Return the most scans a second for some signals, beside those of the envelope."""
-        wires = [self.signals[name] for name in names]
-        return self.model.fastest_scan(self._tap.widen(wires) if self._tap else wires)
-
-    def _open_stream(self, names: Sequence[str], rate: float, *, slow: bool = False) -> Stream:
-        wires = [self.signals[name] for name in names]
-        start = self._start_slow_stream if slow else self._start_stream
-        stream = self._tap.start(wires, rate, start) if self._tap else start(wires, rate)
-        return RememberedStream(stream, names, self._latest_scans, self.context.clock)
-
-    def _end_iterations(self) -> None:
-        """Close each unfinished `stream` iteration, which would keep the DAQ's only stream."""
-        for pieces in list(self._iterations):
-            if not pieces.gi_running:  # type: ignore[attr-defined]
-                pieces.close()
-
-    def _abandon_capture(self) -> None:
-        """Cut the capture of another thread short, since that thread may never end it."""
-        if self._buffer is not None and self._sampling_thread != threading.get_ident():
-            self._buffer.abandon()
-            self._buffer = None
+        return self._streams.in_pieces(signal, seconds, rate)
 
     def make_safe(self) -> None:
-        if self._watch is not None:
-            self._watch.forget()
-        if self._tap is not None:
-            self._tap.forget()
-        self._watch, self._travel = None, Travel()
-        self._latest_scans.clear()
+        streams, self._travel = self._streams, Travel()
+        streams.forget()
         steps: list[Callable[[], None]] = [
             partial(self._set, name, wire.safe) for name, wire in self.outputs.items()
         ]
         faults = []
-        for step in (*steps, self._end_iterations, self._abandon_capture, self._stop_any_stream):
+        for step in (*steps, streams.end_iterations, streams.abandon, self._stop_any_stream):
             try:
                 step()
             except BenchError as error:
                 faults.append(str(error))
         if faults:
             raise BenchError("\n".join(faults))
-
-    @contextmanager
-    def _streaming(
-        self, names: Sequence[str], rate: float | None, deliver: Callable[[Capture], None] | None
-    ) -> Iterator[ScanBuffer]:
-        """Run a stream. Without `deliver` it is a reading's: unnumbered, and at any rate."""
-        self._admit("capture" if deliver else "read")
-        clock, lock = self.context.clock, self._operation_lock
-        with lock.held(self.fault):
-            if deliver:
-                self._require_stream(names, rate)
-                self._captures += 1
-            signals = {name: self.signals[name] for name in names}
-            rate = min(rate or math.inf, self._fastest(names))
-            number = self._captures if deliver else 0
-            if self._watch is None:
-                stream = self._open_stream(list(signals), rate)
-            else:
-                stream = self._watch.share(list(signals), rate, number)
-            buffer = self._buffer = ScanBuffer(stream, signals, self.model, clock, number, lock)
-            self._sampling_thread = threading.get_ident()
-        whole = False
-        try:
-            with clock.background_task(buffer.drain_now_and_then, any_thread=True):
-                buffer.fill(1)
-                try:
-                    yield buffer
-                except Exception:
-                    # The last moments are what the plot of a failure is wanted for.
-                    with suppress(BenchError):
-                        buffer.catch_up()
-                    raise
-                except BaseException as error:  # Such as the end of a loop over `stream`.
-                    if not isinstance(error, KeyboardInterrupt | SystemExit):
-                        with suppress(BenchError):
-                            buffer.drain_if_free()
-                    raise
-                buffer.catch_up()
-            with lock.held(self.fault):
-                buffer.require_whole()
-                self._confirm_after_sampling()
-                stream.stop()
-                buffer.running, whole = False, True
-                self._buffer = None
-        finally:
-            ours = whole or self._buffer is buffer
-            if self._buffer is buffer:
-                # The error under way is the one to report, and make_safe stops the stream again.
-                with suppress(BenchError), lock.held(self.fault, SAFE_STATE_PATIENCE):
-                    stream.stop()
-                self._buffer = None
-            capture = buffer.finish(whole)
-            if buffer.count and deliver and ours:
-                deliver(capture)
-        if deliver and self._watch is not None:
-            self._watch.resume()
 
     def _find(self, table: str, wired: Mapping[str, Wire], name: str) -> Wire:
         if name not in wired:

@@ -127,7 +127,7 @@ class RoutedDaq(Daq):
             meter = self._meter(signals[0])
             rate, counter = meter.require_rate(rate), self._daq or self
             with counter._operation_lock.held(self.fault):
-                number = counter._captures = counter._captures + 1
+                number = counter._streams.captures = counter._streams.captures + 1
             capturing = meter.capture(rate, number, lambda made: self.on_capture(made, title))
         elif isinstance(source, Scope):
             names = list(dict.fromkeys(signals))

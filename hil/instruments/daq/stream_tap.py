@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import BenchError
+from hil.instruments.daq.decimator import Decimator
 from hil.instruments.daq.latest import Scans
 from hil.instruments.daq.scan_buffer import Stream
 from hil.instruments.daq.wiring import Signal
@@ -80,11 +81,11 @@ class _TappedStream:
     def __init__(
         self, tap: StreamTap, stream: Stream, rows: dict[str, int], own: int, every: int
     ) -> None:
-        self._tap, self._stream, self._rows, self._own, self._every = tap, stream, rows, own, every
+        self._tap, self._stream, self._rows, self._own = tap, stream, rows, own
         self.interval, self.delays = stream.interval * every, stream.delays[:own]
         self.elapsed = stream.elapsed
         self._unread: list[NDArray[np.float64]] = []
-        self._skip = 0
+        self._decimator = Decimator(every)
         self._broken: BenchError | None = None
 
     def fetch(self) -> None:
@@ -99,12 +100,11 @@ class _TappedStream:
             raise
         if scans.shape[1]:
             if self._own:
-                self._unread.append(scans[: self._own, self._skip :: self._every])
-                self._skip = (self._skip - scans.shape[1]) % self._every
+                self._unread.append(self._decimator.keep(scans[: self._own]))
             daq = self._tap._daq
             for name, row in self._rows.items():
                 latest = Scans(scans[row : row + 1], self._stream.interval, daq.context.clock.now())
-                daq._latest_scans[name,] = latest
+                daq._streams.latest[name,] = latest
                 self._tap._listener(name, scans[row], self._stream.interval)
 
     def read(self) -> NDArray[np.float64]:
@@ -116,7 +116,7 @@ class _TappedStream:
         missing = scans - sum(each.shape[1] for each in self._unread)
         if missing <= 0:
             return 0.0
-        return self._stream.due(self._skip + (missing - 1) * self._every + 1)
+        return self._stream.due(self._decimator.scans_for(missing))
 
     def stop(self) -> None:
         if self._tap._current is self:  # Otherwise it has ended, and another may be running.

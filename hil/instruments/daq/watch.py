@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import BenchError
+from hil.instruments.daq.decimator import Decimator
 from hil.instruments.daq.scan_buffer import Stream
 from hil.instruments.observer import Channel, Observer
 from hil.reading import Reading
@@ -38,7 +39,8 @@ class StreamWatch:
     def __init__(self, daq: "Daq", names: Sequence[str], rate: float, observer: Observer) -> None:
         self._daq, self._names, self._observer = daq, list(names), observer
         self._clock, self._lock = daq.context.clock, daq._operation_lock
-        self._rate = min(rate, self._fastest(names))
+        self._streams = daq._streams
+        self._rate = min(rate, self._streams.fastest(names))
         self._own: _SharedStream | None = None
         self._paused_at = self._drained_at = -math.inf
 
@@ -46,22 +48,22 @@ class StreamWatch:
         """Start a test's stream in place of the watch's own. `capture` is 0 for a reading."""
         self.pause()
         if not capture:
-            return self._daq._open_stream(names, rate)
+            return self._streams.open(names, rate)
         wider = list(dict.fromkeys([*names, *self._names]))
-        if rate > min(_FASTEST_SHARED, self._fastest(wider)):
+        if rate > min(_FASTEST_SHARED, self._streams.fastest(wider)):
             wider = list(names)
-        stream = self._daq._open_stream(wider, rate)
+        stream = self._streams.open(wider, rate)
         return self._shared(stream, wider, len(names), capture)
 
     def resume(self, spare: float = math.inf) -> None:
         """Start the watch's own stream if the DAQ is free, and likely to stay so for a while."""
-        if self._own is not None or self._daq._buffer is not None or self._lock.owner:
+        if self._own is not None or self._streams.buffer is not None or self._lock.owner:
             return
         if spare + self._clock.now() - self._paused_at < _WORTH_STARTING:
             return
         with self._lock.held(self._daq.fault):
-            if self._daq._buffer is None and self._daq._watch is self:
-                stream = self._daq._open_stream(self._names, self._rate, slow=True)
+            if self._streams.buffer is None and self._streams.watch is self:
+                stream = self._streams.open(self._names, self._rate, slow=True)
                 self._own = self._shared(stream, self._names, 0, 0)
 
     def drain_now_and_then(self) -> None:
@@ -72,7 +74,7 @@ class StreamWatch:
     def drain(self) -> None:
         """Pass on the scans that have arrived. A stream that broke is ended, as blind time."""
         self._drain_own(self._clock.now())
-        if (buffer := self._daq._buffer) is not None:
+        if (buffer := self._streams.buffer) is not None:
             with suppress(BenchError):  # The capture keeps the error, and raises it when used.
                 buffer.drain_if_free()
 
@@ -98,9 +100,6 @@ class StreamWatch:
     def forget(self) -> None:
         """Drop the stream without any I/O, since the safe state stops it."""
         self._own = None
-
-    def _fastest(self, names: Sequence[str]) -> float:
-        return self._daq._fastest(names)
 
     def _shared(
         self, stream: Stream, names: Sequence[str], own: int, capture: int
@@ -137,20 +136,19 @@ class _SharedStream:
         self.due, self.elapsed, self.stop = stream.due, stream.elapsed, stream.stop
         # Only every so many scans of a fast capture are kept. A round number would give a round
         # rate, at which mains hum can look like a steady error.
-        self._every = max(1, int(1 / (watch._rate * stream.interval)))
-        while self._every > 2 and not (self._every % 2 and self._every % 5):
-            self._every -= 1
-        self._skip = 0
+        every = max(1, int(1 / (watch._rate * stream.interval)))
+        while every > 2 and not (every % 2 and every % 5):
+            every -= 1
+        self._decimator = Decimator(every)
         elapsed, now = self._both_clocks()
         origin = Reading(now.value - elapsed, now.uncertainty, "s")
-        self._sink = watch._observer.stream(channels, self._every * self.interval, origin, capture)
+        self._sink = watch._observer.stream(channels, every * self.interval, origin, capture)
         self._followed = now.value
 
     def read(self) -> NDArray[np.float64]:
         scans = self._stream.read()
         if scans.shape[1]:
-            self._sink.add(scans[:, self._skip :: self._every])
-            self._skip = (self._skip - scans.shape[1]) % self._every
+            self._sink.add(self._decimator.keep(scans))
             if self._clock.now() > self._followed + _FOLLOW_EVERY:
                 elapsed, now = self._both_clocks()
                 self._sink.follow(elapsed, now.value)
