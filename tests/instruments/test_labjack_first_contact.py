@@ -123,3 +123,23 @@ def test_the_dacs_top_varies_by_unit():
     tops = {make_bench(seed, connect=False).device.pins.dac_top for seed in range(8)}
     assert len(tops) == 8
     assert 4.75 < min(tops) < max(tops) < 5
+
+
+def test_a_test_that_polls_does_not_read_the_stream_each_time():
+    bench = make_bench()
+    with bench.daq.capture("output", rate=1000) as capture:
+        reads = slow_reads(bench, 0.0)
+        for _ in range(100):
+            bench.clock.sleep(0.1)
+            assert capture.now > 0
+        assert len(set(reads)) < 10
+        assert capture["output"].end > 10
+
+
+def test_a_capture_that_pytest_ends_keeps_its_last_moments():
+    bench, stored = make_bench(), []
+    bench.daq.on_capture = lambda capture, title: stored.append(capture)
+    with pytest.raises(pytest.fail.Exception), bench.daq.capture("output", rate=1000):
+        bench.clock.sleep(1)
+        pytest.fail("it is no Exception")
+    assert stored[0].traces[0].end > 0.99
