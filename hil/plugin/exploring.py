@@ -1,5 +1,6 @@
 """The walk of a suite as a pytest test: its budget, its failures' steps, and their shrinking."""
 
+import gc
 import pickle
 import shlex
 import subprocess
@@ -111,6 +112,7 @@ class _Exploration:
                 if stops.reason and self._monitoring.recorder:
                     self._monitoring.recorder.begin_afresh()  # Or it would be judged again.
             stops.check()
+            gc.collect()  # A timeline is a cycle of few objects, which Python may leave for hours.
             if self._session.shouldfail:
                 break
         assert self._monitoring.recorder is not None

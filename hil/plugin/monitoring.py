@@ -65,7 +65,7 @@ class Monitoring:
         self._undrawn: list[tuple[RuleRecord, Outcome]] = []
         self._said: set[str] = set()
         #: The rules that the run folder shows as broken, each with its verdict and messages.
-        self._stored: set[tuple[object, ...]] = set()
+        self._stored: set[tuple[str, ...]] = set()
         #: When the last look ended, on the station's clock, and how many seconds it took.
         self._looked_at, self._look_took = 0.0, _QUICK
 
