@@ -164,13 +164,25 @@ class Burst:
         """
         place = ((times - self.start) * (_STEPS / self.shape.bit_time)).astype(np.int64)
         first, last = (int(place[end]) // (_STEPS * PACKET_BITS) for end in (0, -1))
-        data = b"".join(self.packet(index) for index in range(first, last + 1))
+        data = b"".join(self._packets(first, last + 1))
         ones = np.unpackbits(np.frombuffer(data, np.uint8))
         # For each bit, what turns a place in the burst into a place in the drawn shape.
         shifts = (ones - np.arange(len(ones))) * _STEPS
         place -= first * PACKET_BITS * _STEPS
         place += shifts.take(place // _STEPS)
         return self.shape.drawn.take(place)
+
+    def _packets(self, first: int, end: int) -> list[bytes]:
+        """Return the packets from index `first` up to `end`, with one step for each plan."""
+        packets: list[bytes] = []
+        plan = max(0, bisect_right(self._firsts, first) - 1)
+        while first < end:
+            cycle, plan = list(self._cycles[plan]), plan + 1
+            until = min(end, self._firsts[plan]) if plan < len(self._firsts) else end
+            turn, count = first % len(cycle), until - first
+            packets += (cycle * (count // len(cycle) + 2))[turn : turn + count]
+            first = until
+        return packets
 
 
 class Line:

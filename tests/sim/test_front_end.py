@@ -10,6 +10,7 @@ from hil.sim.habits import Habits, add_ripple_and_hum
 from hil.sim.labjack import MODELS
 from hil.sim.labjack.analog import Entry, FrontEnd
 from hil.sim.labjack.noise import WhiteNoise
+from hil.sim.modulation import Burst, Shape, packet
 from hil.sim.rig import Rig
 from tests.instruments.daq_bench import SIGNALS, tables
 
@@ -94,3 +95,14 @@ def test_the_noise_is_gaussian_into_its_tails_and_white():
     first = samples[: 2**18].astype(np.float64)
     likeness = np.fft.irfft(np.abs(np.fft.rfft(first)) ** 2) / len(first)
     assert np.abs(likeness[1:]).max() < 6 / math.sqrt(len(first))
+
+
+def test_a_burst_draws_the_packets_that_it_says_it_sends():
+    burst = Burst(0.0, Shape(1e6, 384, 128))
+    for first, values in ((0, [1]), (2, [2, 3, 4]), (3, [5, 6]), (9, [7, 8, 9, 10])):
+        burst.plan(first, [packet(1, 5.0, value) for value in values])
+    for first, end in ((0, 25), (2, 3), (4, 11), (14, 17)):
+        # At this point of a bit, a one is loaded and a zero is not.
+        times = (np.arange(64 * first, 64 * end) + 0.4) * burst.shape.bit_time
+        drawn = np.packbits(burst.wave(times) > 0.5).tobytes()
+        assert drawn == b"".join(map(burst.packet, range(first, end)))

@@ -12,11 +12,12 @@ _SLICES = 2**16
 _TAILS = 32
 #: The fewest samples that are made at a time.
 _BATCH = 2**15
+_BELL = NormalDist()
 
 
 def _value(index: int, share: float) -> float:
     """Return the value at a share of a slice. Slices count inward, and from side to side."""
-    value = NormalDist().inv_cdf((index // 2 + share) / _SLICES)
+    value = _BELL.inv_cdf((index // 2 + share) / _SLICES)
     return -value if index % 2 else value
 
 
@@ -24,7 +25,7 @@ def _value(index: int, share: float) -> float:
 def _middles() -> NDArray[np.float32]:
     """Return the value at the middle of each slice."""
     shares = (np.arange(_SLICES // 2) + 0.5) / _SLICES
-    lower = np.array(list(map(NormalDist().inv_cdf, shares.tolist())), np.float32)
+    lower = np.array(list(map(_BELL.inv_cdf, shares.tolist())), np.float32)
     return np.column_stack((lower, -lower)).ravel()
 
 
