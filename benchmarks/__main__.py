@@ -19,8 +19,7 @@ from benchmarks.figures import Figure, NotDone, expect, hil, prepare_environment
 
 def _decoder() -> Iterator[Figure]:
     for name, rate in decoder.throughput().items():
-        said = f"{rate / 1e6:.0f} million samples a CPU second"
-        yield Figure(f"Pattern decoder: {name}", said, "toward 100 million", rate >= 100e6)
+        yield Figure(f"Pattern decoder: {name}", decoder.speed(rate))
     rows = decoder.sensitivity()
     losses = [row["db"] for row in rows]
     yield Figure(

@@ -14,7 +14,7 @@ import numpy as np
 from hil.protocols.pattern import Layout, decode, decode_stream
 from hil.signals.store import CaptureWriter
 from hil.signals.trace import Trace
-from tests.protocols.pattern_encoder import as_bits, capture, load, random_packets
+from tests.protocols.pattern_encoder import as_bits, capture, load, random_packets, stairs
 
 RATE, DEPTH, BASELINE, START, PACKET = 1e5, 0.004, 0.12, 0.0103, 64 * 512e-6
 NOISES = (0.4, 0.45, 0.5, 0.55, 0.6, 0.7)
@@ -69,13 +69,24 @@ def _noisy(clean: Trace, noise: float, seed: int) -> Trace:
 
 
 def throughput(packets: int = 1000) -> dict[str, float]:
-    """Samples a second of CPU time through `decode_stream`, as the best of five."""
+    """Samples a second of CPU time through `decode_stream`, as the best of five.
+
+    A baseline step is ten times the load's step, up or down, and settles in 0.2 ms.
+    """
     sent = random_packets(packets)
     clean = capture(sent, noise=0, edge=0)
     fast = capture(sent[: max(packets // 10, 1)], rate=1e6, edge=0)
+    times = np.arange(len(clean.samples)) / RATE
+
+    def stepping(every: float) -> Trace:
+        steps = stairs(every, 10 * DEPTH)(times) - BASELINE
+        return _noisy(replace(clean, samples=clean.samples + steps.astype(np.float32)), 0.1, 0)
+
     traces = {
         "noise of 0.1 step": _noisy(clean, 0.1, 0),
         "noise of 0.5 step": _noisy(clean, 0.5, 0),
+        "a baseline step every 46 ms": stepping(0.046),
+        "a baseline step every 3 ms": stepping(0.003),
         "noise alone": _noisy(replace(clean, samples=np.full_like(clean.samples, BASELINE)), 1, 0),
         "128 samples a chip": fast,
     }
@@ -88,6 +99,11 @@ def throughput(packets: int = 1000) -> dict[str, float]:
             spent.append(time.process_time() - began)
         figures[name] = len(trace.samples) / max(min(spent), 1e-9)
     return figures
+
+
+def speed(rate: float) -> str:
+    """Say a throughput, in samples a CPU second, as a multiple of the DAQ's full rate."""
+    return f"{rate / RATE:.0f} times the DAQ's {RATE:,.0f} samples a second"
 
 
 def long_stream(hours: float = 0.05) -> dict[str, float]:
@@ -158,7 +174,7 @@ def main() -> None:
             print("{noise:.2f} {decoder:.2%} {worst:.1%} {ideal:.2%} {db:.2f} dB".format(**row))
     if options.only in (None, "throughput"):
         for name, value in throughput().items():
-            print(f"{name}: {value / 1e6:.0f} million samples a second")
+            print(f"{name}: {speed(value)}")
 
 
 if __name__ == "__main__":

@@ -88,3 +88,51 @@ def probe(bits, *, on=0.02, delay=0.003, width=0.05, current=0.2, length=0.15, *
     return capture(
         bits, start=on + delay, stop=on + width, length=length, baseline=baseline, **keys
     )
+
+
+def stairs(every, size, lag=2e-4, seed=0, rise=0.5):
+    """A baseline that steps about this often. `rise` is the share of the steps that go up."""
+
+    def baseline(time):
+        rng, level = np.random.default_rng(seed), np.zeros(len(time) + 1)
+        settling = np.zeros(len(time))
+        for at in np.arange(every, time[-1], every):
+            at += rng.uniform(-0.2, 0.2) * every
+            height = size if rng.random() < rise else -size
+            first, stop = np.searchsorted(time, [at, at + 15 * lag])
+            level[first] += height
+            settling[first:stop] += step(time[first:stop], at, height, lag) - height
+        return 0.12 + level[:-1].cumsum() + settling
+
+    return baseline
+
+
+ENDINGS = ("idle", "loaded", "power", "step", "capture", "again")
+
+
+def ended(bits, ending, seed):
+    """A random good device and bench, and what happens within two bits of the last one's end."""
+    rng, bits = np.random.default_rng(seed), "".join(bits)
+    carrier, depth = rng.uniform(0.97e6, 1.03e6), rng.uniform(0.003, 0.008) * rng.choice([1, -1])
+    keys = {"carrier": carrier, "long": rng.uniform(245, 485), "gap": rng.uniform(85, 145)}
+    keys |= {"rate": rng.choice([2.5e4, 1e5 / 3, 5e4, 1e5, 2e5]), "noise": rng.uniform(0, 4e-4)}
+    keys |= {"edge": rng.choice([0, 15e-6, 50e-6]), "start": rng.uniform(0.004, 0.005)}
+    bit = 512 / carrier
+    end = keys["start"] + len(bits) * bit
+    at = end + rng.choice([0, rng.uniform(0, 0.5), rng.uniform(0, 2)]) * bit
+    lag, slope = 10 ** rng.uniform(-5.5, -3), rng.uniform(-0.3, 0.3)
+    size = {
+        "loaded": depth,
+        "power": -rng.uniform(0.03, 0.25),
+        "step": depth * rng.choice([1, -1]) * 10 ** rng.uniform(-0.3, 1.3),
+    }.get(ending, 0)
+
+    def baseline(time):
+        level = 0.25 + slope * time + step(time, at, size, 1e-6 if ending == "loaded" else lag)
+        if ending == "again":
+            shape = {key: keys[key] for key in ("carrier", "long", "gap", "edge")}
+            level += depth * load("0" * 40, time - at - 3.5 * bit, **shape)
+        return level
+
+    length = at + 1 / keys["rate"] if ending == "capture" else at + 0.03
+    return capture(bits, depth=depth, baseline=baseline, length=length, seed=seed, **keys)

@@ -12,7 +12,7 @@ Indices = NDArray[np.intp]
 
 def moving_sum(values: NDArray[Any], reach: int) -> NDArray[Any]:
     """The sum of each value and those within `reach` of it."""
-    padded = np.zeros(len(values) + 2 * reach + 1, np.result_type(values, np.float64))
+    padded = np.zeros(len(values) + 2 * reach + 1, complex if values.dtype.kind == "c" else float)
     padded[reach + 1 : reach + 1 + len(values)] = values
     total = padded.cumsum()
     return np.asarray(total[2 * reach + 1 :] - total[: len(values)])
@@ -23,6 +23,18 @@ def moving_mean(values: Floats, use: Flags, reach: int) -> Floats:
     count = moving_sum(use, reach)
     total = moving_sum(np.where(use, values, 0), reach)
     return np.asarray(total / np.where(count > 0, count, np.nan))
+
+
+def finite(values: Floats) -> Floats:
+    """Return the values, with 0 for each that is not finite. NumPy's `nan_to_num` is slower."""
+    return np.where(np.isfinite(values), values, 0)
+
+
+def changes(values: Floats) -> Floats:
+    """Return the change from each value to the next, with 0 at the end and beside a gap."""
+    change = np.zeros(len(values))
+    change[:-1] = values[1:] - values[:-1]
+    return finite(change)
 
 
 def median_of_five(values: Floats) -> Floats:
@@ -43,5 +55,6 @@ def quantile(values: Floats, share: float = 0.5) -> float:
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
     """Return the start and stop index of each run of True."""
-    changes = np.flatnonzero(np.diff(np.concatenate(([False], flags, [False])))).tolist()
-    return list(zip(changes[::2], changes[1::2], strict=True))
+    padded = np.concatenate(([False], flags, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

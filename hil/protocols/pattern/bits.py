@@ -4,19 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.protocols.pattern.arrays import Flags, Floats, moving_mean, moving_sum, quantile, runs
+from hil.protocols.pattern.arrays import Flags, Floats, moving_mean, moving_sum, quantile
 from hil.protocols.pattern.chips import Chips, levelled, pattern
 from hil.protocols.pattern.layout import Layout
 
 #: The most evidence that one bit gives for or against modulation, as a log of the odds.
 EVIDENCE = 8.0
+#: The evidence of a bit that shows neither modulation nor silence.
+UNREADABLE = -0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Bits:
-    """The decision on each bit, and how reliable it is. Each array has one entry for each bit."""
+    """The decision on each bit, and how reliable it is. Most arrays have one entry for each bit."""
 
     ones: Flags
+    #: It has no value: a sample is lost, or the bit cannot be told from silence.
     lost: Flags
     #: It looks like neither pattern, as under a spike or a baseline step.
     disturbed: Flags
@@ -29,6 +32,11 @@ class Bits:
     #: The step that the load makes, and the noise of a chip's mean.
     depth: Floats
     noise: float
+    #: The chips of the device's own zero and one, at unit depth and less their mean.
+    zero: Floats
+    one: Floats
+    #: It is doubtful, and the baseline steps at it.
+    stepped: Flags
 
 
 def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
@@ -50,28 +58,11 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
     disturbed = misfit > 0.15 * depth**2 + (20 + 2 * len(one)) * noise**2
 
     against = np.maximum(noise, 0.04 * depth) ** 2
-    evidence = np.clip(((shape**2).sum(axis=0) - misfit) / (2 * against), -EVIDENCE, EVIDENCE)
-    flat = (shape**2).sum(axis=0) < 0.05 * depth**2 + (14 + 2 * len(one)) * noise**2
+    energy = (shape**2).sum(axis=0)
+    evidence = ((energy - misfit) / (2 * against)).clip(-EVIDENCE, EVIDENCE)
+    flat = energy < 0.05 * depth**2 + (14 + 2 * len(one)) * noise**2
     unreadable = lost | (disturbed & ~flat)
-    evidence[unreadable] = -0.01
-
-    # A one with a very long pulse is almost flat. Only its level distinguishes it from silence.
-    if one @ one < 0.2 and noise < 0.12 * quantile(depth):
-        evidence[_held(chips.means, ones & ~unreadable, evidence, depth, layout.packet_bits)] = (
-            EVIDENCE
-        )
-
-    # A charger may cut power as soon as it hears a packet. The fall reaches into the last chip, and
-    # tilts the last bit's baseline, which may make a one look like silence.
-    last = np.flatnonzero((evidence[:-2] > 0) & (evidence[1:-1] <= 0) & unreadable[2:]) + 1
-    for bit in last[~lost[last]].tolist():
-        head = chips.means[:-1, bit] - chips.means[0, bit - 1 : bit + 1].mean()
-        # The fall's tail can pass for a shallow zero, and so pull down the depth just before it.
-        size = depth[max(bit - 16, 0) : bit + 1].max()
-        misfits = [((head - (s[:-1] - s[0]) * size) ** 2).sum() for s in (zero, one)]
-        if min(misfits) < 0.35 * size**2 + 20 * noise**2 and np.ptp(misfits) > 0.15 * size**2:
-            ones[bit] = misfits[1] < misfits[0]
-            soft[bit], evidence[bit] = ones[bit] - 0.5, EVIDENCE
+    evidence[unreadable] = UNREADABLE
 
     margin = np.sqrt(apart @ apart) * depth / (2 * noise)
     marginal = np.abs(soft) < np.maximum(0.15, 4 / margin**2)
@@ -79,19 +70,8 @@ def decide(chips: Chips, coherent: Flags, layout: Layout) -> Bits | None:
     if margin.min() < 7:
         ones = _with_neighbours(chips.means, ones, ~unreadable, zero, one, depth, noise)
         marginal |= ones != (soft > 0)
-    return Bits(
-        ones & ~lost, lost, disturbed | chips.spiked, margin, marginal, evidence, depth, noise
-    )
-
-
-def _held(means: Floats, ones: Flags, evidence: Floats, depth: Floats, longest: int) -> Flags:
-    """Mark the runs of ones that stay at the loaded level of a reliable bit before them."""
-    before = np.concatenate(([np.nan], means[0, :-1]))
-    loaded = ones & (np.abs(means[:-1] - before) < 0.5 * depth).all(axis=0)
-    held = np.zeros(len(ones), bool)
-    for start, stop in runs(loaded):
-        held[start:stop] = evidence[start - 1] > EVIDENCE / 2 and stop - start <= longest
-    return held
+    ones, disturbed, stepped = ones & ~lost, disturbed | chips.spiked, np.zeros_like(lost)
+    return Bits(ones, lost, disturbed, margin, marginal, evidence, depth, noise, zero, one, stepped)
 
 
 def _learn(
@@ -126,7 +106,7 @@ def _learn(
     where = np.flatnonzero(zeros)
     if not len(where):
         return None
-    reach = int(np.clip(2000 * (noise / usual) ** 2, 4, 48))
+    reach = int(min(48, max(4, 2000 * (noise / usual) ** 2)))
     depth = np.interp(np.arange(len(along)), where, moving_mean(along, zeros, reach)[where])
 
     # Learn the one only from bits right after a zero. Then a silence adds just one flat bit.

@@ -1,10 +1,19 @@
 """Integrates whole chips, and finds which chip begins a bit and which level is the loaded one."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from hil.protocols.pattern.arrays import Flags, Floats, median_of_five, moving_sum, quantile
+from hil.protocols.pattern.arrays import (
+    Flags,
+    Floats,
+    changes,
+    finite,
+    median_of_five,
+    moving_sum,
+    quantile,
+)
 from hil.protocols.pattern.clock import Tone
 from hil.protocols.pattern.layout import Layout
 
@@ -26,6 +35,7 @@ class Chips:
     ragged: Floats
 
 
+@lru_cache
 def pattern(chips: str) -> Floats:
     """Return the levels of a bit's chips, minus their mean."""
     levels = np.array([float(chip) for chip in chips])
@@ -35,7 +45,7 @@ def pattern(chips: str) -> Floats:
 def levelled(means: Floats) -> Floats:
     """Return the chip means, minus each bit's own mean and the slope of the baseline."""
     count = len(means)
-    slope = median_of_five(np.nan_to_num(np.diff(means[0], append=means[0, -1:])))
+    slope = median_of_five(changes(means[0]))
     ramp = (np.arange(count) - (count - 1) / 2) / count
     result: Floats = means - means.mean(axis=0) - ramp[:, None] * slope
     return result
@@ -47,7 +57,9 @@ def integrate(samples: Floats, tone: Tone, first: int, stop: int, layout: Layout
     if len(clock) < 12:
         return None
     low = first * tone.cell
-    high = stop * tone.cell if stop < len(tone.phasors) else len(samples)
+    # A bit's last chip is unloaded in both patterns, so a capture may end inside it.
+    beyond = max(tone.period / len(layout.one) - 2, 0) * 0.75
+    high = stop * tone.cell if stop < len(tone.phasors) else len(samples) + beyond
     sign, delay = _alignment(samples, tone, clock, layout)
     starts = clock[:-1] + delay * np.diff(clock)
     starts = starts[(starts >= low - 1) & (starts <= high)]
@@ -77,7 +89,7 @@ def _ragged(samples: Floats, starts: Floats, layout: Layout) -> Floats:
 def _means(samples: Floats, starts: Floats, lengths: Floats, count: int) -> Floats:
     # One row for each edge, since NumPy is slow along a short last axis.
     edges = starts + lengths * (np.arange(count + 1) / count)[:, None]
-    edges = np.clip(edges, -0.999, len(samples) - 1.001)
+    edges = edges.clip(-0.999, len(samples) - 1.001)
     index = np.ceil(edges).astype(np.intp)
     sums = np.add.reduceat(samples[: index.max() + 1], index.T.ravel()).reshape(-1, count + 1).T
     # A sample counts for less the nearer it is to an edge, which it may lie on either side of.
@@ -87,7 +99,7 @@ def _means(samples: Floats, starts: Floats, lengths: Floats, count: int) -> Floa
         - (1 - inside[:-1]) * samples.take(index[:-1])
         - inside[1:] * samples.take(index[1:] - 1)
     )
-    weight = np.diff(edges, axis=0) - 1
+    weight = edges[1:] - edges[:-1] - 1
     means = np.asarray(total / weight)
     means[:, ~(np.isfinite(means) & (weight > 0.1)).all(axis=0)] = np.nan
     return means
@@ -95,33 +107,49 @@ def _means(samples: Floats, starts: Floats, lengths: Floats, count: int) -> Floa
 
 def _alignment(samples: Floats, tone: Tone, clock: Floats, layout: Layout) -> tuple[int, float]:
     """The sign of the loaded level, and the part of a bit by which bits start after the clock."""
-    near = moving_sum(tone.coherent[tone.cell_of(clock[:-2])], 4) > 0
+    cells = tone.cell_of(clock[:-2])
+    coherent, strength = tone.coherent[cells], np.abs(tone.phasors[cells])
+    # Zeros alone fit several guesses, and ones may lack the tone. So take those beside any zero.
+    strength /= quantile(strength[coherent], 0.75)
+    near = moving_sum(coherent, 4) + moving_sum(np.abs(strength - 1) < 0.25, 1) > 0
     chosen = np.flatnonzero(near & (clock[:-2] >= 0) & (clock[2:] < len(samples) - tone.period))
     if not len(chosen):
         return _SIGNS[layout.polarity][0], 0.0
-    chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), 400)).astype(np.intp)]
+    if len(chosen) > 400:
+        # In a run of zeros, only the two ends show where bits start.
+        spread = np.linspace(16, len(chosen) - 17, 368).astype(np.intp)
+        chosen = np.concatenate((chosen[:16], chosen[spread], chosen[-16:]))
     lengths = np.diff(clock)[chosen]
     count = len(layout.one)
     zeros, ones = _variants(layout.zero), _variants(layout.one)
 
-    scores = {}
-    for sign in _SIGNS[layout.polarity]:
-        for cycle in range(tone.harmonic):
-            delay = (cycle + (sign < 0) / 2) / tone.harmonic
-            starts = clock[chosen] + delay * lengths
-            means = np.nan_to_num(_means(samples, starts, lengths * (1 + 1 / count), count + 1))
-            bits = sign * (means[:-1] - means[:-1].mean(axis=0))
-            size = np.linalg.norm(bits, axis=0)
-            size = np.maximum(size, quantile(size, 0.75) + 1e-300)
-            bits /= size
-            # Every bit begins at the same level. That helps even when a one is almost flat.
-            uneven = np.minimum(((means[-1] - means[0]) / size) ** 2, 1).sum()
-            as_zero, as_one = (np.maximum(shapes @ bits, 0) ** 2 for shapes in (zeros, ones))
-            explained = np.maximum(as_zero[:, None], as_one).sum(axis=2).max()
-            scores[sign, delay] = (bits**2).sum() - explained + uneven / 2
-    return min(scores, key=scores.__getitem__)
+    # Each array has one row for each guess, and one column for each chosen bit.
+    guesses = [
+        (sign, (cycle + (sign < 0) / 2) / tone.harmonic)
+        for sign in _SIGNS[layout.polarity]
+        for cycle in range(tone.harmonic)
+    ]
+    signs, delays = np.array(guesses).T[:, :, None]
+    starts = (clock[chosen] + delays * lengths).T.ravel()
+    means = _means(samples, starts, lengths.repeat(len(guesses)) * (1 + 1 / count), count + 1)
+    means = finite(means).reshape(count + 1, len(chosen), -1).swapaxes(1, 2).copy()
+    bits = signs * (means[:-1] - means[:-1].mean(axis=0))
+    size = np.sqrt((bits**2).sum(axis=0))
+    middle, upper = np.sort(size).T[[len(chosen) // 2, 3 * len(chosen) // 4], :, None]
+    usual = np.minimum(upper, 3 * middle) + 1e-300
+    # A bit under a large step of the baseline has no vote.
+    size = np.where((size > 8 * usual).any(axis=0), np.inf, np.maximum(size, usual))
+    bits /= size
+    # Every bit begins at the same level. That helps even when a one is almost flat.
+    uneven = np.minimum(((means[-1] - means[0]) / size) ** 2, 1).sum(axis=1)
+    as_zero, as_one = (np.maximum(each @ bits.reshape(count, -1), 0) ** 2 for each in (zeros, ones))
+    explained = np.maximum(as_zero[:, None], as_one).reshape(-1, *size.shape).sum(axis=2)
+    misfit = (bits**2).sum(axis=(0, 2)) - explained.max(axis=0) + uneven / 2
+    # Zeros alone fit either polarity. Noise must not choose, or a stream's windows would differ.
+    return guesses[int((misfit + 0.001 * len(chosen) * (signs[:, 0] < 0)).argmin())]
 
 
+@lru_cache
 def _variants(chips: str) -> Floats:
     """Return a pattern at several pulse widths, one in each row, with zero mean and unit length."""
     shapes = [pattern(chips)]
@@ -142,7 +170,7 @@ def _remove_spikes(samples: Floats, starts: Floats, means: Floats) -> Flags:
     index = np.clip(np.ceil(starts).astype(np.intp), 0, len(samples) - 1)
     part = samples[: index[-1] + 1]
     spread = (np.maximum.reduceat(part, index) - np.minimum.reduceat(part, index))[:-1]
-    spread = np.nan_to_num(spread, posinf=0)
+    spread = finite(spread)
     # Compare with the side that has the larger spread, so that a burst's edge is not a spike.
     before = median_of_five(np.concatenate(([0, 0, 0], spread, [0, 0, 0])))
     spiked: Flags = spread > 1.5 * np.maximum(before[:-6], before[6:])

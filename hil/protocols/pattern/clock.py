@@ -5,11 +5,12 @@ phasors at random and modulation turns them evenly, whatever its depth and the b
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.protocols.pattern.arrays import Flags, Floats, Indices, moving_sum, quantile, runs
+from hil.protocols.pattern.arrays import Flags, Floats, Indices, finite, moving_sum, quantile, runs
 from hil.protocols.pattern.layout import Layout
 
 _REACH = 8
@@ -40,13 +41,21 @@ class Tone:
         found: list[tuple[int, int]] = []
         for start, stop in runs(self.coherent):
             if stop - start >= 3:
-                first = found.pop()[0] if found and start <= found[-1][1] else start - packet_bits
+                first = start - packet_bits
+                if found and (
+                    start <= found[-1][1] or self._goes_on(found[-1][1] - packet_bits, start)
+                ):
+                    first = found.pop()[0]
                 found.append((max(first, 0), min(stop + packet_bits, len(self.phasors))))
         return found
 
+    def _goes_on(self, first: int, stop: int) -> bool:
+        """Whether these cells still hold the tone, though frequent steps make it incoherent."""
+        return bool(self.agreement[first:stop].mean() > 0.3)
+
     def cell_of(self, places: Floats) -> Indices:
         """Return the index of the cell that holds each sample position."""
-        return np.clip(places / self.cell, 0, len(self.phasors) - 1).astype(np.intp)
+        return (places / self.cell).clip(0, len(self.phasors) - 1).astype(np.intp)
 
     def faint(self, outside: Flags) -> bool:
         """Whether these cells hold a tone that is too weak to be followed."""
@@ -85,7 +94,7 @@ class Tone:
 
 def find_tone(samples: Floats, period: float, layout: Layout, block: int) -> Tone:
     """Measure the shared tone in each cell. `period` is the nominal length of a bit, in samples."""
-    harmonic, phase = _shared_tone(layout)
+    harmonic, phase = _shared_tone(layout.one, layout.zero)
     cell = round(period)
     count = len(samples) // cell
     pace = 2 * np.pi * harmonic / period
@@ -104,7 +113,11 @@ def find_tone(samples: Floats, period: float, layout: Layout, block: int) -> Ton
 
     # A sloping baseline would otherwise pass for the tone.
     slope = np.zeros(count)
-    slope[1:-1] = (level[2:] - level[:-2]) / (2 * cell)
+    change = (level[1:] - level[:-1]) / cell
+    # The limit keeps a step of the baseline out of the cells beside it.
+    steep = np.abs(change)
+    most = 2 * np.minimum(steep[1:], steep[:-1]) + 4 * quantile(finite(steep[::7]))
+    slope[1:-1] = ((change[1:] + change[:-1]) / 2).clip(-most, most)
     phasors = sums[0] + 1j * sums[1] - slope * (wave * np.arange(cell)).mean()
     size = np.abs(phasors)
     real = np.isfinite(size) & (size > 1e-6 * np.abs(level))
@@ -124,12 +137,13 @@ def _turn_back(angle: Floats) -> NDArray[np.complex64]:
     return turn
 
 
-def _shared_tone(layout: Layout) -> tuple[int, float]:
+@lru_cache
+def _shared_tone(*patterns: str) -> tuple[int, float]:
     """The harmonic of the bit rate that is strongest in whichever pattern has less of it."""
-    chips = len(layout.one)
+    chips = len(patterns[0])
     harmonics = np.arange(1, chips // 2 + 1)
     waves = np.exp(-2j * np.pi * np.outer(harmonics, np.arange(chips) + 0.5) / chips)
-    one, zero = (waves @ [int(chip) for chip in bit] for bit in (layout.one, layout.zero))
+    one, zero = (waves @ [int(chip) for chip in bit] for bit in patterns)
     both = one + 2 * zero
     along = np.exp(-1j * np.angle(both))
     best = np.argmax(np.minimum((one * along).real, (zero * along).real))

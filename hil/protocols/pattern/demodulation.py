@@ -11,6 +11,7 @@ from hil.protocols.pattern.arrays import Flags, Floats, moving_sum, quantile, ru
 from hil.protocols.pattern.bits import EVIDENCE, Bits, decide
 from hil.protocols.pattern.chips import Chips, integrate
 from hil.protocols.pattern.clock import Tone, find_tone
+from hil.protocols.pattern.ends import flat_ones, last_bits, missing_bits
 from hil.protocols.pattern.layout import Layout
 from hil.protocols.pattern.steps import under_steps
 from hil.signals.trace import Trace
@@ -39,6 +40,8 @@ class Stretch:
     ones: Flags
     lost: Flags
     disturbed: Flags
+    #: Disturbed, and not by a step of the baseline.
+    odd: Flags
     unsure: Flags
     noisy: bool
     #: The earliest and latest sample position at which it may have started, and ended.
@@ -59,16 +62,19 @@ def demodulate(trace: Trace, layout: Layout, block: int = BLOCK) -> tuple[list[S
         samples = np.ascontiguousarray(trace.samples, np.float32)
         tone = find_tone(samples, period, layout, block)
         stretches: list[Stretch] = []
+        spills = False
         for first, stop in tone.regions(layout.packet_bits):
             done = int(stretches[-1].starts[-1] // tone.cell) if stretches else 0
-            stretches += _stretches(samples, tone, max(first, done), stop, layout, split=True)
+            found = _stretches(samples, tone, max(first, done), stop, layout, split=True)
+            spills |= any(_spills(stretch, tone, first, stop) for stretch in found)
+            stretches += found
         outside = np.ones(len(tone.phasors), bool)
         for stretch in stretches:
             first, last = (int(place // tone.cell) for place in stretch.starts[[0, -1]])
             outside[max(first - 1, 0) : last + 2] = False
         unread = any(stop - start > 24 for start, stop in runs(tone.coherent & outside))
         hidden = unread or tone.faint(outside) or _too_noisy(tone, outside, trace, layout)
-    poor = any(stretch.noisy or stretch.jumped for stretch in stretches)
+    poor = spills or any(stretch.noisy or stretch.jumped for stretch in stretches)
     return stretches, tone.gap_free and not hidden and not poor
 
 
@@ -94,6 +100,12 @@ def samples_a_bit(trace: Trace, layout: Layout) -> float:
     return layout.bit_time / trace.interval
 
 
+def _spills(stretch: Stretch, tone: Tone, first: int, stop: int) -> bool:
+    """Whether a stretch reaches an edge of the cells that were read, and so may go on unseen."""
+    start, end = stretch.starts[[0, -1]] / tone.cell
+    return bool((first > 0 and start < first + 2) or stop < min(end + 2, len(tone.phasors)))
+
+
 def _too_noisy(tone: Tone, outside: Flags, trace: Trace, layout: Layout) -> bool:
     """Whether the noise between bursts would hide modulation of the layout's depth."""
     if layout.depth is None or layout.depth.unit not in ("", trace.unit):
@@ -111,7 +123,16 @@ def _read(
     if chips is None:
         return None
     bits = decide(chips, tone.coherent[tone.cell_of(chips.starts[:-1])], layout)
-    return None if bits is None else (chips, under_steps(samples, chips, bits, layout))
+    if bits is None:
+        return None
+    heard = np.flatnonzero(bits.evidence > EVIDENCE / 2)
+    ones = heard[bits.ones[heard]]
+    if layout.polarity == "auto" and len(ones) == 1 and ones[0] == heard[0] > 1:
+        # Upside down, silence and then zeros look like a one and then zeros. No burst begins so.
+        other = {"polarity": "loaded_low" if chips.sign > 0 else "loaded_high"}
+        return _read(samples, tone, first, stop, layout.model_copy(update=other))
+    bits = last_bits(chips, flat_ones(chips, bits, layout.packet_bits))
+    return chips, under_steps(samples, chips, missing_bits(chips, bits), layout)
 
 
 def _stretches(
@@ -139,7 +160,7 @@ def _stretches(
 
 def _across_jumps(samples: Floats, tone: Tone, stretch: Stretch, layout: Layout) -> list[Stretch]:
     """Split a stretch where its clock jumps. After a jump, zeros still fit but ones do not."""
-    size, odd = layout.packet_bits, stretch.disturbed
+    size, odd = layout.packet_bits, stretch.odd
     if odd.sum() < size // 4:
         return [stretch]
     cuts = []
@@ -155,7 +176,7 @@ def _across_jumps(samples: Floats, tone: Tone, stretch: Stretch, layout: Layout)
     for first, stop in pairwise(cells):
         if read := _read(samples, tone, first, stop, layout):
             parts += [_stretch(*read, *span, len(samples)) for span in _spans(read[1])]
-    if not parts or sum(part.disturbed.sum() for part in parts) > 0.7 * odd.sum():
+    if not parts or sum(part.odd.sum() for part in parts) > 0.7 * odd.sum():
         return [stretch]
     # A jump of the device's clock looks the same as samples that the bench lost.
     parts = [replace(part, cut_at_start=True, cut_at_end=True, jumped=True) for part in parts]
@@ -203,6 +224,7 @@ def _stretch(chips: Chips, bits: Bits, first: int, stop: int, length: int) -> St
         bits.ones[inside],
         bits.lost[inside],
         bits.disturbed[inside],
+        (bits.disturbed & ~bits.stepped)[inside],
         (bits.lost | bits.disturbed | bits.marginal | (bits.margin < _CLEAR_MARGIN))[inside],
         noisy,
         start,

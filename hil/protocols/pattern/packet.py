@@ -14,6 +14,7 @@ from hil.protocols.pattern.layout import EMPTY, UNKNOWN, Field, Layout, Place
 
 #: A field's value: a quantity, a count, or the names of the flags that are set.
 Value = float | int | tuple[str, ...]
+_CHANGES: dict[str, NDArray[Any]] = {}
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,6 @@ class Codec:
         self._bytes = -(-layout.word_bits * len(crc.over) // 8)
         self._check = self._shift(crc.word) + crc.shift, (1 << crc.width) - 1
         self._code = self._place(layout.code)
-        self._changes: NDArray[Any] | None = None
 
     def crc_is_right(self, packet: int) -> bool:
         """Return whether a packet's CRC matches its data."""
@@ -75,14 +75,21 @@ class Codec:
         A CRC is linear, so each set bit changes the syndrome by a fixed value.
         """
         size = self.layout.packet_bits
-        if self._changes is None:
-            changes = [self._syndrome(1 << bit) ^ self._syndrome(0) for bit in range(size)]
-            self._changes = np.array(changes[::-1], np.min_scalar_type(self._check[1]))
         if len(ones) < size:
             return np.zeros(0, bool)
         packets = sliding_window_view(ones, size)[firsts]
-        found = np.bitwise_xor.reduce(packets * self._changes, axis=1)
+        found = np.bitwise_xor.reduce(packets * self._changes(), axis=1)
         return np.asarray(found == self._syndrome(0))
+
+    def _changes(self) -> NDArray[Any]:
+        """How each bit of a packet changes the syndrome."""
+        layout = self.layout
+        key = repr((layout.crc, layout.words, layout.word_bits))
+        if key not in _CHANGES:
+            bits = reversed(range(layout.packet_bits))
+            changes = [self._syndrome(1 << bit) ^ self._syndrome(0) for bit in bits]
+            _CHANGES[key] = np.array(changes, np.min_scalar_type(self._check[1]))
+        return _CHANGES[key]
 
     def contents(self, packet: int) -> tuple[str, dict[str, Value]]:
         """Return a packet's kind and its fields."""
