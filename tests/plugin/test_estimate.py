@@ -125,5 +125,6 @@ def test_asking_opens_no_instrument_and_writes_nothing(demo):
 def test_the_shipped_times_are_those_of_todays_tests(suite):
     folder = ROOT / "test_suites" / suite
     for path in {folder / "bench_times.toml", *folder.glob("bench_times*.toml")}:
-        fix = f"{path.name} is out of date. Run `hil run {folder.name} --store-times`."
+        variant = path.stem.removeprefix("bench_times").replace("-", " --spec ", 1)
+        fix = f"{path.name} is out of date. Run `hil run {suite}{variant} --store-times`."
         assert stored.read_times(path).code == stored.fingerprint(folder), fix

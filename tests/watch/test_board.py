@@ -1,5 +1,6 @@
 """What the page is told of runs that are alive, lost, unsafe or over."""
 
+import json
 import os
 import shutil
 import time
@@ -197,6 +198,16 @@ def test_the_time_left_says_no_more_than_earlier_runs_show(runs, look):
     store(runs / "second", 2, other, [station("bench-2")])
     assert left(120) == {"left": "about 1 h 08 min", "basis": "From first and 1 more."}
     assert left(900)["left"] == "at least 1 h 00 min"
+
+
+def test_the_time_left_counts_down_what_the_run_expected(runs, look):
+    test = to_do("T-A")
+    run = going(runs / "r", 9, [test])
+    expected = {test.station: {test.name: {"seconds": 720, "source": "stored times"}}}
+    (run / "estimate.json").write_text(json.dumps(expected), encoding="utf-8")
+    beat(run, at("T-A", seconds=120))
+    left = look()["shown"][0]["stations"][0]["left"]
+    assert left == {"left": "about 10 min", "basis": "From stored times."}
 
 
 def test_the_first_repetition_times_the_others(runs, look):

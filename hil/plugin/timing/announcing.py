@@ -40,11 +40,10 @@ class Announcing:
             from hil.results.earlier import ESTIMATE, Expectations
             from hil.results.journal import adapter
 
-            found = self._announce(jobs, session.items)
-            data = adapter(Expectations).dump_json({name: f.tests for name, f in found.items()})
-            if not self._session.resuming.unfinished:
-                with suppress(OSError):  # The folder meets a full disk too, and reports it.
-                    (folder.path / ESTIMATE).write_bytes(data)
+            with suppress(OSError):  # No run is lost for the sake of its estimate.
+                found = {name: f.tests for name, f in self._announce(jobs, session.items).items()}
+                if not self._session.resuming.unfinished:
+                    (folder.path / ESTIMATE).write_bytes(adapter(Expectations).dump_json(found))
         return (yield)
 
     @pytest.hookimpl(tryfirst=True)
@@ -80,8 +79,7 @@ class Announcing:
         if found and (reporter := config.pluginmanager.get_plugin("terminalreporter")):
             for line in _lines(found, stations, at_once=bool(config.getoption("station"))):
                 reporter.write_line(fitted(printable(line), sys.stdout.encoding))
-            with suppress(OSError):
-                reporter.flush()
+            reporter.flush()
         return found
 
 
