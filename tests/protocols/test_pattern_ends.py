@@ -21,9 +21,10 @@ LAYOUT = Layout()
 BIT, START = 512e-6, 0.0103
 #: Beside the plain seeds, some that are hard: each of these can lose or invent a bit.
 HARD = {
+    "again": [21005, 21065],
     "capture": [124, 274],
     "loaded": [253, 301, 589],
-    "power": [10030, 10216, 10866],
+    "power": [92, 10030, 10216, 10866],
     "step": [501, 669, 10671, 10779, 11161, 11417],
 }
 

@@ -41,6 +41,9 @@ def last_bits(chips: Chips, bits: Bits) -> Bits:
     fits = np.minimum(zero, one) < 0.2 + 20 * (bits.noise / depth) ** 2
     # A level that rises and stays there is a step of the baseline, or a load that is stuck on.
     stays = (np.abs(seen[-2:] - seen[:-2].max(axis=0)) < 0.35).all(axis=0)
+    shape = np.where(one < zero, bits.one[:, None], bits.zero[:, None])
+    offset = level + (seen[:-2] - shape[:-1] + shape[0]).mean(axis=0)
+    fits &= np.abs(offset) < 0.5 + bits.noise / depth
     loaded = np.abs(level) < 0.5 + 2 * bits.noise / depth
     found = fits & (np.abs(zero - one) > 0.12) & loaded & ~stays & modulated[last - 1]
     found &= ~modulated[last] | bits.disturbed[last] | bits.marginal[last]
@@ -54,14 +57,23 @@ def last_bits(chips: Chips, bits: Bits) -> Bits:
 
 
 def missing_bits(chips: Chips, bits: Bits) -> Bits:
-    """Return the bits, with a silence of one or two bits inside a burst lost and not guessed."""
-    silent = np.flatnonzero(bits.evidence[2:-2] < UNREADABLE) + 2
-    around = silent + np.array([[[-2], [-1]], [[1], [2]]])
-    beside = np.where(bits.evidence[around] > 0, chips.means[0, around], -np.inf)
-    drop = beside.max(axis=1).min(axis=0) - chips.means[0, silent]
-    lost = bits.lost.copy()
-    lost[silent[drop > np.maximum(0.6 * bits.depth[silent], 6 * bits.noise)]] = True
-    return replace(bits, ones=bits.ones & ~lost, lost=lost)
+    """Return the bits, with those that lie below the modulation on both sides taken as silent.
+
+    One or two such bits do not end a burst. They are lost, so that they are not read as ones.
+    """
+    heard = np.flatnonzero(bits.evidence > 0)
+    if not len(heard):
+        return bits
+    quiet = np.flatnonzero(bits.evidence[heard[0] : heard[-1]] <= 0) + heard[0]
+    before, after = heard[np.searchsorted(heard, quiet) - np.array([[1], [0]])]
+    level, depth = chips.means[0], bits.depth[quiet]
+    drop = np.minimum(level[before], level[after]) - level[quiet]
+    below = drop > np.maximum(0.6 * depth, 6 * bits.noise)
+    few = after - before <= 3
+    lost, evidence = bits.lost.copy(), bits.evidence.copy()
+    lost[quiet[below & few & (evidence[quiet] < UNREADABLE)]] = True
+    evidence[quiet[below & ~few & (drop < 1.5 * depth)]] = -EVIDENCE
+    return replace(bits, ones=bits.ones & ~lost, lost=lost, evidence=evidence)
 
 
 def flat_ones(chips: Chips, bits: Bits, longest: int) -> Bits:

@@ -46,20 +46,23 @@ def under_steps(samples: Floats, chips: Chips, bits: Bits, layout: Layout) -> Bi
     shape = chips.means[:, chosen] - chips.means[:, chosen].mean(axis=0)
     plain = bits.zero @ shape > 0.97 * np.sqrt((shape**2).sum(axis=0) * (bits.zero @ bits.zero))
     ones[chosen[fits]] = ((one < zero) & ~plain)[fits]
-    stepped[chosen] = _baseline_moves(chips, bits, chosen)
+    height = _height(chips, bits, chosen)
+    stepped[chosen] = height > 0.5
 
     # Where the modulation ends, a part of a bit must not count as a whole one.
     goes_on = moving_sum(bits.evidence > 0, 3).take(chosen + 4, mode="clip") >= 3
     tight = length * (0.01 + 1.5 * noise)
-    whole = (best < tight) & (np.abs(one - zero) > 2 * best + 0.05)
+    lead = np.minimum(silent - best, np.abs(one - zero))
+    # The fit of a high step has an error of its own, which must not pass for a pulse.
+    lead -= 3e-4 * height**2
+    whole = (best < tight) & (lead > best + 0.05)
     sure = fits & (silent > 2 * best + 0.05) & (goes_on | whole)
     evidence[chosen[sure]] = EVIDENCE
     evidence[chosen[(best > 2 * silent + 0.1) & (silent < tight) & ~goes_on]] = -EVIDENCE
 
     # With its power on, a device is taken to send a whole bit or none. A tie is a lost bit.
-    apart = 0.08 + 0.6 * best
     possible = at_end[chosen] & ~sure & (best < silent + 0.08)
-    tied = (np.minimum(silent - best, np.abs(one - zero)) < apart) | ~fits
+    tied = ~(fits & (lead > 0.08 + 0.6 * best))
     lost = bits.lost.copy()
     for bit, tie in zip(chosen[possible].tolist(), tied[possible].tolist(), strict=True):
         if evidence[bit - 1] > 0:
@@ -70,11 +73,11 @@ def under_steps(samples: Floats, chips: Chips, bits: Bits, layout: Layout) -> Bi
     )
 
 
-def _baseline_moves(chips: Chips, bits: Bits, chosen: Indices) -> Flags:
-    """Whether the highest chip differs across each chosen bit. A jump of the clock leaves it."""
+def _height(chips: Chips, bits: Bits, chosen: Indices) -> Floats:
+    """The step across each chosen bit, in depths, from the highest chip. A clock jump has none."""
     beside = (chosen + np.array([[-2], [1]])).clip(0, len(bits.ones) - 1)
     before, after = chips.means[:, beside].max(axis=0)
-    return np.asarray(np.abs(after - before) > 0.5 * bits.depth[chosen])
+    return np.asarray(np.abs(after - before) / bits.depth[chosen])
 
 
 def _stepped_ends(chips: Chips, bits: Bits) -> Flags:
