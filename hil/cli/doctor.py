@@ -168,7 +168,7 @@ def _twin(station: "Station", project: Path, suites: list[str]) -> "Station | No
 
 def _gaps(station: "Station", project: Path, suite: str) -> list[tuple[str, str, str]]:
     """List the requirements that a good device does not pass on the station's twin, and why."""
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as out:
         command = [
             sys.executable,
             "-m",

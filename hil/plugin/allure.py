@@ -1,6 +1,7 @@
 """Makes allure-pytest write its results into the run folder, with hil's verdicts."""
 
 import shutil
+from collections.abc import Generator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,25 @@ from hil.plugin.runner import Runner
 from hil.results import allure
 from hil.results.allure_unit import name_unit
 from hil.results.folder import ALLURE
+from hil.results.replace import FileInUse, patiently
+
+
+class _PatientRenames:
+    """Finishes the renaming of Allure's new files, which a virus scanner on Windows may refuse."""
+
+    @allure_commons.hookimpl(wrapper=True)
+    def report_result(self) -> Generator[None, object, object]:
+        try:
+            return (yield)
+        except PermissionError as error:
+            if not error.filename2:
+                raise
+            source, target = Path(error.filename), error.filename2
+        with suppress(FileInUse):  # The record still stands, and a result is made from that.
+            patiently(lambda: source.replace(target), source)
+        return []
+
+    report_container = report_attached_file = report_attached_data = report_result
 
 
 class AllureResults:
@@ -34,7 +54,7 @@ class AllureResults:
         self._copy = theirs if asked and not same else None
         for results in filter(None, (folder / ALLURE, self._copy)):
             allure.write_categories(results)
-        plugins: list[object] = [self]
+        plugins: list[object] = [self, _PatientRenames()]
         if not asked:
             plugins.append(listener := AllureListener(config))
             config.pluginmanager.register(listener, "allure_listener")

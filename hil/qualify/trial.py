@@ -197,7 +197,7 @@ class Trials:
         observer = Observer(tracing=scope is _Scope.WHOLE and (case.traced or bool(case.derived)))
         probe, said, start = Probe(observer), io.StringIO(), time.process_time()
         budget = 60 + 20 * (healthy.cpu_seconds if healthy else 0.0)
-        with tempfile.TemporaryDirectory(dir=self.scratch) as out:
+        with tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as out:
             with (
                 ending_a_hang(observer, budget) if case.faulty else contextlib.nullcontext(),
                 contextlib.redirect_stdout(said),

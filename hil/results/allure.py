@@ -8,6 +8,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from hil.results.measurement import CSV_COLUMNS
 from hil.results.parameters import as_text
 from hil.results.record import Measurement, RunRecord, StationRecord, SuiteRecord, TestRecord
 from hil.results.recorded import RECORDED_COLUMNS, RecordedValue
-from hil.results.replace import write_whole
+from hil.results.replace import FileInUse, delete, patiently, read_whole, write_whole
 from hil.results.report.environment import environment, properties
 from hil.results.table import SIMULATED
 from hil.results.text import duration, ends_of, printable
@@ -184,7 +185,7 @@ def adopt(folder: Path, name: str, results: Path, *, shorten: bool = False) -> s
     try:
         os.link(source, target)
     except OSError:
-        shutil.copyfile(source, target)
+        patiently(lambda: shutil.copyfile(source, target), source)
     return target.name
 
 
@@ -196,7 +197,7 @@ def stored_results(folder: Path) -> Iterator[tuple[Path, Result]]:
 def _results_in(results: Path) -> Iterator[tuple[Path, Result]]:
     for path in sorted(results.glob("*-result.json")):
         try:
-            result = json.loads(path.read_bytes())
+            result = json.loads(read_whole(path))
         except ValueError:
             result = {}
         yield path, result if isinstance(result, dict) else {}
@@ -241,7 +242,9 @@ def write_result(result: Result, results: Path) -> None:
 
 def write_categories(results: Path) -> None:
     """Write categories.json into the folder `results`."""
-    (results / "categories.json").write_text(json.dumps(categories(), indent=1), encoding="utf-8")
+    path, text = results / "categories.json", json.dumps(categories(), indent=1)
+    with suppress(FileInUse):  # Then it has been written before.
+        patiently(lambda: path.write_text(text, encoding="utf-8"), path, wait=False)
 
 
 def finish_results(folder: Path, run: RunRecord, copy: Path | None = None) -> None:
@@ -266,7 +269,7 @@ def finish_results(folder: Path, run: RunRecord, copy: Path | None = None) -> No
                 write_whole(path, json.dumps(result).encode(), sync=False)
                 removed.add(result.get("uuid"))
         elif key in tests or not is_outside_the_suites(result):
-            path.unlink()
+            delete(path)
             removed.add(result.get("uuid"))
     for test in missing.values():
         write_result(result_from_record(test, run, folder, results), results)
@@ -286,7 +289,7 @@ def _mirror(results: Path, copy: Path, removed: set[object]) -> None:
     present = set()
     for path, result in _results_in(copy):
         if result.get("uuid") in removed:
-            path.unlink()
+            delete(path)
         else:
             present.add(result.get("uuid"))
     same = {path for path, result in _results_in(results) if result.get("uuid") in present}

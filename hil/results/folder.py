@@ -26,7 +26,7 @@ from hil.results.record import (
     TestRecord,
 )
 from hil.results.recorded import RECORDED_COLUMNS
-from hil.results.replace import FileInUse, delete, write_whole
+from hil.results.replace import FileInUse, delete, read_whole, write_whole
 from hil.results.results_json import ResultsJson
 from hil.results.resume.origin import ORIGIN
 from hil.results.rows import RowFile
@@ -90,7 +90,7 @@ def read_results(folder: Path) -> RunRecord:
     if (newer := path.with_name(path.name + _NEWER)).is_file():
         path = newer
     try:
-        data = path.read_bytes()
+        data = read_whole(path)
         run: RunRecord = adapter(RunRecord).validate_json(data)
     except OSError as error:
         raise InputError(

@@ -23,6 +23,7 @@ from hil.results.judging import Finding, amended
 from hil.results.measurement import Measurement
 from hil.results.record import TestRecord
 from hil.results.recorded import RecordedCurve, RecordedValue
+from hil.results.replace import patiently
 
 #: The journal of the process that keeps the run folder. A worker's has its id in the name.
 JOURNAL = "journal.jsonl"
@@ -165,7 +166,7 @@ def replay(folder: Path, tests: dict[Key, TestRecord], *, keeper: bool = False) 
 
 def _lines(path: Path) -> Iterator[bytes]:
     # A run that is still going may end, and delete the file, at any moment.
-    with suppress(FileNotFoundError), path.open("rb") as file:
+    with suppress(FileNotFoundError), patiently(lambda: path.open("rb"), path) as file:
         yield from file
 
 

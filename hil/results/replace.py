@@ -1,15 +1,19 @@
-"""Replace or delete a file, also on Windows, where that fails while another program has it open."""
+"""Read, replace or delete a file, also on Windows, where another program may hold it open."""
 
 import errno
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from hil.clock import RealClock
 from hil.errors import InputError
 
 #: How long to wait for another program to close a file, in seconds.
 _PATIENCE = 2.0
-_HELD = "another program holds it open, or it is read-only"
+_HELD = "another program holds it open, or its permissions forbid this"
+_T = TypeVar("_T")
 
 
 class FileInUse(OSError):
@@ -30,28 +34,18 @@ def write_whole(path: Path, data: bytes, *, insist: bool = True, sync: bool = Tr
         FileInUse: Another program keeps the file from being written.
     """
     partial = path.with_name(f"{path.name}.part")
-
-    def replaced() -> bool:
-        try:
-            partial.replace(path)
-        except PermissionError:
-            if not path.is_file():
-                raise
-            return False
-        return True
-
     try:
-        _write(partial, data, sync)
-        if RealClock().wait_for(replaced, "", within=_PATIENCE * insist, every=0.05):
-            return None
-    finally:
-        partial.unlink(missing_ok=True)
-    if insist:
         try:
-            return _write(path, data, sync)
-        except PermissionError:
-            pass
-    raise FileInUse(errno.EBUSY, _HELD, str(path))
+            patiently(lambda: _write(partial, data, sync), partial, wait=insist)
+            patiently(lambda: partial.replace(path), path, wait=insist)
+            return
+        finally:
+            with suppress(FileInUse):  # A virus scanner may have opened it. The next write uses it.
+                patiently(lambda: partial.unlink(missing_ok=True), partial, wait=insist)
+    except FileInUse:
+        if not insist:
+            raise
+    patiently(lambda: _write(path, data, sync), path, wait=False)
 
 
 def write_output(path: Path, data: bytes) -> None:
@@ -74,16 +68,40 @@ def delete(path: Path) -> None:
     Raises:
         FileInUse: It is still held open.
     """
+    patiently(lambda: path.unlink(missing_ok=True), path)
 
-    def deleted() -> bool:
+
+def read_whole(path: Path) -> bytes:
+    """Return a file's contents. Wait up to two seconds for a program that lets nobody read it.
+
+    Raises:
+        FileInUse: It is still held open.
+    """
+    return patiently(path.read_bytes, path)
+
+
+def patiently(action: Callable[[], _T], path: Path, *, wait: bool = True) -> _T:
+    """Call `action` and return its result. Try again for two seconds while a file refuses it.
+
+    Args:
+        action: Opens, renames or deletes the file.
+        path: That file.
+        wait: If false, try only once.
+
+    Raises:
+        FileInUse: The file is still held open.
+    """
+    clock = RealClock()
+    while True:
         try:
-            path.unlink(missing_ok=True)
-        except PermissionError:
-            return False
-        return True
-
-    if not RealClock().wait_for(deleted, "", within=_PATIENCE, every=0.05):
-        raise FileInUse(errno.EBUSY, _HELD, str(path))
+            return action()
+        except PermissionError as error:
+            # Otherwise the folder is read-only, or the file's name is that of a folder.
+            if not Path(error.filename or path).is_file() or path.is_dir():
+                raise
+            if clock.now() >= _PATIENCE * wait:
+                raise FileInUse(errno.EBUSY, _HELD, str(path)) from None
+        clock.block(0.05)
 
 
 def _write(path: Path, data: bytes, sync: bool) -> None:

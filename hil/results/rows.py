@@ -37,6 +37,8 @@ class RowFile:
         self._heading = ("\ufeff" + ",".join(headings) + "\r\n").encode()
         #: Rows that are not written yet, as while another program holds the file.
         self.waiting = b""
+        #: The rows that are written. Another program may keep the file from being read again.
+        self._written: list[bytes] = []
         #: How many items of each kind and test have their row.
         self._listed: dict[tuple[str, str, type], int] = {}
         #: The serial number and firmware that each station's rows were written with.
@@ -84,17 +86,18 @@ class RowFile:
             # Excel lets nobody write to a file that it shows.
             with suppress(PermissionError), self.path.open("ab", buffering=0) as file:
                 append_whole(file, self.waiting)
+                self._written.append(self.waiting)
                 self.waiting = b""
 
     def rewrite(self) -> None:
         """Replace the file with the queued rows, if there are any."""
         if self.waiting:
             write_whole(self.path, self.waiting)
-            self.waiting = b""
+            self._written, self.waiting = [self.waiting], b""
 
     def whole(self) -> bytes:
         """Return what the file should hold: what it has, and the rows that wait."""
-        return (self.path.read_bytes() if self.path.exists() else b"") + self.waiting
+        return b"".join([*self._written, self.waiting])
 
     def with_units(self, run: RunRecord) -> bytes | None:
         """Return the whole file with the identity filled in, or None if no row lacks it.
@@ -111,7 +114,7 @@ class RowFile:
                 unit = units[row[station]]
                 row[serial] = row[serial] or cell(unit.serial)
                 row[firmware] = row[firmware] or cell(unit.firmware)
-        except (ValueError, LookupError, csv.Error):  # Another program has changed the file.
+        except (LookupError, csv.Error):  # A cell may be too long for the reader.
             return None
         text = io.StringIO()
         csv.writer(text).writerows([headings, *rows])

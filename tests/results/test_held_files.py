@@ -106,3 +106,40 @@ def test_a_journal_that_is_read_for_a_moment_is_still_deleted(tmp_path, monkeypa
         folder = RunFolder(tmp_path, folder.run, folder.run.tests(), watched=[])
     folder.close(finished=True)
     assert (folder.trouble, refusals, list(tmp_path.glob("journal*"))) == ("", [], [])
+
+
+def test_rows_are_kept_although_their_file_cannot_be_read(tmp_path, held, monkeypatch):
+    finish_test(folder := begin(tmp_path), 0)
+    held["measurements.csv"] = False
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", lambda path: pytest.fail(f"{path} cannot be read"))
+        finish_test(folder, 1)
+        folder.close(finished=True)
+    assert measured(tmp_path / "measurements.csv.new") == ["m0", "m1"]
+
+
+def test_a_scanner_that_holds_the_new_version_of_a_file_does_not_end_the_run(tmp_path, held):
+    folder = begin(tmp_path)
+    for name in NAMES:
+        (tmp_path / f"{name}.part").touch()
+        held[f"{name}.part"] = False
+    for n in range(2):
+        finish_test(folder, n)
+    folder.close(finished=True)
+    assert (folder.trouble, folder.notes, load_run(tmp_path).verdict) == ("", [], Verdict.PASS)
+
+
+def test_a_run_is_read_once_a_scanner_has_let_go(tmp_path, monkeypatch):
+    finish_test(begin(tmp_path), 0)
+    refused, real = set(), Path.open
+
+    def held_once(path, *args, **keys):
+        if path.name not in refused:
+            refused.add(path.name)
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return real(path, *args, **keys)
+
+    monkeypatch.setattr(Path, "open", held_once)
+    monkeypatch.setattr(replace, "_PATIENCE", 60.0)
+    assert load_run(tmp_path).requirements[0].verdict is Verdict.PASS
+    assert refused == {"results.json", "journal.jsonl"}

@@ -145,7 +145,7 @@ def _forecast(jobs: list[Job], project: Path) -> dict[str, Forecast]:
     ]
     if (name := jobs[0].spec.path.stem) != "spec":
         settings.append(f"--hil-spec={name.removeprefix('spec-')}")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         listed = Path(folder, "tests.txt")
         listed.write_text("\n".join(job.name for job in jobs), encoding="utf-8")
         command = [

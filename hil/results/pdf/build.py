@@ -16,7 +16,7 @@ from hil.results.pdf.plots import add_plots
 from hil.results.pdf.words import brief, marks, outcome, time_of
 from hil.results.pruned import pruned_notes
 from hil.results.record import RunRecord
-from hil.results.replace import write_output
+from hil.results.replace import read_whole, write_output
 from hil.results.text import printable
 
 RECORD = "record.pdf"
@@ -69,10 +69,10 @@ def _read(folder: Path) -> tuple[RunRecord, dict[str, str]]:
     """
     newer = folder / f"{RESULTS}.new"
     hashes = {}
-    with tempfile.TemporaryDirectory(prefix="hil-record-") as work:
+    with tempfile.TemporaryDirectory(prefix="hil-record-", ignore_cleanup_errors=True) as work:
         for path in (newer if newer.is_file() else folder / RESULTS, *journals(folder)):
             try:
-                data = path.read_bytes()
+                data = read_whole(path)
             except OSError as error:
                 raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
             Path(work, path.name).write_bytes(data)

@@ -56,6 +56,6 @@ def _drawn(curve: RecordedCurve, data: Path, test: TestRecord, run: RunRecord) -
     from hil.results.curve.plot import plot_curve
 
     simulated = any(each.simulated for each in run.stations if each.name == test.station)
-    with tempfile.TemporaryDirectory(prefix="hil-record-") as work:
+    with tempfile.TemporaryDirectory(prefix="hil-record-", ignore_cleanup_errors=True) as work:
         plot_curve(curve, curve.label, data, Path(work, "plot.png"), simulated=simulated)
         return _grey(Path(work, "plot.png"))

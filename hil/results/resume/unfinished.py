@@ -10,7 +10,7 @@ from hil.errors import InputError
 from hil.results.folder import ALLURE, RESULTS, read_results
 from hil.results.journal import journals, replay
 from hil.results.record import UNFINISHED, Break, RunRecord, TestRecord
-from hil.results.replace import delete, write_whole
+from hil.results.replace import delete, read_whole, write_whole
 from hil.results.resume.lock import LOCK
 from hil.results.resume.origin import Origin, read_origin
 from hil.results.text import printable
@@ -60,7 +60,10 @@ def read_unfinished(folder: Path) -> Unfinished:
     """Read a run whose processes have all ended. Raises InputError if it cannot be resumed."""
     origin, run = require_unfinished(folder), read_results(folder)
     stored = {(test.station, test.name): test for test in run.tests()}
-    newest = stored | {(test.station, test.name): test for test in replay(folder, stored)}
+    try:
+        newest = stored | {(test.station, test.name): test for test in replay(folder, stored)}
+    except OSError as error:
+        raise _unreadable(error) from None
     if lost := [name for station, name in origin.tests if (station, name) not in newest]:
         raise InputError(f"{folder / RESULTS}: is damaged: it lacks {lost[0]}. Start a new run.")
     journaled = summed(rule for test in newest.values() for rule in test.rules)
@@ -101,6 +104,12 @@ def _further(stored: list[RuleRecord], journaled: list[RuleRecord]) -> list[Rule
     return list(found.values())
 
 
+def _unreadable(error: OSError) -> InputError:
+    return InputError(
+        f"{error.filename} cannot be read ({error.strerror}). Fix that, and resume it again."
+    )
+
+
 def _rewritten(folder: Path) -> set[Path]:
     return {*journals(folder), *(path for name in _REWRITTEN for path in folder.glob(name))}
 
@@ -110,7 +119,10 @@ class Backup:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._present = folder, set(folder.rglob("*"))
-        self._contents = {path: (path.read_bytes(), path.stat()) for path in _rewritten(folder)}
+        try:
+            self._contents = {path: (read_whole(path), path.stat()) for path in _rewritten(folder)}
+        except OSError as error:
+            raise _unreadable(error) from None
 
     def restore(self) -> None:
         """Put the files back, and delete those that are new. Raises OSError if it cannot."""

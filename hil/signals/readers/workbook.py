@@ -74,7 +74,7 @@ def open_workbook(path: Path, rate: float | None, options: TimeOptions) -> Captu
         notes.append(f"The sheets {_names(parts)} are read as one table.")
     if others := [sheet for sheet in sheets if sheet not in parts]:
         notes.append(f"The samples come from {_names(parts)}. Left out: {_names(others)}.")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         text = Path(folder, "table.txt")
         text.write_text("\n".join([*lines, ""]), encoding="utf-8", newline="")
         try:
