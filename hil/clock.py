@@ -186,7 +186,11 @@ class RealClock(Clock):
         return time.perf_counter() - self._zero
 
     def block(self, seconds: float) -> None:
-        time.sleep(max(0.0, seconds))
+        # In steps, since on Windows only Ctrl-C ends a sleep. Any other stop waits for its end.
+        end = self.now() + seconds
+        time.sleep(min(max(0.0, seconds), self.stride))
+        while (left := end - self.now()) > 0:
+            time.sleep(min(left, self.stride))
 
 
 def utc_now() -> datetime:

@@ -1,5 +1,8 @@
+import time
+
 import pytest
 
+from hil.clock import RealClock
 from hil.sim.timeline import Timeline, VirtualClock
 
 
@@ -35,3 +38,11 @@ def test_a_model_that_loops_in_no_time_does_not_hang_the_run():
     timer.start(1)
     with pytest.raises(RuntimeError, match="loops in no time"):
         timeline.run_until(2)
+
+
+def test_a_real_sleep_goes_in_steps_since_windows_delivers_a_stop_only_between_them(monkeypatch):
+    clock, steps = RealClock(), []
+    monkeypatch.setattr(clock, "now", lambda: sum(steps))
+    monkeypatch.setattr(time, "sleep", steps.append)
+    clock.block(60.1)
+    assert (sum(steps), max(steps)) == (pytest.approx(60.1), 0.25)
