@@ -16,6 +16,8 @@ import threading
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
+from subprocess import PIPE, STDOUT
+from typing import Any
 
 from hil.clock import Clock, RealClock, utc_now
 from hil.errors import BenchError, HilError
@@ -53,19 +55,10 @@ class Guardian:
             "pid": os.getpid(),
             "log": str(log.absolute()) if log else "",
         }
-        # Apart from the run's terminal and process group, so that what ends the run spares it.
-        flags = 0
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         self._heartbeat: Heartbeat | None = None
         self._children: ForkedChildren | None = None
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", f"from {__name__} import guard; guard()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-            creationflags=flags,
+        self._process = _start_apart(
+            [sys.executable, "-c", f"from {__name__} import guard; guard()"]
         )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
@@ -106,6 +99,19 @@ class Guardian:
         with suppress(RuntimeError):  # No thread can start while Python exits.
             waiter.start()
             waiter.join(PATIENCE if safe else 1.0)
+
+
+def _start_apart(command: list[str]) -> "subprocess.Popen[bytes]":
+    """Start a process outside the run's terminal and group, so that what ends the run spares it."""
+    pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": STDOUT}
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+        # An SSH session or a CI job may end all processes of its job object. Not all let one leave.
+        with suppress(PermissionError):
+            leaving = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
+            return subprocess.Popen(command, creationflags=leaving, **pipes)
+        pipes["creationflags"] = flags
+    return subprocess.Popen(command, start_new_session=True, **pipes)
 
 
 def why_unsafe(station: Station) -> str:

@@ -8,6 +8,7 @@ import getpass
 import hashlib
 import os
 import socket
+import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -84,7 +85,11 @@ def write_notes(station: Station, kind: str, text: str) -> None:
         with suppress(OSError):  # The note may be another user's, and somebody may be reading it.
             draft.write_text(text, encoding="utf-8", errors="replace")
             draft.chmod(0o666)
-            draft.replace(path)
+            try:
+                draft.replace(path)
+            except PermissionError:  # Windows does not replace a file that is being read.
+                path.write_text(text, encoding="utf-8", errors="replace")
+                draft.unlink()
 
 
 def read_notes(station: Station, kind: str) -> list[str]:
@@ -140,6 +145,11 @@ def _make_shared(folder: Path) -> None:
     with suppress(FileExistsError):
         folder.mkdir(parents=True)
         folder.chmod(0o777)
+        if sys.platform == "win32":
+            # Otherwise only a file's owner can lock it. S-1-5-11 is "Authenticated Users".
+            command = ["icacls", str(folder), "/grant", "*S-1-5-11:(OI)(CI)M"]
+            with suppress(OSError):
+                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
 
 
 def _plain(address: str) -> str:

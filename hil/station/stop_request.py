@@ -87,6 +87,8 @@ class RunStopper:
         self._log(why)
         write_notes(self._station, _ENDED, why)  # A test may catch the signal's exception.
         with suppress(OSError):
-            if sys.platform != "win32":
+            if sys.platform == "win32":
+                os.kill(self._pid, 2)  # This kills it at once, with the exit code of a stopped run.
+            else:
                 os.kill(self._pid, signal.SIGCONT)
-            os.kill(self._pid, signal.SIGTERM)  # On Windows this kills it at once.
+                os.kill(self._pid, signal.SIGTERM)
