@@ -1,4 +1,4 @@
-"""When Python looks for garbage, in a process that belongs to hil or to the pytest command.
+"""When memory is freed, in a process that belongs to hil or to the pytest command.
 
 Most objects are modules and records that live as long as the process. With Python's own settings,
 looking through them again and again takes a fifth of a short run.
