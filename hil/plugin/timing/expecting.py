@@ -133,7 +133,7 @@ def _best(
 ) -> Expected | None:
     """Choose between the stored time `model`, from the file `path`, and an earlier run's."""
     if model is None:
-        return time and Expected(time.seconds, time.source)
+        return Expected(time.seconds, time.source) if time else None
     if time and time.same_station and model:
         then = history.stored_then(time, job.station.name, split_repetition(job.name)[0])
         if then is not None:  # The spec, the chamber or the test before it may differ today.
