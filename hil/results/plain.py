@@ -16,7 +16,7 @@ def render(*parts: object, width: int, colour: bool) -> str:
     )
     with console.capture() as captured:
         for part in parts:
-            console.print(part, soft_wrap=isinstance(part, Text))
+            console.print(part, soft_wrap=isinstance(part, Text), crop=False)
     return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
