@@ -67,6 +67,7 @@ def main() -> int:
         "measurements": lambda: measurements.figures(options.openhtf_python),
         "suites": lambda: runs.suites(work),
         "floor": lambda: floor.figures(work),
+        "qualify": runs.qualification,
         "start-up": runs.start_up,
         "plugin": runs.plugin,
         "decoder": _decoder,

@@ -1,4 +1,4 @@
-"""What a user waits for: start-up, one requirement, and all the suites."""
+"""What a user waits for: start-up, one requirement, whole suites and a qualification."""
 
 import json
 import sys
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import Any
 
 from benchmarks.figures import Figure, Took, expect, hil, medians, timed
 
@@ -71,21 +72,39 @@ def plugin() -> Iterator[Figure]:
         yield Figure(f"Added to an unrelated pytest run: {name}", said, "under 50 ms", added < 0.05)
 
 
-def suites(work: Path) -> Iterator[Figure]:
-    """Once, since it is long. One requirement goes first, to compile the modules."""
-    _one_requirement(work / "warm-up", report=True)
-    out = work / "all"
-    took, _ = timed(hil("run", "--no-report", "--out", out))
+def _whole_run(out: Path, *suites: str) -> tuple[Took, dict[str, Any]]:
+    """Time a run with its report, which must pass."""
+    took, _ = timed(hil("run", *suites, "--out", out))
     run = json.loads((out / "results.json").read_bytes())
+    done = len(run["suites"]), run["verdict"], (out / "report.html").is_file()
+    expect("suites, verdict, report", done, (len(suites) or 6, "pass", True))
+    return took, run
+
+
+def _megabytes(folder: Path) -> float:
+    """Return the size of a folder's files. One with several hard links counts each time."""
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+def suites(work: Path) -> Iterator[Figure]:
+    """Once each, since they are long. One requirement goes first, to compile the modules."""
+    _one_requirement(work / "warm-up", report=True)
+    took, _ = _whole_run(work / "wireless", "wireless")
+    yield Figure("`hil run wireless`, with its report", str(took), "under 25 s", took.seconds < 25)
+    size = _megabytes(work / "wireless")
+    yield Figure("Its run folder", f"{size:.1f} MB", "under 40 MB", size < 40)
+    took, run = _whole_run(out := work / "all")
     plots = len(list(out.glob("captures/*.png")))
-    expect(
-        "suites, verdict, plots", (len(run["suites"]), run["verdict"], plots > 0), (6, "pass", True)
-    )
-    name = f"All six suites: {len(run['requirements'])} requirements, {plots} plots"
-    yield Figure(name, str(took), "under 30 s", took.seconds < 30)
+    name = f"`hil run`: {len(run['requirements'])} requirements, {plots} plots and the report"
+    yield Figure(name, str(took), "under 35 s", took.seconds < 35)
     ratio = run["bench_seconds"] / took.seconds
     name = f"The same, against their bench time of {run['bench_seconds'] / 3600:.1f} h"
     yield Figure(name, f"{ratio:,.0f} times faster", "1,000 times or more", ratio >= 1000)
-    took, _ = timed(hil("report", out))
-    size = (out / "report.html").stat().st_size
-    yield Figure(f"Their report, of {size / 1e6:.0f} MB, by `hil report`", f"a further {took}")
+    size = (out / "report.html").stat().st_size / 1e6
+    yield Figure("The size of that report", f"{size:.1f} MB", "under 10 MB", size < 10)
+
+
+def qualification() -> Iterator[Figure]:
+    """`hil qualify wireless`, which exits with 1 after an escape or a false alarm."""
+    took, _ = timed(hil("qualify", "wireless"))
+    yield Figure("`hil qualify wireless`", str(took), "under 3 minutes", took.seconds < 180)
