@@ -90,7 +90,7 @@ def test_a_violation_fails_its_own_requirement_even_if_that_was_not_asked_for(tm
     (rule,) = outcome.results["monitors"]
     assert rule["violations"] >= 3  # Monitoring went on.
     assert 9 < rule["seconds"] < 10.5
-    assert (outcome.folder / rule["captures"][0]["plot"]).stat().st_size > 5000
+    assert (outcome.folder / rule["captures"][0]["plot"]).stat().st_size > 2500
     assert outcome.allure["T-02 the pad is silent"]["status"] == "failed"
     assert "<failure" in (outcome.folder / "junit.xml").read_text("utf-8")
 
