@@ -76,13 +76,36 @@ def test_two_processes_find_what_one_does_and_a_dead_one_gives_no_pass(tmp_path)
     two = run(SEPARATE, "--jobs=2", "--", "--no-plots", cwd=tmp_path, out="two", DIES="E")
     assert "2 processes share 4 benches" in two.text
     assert (two.code, two.verdicts) == (1, expected | {"E": "error"}), two.text
-    assert "a worker died" in two.text
+    [problem] = two.results["problems"]  # ONCE has passed, though nothing watched all of E.
+    assert "a worker died" in problem["message"]
+    assert "The monitors of demo missed" in problem["message"]
+    assert "The monitors of demo missed" in " ".join(two.text.split())
     assert "UserWarning: careful with D" in two.text
     assert (tmp_path / "A.pid").read_text() == (tmp_path / "C.pid").read_text()
     assert rows(two) == rows(one)
     assert two.results["stations"] == one.results["stations"]
     for key in ("A", "B", "C", "D", "ONCE"):
         assert two.requirement(key) == one.requirement(key)
+
+
+CRASH = """
+import pytest
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    yield
+    if item.path.name == "test_D.py":
+        raise RuntimeError("a broken hook")
+    return True
+"""
+
+
+def test_an_internal_error_after_a_workers_last_test_gives_no_pass(tmp_path):
+    suite = four_benches(tmp_path) / "test_suites" / "demo"
+    (suite / "conftest.py").write_text(CRASH, encoding="utf-8")
+    outcome = run(SEPARATE, "--jobs=2", "--requirement=A,D", "--", "--no-plots", cwd=tmp_path)
+    assert (outcome.code, outcome.verdicts) == (10, {"A": "pass", "D": "pass"}), outcome.text
+    assert "a broken hook" in outcome.results["problems"][0]["message"]
 
 
 PLANS = """

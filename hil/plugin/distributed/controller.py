@@ -230,9 +230,8 @@ class Controller:
                 )
                 record = self._record(station)
                 self._folder.update(replace(record, problems=[*record.problems, why]))
-            elif worker.jobs and not (worker.pending or self._stopping):
-                # It had still to look at the threads and the fixtures that its tests had left.
-                self._folder.run.problems.append(Problem(Verdict.ERROR, why))
+            elif not self._stopping:
+                self._note_the_loss(worker, why)
         elif self._stopping:
             return
         elif not station and worker.jobs and _was_interrupted(worker, output):
@@ -247,8 +246,22 @@ class Controller:
         else:
             said = " ".join(output.get("usage_error") or [worker.complaint or "it was interrupted"])
             why = f"{who} ended early: {said}"
+            if worker.pending or output["exitstatus"] == pytest.ExitCode.INTERNAL_ERROR:
+                self._note_the_loss(worker, why)
         if not self._stopping:
             self._lose(worker, why)
+
+    def _note_the_loss(self, worker: _Worker, why: str) -> None:
+        """Make a problem of the run of what a worker has lost besides its tests."""
+        watched = sorted({job.spec.suite for job in worker.pending.values() if job.rules})
+        if watched:
+            why = (
+                f"{why.rstrip('.')}. The monitors of {', '.join(watched)} missed what it had left, "
+                "so their passes rest on less watching than was planned."
+            )
+        # With no test left, it had still to look at their threads and fixtures.
+        if watched or (worker.jobs and not worker.pending):
+            self._folder.run.problems.append(Problem(Verdict.ERROR, why))
 
     def _lose(self, worker: _Worker, why: str) -> None:
         """Make errors of the tests that no other worker can run, now that this one has gone."""
