@@ -4,6 +4,7 @@ They come last, and in this order, so that the chamber travels least. The long w
 chamber. If the station has one, it travels on to the next test's temperature meanwhile.
 """
 
+from fixtures.chamber import nearest_allowed
 from hil import abuse, requirement
 from test_suites.ocv_pause.support.pause import dip_and_charge_on, pause_and_resume
 from test_suites.ocv_pause.support.stops import (
@@ -19,7 +20,6 @@ from test_suites.ocv_pause.support.temperature import (
     cool,
     find_hot_threshold,
     mild_range,
-    nearest_allowed,
     send_the_chamber_to,
     take_lifted_to,
     too_cold,

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from fixtures.chamber import nearest_allowed, reachable
 from fixtures.reaction import GRACE, Reaction
 from hil import Bench, Chamber, Daq, Limit, NotTestable, Reading, Spec
 
@@ -95,8 +96,8 @@ class InChamber(Temperature):
 
     def find_threshold(self, side: Side, is_stopped: Callable[[], bool]) -> Reading:
         """Ramp slowly across the limit's range."""
-        self._allowed(side.outside + side.outward * _SURELY)
-        furthest = self._nearest(side.outside + side.outward * _BEYOND)
+        reachable(self._chamber, side.outside + side.outward * _SURELY)
+        furthest = nearest_allowed(self._chamber, side.outside + side.outward * _BEYOND)
         found = self._chamber.sweep(side.limit, is_stopped, furthest)
         if side.limit.low <= found.low and found.high <= side.limit.high:
             self._found[side] = found.high if side.outward > 0 else found.low
@@ -106,7 +107,9 @@ class InChamber(Temperature):
 
     def go_outside(self, side: Side, until: Callable[[], bool] = lambda: False) -> None:
         """Ramp at full speed. After an early end, go on a little, so that noise cannot undo it."""
-        goal = self._allowed(self._found.get(side, side.outside) + side.outward * _SURELY)
+        goal = reachable(
+            self._chamber, self._found.get(side, side.outside) + side.outward * _SURELY
+        )
         if self._chamber.ramp_to(goal, until):
             further = self._chamber.temperature().value + side.outward * _SURELY
             self._chamber.ramp_to(min(goal, further) if side.outward > 0 else max(goal, further))
@@ -122,24 +125,13 @@ class InChamber(Temperature):
     def points(self, coldest: float, hottest: float) -> list[float]:
         """Return both ends of the zone, each a little inside."""
         inset = min(_SURELY, (hottest - coldest) / 2)
-        return sorted({self._allowed(coldest + inset), self._allowed(hottest - inset)})
+        ends = coldest + inset, hottest - inset
+        return sorted({reachable(self._chamber, each) for each in ends})
 
     def go_to(self, celsius: float) -> None:
         """Go there, and wait until the sensor is near it."""
         self._chamber.ramp_to(celsius)
         self._chamber.soak(celsius)
-
-    def _nearest(self, celsius: float) -> float:
-        envelope, options = self._chamber.context.setting_limits["°C"], self._chamber.options
-        return min(max(celsius, envelope.low, options.lowest), envelope.high, options.highest)
-
-    def _allowed(self, celsius: float) -> float:
-        if self._nearest(celsius) != celsius:
-            raise NotTestable(
-                f"the test needs {celsius:g} °C, which is beyond the range of the chamber or of "
-                "the station's [envelope]. Widen that range if the bench allows it."
-            )
-        return celsius
 
 
 class ByResistors(Temperature):

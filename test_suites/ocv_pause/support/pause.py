@@ -6,7 +6,7 @@ import numpy as np
 
 from fixtures.cell import POLL
 from fixtures.reaction import GRACE, Reaction
-from hil import DeviceFailure, Dut, Inconclusive, Reading, Recording, Smu
+from hil import DeviceFailure, Dut, Inconclusive, Reading, Recording
 from test_suites.ocv_pause.support.cradle import Cradle
 
 #: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
@@ -74,7 +74,7 @@ def follow_pause(
         if plan and clock.now() - began >= plan[0][0]:
             cell.set(under_charge - sag + plan.pop(0)[1])
             resting = smu.voltage()
-        drains.append((clock.now() - began, smu.current() if fine else _logged_drain(smu)))
+        drains.append((clock.now() - began, smu.current() if fine else -smu.charge_current()))
         return cell.is_a_charge(-drains[-1][1])
 
     # Long enough that a late end is still measured.
@@ -87,14 +87,6 @@ def follow_pause(
             drains.pop()
         drains.pop()
     return Pause(drains, resting, resumed, Reaction(clock, cradle.spec, "sleep_time"))
-
-
-def _logged_drain(smu: Smu) -> Reading:
-    """Read the current out of the cell once. The monitors see every reading of a log."""
-    log = smu.log_charge_current(0)
-    if not np.isfinite(log.lows[0]):
-        return -smu.charge_current()  # This says that the SMU is at its limit.
-    return -Reading.between(float(log.lows[0]), float(log.highs[0]), "A")
 
 
 def follow_to_the_end(cradle: Cradle, sag: float | None = None, *, closely: bool = False) -> Pause:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from hil import Bench, Chamber, NotTestable, Reading, Spec, sweep
+from fixtures.chamber import nearest_allowed, reachable
+from hil import Bench, Chamber, Reading, Spec, sweep
 from test_suites.ocv_pause.support.cradle import Cradle
 
 #: How far a search starts below the limit's range, and its steps near a bound and elsewhere, in K.
@@ -40,21 +41,15 @@ def cool(spec: Spec) -> float:
     return spec.condition("cold_temperature") + spec.condition("temperature_margin") / 2
 
 
-def nearest_allowed(chamber: Chamber, celsius: float) -> float:
-    """Return the temperature, or the nearest one that the chamber and the envelope allow."""
-    envelope, options = chamber.context.setting_limits["°C"], chamber.options
-    return min(max(celsius, envelope.low, options.lowest), envelope.high, options.highest)
-
-
 def too_hot(chamber: Chamber, spec: Spec) -> float:
     """Return a temperature at which every good device is too hot, in °C."""
-    return _reachable(chamber, spec.hot_threshold.high + SURELY)
+    return reachable(chamber, spec.hot_threshold.high + SURELY)
 
 
 def too_cold(chamber: Chamber, spec: Spec) -> float:
     """Return a temperature at which every good device is too cold, in °C."""
     highest = spec.condition("cold_temperature") - spec.condition("cold_tolerance")
-    return _reachable(chamber, highest - 2 * chamber.options.accuracy)
+    return reachable(chamber, highest - 2 * chamber.options.accuracy)
 
 
 def take_lifted_to(cradle: Cradle, chamber: Chamber, celsius: float) -> None:
@@ -99,13 +94,3 @@ def find_hot_threshold(cradle: Cradle, chamber: Chamber) -> Reading:
 
     take_lifted_to(cradle, chamber, limit.low - _RUN_UP)
     return sweep(limit, trial, settings())
-
-
-def _reachable(chamber: Chamber, celsius: float) -> float:
-    """Return the temperature, or raise NotTestable if the station does not allow it."""
-    if nearest_allowed(chamber, celsius) != celsius:
-        raise NotTestable(
-            f"the test needs {celsius:.1f} °C, which is beyond the range of the chamber or of "
-            "the station's [envelope]. Widen that range if the bench allows it."
-        )
-    return celsius

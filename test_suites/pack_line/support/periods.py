@@ -7,7 +7,7 @@ from operator import or_
 
 from hil import Spec
 from hil.monitor import Judgement, Periods, Seen, Series, never
-from test_suites.pack_line.support.indicator import SHOWS
+from test_suites.pack_line.support.indicator import SHOWS, nearest_to
 
 #: A setting that was computed to lie on a level counts as having reached it, in volts.
 _ROUNDING = 1e-6
@@ -143,10 +143,7 @@ class Story:
     def shows(self, name: str) -> Periods:
         """Return when the indicator is nearer to the level of `name` than to any other."""
         if name not in self._shown:
-            level, indicator = self.spec.condition(f"indicator_{name}"), self.seen["indicator"]
-            middles = [(self.spec.condition(f"indicator_{each}") + level) / 2 for each in SHOWS]
-            low = max((middle for middle in middles if middle < level), default=-math.inf)
-            high = min((middle for middle in middles if middle > level), default=math.inf)
+            (low, high), indicator = nearest_to(self.spec, name), self.seen["indicator"]
             sides = [indicator > low] if math.isfinite(low) else []
             sides += [indicator < high] if math.isfinite(high) else []
             near, hold = sides[0] & sides[-1], self.spec.condition("indicator_hold")

@@ -1,6 +1,5 @@
 """The charger's weak and strong phases: their times and their levels."""
 
-import math
 from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
@@ -58,7 +57,7 @@ class Phases(NamedTuple):
 def wait_for_strong_phase(pack: Pack, capture: Recording) -> Reading:
     """Watch a healthy line for a cycle, and return the start of the latest strong phase."""
     began = capture.now
-    for _ in range(math.ceil(PATIENCE)):
+    for _ in range(PATIENCE):
         capture.wait(pack.longest_cycle)
         if starts := capture["control_line"].after(began).rises(pack.line_high):
             return starts[-1]
