@@ -197,7 +197,7 @@ def _gaps(station: "Station", project: Path, suite: str) -> list[tuple[str, str,
                 (
                     entry["id"],
                     meaning,
-                    why.splitlines()[0].replace(str(station.path.absolute()), station.path.name),
+                    why.partition("\n")[0].replace(str(station.path.absolute()), station.path.name),
                 )
             )
     tested = {entry["id"] for entry in run["requirements"]}

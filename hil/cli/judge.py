@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.cli.inspect import DateOrder, Rate, Time, TimeUnit, parse_rate
-from hil.cli.run import Operator, Pdf, run_pytest
+from hil.cli.run import NoReport, Operator, Out, Pdf, RequireAll, SpecName, run_pytest
 from hil.errors import InputError
 from hil.project import find_project, suite_folders
 
@@ -35,24 +35,14 @@ def judge(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change spec.LIMIT.KEY.")
     ] = None,
-    spec: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Use the suite's spec-NAME.toml, and not its spec.toml."),
-    ] = None,
+    spec: SpecName = None,
     rate: Rate = None,
     time: Time = None,
     time_unit: TimeUnit = None,
     date_order: DateOrder = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/."),
-    ] = None,
-    require_all: Annotated[
-        bool, typer.Option("--require-all", help="Exit with 10 if any requirement was not tested.")
-    ] = False,
-    no_report: Annotated[
-        bool, typer.Option("--no-report", help="Do not build report.html.")
-    ] = False,
+    out: Out = None,
+    require_all: RequireAll = False,
+    no_report: NoReport = False,
     serial: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The recorded unit's serial number.")
     ] = None,

@@ -35,6 +35,17 @@ Firmwares = Annotated[
     ),
 ]
 Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the tests.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+]
+RequireAll = Annotated[
+    bool, typer.Option("--require-all", help="Exit with 10 if any requirement was not tested.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not build report.html.")]
+SpecName = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Use a suite's spec-NAME.toml, and not its spec.toml."),
+]
 Pdf = Annotated[bool, typer.Option("--pdf", help="Also write record.pdf, a test record to sign.")]
 
 
@@ -79,10 +90,7 @@ def run(
         str | None, typer.Option(metavar="FILE|STEPS", help="Run only these steps of a walk.")
     ] = None,
     seed: Seed = 0,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/."),
-    ] = None,
+    out: Out = None,
     wait: Annotated[
         str | None,
         typer.Option(metavar="TIME", help='For a station that another run holds, as in "30 min".'),
@@ -96,16 +104,9 @@ def run(
             "--share", help="Share the tests among the stations, and not run all on each."
         ),
     ] = False,
-    require_all: Annotated[
-        bool, typer.Option("--require-all", help="Exit with 10 if any requirement was not tested.")
-    ] = False,
-    no_report: Annotated[
-        bool, typer.Option("--no-report", help="Do not build report.html.")
-    ] = False,
-    spec: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Use a suite's spec-NAME.toml, and not its spec.toml."),
-    ] = None,
+    require_all: RequireAll = False,
+    no_report: NoReport = False,
+    spec: SpecName = None,
     serial: Serials = None,
     firmware: Firmwares = None,
     operator: Operator = None,

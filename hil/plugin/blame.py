@@ -18,6 +18,7 @@ from hil.errors import (
     NotTestable,
     suggest,
 )
+from hil.plugin.activity import module_of
 from hil.plugin.plan import Job
 from hil.plugin.spelling import misspelling
 from hil.spec import Verdict
@@ -84,17 +85,13 @@ def _frames(error: BaseException) -> list[tuple[FrameType, int]]:
     return list(traceback.walk_tb(error.__traceback__))
 
 
-def _module(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__", ""))
-
-
 def _is_assertion(error: BaseException) -> bool:
     """Return whether the test found the device wrong, and not pytest or hil the test.
 
     pytest and its plugins also use `pytest.fail`: for a timeout, a ScopeMismatch or an async test
     that nothing can run. Only the module that raised it tells these apart.
     """
-    modules = [_module(frame) for frame, _ in _frames(error)]
+    modules = [module_of(frame) for frame, _ in _frames(error)]
     raiser = next((name for name in reversed(modules) if name != "_pytest.outcomes"), "")
     if isinstance(error, AssertionError):
         return isinstance(error, HilError) or not raiser.startswith("hil.")
@@ -109,7 +106,7 @@ def _place(error: BaseException, item: pytest.Item) -> str:
     for frame, line in _frames(error):
         path = Path(frame.f_code.co_filename)
         ours = path.is_relative_to(root) and "site-packages" not in path.relative_to(root).parts
-        if ours and not _module(frame).startswith("hil."):
+        if ours and not module_of(frame).startswith("hil."):
             places.append((path, line))
     places = places or [(item.path, (item.location[1] or 0) + 1)]
     shown = [places[-1], *[each for each in places if each[0] == item.path][-1:]]

@@ -10,11 +10,10 @@ from hil.results.record import (
     TestSummary,
     split_repetition,
 )
+from hil.results.watched import RANKS
 from hil.spec import Verdict
 
 _Result = tuple[TestSummary, list[Measurement]]
-#: A repetition that the run did not come to stands for its test only if none has run.
-_RANKS = {verdict: rank for rank, verdict in enumerate(Verdict)} | {Verdict.NOT_TESTED: -1}
 
 
 def once_each(run: RunRecord) -> RunRecord:
@@ -42,7 +41,7 @@ def last_try(taken: list[Measurement]) -> list[Measurement]:
         turns[each.attempt, *what] += 1
         key = *what, turns[each.attempt, *what]
         counts = each.attempt == last or each.verdict is not Verdict.PASS
-        if counts and (key not in kept or _RANKS[each.verdict] > _RANKS[kept[key].verdict]):
+        if counts and (key not in kept or RANKS[each.verdict] > RANKS[kept[key].verdict]):
             kept[key] = each
     return list(kept.values())
 
@@ -51,7 +50,7 @@ def _once(entry: RequirementRecord, cut: set[str]) -> RequirementRecord:
     chosen: dict[str, _Result] = {}
     for test, taken in entry.by_test():
         name = split_repetition(test.name)[0]
-        if name not in chosen or _RANKS[test.verdict] > _RANKS[chosen[name][0].verdict]:
+        if name not in chosen or RANKS[test.verdict] > RANKS[chosen[name][0].verdict]:
             values = test.values
             if test.name in cut:
                 last = max((each.attempt for each in values), default=1)

@@ -10,6 +10,8 @@ from hil.spec.limit import Verdict
 
 #: So many violations of one rule keep their message and their plot. The rest are counted.
 MOST_SHOWN = 2
+#: Which of several results of one thing stands: the worst, but any before one that was not tested.
+RANKS = {verdict: rank for rank, verdict in enumerate(Verdict)} | {Verdict.NOT_TESTED: -1}
 
 
 @dataclass(slots=True)
@@ -66,7 +68,7 @@ class RuleRecord:
 
     def plus(self, other: "RuleRecord") -> "RuleRecord":
         """Return the sum of two records of one rule. The worse one's violations are shown."""
-        first, second = (other, self) if _rank(other) > _rank(self) else (self, other)
+        first, second = sorted((self, other), key=lambda each: -RANKS[each.verdict])
         alike = [first, second] if first.verdict is second.verdict else [first]
         names = {**self.states, **other.states}
         return replace(
@@ -80,14 +82,6 @@ class RuleRecord:
             captures=[capture for each in alike for capture in each.captures],
             attachments=[text for each in alike for text in each.attachments],
         )
-
-
-def _rank(record: RuleRecord) -> int:
-    """Order verdicts as usual, except that a rule which held once is better known than none."""
-    return -1 if record.verdict is Verdict.NOT_TESTED else _ORDER[record.verdict]
-
-
-_ORDER = {verdict: rank for rank, verdict in enumerate(Verdict)}
 
 
 def summed(records: Iterable[RuleRecord]) -> list[RuleRecord]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from hil.results.compare.summary import findings
 from hil.results.pdf.pages import Cell, Pages
 from hil.results.pdf.words import (
     not_tested,
@@ -86,12 +87,6 @@ def add_notices(pages: Pages, run: RunRecord, pruned: list[str]) -> None:
         pages.table((1,))
         for line in lines:
             pages.row([line])
-
-
-def findings(run: RunRecord) -> list[TestRecord]:
-    """Return the tests that failed, had an error or were inconclusive, with failures first."""
-    found = [t for t in run.tests() if t.verdict not in (Verdict.PASS, Verdict.NOT_TESTED)]
-    return sorted(found, key=lambda test: -list(Verdict).index(test.verdict))
 
 
 def finding_name(run: RunRecord, test: TestRecord) -> str:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from hil.results.pdf.opening import finding_name, findings
+from hil.results.compare.summary import findings
+from hil.results.pdf.opening import finding_name
 from hil.results.pdf.pages import Pages
 from hil.results.pdf.words import word
 from hil.results.record import CaptureFile, RunRecord, TestRecord

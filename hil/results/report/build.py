@@ -4,10 +4,9 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from hil.errors import InputError
 from hil.results import allure
 from hil.results.allure_unit import history_id
-from hil.results.replace import write_whole
+from hil.results.replace import write_output
 from hil.results.report import history, page, size, tool
 from hil.results.report.drift import find_drifts
 from hil.results.report.entries import choose, stage
@@ -60,13 +59,7 @@ def build_report(
         fitted = size.fit(entries, work / "results", len(heading.encode()) + size_in_page(past))
         text = add_viewer(pack(allure_page()), fitted.zooms)
     data = page.finish(text, heading).encode()
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(out, data)
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot be written ({error.strerror}). Give another --out."
-        ) from None
+    write_output(out, data)
     if fitted.of_others:
         say(fitted.summary)
     if len(data) > size.LIMIT:

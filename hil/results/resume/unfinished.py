@@ -14,7 +14,7 @@ from hil.results.replace import delete, read_whole, write_whole
 from hil.results.resume.lock import LOCK
 from hil.results.resume.origin import Origin, read_origin
 from hil.results.text import printable
-from hil.results.watched import RuleRecord, summed
+from hil.results.watched import RANKS, RuleRecord, summed
 from hil.spec import Verdict
 
 KILLED = "killed, or lost power"
@@ -94,8 +94,7 @@ def _further(stored: list[RuleRecord], journaled: list[RuleRecord]) -> list[Rule
     """
 
     def extent(rule: RuleRecord) -> tuple[object, ...]:
-        rank = list(Verdict).index(rule.verdict) if rule.verdict is not Verdict.NOT_TESTED else -1
-        return rank, rule.violations, rule.times, rule.seconds
+        return RANKS[rule.verdict], rule.violations, rule.times, rule.seconds
 
     found: dict[tuple[str, str], RuleRecord] = {}
     for rule in (*journaled, *stored):
