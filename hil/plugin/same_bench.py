@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from hil.plugin.identity.watch import THEN, plain
-from hil.results.record import InstrumentRecord, StationRecord, Unit
+from hil.results.record import StationRecord, Unit
 
 _PARTS = ("maker", "model", "serial", "firmware")
 _UNCONFIRMED = "it gave no identity after the break, so it is not confirmed to be the same"
@@ -21,11 +21,6 @@ def other_identity(before: StationRecord, given: Unit) -> Iterator[str]:
             )
 
 
-def is_identified(instrument: InstrumentRecord) -> bool:
-    """Return whether an instrument has said anything of what it is."""
-    return any(getattr(instrument, part) for part in _PARTS)
-
-
 class SameBench:
     """Compares what a station answers with its record from before the break.
 
@@ -39,7 +34,7 @@ class SameBench:
 
     def __init__(self, before: StationRecord, devices: Iterable[str]) -> None:
         self.before, self._devices = before, set(devices)
-        self._known = {each.name: each for each in before.instruments if is_identified(each)}
+        self._known = {each.name: each for each in before.instruments if each.identified}
         self._unconfirmed = set(self._known)
         self._unit = replace(before.unit, firmware=before.unit.firmware.rpartition(THEN)[2])
 
@@ -53,7 +48,7 @@ class SameBench:
         """Yield a sentence for each thing that has changed."""
         said = set()
         for each in now.instruments:
-            if each.name in self._unconfirmed and is_identified(each):
+            if each.name in self._unconfirmed and each.identified:
                 self._unconfirmed.discard(each.name)
                 for part in _PARTS:
                     old, new = getattr(self._known[each.name], part), getattr(each, part)
@@ -81,7 +76,7 @@ class SameBench:
             old = earlier.get(each.name, each)
             warnings = [*old.warnings, *each.warnings]
             warnings += [_UNCONFIRMED] * (each.name in self._unconfirmed & self._devices)
-            known = {} if is_identified(each) else {part: getattr(old, part) for part in _PARTS}
+            known = {} if each.identified else {part: getattr(old, part) for part in _PARTS}
             instruments.append(replace(each, warnings=list(dict.fromkeys(warnings)), **known))
         versions = [*self.before.unit.firmware.split(THEN), *now.unit.firmware.split(THEN)]
         firmware = THEN.join({plain("firmware", each): each for each in versions if each}.values())

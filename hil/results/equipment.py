@@ -24,6 +24,11 @@ class InstrumentRecord:
     #: What its driver wants a reader to know, such as that its identity was unknown.
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def identified(self) -> bool:
+        """Whether it has said anything of what it is."""
+        return bool(self.maker or self.model or self.serial or self.firmware)
+
 
 @dataclass(slots=True)
 class RecordingRecord:

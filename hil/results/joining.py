@@ -14,9 +14,8 @@ def joined_station(known: StationRecord, new: StationRecord) -> StationRecord:
     earlier, instruments = {each.name: each for each in known.instruments}, []
     for each in new.instruments:
         old = earlier.get(each.name, each)
-        answered = each.maker or each.model or each.serial or each.firmware
         warnings = sorted({*old.warnings, *each.warnings})
-        instruments.append(replace(each if answered else old, warnings=warnings))
+        instruments.append(replace(each if each.identified else old, warnings=warnings))
     return replace(new, instruments=instruments, problems=sorted({*known.problems, *new.problems}))
 
 

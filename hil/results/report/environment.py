@@ -58,7 +58,7 @@ def properties(facts: dict[str, str]) -> bytes:
 
 
 def _identity(each: InstrumentRecord) -> str:
-    if not (each.maker or each.model or each.serial or each.firmware):
+    if not each.identified:
         return f"{each.driver}, not identified"
     model = f"{each.maker} {each.model}".strip() or each.driver
     return f"{model}, serial {each.serial or 'unknown'}, firmware {each.firmware or 'unknown'}"
