@@ -85,11 +85,27 @@ class ThreadActivity:
         moved, self._place = place != self._place, place
         # A blocked thread uses no CPU time at all, and a starved one uses a little.
         used, least = time.process_time(), 0.02
-        if sys.platform == "linux":
-            with suppress(OSError):  # The thread has just ended.
-                used, least = time.clock_gettime(time.pthread_getcpuclockid(self._ident)), 0.0
+        with suppress(OSError):  # Then the time of the whole process has to do.
+            used, least = _cpu_time_of(self._ident), 0.0
         before, self._cpu_time = self._cpu_time, used
         return moved or used - before > least
+
+
+def _cpu_time_of(ident: int) -> float:
+    """Return a thread's CPU time in seconds. Raises OSError if it has ended, or on macOS."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.pthread_getcpuclockid(ident))
+    elif sys.platform == "win32":  # noqa: RET505 (mypy skips only a branch for another platform)
+        import ctypes
+
+        kernel32, may_query = ctypes.windll.kernel32, 0x800
+        _, _, kernel, user = times = [ctypes.c_uint64() for _ in range(4)]
+        if thread := kernel32.OpenThread(may_query, False, ident):
+            known = kernel32.GetThreadTimes(thread, *map(ctypes.byref, times))
+            kernel32.CloseHandle(thread)
+            if known:
+                return (kernel.value + user.value) * 1e-7
+    raise OSError("the thread's CPU time is not known")
 
 
 @lru_cache(maxsize=64)
