@@ -123,5 +123,5 @@ def test_a_suite_runs_on_a_served_bench(lab):
         ran = hil("run", "wireless", station, *options, cwd=lab, out="served")
         assert (ran.code, bench.live()) == (0, []), ran.text
         assert ran.verdicts["WL-09"] == "pass"
-        checked = hil("doctor", station, cwd=lab)
+        checked = hil("doctor", station, "--drivers", cwd=lab)
         assert (checked.code, bench.live()) == (0, []), checked.text
