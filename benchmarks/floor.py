@@ -11,10 +11,9 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.plugin.timing.stored import chamber_of
-
 from benchmarks.figures import ROOT, Figure, expect, hil, timed
 from hil.errors import InputError
+from hil.plugin.timing.stored import chamber_of
 from hil.protocols.pattern import Layout
 from hil.results.folder import load_run
 from hil.results.text import duration
