@@ -146,16 +146,18 @@ class _ExcusesFile(files.ConfigModel):
     excused: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}  # noqa: RUF012
 
 
+def read_excuses(path: Path) -> dict[str, str]:
+    """Return the reasons in an excused.toml, by the names of their defects."""
+    return files.validate(_ExcusesFile, files.read_toml(path, 1), path).excused
+
+
 class Excuses:
     """The written reasons why some derived defects break no requirement."""
 
     def __init__(self, station: Station) -> None:
         folder = Path(inspect.getfile(_simulation(station).device)).parent
         self.path = files.shortest(folder / EXCUSES)
-        self.reasons: dict[str, str] = {}
-        if self.path.is_file():
-            table = files.read_toml(self.path, 1)
-            self.reasons = files.validate(_ExcusesFile, table, self.path).excused
+        self.reasons = read_excuses(self.path) if self.path.is_file() else {}
 
     def reason(self, name: str) -> str:
         """Return the reason for a defect, or "". In a key, `*` stands for any text."""

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from hil.instruments.drivers import find_driver
+from hil.plugin.timing.stored import read_times
 from hil.protocols.pattern import Layout
+from hil.qualify.derived import read_excuses
 from hil.results.curve.file import read_curve
 from hil.results.folder import load_run
 from hil.results.pruned import dropped_from
@@ -83,3 +85,13 @@ def test_a_driver_table_of_format_1():
     assert [table.voltage.rating.high for table in channels.values()] == [32, 32, 5.3]
     assert channels["2"].current.accuracy_on(None) == (0.15, 0.005)
     assert channels["2"].output.set.query == ":OUTPut[:STATe]? CH{channel}"
+
+
+def test_excuses_of_format_1():
+    reasons = read_excuses(FIRST / "excused.toml")
+    assert reasons == {"Dock.delay:0.005_to_0.01:*": "The dock answers 5 ms later."}
+
+
+def test_stored_bench_times_of_format_1():
+    times = read_times(FIRST / "bench_times.toml")
+    assert [test.seconds for test in times.tests.values()] == [41.1, 50.7]
