@@ -199,7 +199,9 @@ def archive() -> None:
         kept = Path.home() / os.environ["ARCHIVE"] / run
         kept.mkdir(parents=True, exist_ok=True)
         # A run that was killed may have its last tests in its journals alone.
-        names = ("captures/*", "journal*.jsonl", "record.pdf", BUILD_NOTE, "results.json")
+        # If another program held results.json open, the final one is beside it.
+        results = ("journal*.jsonl", "results.json.new", "results.json")
+        names = ("captures/*", "record.pdf", BUILD_NOTE, *results)
         for path in (path for name in names for path in run.glob(name) if path.is_file()):
             (target := kept / path.relative_to(run)).parent.mkdir(exist_ok=True)
             shutil.copyfile(path, kept / "copying").replace(target)
