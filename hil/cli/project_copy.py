@@ -54,6 +54,8 @@ def suite_rows(source: Path, suites: list[Path]) -> str:
         )
         for path in _stations_of(source, suite):
             kind = "Its simulated station" if path.parent.name == "sim" else "An example station"
+            if (variant := path.stem.removeprefix(f"{suite.name}-")) != path.stem:
+                kind += f" for `{variant}`"
             rows.append(f"| `{path.relative_to(source).as_posix()}` | {kind} |")
     return "\n".join(rows) or "| `test_suites/` | One folder for each suite |"
 

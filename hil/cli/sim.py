@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.run import Seed
 from hil.errors import InputError, suggest
 from hil.project import find_project
 
@@ -30,7 +29,7 @@ def serve(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change sim.SETTING or station.KEY."),
     ] = None,
-    seed: Seed = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the bench's errors and noise.")] = 0,
     station: Annotated[
         str | None,
         typer.Option(metavar="NAME|FILE", help="A simulated station. Default: the suite's own."),
