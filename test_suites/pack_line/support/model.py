@@ -63,6 +63,19 @@ class Charger(Moves):
         self._wait_for(lambda: self._shown() != "empty", "insertion_time")
         self._settle()
 
+    @action(only_in=WATCHING)
+    def cut_the_supply(self) -> None:
+        """Take the supply away until the charger is dead. It must then start as at an insertion."""
+        self.pack.supply.off()
+        self.watch(self.spec.condition("removal_time"))
+        if self._shown() != "empty":
+            # It lives on, from its reservoir or the pack, so the spec does not ask for a new start.
+            self.take_out()
+            self.pack.insert()
+        self.pack.switch_on()
+        self._wait_for(lambda: self._shown() != "empty", "insertion_time")
+        self._settle()
+
     @action(only_in="empty")
     def insert_a_good_pack(self) -> None:
         """Insert a half full pack on a good line, and go on before its charge begins."""

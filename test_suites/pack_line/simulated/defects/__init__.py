@@ -6,6 +6,7 @@
 from ..habits import draw_habits
 from .charging import *
 from .line_faults import *
+from .moments import *
 from .pack import *
 
 __all__ = ["draw_habits"]
