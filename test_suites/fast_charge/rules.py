@@ -93,7 +93,9 @@ def unplugged_the_rail_follows_the_pack_with_no_dropout(seen: Seen, spec: Spec) 
     yield always(right, during=resting & pair.left_alone(wait, "pack", "load"))
     fed = (charged & pair.load_up_to("rail_load")).after_first(wait)
     dropout = seen["system_voltage"] < spec.system_voltage.low
-    yield never(dropout, during=fed & ~pair.plugged.after_first(spec.boot_time.high))
+    # It applies from before the unplugging, since the relay's exact moment is not known.
+    staying = pair.plugged.after_first(spec.boot_time.high).before_last(spec.condition("settling"))
+    yield never(dropout, during=fed & ~staying)
 
 
 @monitor("FC-07")

@@ -3,6 +3,7 @@
 import pytest
 
 from fixtures import PATIENCE
+from fixtures.reaction import GRACE
 from hil import abuse, requirement, steps
 from test_suites.fast_charge.support.checks import (
     check_end_current,
@@ -10,6 +11,7 @@ from test_suites.fast_charge.support.checks import (
     check_the_load_does_not_delay_the_end,
 )
 from test_suites.fast_charge.support.filling import Filling
+from test_suites.fast_charge.support.history import finish_an_eventful_charge
 from test_suites.fast_charge.support.phone import PATHS
 from test_suites.fast_charge.support.thresholds import find_trickle_threshold
 
@@ -69,6 +71,7 @@ def test_a_flat_pack_gets_the_trickle_current(phone, spec, check):
 
 @requirement("FC-02")
 def test_the_adapter_under_test_trickles_a_pack_just_under_the_threshold(phone, spec, check):
+    finish_an_eventful_charge(phone)
     lift = spec.trickle_current.high * spec.condition("pack_resistance")
     phone.set_pack(spec.condition("flat_pack"))
     phone.reaction("threshold_time").wait("the phone to judge its pack")
@@ -132,7 +135,7 @@ def test_the_rail_does_not_drop_out_at_unplugging(phone, path, daq, spec, check)
         phone.unplug(waits=1)
 
     check(spec.system_voltage.at_least(), capture["system_voltage"].min(), f"from the {path} path")
-    phone.unplug()
+    phone.unplug(waits=GRACE - 1)
     left = phone.steady("adapter_voltage")
     check.at_most("unplugged_input", left, spec.condition("unplugged_input"), path)
 

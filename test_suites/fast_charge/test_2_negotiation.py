@@ -99,7 +99,7 @@ def test_the_adapter_steps_up_to_the_headroom(phone, spec, check):
             elif talk.expect(OFFER, "", after=phone.until_offer)[0].word != "yes":
                 break  # A phone need not begin to charge fast so late.
             phone.wait_for_match(talk)
-        phone.unplug(waits=1)
+        phone.unplug(waits=0 if volts == highest else 1)
         moves += voltage_steps(talk)
         headrooms.append(headroom(talk))
 
@@ -151,7 +151,7 @@ def test_the_answer_to_the_offer_carries_the_path_resistance(phone, spec, check)
         capture.wait(spec.condition("level_window"))
     measured, yes = path_resistance(capture), line.expect(OFFER, "yes")[0]
 
-    phone.unplug()
+    phone.unplug(waits=1)
     phone.set_pack(spec.condition("high_pack"))
     line = phone.listen()
     phone.plug_in()

@@ -2,6 +2,7 @@
 
 import pytest
 
+from fixtures.reaction import GRACE
 from hil import Inconclusive, abuse, requirement
 from hil.spec import Verdict
 from test_suites.fast_charge.support.checks import check_end_current
@@ -17,6 +18,10 @@ from test_suites.fast_charge.support.currents import (
     steepest_ramp,
 )
 from test_suites.fast_charge.support.filling import Filling, raise_the_pack_through_the_stages
+from test_suites.fast_charge.support.history import (
+    finish_an_eventful_charge,
+    leave_in_a_later_stage,
+)
 from test_suites.fast_charge.support.measures import poll_periods, unanswered
 from test_suites.fast_charge.support.messages import CURRENT, MATCH, OFFER, PACK_VOLTAGE
 from test_suites.fast_charge.support.phone import PATHS
@@ -30,6 +35,8 @@ def test_the_current_is_the_fast_current_and_no_more_than_asked(phone, spec, che
     def obeys():
         return phone.steady("adapter_current").low <= talk.so_far(CURRENT, "")[-1].value
 
+    finish_an_eventful_charge(phone)
+    phone.unplug(waits=GRACE - 1)
     with phone.record(
         "adapter_current", "pack_current", oversampling=4, title="each stage"
     ) as talk:
@@ -63,8 +70,9 @@ def test_the_current_rises_gently_each_time(phone, spec, check):
         if case == "plugged in":
             phone.cut_data_line()
             phone.wait_for_normal_charge()
-        else:
-            phone.unplug()
+        elif case == "after a cut":
+            leave_in_a_later_stage(phone)
+            phone.unplug(waits=GRACE - 1)
 
 
 @requirement("FC-13")
@@ -160,7 +168,10 @@ def test_the_current_falls_in_stages_as_the_pack_rises(phone, spec, check):
 @requirement("FC-17")
 def test_the_charge_holds_the_full_voltage_and_ends(phone, spec, check):
     phone.charge_on("direct")
-    filling = Filling(phone, spec.condition("pack_voltage"))
+    for pack in ("step_pack", "last_step_pack"):  # FC-16 takes the small steps up to here.
+        phone.set_pack(spec.condition(pack))
+        phone.reaction("stage_time").wait("the constant current")
+    filling = Filling(phone, spec.condition("last_step_pack"))
     with phone.watch("pack_current", "pack_voltage", slow=True, title="up to full") as capture:
         filling.into_the_taper()
     taper = filling.to_the_end()

@@ -7,7 +7,7 @@ from hil.sim.defects import defect
 from ..adapter import Adapter, State
 from ..cable import Frame
 from ..phone import Mode, Phone
-from ..power import Charger
+from ..power import Charger, Rail
 
 
 @defect("FC-02")
@@ -127,3 +127,39 @@ class CurrentDipsAtANewStage(Adapter):
         """End the dip."""
         if self.state is State.DIRECT:
             self.put_out(self.set_volts, self.goal)
+
+
+@defect("FC-02")
+class NoTrickleAfterAFinishedCharge(Charger):
+    """At the plugging in that follows a finished charge, it takes no pack for flat."""
+
+    was_full = False
+
+    def reset(self) -> None:
+        self.was_full = self.ended
+        super().reset()
+
+    def is_flat(self, pack: float) -> bool:
+        return super().is_flat(pack) and not self.was_full
+
+
+@defect("FC-06")
+class RailIsLateWithAFullPack(Rail):
+    """Unplugged with a pack above 8.6 V, the rail has no source for 12 ms."""
+
+    pack, starved = 0.0, False
+
+    def hand_over(self, on_input: bool) -> None:
+        if self.on_input and not on_input and self.pack > 8.6:
+            self.starved = True
+            self.timeline.timer(self.feed).start(0.012)
+        super().hand_over(on_input)
+
+    def feed(self) -> None:
+        """End the dropout."""
+        self.starved = False
+        self.changed()
+
+    def volts(self, pack: float) -> float:
+        self.pack = pack
+        return 0.0 if self.starved else super().volts(pack)
