@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from hil import Spec
 from hil.monitor import Judgement, Periods, Seen, Watch, always, every, monitor, never, within
-from test_suites.contact.support.model import DockAndDevice
+from test_suites.contact.support.histories import DockWithHistories
 from test_suites.contact.support.periods import SET_ERROR, When, states
 from test_suites.contact.support.stored import DOUBTFUL_DROPOUT
 
-__all__ = ["DockAndDevice"]
+__all__ = ["DockWithHistories"]
 
 # The readings do not keep step with the reports, and at least one falls into every undocking.
 WATCH = Watch(signals=["dock_voltage"], readings={"smu.charge_current": 2.3}, states=states)
@@ -31,6 +31,17 @@ def nothing_flows_before_the_dock_has_risen(seen: Seen, spec: Spec) -> Judgement
     risen = seen["dock_voltage"] - when.cell > min(least, spec.headroom.low)
     waiting = when.reset.until(risen) & when.docked & when.cell_at_rest()
     return never(abs(when.current) > spec.condition("no_charge"), during=waiting)
+
+
+@monitor("CT-01", "CT-02")
+def no_docking_starts_too_high(seen: Seen, spec: Spec) -> Judgement:
+    """Neither before the first report nor after it does the dock go beyond the headroom."""
+    when = When(seen, spec)
+    starting = when.came_down().until(when.started() | seen.happened("cell", "lowered"))
+    storing = seen.happened("stored", "value").extended(spec.condition("setting_time"))
+    during = starting & when.docked & ~when.other_headroom & ~storing
+    most = spec.headroom.high + spec.condition("dock_ripple")
+    return never(when.headroom() > most, during=during)
 
 
 @monitor("CT-02")

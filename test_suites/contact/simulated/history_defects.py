@@ -134,3 +134,60 @@ class JumpsUpAfterABriefLift(Dock):
         super().find_device()
         if self.contacts.volts.target > self.settings.initial_voltage:
             self.give(4.5)
+
+
+@defect("CT-05")
+class EndsEarlyAtTheLowestCurrent(ChargingStage):
+    """With a current setting of 12 mA or less, the charge ends 50 mV early."""
+
+    def is_full(self, cell: float) -> bool:
+        return super().is_full(cell + 0.05 * (self.setting <= 0.012))
+
+
+@defect("CT-08")
+class MissesAShortfallSoonAfterAnAnswer(Wearable):
+    """In on-demand mode, a shortfall within 1 s of the end of the last one is never reported."""
+
+    ended, missed = -1.0, False
+
+    def headroom_changed(self) -> None:
+        if not self._short.state:
+            self.ended = self.timeline.now if self.stage.enabled else -1.0
+        self.missed = self._short.state and self.timeline.now - self.ended < 1
+        super().headroom_changed()
+
+    def has_news(self) -> bool:
+        return super().has_news() and not (
+            self.missed and self.modes["on_demand"] and self.reported
+        )
+
+
+@defect("CT-06")
+class BootsWithTheFactoryHeadroom(Dock):
+    """After a cut of the input, the register reads back but is not used until the next write."""
+
+    loaded = True
+
+    def start_over(self) -> None:
+        self.loaded &= self.powered
+        super().start_over()
+
+    def write_register(self, volts: float) -> None:
+        self.loaded = True
+        super().write_register(volts)
+
+    def headroom(self) -> float:
+        return super().headroom() + (0.0 if self.loaded else self.settings.headroom - self.register)
+
+
+@defect("CT-01")
+class TwentiethDockingStartsHigh(Dock):
+    """The twentieth docking begins with 4.9 V, until the first report."""
+
+    dockings = 0
+
+    def find_device(self) -> None:
+        super().find_device()
+        self.dockings += 1
+        if self.dockings == 20:
+            self.give(4.9)

@@ -22,7 +22,8 @@ def _lower_currents(model: Model) -> Span:
     return Span(lowest, max(lowest, model.spec.charge_current.low - step / 2), "A")
 
 
-def _not_yet(name: str) -> Callable[["DockAndDevice"], bool]:
+def not_yet(name: str) -> Callable[["DockAndDevice"], bool]:
+    """Return a condition for an action that is done once in a walk."""
     return lambda model: name not in model.watched
 
 
@@ -42,7 +43,7 @@ _CHARGING_CELL = _between("lowest_cell", "earliest_taper", "V")
 class DockAndDevice(DockStates):
     """The actions of the walk. The monitors judge what follows from them."""
 
-    #: The long watches that have been done.
+    #: The actions that are done only once, and have been done.
     watched: frozenset[str] = frozenset()
 
     @action(only_in="empty", values=_CHARGING_CELL)
@@ -66,7 +67,7 @@ class DockAndDevice(DockStates):
         self.watch(seconds)
         self.phase = "starting"
 
-    @action(only_in="empty", when=_not_yet("aborts"))
+    @action(only_in="empty", when=not_yet("aborts"))
     def abort_dockings(self) -> None:
         """Undock later and later in a docking, until the charge had begun. Dock well after each."""
         self.watched |= {"aborts"}
@@ -246,7 +247,7 @@ class DockAndDevice(DockStates):
         self.watch(self.spec.condition("long_watch"))
 
     # These three are not marked `once`, which would leave them to whatever time the walk has left.
-    @action(only_in="full", when=_not_yet("full"), takes=_seconds("long_watch"), abuse=True)
+    @action(only_in="full", when=not_yet("full"), takes=_seconds("long_watch"), abuse=True)
     def leave_it_full_for_long(self) -> None:
         """Make sure that the charge has ended, and leave the device alone."""
         self.watched |= {"full"}
@@ -256,14 +257,14 @@ class DockAndDevice(DockStates):
         self.watch(self.spec.condition("long_watch"))
         self._listen()
 
-    @action(only_in="on demand", when=_not_yet("silent"), takes=_seconds("long_watch"))
+    @action(only_in="on demand", when=not_yet("silent"), takes=_seconds("long_watch"))
     def leave_it_silent_for_long(self) -> None:
         """Give the device more headroom than it needs, and leave it alone."""
         self.watched |= {"silent"}
         self._leave_an_excess()
         self.watch(self.spec.condition("long_watch"))
 
-    @action(only_in="charging", when=_not_yet("charging"), takes=_time_of_a_long_charge)
+    @action(only_in="charging", when=not_yet("charging"), takes=_time_of_a_long_charge)
     def charge_for_long(self) -> None:
         """Hear more reports in a row than a byte can count. Then cross the cell's whole range."""
         self.watched |= {"charging"}

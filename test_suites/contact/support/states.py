@@ -39,10 +39,7 @@ class DockStates(Model):
             self.stored = Stored(self.device, Memory(bench.instrument("dut", Dut)))
         self.device.daq.set("docked", False)
         self.cell.set(condition("cell_voltage"))
-        supply = bench.instrument("supply", Supply)
-        supply.source(condition("input_voltage"), limit=condition("input_current_limit"))
-        self.phase = "empty"
-        self.watch(max(condition("undocked_time"), condition("setting_time")) + self.follow_time)
+        self._power_up()
 
     def finish(self) -> None:
         """Put the factory's settings back."""
@@ -65,6 +62,13 @@ class DockStates(Model):
             return "full"
         return "taper" if self.cell.volts > self.spec.condition("taper_start") else "charging"
 
+    def _power_up(self) -> None:
+        """Power the empty dock, and wait until it is ready."""
+        condition, supply = self.spec.condition, self.bench.instrument("supply", Supply)
+        supply.source(condition("input_voltage"), limit=condition("input_current_limit"))
+        self.phase = "empty"
+        self.watch(max(condition("undocked_time"), condition("setting_time")) + self.follow_time)
+
     def _listen_for(self, key: str) -> None:
         if self._can_listen():
             self.device.reports.overhear(self.spec.condition(key))
@@ -85,21 +89,30 @@ class DockStates(Model):
     def _changed(self, name: str) -> bool:
         return self.stored is not None and name in self.stored.changed
 
-    def _charges(self) -> bool:
-        return bool(self.cell.smu.log_charge_current(0).lows[0] > self.spec.condition("no_charge"))
+    def _charges(self, least: float | None = None) -> bool:
+        least = least or self.spec.condition("no_charge")
+        return bool(self.cell.smu.log_charge_current(0).lows[0] > least)
 
-    def _wait(self, key: str, happened: Callable[[], bool], *, closely: bool = False) -> None:
+    def _wait(
+        self, key: str, happened: Callable[[], bool], *, closely: bool = False, look: float = _LOOK
+    ) -> None:
         """Watch until something happens, or until a monitor can be sure that it never will."""
         end = self.clock.now() + GRACE * self.spec.condition(key) + self.follow_time + HOLD
         while not happened() and self.clock.now() < end:
-            self.watch(_LOOK, closely=_LOOK * closely)
+            self.watch(look, closely=look * closely)
 
     def _dock(self, *, closely: bool = False) -> None:
         """Close the relay, and wait until the docking is over."""
         self.device.daq.set("docked", True)
         self.phase, condition = "docked", self.spec.condition
         if self.cell.volts > condition("taper_start") or self._changed("headroom"):
-            self.watch(condition("docking_time") + HOLD)  # No charge need start.
+            # No charge need start. One that does ends the docking, as in `When.started`.
+            end = self.clock.now() + condition("docking_time") + HOLD
+            while (left := end - self.clock.now()) > 0:
+                if self._charges(condition("lowest_current") / 2):
+                    self.watch(min(left, 2 * self.follow_time + 2 * HOLD))
+                    break
+                self.watch(_LOOK)
         else:
             self._wait("docking_time", self._charges, closely=closely)
             self.watch(2 * self.follow_time + HOLD)
@@ -107,8 +120,12 @@ class DockStates(Model):
     def _let_follow(self) -> None:
         self.watch(self.follow_time + HOLD)
         if self._changed("on_demand") and not self._changed("headroom"):
-            least = self.cell.volts + self.spec.headroom.low - self.spec.condition("shortfall")
-            self._wait("asking_time", lambda: self.latest_mean("dock_voltage") > least)
+            self._wait_for_the_answer()
+
+    def _wait_for_the_answer(self, look: float = _LOOK) -> None:
+        """Wait until the dock has answered a shortfall. Look every `look` seconds."""
+        least = self.cell.volts + self.spec.headroom.low - self.spec.condition("shortfall")
+        self._wait("asking_time", lambda: self.latest_mean("dock_voltage") > least, look=look)
 
     def _listen(self) -> None:
         if self._can_listen() and self.state() in PERIODIC:

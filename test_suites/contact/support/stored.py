@@ -1,7 +1,7 @@
 """Trying the stored settings: the dock's headroom and the device's charge current."""
 
 from fixtures.memory import Memory
-from hil import BenchError, Inconclusive, Reading, steps
+from hil import BenchError, Dut, Inconclusive, Reading, steps
 from test_suites.contact.support.dock import Dock
 from test_suites.contact.support.headroom import Point
 
@@ -29,6 +29,15 @@ class Stored:
         self._memory.restore()
         while self.changed:
             self._note(self.changed.pop(), None)
+
+    def forget_the_headroom(self) -> None:
+        """Tell the monitors that the register's value is unknown, as after a cut of the input."""
+        self._dock.bench.mark("headroom", None)
+
+    def read_the_headroom(self, dut: Dut) -> None:
+        """Tell the monitors what a register that was changed holds now."""
+        if "headroom" in self.changed:
+            self._dock.bench.mark("headroom", dut.read("headroom"))
 
     def _note(self, name: str, value: float | None) -> None:
         """Tell the monitors of a stored value. None stands for the factory's."""
