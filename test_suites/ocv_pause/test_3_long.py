@@ -6,7 +6,7 @@ chamber. If the station has one, it travels on to the next test's temperature me
 
 from fixtures.chamber import nearest_allowed
 from hil import abuse, requirement
-from test_suites.ocv_pause.support.pause import dip_and_charge_on, pause_and_resume
+from test_suites.ocv_pause.support.pause import dip_and_charge_on, offer_a_pause, pause_and_resume
 from test_suites.ocv_pause.support.stops import (
     check_a_placing_is_refused,
     check_it_charges_again,
@@ -55,14 +55,22 @@ def check_placings_are_refused(nearest, furthest, cradle, chamber, check):
 
 
 def check_it_stays_off_after_a_stop_at(celsius, cradle, chamber, check, case):
-    """Place the device at a temperature that stops the cradle, and watch as it turns mild."""
-    take_lifted_to(cradle, chamber, nearest_allowed(chamber, celsius))
+    """Place the device at a temperature that stops the cradle, and watch as it turns mild.
+
+    A chamber that is beyond that temperature already starts on its way back.
+    """
+    if (chamber.temperature().value - celsius) * (celsius - chamber.ambient) > 0:
+        chamber.set_temperature(celsius)
+        cradle.reaction.wait("the device to see its temperature")
+    else:
+        take_lifted_to(cradle, chamber, celsius)
     with cradle.long_capture(case) as capture:
         ended = place_and_wait_for_the_stop(cradle, capture)
         come_to_a_mild_temperature(chamber, cradle.spec)
         check_it_stays_off(cradle, check, capture, ended, case)
 
     check_it_charges_again(cradle, check, case)
+    offer_a_pause(cradle)
 
 
 def check_the_charge_goes_on(cradle, check):
@@ -87,6 +95,7 @@ def test_the_cradle_stays_off_until_a_lift_and_a_placing(cradle, spec, check):
         check_it_stays_off(cradle, check, capture, ended, "stopped at full")
 
     check_it_charges_again(cradle, check, "stopped at full")
+    offer_a_pause(cradle)
 
 
 @requirement("OC-11")
@@ -109,7 +118,7 @@ def test_placed_hot_it_never_charges_and_stops_the_cradle(
 def test_the_cradle_stays_off_after_a_stop_for_heat(
     chamber, cradle_at_any_temperature, spec, check
 ):
-    hot = max(too_hot(chamber, spec), chamber.temperature().value)
+    hot = too_hot(chamber, spec)
     check_it_stays_off_after_a_stop_at(
         hot, cradle_at_any_temperature, chamber, check, "stopped for heat"
     )
@@ -165,7 +174,7 @@ def test_placed_cold_it_never_charges_and_stops_the_cradle(
 def test_the_cradle_stays_off_after_a_stop_for_cold(
     chamber, cradle_at_any_temperature, spec, check
 ):
-    cold = min(too_cold(chamber, spec), chamber.temperature().value)
+    cold = too_cold(chamber, spec)
     check_it_stays_off_after_a_stop_at(
         cold, cradle_at_any_temperature, chamber, check, "stopped for cold"
     )

@@ -210,3 +210,27 @@ class EveryEleventhPauseIsLong(Receiver):
         self.pauses += 1
         if self.pauses % 11 == 0:
             self.after(self.settings.pause_time + 5.0, self.end_pause)
+
+
+@defect("OC-05")
+class PauseIsShortAfterAColdRefusal(Receiver):
+    """The charge that follows a refusal for cold pauses for half of the time."""
+
+    refused = follows_a_refusal = False
+
+    def start(self) -> None:
+        self.follows_a_refusal, self.refused = self.refused, self.is_cold()
+        super().start()
+
+    def pause(self) -> None:
+        super().pause()
+        if self.follows_a_refusal:
+            self.after(self.settings.pause_time / 2, self.end_pause)
+
+
+@defect("OC-06")
+class GaugeReadsLowWhenCool(Receiver):
+    """Below 11 °C, the gauge reads 20 mV too low."""
+
+    def read_ocv(self) -> None:
+        self.gauge.take(self.cell - 0.02 * (self.temperature.value < 11))

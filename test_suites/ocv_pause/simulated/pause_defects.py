@@ -16,6 +16,12 @@ class TapersEarly(Receiver):
     def charge_amps(self) -> float:
         return super().charge_amps() * (0.8 if self.cell > 4.1 else 1.0)
 
+    def sense_cell(self, volts: float) -> None:
+        crosses = (volts > 4.1) != (self.cell > 4.1)
+        super().sense_cell(volts)
+        if crosses:
+            self.changed()
+
 
 @defect("OC-02")
 class NeverPauses(Receiver):

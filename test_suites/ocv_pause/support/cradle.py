@@ -73,7 +73,7 @@ class Cradle:
         self._lifted_at: float | None = self.clock.now()
         #: Whether the cradle has been told to stop since the last charge began.
         self.was_stopped = False
-        self._has_restarted = self._knows_the_pings = False
+        self._has_charged = self._has_restarted = self._knows_the_pings = False
 
     def power_up(self, supply: Supply) -> None:
         """Connect a half-full cell, power the empty cradle, and see how high its pings are."""
@@ -150,7 +150,7 @@ class Cradle:
                 f"no charge flowed after placing, at {volts:.3f} V. {self.starting.advice}"
             )
         self._has_restarted |= self.was_stopped
-        self.was_stopped = False
+        self.was_stopped, self._has_charged = False, True
         if settle:
             self.reaction.wait("the charge to settle")
             if self.smu.charge_current().low > self.spec.charge_current.low + _WHOLE_CHARGE:
@@ -216,6 +216,10 @@ class Cradle:
         chamber = self.bench.instrument("chamber", Chamber)
         found = chamber.temperature()
         if abs(found.value - chamber.ambient) > 1:
+            if self._has_charged:
+                self.get_ready(self.cell.volts)
+                if self.accepts_a_placing():
+                    return  # The temperature is the same, so it did not cause the refusal.
             self.lift()
             chamber.ramp_to(chamber.ambient)
             self.detection.wait("the cradle to see a lift")

@@ -13,7 +13,7 @@ from test_suites.ocv_pause.support.cradle import COIL, Cradle
 from test_suites.ocv_pause.support.pause import follow_to_the_end, gauge_error
 from test_suites.ocv_pause.support.phases import SMU_PERIOD
 from test_suites.ocv_pause.support.processor import read_flow, wait_until_awake
-from test_suites.ocv_pause.support.temperature import come_to_a_mild_temperature
+from test_suites.ocv_pause.support.temperature import Drift
 
 LIFTED, BEFORE, PAUSED, WAKING = "lifted", "before the pause", "paused", "waking"
 AFTER, NO_PAUSE = "after the pause", "with no pause"
@@ -45,24 +45,28 @@ def _time_of_full_placings(model: "CradleModel") -> float:
 
 
 class CradleModel(Model):
-    """A cradle and its device at a mild temperature. The directed tests cover heat and cold."""
+    """A cradle and its device as the temperature drifts. Directed tests cover heat and cold."""
 
     states = (LIFTED, BEFORE, PAUSED, WAKING, AFTER, NO_PAUSE, ENDING, FULL, PLACED_FULL)
     needs = ("smu", "supply", "gap", COIL)
     episode = 900.0
+    has_repeated_full_placings = False
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
         super().__init__(bench, spec)
         daq, smu = bench.instrument("daq", Daq), bench.instrument("smu", Smu)
         self.cradle = Cradle(bench, spec, daq, smu)
         self._state = LIFTED
+        self._drift: Drift | None = None
 
     def start(self) -> None:
         """Power the cradle, with the device lifted and half full."""
         self.cradle.lift()
         self._state = LIFTED
         if self.bench.has("chamber"):
-            come_to_a_mild_temperature(self.bench.instrument("chamber", Chamber), self.spec)
+            chamber = self.bench.instrument("chamber", Chamber)
+            self._drift = self._drift or Drift(chamber, self.spec)
+            self._drift.go_on()
         self.cradle.power_up(self.bench.instrument("supply", Supply))
 
     def state(self) -> str:
@@ -105,6 +109,8 @@ class CradleModel(Model):
         cradle, least = self.cradle, self.spec.awake_current.low
         cradle.lift()
         cradle.cell.set(cradle.half_full)
+        if self._drift:
+            self._drift.go_on()
         self.watch(max(cradle.detection.seconds, cradle.reaction.seconds))
         if self._state == PAUSED:
             self._await(cradle.waking, lambda: -cradle.smu.charge_current().low > least)
@@ -192,9 +198,16 @@ class CradleModel(Model):
         self.lift()
 
     # As a second `repeat` it would come first, and leave no time for the dozen whole charges.
-    @action(only_in=PLACED_FULL, once=True, abuse=True, takes=_time_of_full_placings)
+    # Marked `once`, it would be left to whatever time the walk has left.
+    @action(
+        only_in=PLACED_FULL,
+        when=lambda self: not self.has_repeated_full_placings,
+        abuse=True,
+        takes=_time_of_full_placings,
+    )
     def place_full_again_and_again(self) -> None:
         """Lift the full device and put it back, `repeats` times."""
+        self.has_repeated_full_placings = True
         for _ in range(round(self.spec.condition("repeats"))):
             self.place_full(self.cradle.above_full)
 

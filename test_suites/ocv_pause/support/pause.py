@@ -6,7 +6,7 @@ import numpy as np
 
 from fixtures.cell import POLL
 from fixtures.reaction import GRACE, Reaction
-from hil import DeviceFailure, Dut, Inconclusive, Reading, Recording
+from hil import Chamber, DeviceFailure, Dut, Inconclusive, Reading, Recording
 from test_suites.ocv_pause.support.cradle import Cradle
 
 #: The share of the sag that is ohmic, and so comes at once. The rest is slow relaxation.
@@ -107,6 +107,22 @@ def pause_and_resume(cradle: Cradle, sag: float | None = None) -> Pause:
     """Go through a pause. Raises DeviceFailure if it does not end."""
     cradle.stop_at(cradle.above_pause)
     return follow_to_the_end(cradle, sag)
+
+
+def offer_a_pause(cradle: Cradle) -> None:
+    """Take a running charge through its pause, and leave the verdict to the monitors.
+
+    Use it in a test of another requirement, which must not fail for a wrong pause.
+    """
+    cradle.cell.set(cradle.above_pause)
+    spare = 3 * _SLOW_POLL  # The monitors see the SMU only now and then.
+    longest = GRACE * cradle.reaction.seconds + spare
+    if cradle.reaction.poll(cradle.has_stopped, "charging to stop", longest):
+        follow_pause(cradle)
+        cradle.clock.sleep(spare, "the monitors to see the charge again")
+    if cradle.bench.has("chamber"):
+        # The monitors judge a charge only up to the last reading of the temperature.
+        cradle.bench.instrument("chamber", Chamber).temperature()
 
 
 def gauge_error(dut: Dut, seen: Pause) -> Reading:

@@ -31,6 +31,25 @@ def send_the_chamber_to(bench: Bench, celsius: float) -> None:
         chamber.set_temperature(nearest_allowed(chamber, celsius))
 
 
+class Drift:
+    """Keeps the chamber moving to and fro in the background, where a good device charges.
+
+    The warm end leaves room for the self-heating of a long charge.
+    """
+
+    def __init__(self, chamber: Chamber, spec: Spec) -> None:
+        self._chamber = chamber
+        #: The end that the chamber is going to, and the other one.
+        self._ends = [nearest_allowed(chamber, end) for end in (cool(spec), mild_range(spec)[1])]
+        come_to_a_mild_temperature(chamber, spec)
+
+    def go_on(self) -> None:
+        """Send the chamber to one end, or to the other if it has arrived. Do not wait for it."""
+        if abs(self._chamber.temperature().value - self._ends[0]) < SURELY:
+            self._ends.reverse()
+        self._chamber.set_temperature(self._ends[0])
+
+
 def warm(spec: Spec) -> float:
     """Return a temperature at which a good device that was not too hot still charges, in °C."""
     return spec.hot_threshold.low - spec.condition("temperature_margin") / 2
