@@ -59,6 +59,7 @@ def test_a_low_pack_with_a_shorted_line_is_abnormal(pack, spec, check):
     with pack.watch("a shorted line") as capture:
         capture.wait(pack.averaging)
         pack.short_line()
+        pack.set_cell("lower", spec.condition("flat_cell"))
         check_the_verdict(pack, capture, "abnormal", spec, check)
 
 

@@ -27,7 +27,7 @@ def prepare(pack: Pack, kind: str) -> None:
     others = {
         "one cell full": pack.healthy_partner,
         "both cells full": pack.at_stop,
-        "one cell full and one low": pack.spec.condition("lowest_cell"),
+        "one cell full and one low": pack.spec.condition("flat_cell"),
     }
     pack.fill("lower", others[kind])
     pack.clock.sleep(pack.spec.stop_time.high, "the pack to ground its line")

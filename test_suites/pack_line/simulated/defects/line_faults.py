@@ -326,3 +326,12 @@ class StrongLevelIsTooLow(Charger):
     def insert(self) -> None:
         self.pull_ups[Phase.STRONG] = 0.53 * self.settings.pull_down
         super().insert()
+
+
+@defect("PK-10")
+class AFlatPackGetsNoVerdict(Charger):
+    """With a pack under 6.4 V, the verdict timer ends and nothing is shown."""
+
+    def give_verdict(self) -> None:
+        if not self.pack.value < 6.4:
+            super().give_verdict()
