@@ -134,7 +134,8 @@ def test_a_worker_on_another_pc_sends_a_curve_at_once_and_only_once(tmp_path):
         def setcallback(self, *_, **__):
             pass
 
-    worker = WorkerChannel({"channel": (sent := Channel()), "ship": True}, tmp_path)
+    orders = {"channel": (sent := Channel()), "ship": True, "station": "bench"}
+    worker = WorkerChannel(orders, tmp_path)
     (path := tmp_path / "curve.csv").write_bytes(b"1,2")
     worker.send_now(path)
     assert sent == [("file", "curve.csv", b"1,2")]

@@ -16,7 +16,9 @@ from test_suites.wireless.simulated.settings import Settings
 
 CATALOGUE = catalogue_of(DEVICE)
 STATION = tomllib.loads((Path(__file__).parents[2] / "stations/sim/wireless.toml").read_text())
-HABITS = {name: value for name, value in STATION["sim"].items() if name != "device"}
+HABITS = {
+    name: value for name, value in STATION["sim"].items() if name not in ("device", "separate")
+}
 
 
 class Desk:

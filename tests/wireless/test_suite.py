@@ -26,7 +26,7 @@ def test_a_good_device_passes_and_every_listed_limit_is_measured(tmp_path):
 def test_every_capture_is_plotted(tmp_path):
     outcome = run("wireless", "--requirement=WL-12,WL-34", cwd=tmp_path)
     captures = list(outcome.folder.glob("captures/*.npz"))
-    attached = [a for result in outcome.allure.values() for a in result.get("attachments", ())]
+    attached = [a for result in outcome.allure_results for a in result.get("attachments", ())]
     plots = [each for each in attached if each["type"] == "image/png"]
     assert len(plots) == len(captures) >= 2
 
