@@ -156,7 +156,7 @@ def test_a_low_cell_gets_the_precharge_current(charger, part, spec, expect):
     ):
         charger.set_cell(cell)
         expect.current(limit, f"cell rising to {cell:.2f} V")
-    charger.set_cell(cell := spec.condition("precharge_cell"))
+    # The cell stays just below the threshold, so that one which moves with the input shows too.
     for volts in (part.lowest_input, spec.condition("highest_input")):
         charger.set_input(volts)
         expect.current(part.current_limit(limit, volts, cell), f"input at {volts:.2f} V")
@@ -171,7 +171,7 @@ def test_a_low_cell_gets_the_precharge_current(charger, part, spec, expect):
     for number in range(1, int(spec.condition("repeats")) + 1):
         charger.discharge()
         expect.charge(Phase.CONSTANT_CURRENT, f"rise {number}", after=charger.settling)
-        charger.set_cell(cell)
+        charger.set_cell(spec.condition("precharge_cell"))
         expect.current(limit, f"fall {number}")
 
 

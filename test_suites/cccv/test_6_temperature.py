@@ -5,11 +5,12 @@ from contextlib import nullcontext, suppress
 import pytest
 
 from hil import Chamber, Limit, NotTestable, abuse, requirement
-from test_suites.cccv.support.applied import window
+from test_suites.cccv.support.applied import LAG, usual_temperatures, window
 from test_suites.cccv.support.charger import Charger
 from test_suites.cccv.support.part import CLEAR, Phase
 from test_suites.cccv.support.status import StatusPins
 from test_suites.cccv.support.temperature import Side, temperature_of
+from test_suites.cccv.support.tour import tour_on_the_way_to
 
 
 @abuse
@@ -29,6 +30,12 @@ def test_nothing_charges_outside_the_window(charger, part, spec, temperature, ch
 
     # The taper makes the least heat, so the thermistor follows the chamber most closely.
     charger.enter(Phase.TAPER)
+    if end == "hot":
+        # The way out to the cold end stays one long taper, so that end is toured on the way back.
+        if tour_on_the_way_to(charger, usual_temperatures(spec)[1] - LAG):
+            charger.enter(Phase.TAPER)
+        else:
+            charger.go_into_the_taper(part.high_taper)
     check(side.limit, temperature.find_threshold(side, charger.is_stopped))
     # The input is not cycled, so a charger that counts its faults sees all of them.
     cells = {Phase.PRECHARGE: "precharge_cell", Phase.CONSTANT_CURRENT: "cell_voltage"}
@@ -60,6 +67,8 @@ def test_nothing_charges_outside_the_window(charger, part, spec, temperature, ch
         charger.plug_in(cell)
         expect.no_start(f"{end} at the start, cell at {cell:.2f} V", after=reaction)
     resumes(Phase.CONSTANT_CURRENT, "after the start")
+    if end == "cold":
+        tour_on_the_way_to(charger, spec.condition("room_temperature") - 5.0)
 
 
 @abuse

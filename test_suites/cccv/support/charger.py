@@ -193,31 +193,32 @@ class Charger:
         if phase is Phase.RECHARGE:
             self.recharge()
 
-    def go_into_the_taper(self, amps: float) -> None:
+    def go_into_the_taper(self, amps: float, input_volts: float | None = None) -> None:
         """Take a running charge into its taper at this current, and let it settle."""
         self.taper(amps)
-        self.set_input(self.part.input_for(self.spec.regulation_voltage.high, amps))
+        self.set_input(input_volts or self.part.input_for(self.spec.regulation_voltage.high, amps))
         self.settling.wait("the voltage to settle")
 
-    def nearly_finish(self) -> float:
-        """Take a running charge to near the end of its taper.
+    def nearly_finish(self, input_volts: float | None = None) -> float:
+        """Take a running charge to near the end of its taper, at this input or at one that suits.
 
         Returns:
             The voltage that the cell falls to when the charge ends. It is too high for a recharge.
         """
-        self.go_into_the_taper(self.part.low_taper)
+        self.go_into_the_taper(self.part.low_taper, input_volts)
         drop = self.spec.recharge_drop.low if self.part.has("recharge_drop") else 0.05
         self.bench.mark("regulated", regulated := self.smu.voltage().value)
         rest = regulated - drop / 2
         self.taper(self.part.low_taper, rest)
         return rest
 
-    def finish(self) -> None:
-        """Take a running charge through its taper to its end, and leave the cell full."""
-        rest = self.nearly_finish()
+    def finish(self, input_volts: float | None = None) -> float:
+        """Take a running charge to its end, and return the voltage of the full cell."""
+        rest = self.nearly_finish(input_volts)
         self.taper(self.spec.termination_current.low / 4, rest)
         self.reaction("termination_time").expect(self.is_stopped, "the charge to end")
         self.set_cell(rest)
+        return rest
 
     def discharge(self) -> None:
         """Lower the cell far enough for a recharge, and do not wait."""

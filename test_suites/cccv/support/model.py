@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from fixtures.chamber import nearest_allowed
 from hil import Daq, Inconclusive, NotTestable
 from hil.explore import Span, action
 from test_suites.cccv.support import measures, thresholds
@@ -233,11 +234,8 @@ class ChargerWalk(ChargerStates):
     def send_the_chamber_to(self, _: str) -> None:
         """Set the chamber going to beyond the hot threshold, and later to beyond the cold one."""
         assert self.chamber
-        allowed = self.chamber.context.setting_limits["°C"]
         stops = self.spec.hot_threshold.high + 3 * LAG, self.spec.cold_threshold.low - 3 * LAG
-        low = max(allowed.low, self.chamber.options.lowest)
-        high = min(allowed.high, self.chamber.options.highest)
-        self._travel(tuple(celsius for celsius in stops if low <= celsius <= high))
+        self._travel(tuple(each for each in stops if nearest_allowed(self.chamber, each) == each))
 
     @step(only_in=CHARGING, needs="chamber", when=_has_arrived, takes=_watch_time(0.5))
     def stay_outside_the_window(self) -> None:

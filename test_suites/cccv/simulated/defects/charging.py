@@ -33,6 +33,14 @@ class CurrentFallsAtALowInput(PowerStage):
         return super().demand(supply, cell) * (0.85 if wrong else 1.0)
 
 
+@defect("CC-01", when=lambda settings: settings.thermistor and not settings.thermistor_outputs)
+class CurrentFallsWhenCool(Controller):
+    """Below 18 °C, the fast charge is 15 % low."""
+
+    def zone_current(self) -> float:
+        return super().zone_current() * (0.85 if self.thermistor.celsius() < 18 else 1.0)
+
+
 @defect("CC-01", "CC-02")
 class KneeComesEarly(PowerStage):
     """The current begins to fall 0.35 V below the regulation voltage."""

@@ -75,6 +75,19 @@ class TerminatesSlowly(Late):
         return self.full and self.late
 
 
+@defect("CC-04")
+class TerminatesEarlyAtALowInput(PowerStage):
+    """Below 4.7 V of input, the charge ends at 1.4 times the termination current."""
+
+    def sense(self, supply: float, cell: float, ceiling: float) -> float:
+        share = super().sense(supply, cell, ceiling)
+        early = self.allowed(supply, cell) < 1.4 * self.settings.termination_current
+        if supply < 4.7 and early and self.tapering and self.controller.phase is Phase.FAST:
+            self.controller.terminate()
+            self.changed()
+        return share
+
+
 @defect("CC-04", "CC-02")
 class TricklesWhenDone(PowerStage):
     """A finished charge still gives 8 mA, up to 0.15 V above the regulation voltage."""
