@@ -10,6 +10,7 @@ from hil import abuse, requirement
 from test_suites.wireless.support.checks import (
     check_it_says_so_at_a_landing,
     check_it_stops_in_each_phase,
+    check_the_charge_voltage_near,
 )
 from test_suites.wireless.support.count import find_recount_drop
 from test_suites.wireless.support.power_cuts import PowerCuts
@@ -138,6 +139,12 @@ def test_the_pad_waits_until_the_receiver_has_cooled(waiting, daq, smu, clock, s
     waiting.expect_charge()
     current = waiting.settled_current(spec.charge_current)
     check.at_least("current_after_the_wait", current, spec.charge_current.low / 2)
+
+
+@requirement("WL-33")
+@abuse
+def test_the_charge_voltage_keeps_its_range_when_warm(receiver, chamber, smu, check):
+    check_the_charge_voltage_near(receiver, receiver.heat.hot, check)
 
 
 @requirement("WL-37")

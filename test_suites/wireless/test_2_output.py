@@ -29,6 +29,22 @@ def test_the_output_turns_on_after_a_lift_while_charging(receiver, daq, spec, ch
 
 
 @requirement("WL-08")
+def test_the_output_turns_on_after_a_lift_early_in_a_charge(running, daq, spec, check):
+    moments = ["as the power begins"] + ["as the charge begins"] * (not running.bench.real_cell)
+    for moment in moments:
+        running.take_off()
+        with daq.capture("drive", "rectified", "output", title=f"lifted {moment}") as capture:
+            running.place()
+            running.output.wait_until_off(capture, running.pad.wait_for_power(capture, since=0.0))
+            if moment == "as the charge begins":
+                running.expect_charge()
+            running.lift()
+            running.output.wait_until_on(capture)
+
+        check(spec.start_period, running.output.start_period_in(capture), f"lifted {moment}")
+
+
+@requirement("WL-08")
 def test_the_output_turns_on_after_the_last_probe_when_full(full, daq, spec, check):
     with daq.capture("drive", "rectified", "output", title="lifted when full") as capture:
         full.output.wait_until_off(capture)

@@ -9,6 +9,7 @@ from hil import abuse, requirement
 from test_suites.wireless.support.checks import (
     check_it_says_so_at_a_landing,
     check_it_stops_in_each_phase,
+    check_the_charge_voltage_near,
 )
 from test_suites.wireless.support.count import (
     added_by_a_break,
@@ -92,3 +93,9 @@ def test_a_cold_error_stores_its_voltage_and_resumes_uncounted(as_found, smu, sp
 
     before = trip_a_counted_charge(as_found, cold, high - 2 * drop)
     check.equal("added_by_resuming", added_by_resuming(as_found, cold, before), 0)
+
+
+@requirement("WL-33")
+@abuse
+def test_the_charge_voltage_keeps_its_range_when_cool(receiver, chamber, smu, check):
+    check_the_charge_voltage_near(receiver, receiver.heat.cold, check)

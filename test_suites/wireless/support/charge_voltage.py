@@ -12,6 +12,8 @@ from test_suites.wireless.support.thresholds import cell_trial
 _CLEAR = 0.1
 #: The brackets of a search, in volts: for a close call, for a verdict, and for telling steps apart.
 _FINEST, _FINE, _ROUGH = 0.0003, 0.002, 0.008
+#: A setting of the SMU is surely outside the charge voltage's range by so many volts.
+_OUTSIDE = 0.003
 
 
 class ChargeVoltage:
@@ -77,6 +79,16 @@ class ChargeVoltage:
     def highest(self) -> float:
         """Take the charge voltage to its highest, and return its rough value."""
         return self._rough_end(self._spec.charge_voltage_max, self.heavy)
+
+    def ends_under_its_range(self) -> bool:
+        """Take the charge voltage to its lowest, and return whether a charge ends too soon."""
+        self.go_to_an_end(self.light)
+        return self._ends_at(self._spec.charge_voltage_min.low - _OUTSIDE)
+
+    def goes_on_above_its_range(self) -> bool:
+        """Take the charge voltage to its highest, and return whether a charge ends too late."""
+        self.go_to_an_end(self.heavy)
+        return not self._ends_at(self._spec.charge_voltage_max.high + _OUTSIDE)
 
     def find_heavy_use(self, lowest: float) -> Reading:
         """Return the cell voltage below which a start raises the charge voltage."""

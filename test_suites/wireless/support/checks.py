@@ -65,3 +65,15 @@ def check_it_says_so_at_a_landing(receiver: Wireless, side: Side, check: Check) 
     for case, cell in (("landing half full", "cell_voltage"), ("landing low", "low_cell")):
         sent = receiver.land_in_error(f"{error}, {case}", "temperature_time", spec.condition(cell))
         check.same("status", reasons(sent), [error], case)
+
+
+def check_the_charge_voltage_near(receiver: Wireless, side: Side, check: Check) -> None:
+    """Check that the charge voltage keeps to its range, just clear of a temperature error.
+
+    It may move with the temperature inside that range, since the spec does not forbid that.
+    """
+    voltage, celsius = ChargeVoltage(receiver), receiver.heat.clear_of(side)
+    receiver.heat.chamber.ramp_to(celsius)
+    case = f"{celsius:g} °C"
+    check.equal("charge_ended_under_the_range", voltage.ends_under_its_range(), False, case)
+    check.equal("charge_went_on_above_the_range", voltage.goes_on_above_its_range(), False, case)

@@ -133,6 +133,7 @@ class Excursions:
         self.send_the_chamber_on()
         follower.follow_the_start()
         self._model.watch(self._spec.condition("write_time"), closely=1)
+        follower.check_wrong_crcs()
         follower.lift()
         follower.count.requirement = uncounted
         follower.land(volts)

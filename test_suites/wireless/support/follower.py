@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from hil import Check, Recording, steps
+from hil import Check, DeviceFailure, Dut, NotTestable, Recording, steps
 from hil.explore import Model
 from hil.protocols.pattern import Telemetry
 from test_suites.wireless.support.hearing import Hearing
@@ -11,6 +11,7 @@ from test_suites.wireless.support.heat import Side
 from test_suites.wireless.support.ledger import CycleCount, Knee
 from test_suites.wireless.support.listener import ROUNDS
 from test_suites.wireless.support.observer import Observer
+from test_suites.wireless.support.periods import ALTERED
 from test_suites.wireless.support.receiver import Wireless
 
 #: A cell is surely on one side of a threshold's range by so many volts.
@@ -246,6 +247,23 @@ class Follower:
         self.count.requirement = "WL-24"
         self.follow_the_start()
         self._model.watch(self._spec.condition("write_time"), closely=1)
+
+    def check_wrong_crcs(self) -> None:
+        """Let a charging receiver say full under a wrong CRC, if its service port has that hook."""
+        receiver, hook = self.receiver, "full_with_wrong_crc"
+        try:
+            dut = receiver.bench.instrument("dut", Dut)
+            dut.hook(hook)
+        except NotTestable:
+            return
+        receiver.note_altered("crc")
+        self._model.watch(self._spec.condition("full_time"))
+        ended = self.observer.power_has_ended()
+        dut.hook(hook, 0)
+        receiver.bench.mark(ALTERED, "no")
+        with self.judging("WL-38"):
+            if ended:
+                raise DeviceFailure("the power ended while the status said full under a wrong CRC")
 
     def check_the_knee(self) -> None:
         """Raise the cell until the current tapers, and check that voltage against the starts."""

@@ -1,9 +1,10 @@
 """Faults that show only in one state, in a part of a range, or after some history."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hil.sim.defects import defect
 from hil.sim.modulation import EMPTY
+from hil.sim.rig import Rig
 
 from ..coil import Code, Status
 from ..firmware import KELVIN_STEP, Firmware
@@ -11,6 +12,7 @@ from ..memory import Memory
 from ..output import Output
 from ..pad import Pad, State
 from ..receiver import Receiver
+from ..settings import Settings
 
 
 @defect("WL-03")
@@ -226,3 +228,42 @@ class LeaksOnceTheOutputIsCutOff(Receiver):
 
     def backflow(self, cell: float) -> float:
         return super().backflow(cell) * (9 if cell < self.settings.output_cutoff_voltage else 1)
+
+
+@defect("WL-08")
+class EarlyLiftLeavesTheOutputOff(Output):
+    """After less than a second and a half on the pad, the output stays off."""
+
+    def __init__(self, rig: Rig, settings: Settings, changed: Callable[[], None]) -> None:
+        super().__init__(rig, settings, changed)
+        self.timeline, self.arrived, self.stayed = rig.timeline, 0.0, 0.0
+
+    def sense_field(self, present: bool) -> None:
+        self.stayed, self.arrived = self.timeline.now - self.arrived, self.timeline.now
+        super().sense_field(present)
+
+    def start(self) -> None:
+        if not 2 * self.settings.probe_width < self.stayed < 1.5:
+            super().start()
+
+
+@defect("WL-33")
+class ChargeVoltageDriftsWithTemperature(Receiver):
+    """The charge voltage rises by 3 mV for each kelvin above 30 °C."""
+
+    def taper(self, charge_voltage: float, cell: float) -> float:
+        return super().taper(charge_voltage + 0.003 * max(self.temperature.value - 30, 0), cell)
+
+
+@defect("WL-38")
+class TrustsAnyCrcAfterAWait(Pad):
+    """In a charge that has resumed after a temperature wait, the CRC is not checked."""
+
+    resumed = False
+
+    def enter(self, state: State) -> None:
+        self.resumed = self.state is State.TEMPERATURE_WAIT
+        super().enter(state)
+
+    def trusts(self, packet: bytes) -> bool:
+        return self.resumed or super().trusts(packet)
