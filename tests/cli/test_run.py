@@ -50,7 +50,7 @@ def test_workers_share_a_simulated_run(tmp_path):
     assert (outcome.code, outcome.verdicts) == (0, {"WL-08": "pass", "WL-09": "pass"})
     names = [test["name"] for key in outcome.verdicts for test in outcome.requirement(key)["tests"]]
     assert len(outcome.allure) == len(set(names))
-    assert sum("rules.py" not in name for name in names) == 3
+    assert sum("rules.py" not in name for name in names) == 4
 
 
 @pytest.mark.parametrize(

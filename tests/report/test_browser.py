@@ -77,7 +77,7 @@ def test_qa_tells_a_seeded_defect_from_a_dead_instrument(browser, tmp_path):
         assert sorted(found["Device failures"]) == [f"{x} @ sim-wireless" for x in (name, rule)]
         assert [each.partition(" @ ")[2] for each in found["Bench errors"]] == [
             "served-wireless"
-        ] * 2
+        ] * 3
         page.get_by_text(f"{name} @ sim-wireless").click()
         step = page.get_by_test_id("test-result-step-title").first
         expect(step).to_have_text(re.compile(r"± .* below 2\.7 to 3\.3 s \(by .*range assumed"))

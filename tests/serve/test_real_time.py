@@ -22,7 +22,7 @@ def test_landing_removal_start_period_and_telemetry_pass(tmp_path):
         live = bench.live()
     assert outcome.code == 0, outcome.text
     assert [key for key, verdict in outcome.verdicts.items() if verdict == "pass"] == IN_REAL_TIME
-    assert outcome.values("WL-08", "start_period") == pytest.approx([3.1, 3.1], abs=0.03)
+    assert outcome.values("WL-08", "start_period") == pytest.approx([3.1] * 4, abs=0.03)
     assert outcome.results["simulated"] is True
     assert live == []
 

@@ -15,7 +15,7 @@ def test_a_good_device_passes_and_every_listed_limit_is_measured(tmp_path):
     outcome = run("wireless", *short, "--", "--no-plots", cwd=tmp_path)
     assert (outcome.code, set(outcome.verdicts.values())) == (0, {"pass"}), outcome.text
     assert len(outcome.verdicts) == 47
-    assert outcome.values("WL-08", "start_period") == pytest.approx([3] * 4, abs=0.02)
+    assert outcome.values("WL-08", "start_period") == pytest.approx([3] * 6, abs=0.02)
     assert "WL-15, WL-16 waiting for" in outcome.text
     spec = tomllib.loads((ROOT / "test_suites/wireless/spec.toml").read_text(encoding="utf-8"))
     for key, requirement in spec["requirements"].items():
