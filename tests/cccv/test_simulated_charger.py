@@ -281,7 +281,7 @@ def tour(part, defect=None):
     steps += [(cell, 2.5), (cell, 3.5), *end]
     steps += [*cycle, (cell, 3.5), *each(heat, -5, 7, 25, 65, 25, 65, 25, 65, 25)]
     steps += [*cycle, (wait, 1300), *end, (cell, 4.15), (wait, 1000), (cell, 3.5), *end]
-    steps += [(cell, 3.5), (supply, 4.6), *each(taper, 0.2, 0.12), (supply, 5)]
+    steps += [(cell, 3.5), (supply, 4.6), *each(taper, 0.2, 0.15), (supply, 5)]
     if part == BQ24074:
         steps += [(cell, 3.5)]
         steps += [(wait, 19_000), *cycle, (cell, 2.5), (wait, 1900), (wait, 310), (cell, 3.5)]
